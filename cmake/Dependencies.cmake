@@ -1,0 +1,30 @@
+# Everything is found with find_package, so CMAKE_PREFIX_PATH is all that modules, Spack or conda need.
+find_package(Threads REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
+find_package(hwy 1.0 REQUIRED)
+find_package(TBB 2021.4 REQUIRED)
+find_package(fmt 9 REQUIRED)
+find_package(nlohmann_json 3.11 REQUIRED)
+find_package(tomlplusplus 3 REQUIRED)
+find_package(CLI11 2.1 REQUIRED)
+find_package(PNG REQUIRED)
+find_package(JPEG REQUIRED)
+find_package(TIFF REQUIRED)
+
+# For libraries that come without a CMake package on some systems.
+function(arcfpm_find_plain target header suffix)
+  find_path(${target}_INCLUDE_DIR ${header} PATH_SUFFIXES ${suffix} REQUIRED)
+  add_library(plain::${target} INTERFACE IMPORTED)
+  target_include_directories(plain::${target} INTERFACE ${${target}_INCLUDE_DIR})
+  foreach(name IN LISTS ARGN)
+    find_library(${name}_LIBRARY ${name} REQUIRED)
+    target_link_libraries(plain::${target} INTERFACE ${${name}_LIBRARY})
+  endforeach()
+endfunction()
+
+# Debian ships OpenCV's CMake package only with all of its modules.
+arcfpm_find_plain(opencv opencv2/imgproc.hpp opencv4 opencv_core opencv_imgproc)
+arcfpm_find_plain(matio matio.h "" matio)
+arcfpm_find_plain(deflate libdeflate.h "" deflate)
+arcfpm_find_plain(lzf lzf.h liblzf lzf)

@@ -1,0 +1,223 @@
+#include "calibration/board_fit.hpp"
+
+#include <fmt/format.h>
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr double kTiltPriorDeg = 3.5;
+constexpr double kHeightPrior = 0.12;
+/// A held parameter is one with a prior this tight.
+constexpr double kHeld = 1e30;
+/// Where a frame's own three parameters stand among its six.
+constexpr std::array<int, 3> kOwn{0, 1, 5};
+
+double precision(double sigma) { return sigma > 0 ? 1 / square(sigma) : kHeld; }
+
+Vec3 own_precision(const BoardPrior& prior) { return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)}; }
+
+GlobalVector offset_from(const BoardPrior& prior, const BoardState& state) {
+  GlobalVector offset = GlobalVector::Zero();
+  for (int i = 0; i < length(kPoseParameters); ++i) {
+    if (prior.sigma[i] > 0 && i != kThetaZ) offset[i] = state.pose.*kPoseParameters[i].value - prior.centre.*kPoseParameters[i].value;
+  }
+  return offset;
+}
+
+double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior) {
+  double cost = offset_from(prior, state).cwiseAbs2().dot(prior.sigma.unaryExpr(&precision));
+  for (int j = 0; j < length(evidence); ++j) cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
+  return cost;
+}
+
+}  // namespace
+
+BoardPrior BoardPrior::around_nominal(const Microscope& microscope) {
+  BoardPrior prior{.centre = {.height_mm = microscope.height_mm}};
+  prior.sigma << microscope.height_mm, microscope.height_mm, kTiltPriorDeg, kTiltPriorDeg, 180, kHeightPrior * microscope.height_mm, 1, 3;
+  return prior;
+}
+
+void BoardPrior::hold(const std::map<std::string, double>& fixed, Pose& pose) {
+  for (int i = 0; i < length(kPoseParameters); ++i) {
+    const auto found = fixed.find(std::string(kPoseParameters[i].name));
+    if (found == fixed.end()) continue;
+    pose.*kPoseParameters[i].value = found->second;
+    sigma[i] = 0;
+  }
+}
+
+/// The normal equations with each frame's own parameters eliminated.
+struct BoardFit::System {
+  GlobalMatrix normal;
+  GlobalVector pull;
+  /// A frame's own step is own_step - own_response * (the global step).
+  std::vector<Vec3> own_step;
+  std::vector<Eigen::Matrix<double, 3, kGlobalCount>> own_response;
+  /// The cost that the own steps alone would save, and the log determinant of their normal equations.
+  double own_saving = 0;
+  double own_log_determinant = 0;
+};
+
+BoardFit::BoardFit(const Microscope& microscope, std::vector<int> leds, Evaluate evaluate)
+    : microscope_(&microscope), leds_(std::move(leds)), evaluate_(std::move(evaluate)) {}
+
+std::vector<Led> BoardFit::place(const BoardState& state) const {
+  std::vector<Led> placed;
+  for (int j = 0; j < length(leds_); ++j) {
+    placed.push_back(microscope_->led(state.pose, leds_[j]));
+    if (!state.own.empty()) placed.back().xy += state.own[j].head<2>();
+  }
+  return placed;
+}
+
+BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior, double damping) const {
+  const GlobalVector stiffness = prior.sigma.unaryExpr(&precision);
+  System system{stiffness.asDiagonal(), -stiffness.cwiseProduct(offset_from(prior, state)), {}, {}};
+  for (int j = 0; j < length(leds_); ++j) {
+    Eigen::Matrix<double, kLocalCount, kGlobalCount> chain = decltype(chain)::Zero();
+    const Led here = microscope_->led(state.pose, leds_[j]);
+    for (int i = kDx; i <= kHeight; ++i) {
+      constexpr double kNudge = 1e-5;
+      Pose nudged = state.pose;
+      nudged.*kPoseParameters[i].value += kNudge;
+      const Led there = microscope_->led(nudged, leds_[j]);
+      chain.col(i).head<3>() << (there.xy - here.xy) / kNudge, (there.depth - here.depth) / kNudge;
+    }
+    chain(3, kCurvature) = chain(4, kGlobalCount - 1) = 1;
+
+    const FrameEvidence& frame = evidence[j];
+    const Eigen::Matrix<double, kLocalCount, kGlobalCount> chained = frame.normal.lazyProduct(chain);
+    Eigen::Matrix3d own_normal = frame.normal(kOwn, kOwn);
+    own_normal.diagonal() += own_precision(prior);
+    const Eigen::Matrix3d own_inverse = own_normal.inverse();
+    const Eigen::Matrix<double, 3, kGlobalCount> coupling = chained(kOwn, Eigen::all);
+    const Vec3 own_pull = frame.pull(kOwn) - own_precision(prior).cwiseProduct(state.own[j]);
+    system.own_step.emplace_back(own_inverse * own_pull);
+    system.own_response.emplace_back(own_inverse.lazyProduct(coupling));
+    system.normal += chain.transpose().lazyProduct(chained) - coupling.transpose().lazyProduct(system.own_response.back());
+    system.pull += chain.transpose().lazyProduct(frame.pull) - coupling.transpose() * system.own_step.back();
+    system.own_saving += own_pull.dot(system.own_step.back());
+    system.own_log_determinant += std::log(own_normal.determinant()) - own_precision(prior).array().log().sum();
+  }
+  system.normal.diagonal() *= 1 + damping;
+  return system;
+}
+
+double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_steps) const {
+  state.own.resize(leds_.size(), Vec3::Zero());
+  auto evidence = evaluate_(state, place(state));
+  double cost = total_cost(state, evidence, prior);
+  double damping = 1e-4;
+  double own_share = 1;
+  for (int i = 0; i < max_steps; ++i) {
+    const System system = reduce(state, evidence, prior, damping);
+    const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.pull), 0);
+    BoardState trial = state;
+    for (int k = 0; k < length(kPoseParameters); ++k) trial.pose.*kPoseParameters[k].value += step[k];
+    trial.log_blur += std::clamp(step[kGlobalCount - 1], -0.5, 0.5);
+    for (int j = 0; j < length(leds_); ++j) trial.own[j] += own_share * system.own_step[j] - system.own_response[j] * step;
+    auto trial_evidence = step.allFinite() && trial.pose.height_mm > 0 ? evaluate_(trial, place(trial)) : decltype(evidence)();
+    const double trial_cost = trial_evidence.empty() ? HUGE_VAL : total_cost(trial, trial_evidence, prior);
+    if (!(trial_cost <= cost)) {
+      damping = std::max(10 * damping, 1e-2);
+      own_share /= 2;
+      continue;
+    }
+    const bool settled = cost - trial_cost < 1e-2 + 1e-5 * cost;
+    state = std::move(trial);
+    evidence = std::move(trial_evidence);
+    cost = trial_cost;
+    damping /= 10;
+    own_share = 1;
+    if (settled) break;
+  }
+  return cost;
+}
+
+double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) const {
+  const auto evidence = evaluate_(state, place(state));
+  // Before the data, any scatter from 0.5 um to 1 mm (at a height of 100 mm) is as likely as another.
+  constexpr int kTrials = 23;
+  Eigen::Array<double, kTrials, 1> scatter;
+  Eigen::Array<double, kTrials, 1> deviance;
+  for (int i = 0; i < kTrials; ++i) {
+    prior.placement_mm = scatter[i] = 1e-2 * microscope_->height_mm * std::pow(2, -0.5 * i);
+    const System system = reduce(state, evidence, prior, 0);
+    const auto factors = system.normal.ldlt();
+    deviance[i] = total_cost(state, evidence, prior) - system.own_saving - system.pull.dot(factors.solve(system.pull)) +
+                  system.own_log_determinant + factors.vectorD().array().abs().log().sum();
+  }
+  const Eigen::Array<double, kTrials, 1> weight = (-(deviance - deviance.minCoeff()) / 2).exp();
+  return std::sqrt((weight * scatter.square()).sum() / weight.sum());
+}
+
+Pose BoardFit::sigma(const BoardState& state, const BoardPrior& prior) const {
+  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior, 0).normal.ldlt().solve(GlobalMatrix::Identity());
+  Pose sigma;
+  for (int i = 0; i < length(kPoseParameters); ++i) {
+    sigma.*kPoseParameters[i].value = prior.sigma[i] > 0 ? std::sqrt(std::abs(covariance(i, i))) : 0;
+  }
+  return sigma;
+}
+
+void widen_for_radius(Pose& sigma, const Pose& pose, double relative_error) {
+  if (sigma.height_mm > 0) sigma.height_mm = std::hypot(sigma.height_mm, relative_error * pose.height_mm);
+  if (sigma.pupil_curvature_per_mm > 0) {
+    sigma.pupil_curvature_per_mm = std::hypot(sigma.pupil_curvature_per_mm, relative_error * pose.pupil_curvature_per_mm);
+  }
+}
+
+void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope) {
+  // Beyond these an error shows in the image, or the prior is most of what is known.
+  const double shift_mm = 0.05 * microscope.na * microscope.height_mm;
+  const double half_field_mm = microscope.point(0, 0).norm();
+  const std::array<double, 7> limits{shift_mm, shift_mm, kTiltPriorDeg / 2, kTiltPriorDeg / 2, 2, kHeightPrior / 4 * microscope.height_mm,
+                                     0.05 * microscope.na / half_field_mm};
+  estimate.unobserved.clear();
+  for (int i = 0; i < length(kPoseParameters); ++i) {
+    if (estimate.sigma.*kPoseParameters[i].value > limits.at(i)) estimate.unobserved.emplace_back(kPoseParameters[i].name);
+  }
+  if (estimate.unobserved.empty()) return;
+  estimate.warnings.push_back(fmt::format("the frames barely constrain {}; see their sigma, and set what you know with --fix", fmt::join(estimate.unobserved, ", ")));
+}
+
+PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions, const Pose& start,
+                            const BoardPrior& prior, double least_scatter) {
+  std::vector<int> leds(directions.size());
+  std::ranges::transform(directions, leds.begin(), &Direction::led);
+  double scatter = least_scatter;
+  const auto miss = [&](int j, const Led& led, const Pose& pose) -> Vec2 {
+    return directions[j].incidence - incidence(led, pose.pupil_curvature_per_mm, directions[j].point);
+  };
+  const BoardFit fit(microscope, leds, [&](const BoardState& state, const std::vector<Led>& placed) {
+    std::vector<FrameEvidence> evidence(placed.size());
+    for (int j = 0; j < length(placed); ++j) {
+      constexpr double kOutlier = 9;
+      const Vec2 residual = miss(j, placed[j], state.pose);
+      const double excess = residual.squaredNorm() / (kOutlier * square(scatter));
+      evidence[j].cost = kOutlier * std::log1p(excess);
+      for (const int axis : {0, 1}) {
+        LocalVector gradient;
+        gradient << incidence_gradient(placed[j], directions[j].point, Vec2::Unit(axis)), 0, 0;
+        evidence[j].add(gradient, residual[axis], 1 / (square(scatter) * (1 + excess)));
+      }
+    }
+    return evidence;
+  });
+  BoardState state{start};
+  for (int round = 0; round < 3; ++round) {
+    std::vector<double> misses;
+    for (const Led& led : fit.place(state)) misses.push_back(miss(length(misses), led, state.pose).norm());
+    scatter = std::max(least_scatter, median(misses) / 1.177);  // the median of a Rayleigh distribution
+    fit.improve(state, prior, 20);
+  }
+  return {.pose = state.pose, .sigma = fit.sigma(state, prior), .quality = {{"scatter_na", scatter}}};
+}
+
+}  // namespace arcfpm

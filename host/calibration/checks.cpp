@@ -1,0 +1,113 @@
+#include "calibration/checks.hpp"
+
+#include <fmt/format.h>
+
+#include "optics/layouts.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// How widely the bright frames would be scattered over the board, in units of the pitch.
+double bright_spread(const Survey& survey, const std::vector<Vec2>& positions) {
+  Vec2 sum = Vec2::Zero();
+  double squares = 0;
+  double total = 1e-9;
+  for (int led = 0; led < length(positions); ++led) {
+    const double share = survey.frames[led].bright_share;
+    sum += share * positions[led];
+    squares += share * positions[led].squaredNorm();
+    total += share;
+  }
+  return squares / total - (sum / total).squaredNorm();
+}
+
+/// The order of a square grid that gathers the bright frames better than the stated layout, if there is one.
+std::string better_order(const Survey& survey, const Microscope& microscope) {
+  const int side = round_to_int(std::sqrt(microscope.led_count()));
+  if (square(side) != microscope.led_count()) return "";
+  std::vector<Vec2> positions;
+  for (const Vec3& led : microscope.board) positions.emplace_back(led.head<2>() / microscope.pitch_mm());
+  double tightest = 0.7 * bright_spread(survey, positions);
+  std::string best;
+  for (const auto& [order, name] : {std::pair{LedOrder::raster, "raster"}, {LedOrder::snake, "snake"}, {LedOrder::spiral, "spiral"}}) {
+    positions.clear();
+    for (const auto& [x, y, z] : grid_positions({side, side, 1, order})) positions.emplace_back(x, y);
+    if (const double spread = bright_spread(survey, positions); spread < tightest) {
+      tightest = spread;
+      best = name;
+    }
+  }
+  return best;
+}
+
+}  // namespace
+
+double spectral_overlap(const Microscope& microscope, const Pose& pose) {
+  const auto direction = [&](int led) { return incidence(microscope.led(pose, led), 0, Vec2::Zero()); };
+  auto central = sorted_indices(microscope.led_count(), [&](int led) { return microscope.board[led].norm(); });
+  central.resize(std::min(9, length(central)));
+  std::vector<double> gaps;
+  for (const int led : central) {
+    for (const int other : microscope.neighbours(led, 1)) gaps.push_back((direction(led) - direction(other)).norm());
+  }
+  const double half_gap = gaps.empty() ? 1 : std::min(1.0, median(gaps) / (2 * microscope.na));
+  return 2 / kPi * (std::acos(half_gap) - half_gap * std::sqrt(1 - square(half_gap)));
+}
+
+std::vector<std::string> check_optics(const Microscope& microscope, const Pose& pose) {
+  std::vector<std::string> findings;
+  const double largest_pixel_mm = microscope.wavelength_mm / (2 * microscope.na);
+  if (microscope.pixel_mm > largest_pixel_mm) {
+    findings.push_back(fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective needs {:.2f} um or less. "
+                                   "Expect artefacts; raise the magnification or bin less", microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
+  }
+  if (const double overlap = spectral_overlap(microscope, pose); overlap < 0.35) {
+    findings.push_back(fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the board further away or use a finer pitch", 100 * overlap));
+  }
+  return findings;
+}
+
+std::vector<std::string> check_data(const Survey& survey, const Microscope& microscope, const Pose& pose) {
+  std::vector<int> dead;
+  std::vector<int> saturated;
+  std::vector<int> surprising;
+  double predicted = 0;
+  double observed = 0;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    const FrameSurvey& frame = survey.frames[led];
+    if (frame.saturated_share > 0.05) saturated.push_back(led);
+    if (frame.dead) {
+      dead.push_back(led);
+      continue;
+    }
+    constexpr int kSide = 8;
+    const Led placed = microscope.led(pose, led);
+    double share = 0;
+    for (int row = 0; row < kSide; ++row) {
+      for (int col = 0; col < kSide; ++col) {
+        const Vec2 point = microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
+        if (incidence(placed, pose.pupil_curvature_per_mm, point).norm() < microscope.na) share += 1.0 / square(kSide);
+      }
+    }
+    predicted += share;
+    observed += frame.bright_share;
+    const bool near_edge = std::abs(incidence(placed, 0, Vec2::Zero()).norm() - microscope.na) < 0.08 * microscope.na;
+    if (std::abs(share - frame.bright_share) > 0.7 && !near_edge) surprising.push_back(led);
+  }
+
+  std::vector<std::string> findings = check_optics(microscope, pose);
+  if (!dead.empty()) findings.push_back(fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up", short_list(dead)));
+  if (!saturated.empty()) {
+    findings.push_back(fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are ignored; shorten the exposure", short_list(saturated)));
+  }
+  if (!surprising.empty()) {
+    const std::string order = better_order(survey, microscope);
+    findings.push_back(fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from 0) on the wrong side; {}", predicted, observed, short_list(surprising),
+        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures" : "the frames suggest order = \"" + order + "\""));
+  }
+  return findings;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "calibration/survey.hpp"
+
+namespace arcfpm {
+
+/// The share of its area that a pupil has in common with that of the nearest LED.
+double spectral_overlap(const Microscope& microscope, const Pose& pose);
+
+// Each finding says what the user can change.
+
+/// Sampling and spectral overlap.
+std::vector<std::string> check_optics(const Microscope& microscope, const Pose& pose);
+/// Those, dead and saturated frames, and predicted against observed bright ones.
+std::vector<std::string> check_data(const Survey& survey, const Microscope& microscope, const Pose& pose);
+
+}  // namespace arcfpm

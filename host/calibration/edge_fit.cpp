@@ -1,0 +1,203 @@
+// A pixel's intensity under LED j is gain_j (direct F(u) + scattered G(u)), with u = NA - |s|. F is the Fresnel
+// edge. G is a far wider one: light that the specimen scatters enters the pupil gradually. The two amounts are
+// fitted for each pixel, in turns with the board.
+
+#include <Eigen/LU>
+#include <opencv2/imgproc.hpp>
+
+#include "calibration/arcs.hpp"
+#include "optics/edge_profile.hpp"
+#include "solver/knob.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Residuals beyond this many standard deviations count linearly.
+constexpr double kOutlier = 2;
+/// The side, in thumbnail pixels, of the blocks within which residuals may be correlated.
+constexpr int kBlock = 12;
+
+struct Pixel {
+  Vec2 point;
+  int index;
+  int block;
+  double direct = 0;
+  double scattered = 0;
+  /// The inverse of its residuals' variance.
+  double weight = 1;
+};
+
+class EdgeModel {
+ public:
+  explicit EdgeModel(const Arcs& arcs) : arcs_(arcs), na_(arcs.microscope.na) {
+    const cv::Mat1b& usable = arcs.survey.usable;
+    const int blocks_across = divide_up(usable.cols, kBlock);
+    blocks_ = blocks_across * divide_up(usable.rows, kBlock);
+    for (int i = 0; i < usable.size().area(); ++i) {
+      const int row = i / usable.cols;
+      const int col = i % usable.cols;
+      if (usable(i) != 0) pixels_.push_back({arcs.point(col, row), i, row / kBlock * blocks_across + col / kBlock});
+    }
+  }
+
+  /// Fits each pixel's amounts and variance for the board as it stands.
+  void fit_specimen(const BoardState& state, const std::vector<Led>& placed) {
+    fresnel_width_ = fresnel_width(arcs_.microscope, state.pose);
+    const EdgeProfile profile = profile_of(state);
+    std::vector<float> variances(pixels_.size());
+    constexpr int kPixelsPerTask = 256;
+    parallel_for(divide_up(length(pixels_), kPixelsPerTask), [&](int task) {
+      for (int i = task * kPixelsPerTask; i < std::min(length(pixels_), (task + 1) * kPixelsPerTask); ++i) {
+        variances[i] = static_cast<float>(fit_pixel(pixels_[i], profile, state, placed));
+      }
+    });
+    cv::Mat1f local = cv::Mat1f::zeros(arcs_.survey.usable.size());
+    cv::Mat1f count = local.clone();
+    for (int i = 0; i < length(pixels_); ++i) {
+      local(pixels_[i].index) = variances[i];
+      count(pixels_[i].index) = 1;
+    }
+    cv::blur(local, local, {3, 3});
+    cv::blur(count, count, {3, 3});
+    const double floor = quantile(variances, 0.3) + 1e-8;
+    for (Pixel& pixel : pixels_) pixel.weight = 1 / (local(pixel.index) / count(pixel.index) + floor);
+    rescale(profile, state, placed);
+  }
+
+  [[nodiscard]] std::vector<FrameEvidence> evidence(const BoardState& state, const std::vector<Led>& placed) const {
+    const EdgeProfile profile = profile_of(state);
+    std::vector<FrameEvidence> evidence(placed.size());
+    parallel_for(length(placed), [&](int j) {
+      // Far from the edge a frame tells only its gain, which a few pixels settle.
+      const int stride = near_edge_[j] != 0 ? 1 : 16;
+      FrameEvidence frame;
+      for (int i = 0; i < length(pixels_); i += stride) {
+        const Pixel& pixel = pixels_[i];
+        const Term term = term_of(pixel, j, profile, state, placed[j]);
+        const double softened = std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
+        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_;
+        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_);
+      }
+      evidence[j] = frame;
+    });
+    return evidence;
+  }
+
+ private:
+  struct Term {
+    double residual;
+    LocalVector gradient;
+    /// The direct light's derivative by u.
+    double slope;
+  };
+
+  [[nodiscard]] EdgeProfile profile_of(const BoardState& state) const {
+    return {fresnel_width_, std::clamp(std::exp(state.log_blur), 1e-4 * na_, 0.5 * na_)};
+  }
+  [[nodiscard]] double observed(const Pixel& pixel, int j) const {
+    return arcs_.survey.frames[arcs_.maps[j].led].thumbnail.ptr<float>()[pixel.index] / arcs_.survey.white;
+  }
+  [[nodiscard]] double wide_edge(double inside) const {
+    const double x = inside / (KNOB(wide, 0.25) * na_);
+    return (1 + x / std::sqrt(1 + x * x)) / 2;
+  }
+
+  [[nodiscard]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile, const BoardState& state, const Led& led) const {
+    Term term{};
+    const double inside = inside_edge(led, state.pose.pupil_curvature_per_mm, na_, pixel.point, term.gradient);
+    const EdgeProfile::Sample edge = profile.at(inside);
+    const double gain = 1 + state.own[j].z();
+    const double wide = wide_edge(inside);
+    const double light = pixel.direct * edge.value + pixel.scattered * wide;
+    const double bell = 4 * wide * (1 - wide);
+    term.residual = observed(pixel, j) - gain * light;
+    term.slope = gain * pixel.direct * edge.slope;
+    term.gradient *= term.slope + gain * pixel.scattered * bell * std::sqrt(bell) / (2 * KNOB(wide, 0.25) * na_);
+    term.gradient.tail<2>() << gain * pixel.direct * edge.by_log_blur, light;
+    return term;
+  }
+
+  /// Returns the variance of the pixel's residuals in the frames that light it.
+  double fit_pixel(Pixel& pixel, const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) const {
+    Eigen::Matrix2d normal = Vec2(1e-6, 1e-3).asDiagonal();
+    Vec2 pull = Vec2::Zero();
+    double squares = 0;
+    for (int j = 0; j < length(placed); ++j) {
+      const double inside = na_ - incidence(placed[j], state.pose.pupil_curvature_per_mm, pixel.point).norm();
+      const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside));
+      normal += basis * basis.transpose();
+      pull += basis * observed(pixel, j);
+      squares += square(observed(pixel, j));
+    }
+    const Vec2 amounts = normal.inverse() * pull;
+    pixel.direct = amounts[0];
+    pixel.scattered = amounts[1];
+    return std::max(0.0, squares - amounts.dot(pull)) / std::max(1.0, normal(0, 0));
+  }
+
+  /// Neighbouring residuals are alike, and those on the edge are larger. What sums over blocks actually scatter
+  /// by, against what independent pixels would, says how much a pixel is worth.
+  void rescale(const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) {
+    std::vector<Vec2> sums(placed.size(), Vec2::Zero());
+    near_edge_.assign(placed.size(), 0);
+    parallel_for(length(placed), [&](int j) {
+      std::vector<double> pulls(blocks_, 0);
+      double stiffness = 0;
+      for (const Pixel& pixel : pixels_) {
+        const Term term = term_of(pixel, j, profile, state, placed[j]);
+        const double weight = pixel.weight / std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
+        pulls[pixel.block] += weight * term.slope * term.residual;
+        stiffness += weight * square(term.slope);
+      }
+      sums[j] = {std::inner_product(pulls.begin(), pulls.end(), pulls.begin(), 0.0), stiffness};
+    });
+    const Vec2 total = std::accumulate(sums.begin(), sums.end(), Vec2(1e-30, 1e-30));
+    independence_ = std::min(1.0, total[1] / total[0]);
+    for (int j = 0; j < length(placed); ++j) near_edge_[j] = sums[j][1] > 1e-4 * total[1] ? 1 : 0;
+  }
+
+  const Arcs& arcs_;
+  double na_;
+  double fresnel_width_ = 0;
+  double independence_ = 1;
+  int blocks_ = 0;
+  std::vector<Pixel> pixels_;
+  std::vector<char> near_edge_;
+};
+
+}  // namespace
+
+PoseEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run) {
+  const Microscope& microscope = arcs.microscope;
+  BoardState state{start};
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  prior.hold(options.fixed, state.pose);
+  prior.gain = 0.2;
+  state.log_blur = std::log(arcs.edge_blur(state.pose));
+  for (const LightingMap& map : arcs.maps) state.own.emplace_back(0, 0, map.level - 1);
+
+  EdgeModel model(arcs);
+  const BoardFit fit(microscope, arcs.leds(), [&](const BoardState& trial, const std::vector<Led>& placed) { return model.evidence(trial, placed); });
+  constexpr int kMaxRounds = 8;
+  for (int round = 0; round < kMaxRounds; ++round) {
+    run.checkpoint();
+    const std::vector<Led> before = fit.place(state);
+    model.fit_specimen(state, before);
+    if (round > 0) prior.placement_mm = fit.placement_scatter(state, prior);
+    fit.improve(state, prior, 5);
+    const std::vector<Led> after = fit.place(state);
+    double moved = 0;
+    for (int j = 0; j < length(after); ++j) moved = std::max(moved, (after[j].xy - before[j].xy).norm());
+    if (round >= 2 && moved < 0.3 * prior.placement_mm) break;
+  }
+
+  const double blur = std::exp(state.log_blur);
+  Pose sigma = fit.sigma(state, prior);
+  // The profile is that of a straight edge and a Gaussian LED, which shifts all edges by a little of their width.
+  widen_for_radius(sigma, state.pose, KNOB(radius, 0.02) * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
+  return {.pose = state.pose, .sigma = sigma, .method = "arcs",
+          .quality = {{"arc_frames", arcs.arc_count()}, {"agreement", arcs.agreement(state.pose)}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}}};
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,193 @@
+#include "calibration/spectrum.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "calibration/arcs.hpp"
+#include "calibration/pattern_search.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// How much a frame's spectrum looks like the pupil, for every centre. Periodic, as aliased spectra are.
+struct CircleMap {
+  int led;
+  Vec2 point;
+  cv::Mat1f score;
+  double pixels_per_na;
+
+  [[nodiscard]] double at(const Vec2& direction) const {
+    const Vec2 position = direction * pixels_per_na;
+    const int col = floor_to_int(position.x());
+    const int row = floor_to_int(position.y());
+    const auto along = [&](int y) {
+      const float* line = score[wrapped(y, score.rows)];
+      return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)], position.x() - col);
+    };
+    return std::lerp(along(row), along(row + 1), position.y() - row);
+  }
+};
+
+cv::Mat2f transform(const cv::Mat1f& image) {
+  cv::Mat2f spectrum;
+  cv::dft(image, spectrum, cv::DFT_COMPLEX_OUTPUT);
+  return spectrum;
+}
+
+cv::Mat1f log_power(const cv::Mat& frame) {
+  cv::Mat1f pixels;
+  cv::Mat1f window;
+  frame.convertTo(pixels, CV_32F);
+  cv::patchNaNs(pixels);
+  cv::createHanningWindow(window, pixels.size(), CV_32F);
+  std::array<cv::Mat1f, 2> parts;
+  cv::split(transform((pixels - cv::mean(pixels)[0]).mul(window)), parts.data());
+  cv::Mat1f power = parts[0].mul(parts[0]) + parts[1].mul(parts[1]);
+  cv::log(power + 1e-3 * median(values_of(power)) + 1e-30, power);
+  return power;
+}
+
+/// Positive just inside the pupil's rim and negative just outside, with no mean.
+cv::Mat2f rim_filter(int side, double radius) {
+  constexpr double kWidth = 1.5;
+  cv::Mat1f filter = cv::Mat1f::zeros(side, side);
+  const int reach = ceil_to_int(radius + 4 * kWidth);
+  for (int y = -reach; y <= reach; ++y) {
+    for (int x = -reach; x <= reach; ++x) {
+      const double distance = std::max(1.0, std::hypot(x, y));
+      const double inside = (radius - distance) / kWidth;
+      filter(wrapped(y, side), wrapped(x, side)) += static_cast<float>(inside * std::exp(-square(inside) / 2) / distance);
+    }
+  }
+  return transform(filter);
+}
+
+std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope, const cv::Rect& patch) {
+  const double pixels_per_na = patch.width * microscope.pixel_mm / microscope.wavelength_mm;
+  const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
+  std::vector<CircleMap> maps;
+  cv::Mat1f mean = cv::Mat1f::zeros(patch.size());
+  const cv::Rect binned = survey.binned(patch);
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    if (cv::sum(survey.frames[led].thumbnail(binned))[0] < 0.6 * cv::sum(survey.reference(binned))[0]) continue;
+    maps.push_back({led, point, log_power(stack.frames.read(led, patch)), pixels_per_na});
+    mean += maps.back().score;
+  }
+  const cv::Mat2f filter = rim_filter(patch.width, microscope.na * pixels_per_na);
+  for (CircleMap& map : maps) {
+    // Taking out the mean removes the specimen's own spectrum.
+    cv::Mat2f product;
+    cv::mulSpectrums(transform(map.score - mean / length(maps)), filter, product, 0);
+    cv::dft(product, map.score, cv::DFT_INVERSE | cv::DFT_REAL_OUTPUT);
+    map.score /= cv::norm(map.score) / patch.width + 1e-30;
+  }
+  return maps;
+}
+
+/// The best-textured patch of the field, then that of each quadrant if the field is large enough.
+std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& microscope) {
+  const int side = std::min({microscope.rows, microscope.cols, cv::getOptimalDFTSize(round_to_int(50 * microscope.wavelength_mm / (microscope.na * microscope.pixel_mm)))});
+  // Near the axis the unknown entrance pupil matters least.
+  std::vector<cv::Rect> patches{survey.most_textured({0, 0, microscope.cols, microscope.rows}, side, 0.01)};
+  const cv::Size half(microscope.cols / 2, microscope.rows / 2);
+  for (int i = 0; i < 4 && std::min(half.width, half.height) >= side; ++i) patches.push_back(survey.most_textured({{i % 2 * half.width, i / 2 * half.height}, half}, side, 1));
+  return patches;
+}
+
+double mean_score(const std::vector<CircleMap>& maps, const Microscope& microscope, const Pose& pose) {
+  double sum = 0;
+  for (const CircleMap& map : maps) sum += map.at(incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point));
+  return sum / length(maps);
+}
+
+/// Tries every rotation and height, and every shift that leaves the bright LEDs about centred on the patch.
+Pose search_exhaustively(const std::vector<CircleMap>& maps, const Microscope& microscope) {
+  const double pixel_mm = microscope.height_mm / maps[0].pixels_per_na;
+  const int reach = std::min(16, ceil_to_int(0.6 * microscope.pitch_mm() / pixel_mm));
+  constexpr int kTurns = 120;
+  std::vector<std::pair<double, Pose>> best(kTurns, {-HUGE_VAL, {}});
+  parallel_for(kTurns, [&](int turn) {
+    for (int height = -6; height <= 6; ++height) {
+      Pose pose{.theta_z_deg = turn % (kTurns / 2) * 360.0 / kTurns - 90, .height_mm = microscope.height_mm * std::pow(1.035, height), .mirrored = turn >= kTurns / 2};
+      Eigen::Matrix2Xd directions(2, length(maps));
+      for (int j = 0; j < length(maps); ++j) directions.col(j) = incidence(microscope.led(pose, maps[j].led), 0, maps[j].point);
+      const Vec2 centring = -directions.rowwise().mean();
+      // The stated layout wins a near tie.
+      const double favour = pose.mirrored || std::abs(pose.theta_z_deg) > 45 ? 0.9 : 1;
+      for (int i = 0; i < square(2 * reach + 1); ++i) {
+        const Vec2 offset = centring + Eigen::Vector2i(i % (2 * reach + 1) - reach, i / (2 * reach + 1) - reach).cast<double>() / maps[0].pixels_per_na;
+        double score = 0;
+        for (int j = 0; j < length(maps); ++j) score += favour * maps[j].at(directions.col(j) + offset);
+        if (score <= best[turn].first) continue;
+        best[turn] = {score, pose};
+        best[turn].second.dx_mm = -offset.x() * pose.height_mm;
+        best[turn].second.dy_mm = -offset.y() * pose.height_mm;
+      }
+    }
+  });
+  return std::ranges::max(best, {}, &std::pair<double, Pose>::first).second;
+}
+
+/// Changes the entrance pupil and keeps the wave vectors at `point`.
+Pose with_curvature(Pose pose, double curvature, const Vec2& point) {
+  const Vec2 shift = (pose.pupil_curvature_per_mm - curvature) * point * pose.height_mm;
+  pose.dx_mm += shift.x();
+  pose.dy_mm += shift.y();
+  pose.pupil_curvature_per_mm = curvature;
+  return pose;
+}
+
+Direction nearest_peak(const CircleMap& map, const Vec2& predicted) {
+  Direction peak{map.led, map.point, predicted};
+  for (int y = -12; y <= 12; ++y) {
+    for (int x = -12; x <= 12; ++x) {
+      const Vec2 trial = predicted + Vec2(x, y) / (4 * map.pixels_per_na);
+      if (map.at(trial) > map.at(peak.incidence)) peak.incidence = trial;
+    }
+  }
+  return peak;
+}
+
+}  // namespace
+
+PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options) {
+  const std::vector<cv::Rect> patches = choose_patches(survey, microscope);
+  std::vector<CircleMap> maps = circle_maps(stack, survey, microscope, patches[0]);
+  if (maps.size() < 3) fail<CalibrationError>("{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
+  Pose pose = search_exhaustively(maps, microscope);
+  const double pixel_na = 1 / maps[0].pixels_per_na;
+  const double pixel_mm = pixel_na * microscope.height_mm;
+  const auto cost = [&](const Pose& trial) { return -mean_score(maps, microscope, trial); };
+  pose = pattern_search(pose, {pixel_mm, pixel_mm, 0, 0, 1.5, 0.02 * microscope.height_mm, 0}, 4, cost);
+  // Scores have unit variance, and the best of a million random boards reaches about this.
+  const double contrast = -cost(pose);
+  if (contrast < 5.5 / std::sqrt(maps.size())) fail<CalibrationError>("the brightfield frames' spectra show no clear pupil circles");
+
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  prior.sigma[kCurvature] = 0.03;
+  if (patches.size() > 1) {
+    for (int i = 1; i < length(patches); ++i) std::ranges::move(circle_maps(stack, survey, microscope, patches[i]), std::back_inserter(maps));
+    const Pose central = pose;
+    for (int i = -40; i <= 40; ++i) {
+      const Pose trial = with_curvature(central, i * pixel_na / microscope.point(0, 0).norm(), maps[0].point);
+      if (cost(trial) < cost(pose)) pose = trial;
+    }
+  }
+  std::vector<Direction> directions;
+  directions.reserve(maps.size());
+  for (const CircleMap& map : maps) directions.push_back(nearest_peak(map, incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point)));
+  const Pose twin = chosen_twin(pose, options);
+  if (std::abs(std::remainder(twin.theta_z_deg - pose.theta_z_deg, 360)) > 90) {
+    for (Direction& direction : directions) direction.incidence *= -1;
+  }
+  pose = twin;
+  prior.hold(options.fixed, pose);
+  PoseEstimate estimate = fit_directions(microscope, directions, pose, prior, pixel_na / 2);
+  widen_for_radius(estimate.sigma, estimate.pose, pixel_na / 2 / microscope.na);
+  estimate.method = "spectrum";
+  estimate.quality.insert({{"spectra", length(maps)}, {"contrast", contrast}});
+  return estimate;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <map>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "arcfpm/job.hpp"
+#include "cli/values.hpp"
+#include "support/option_table.hpp"
+
+namespace arcfpm::cli {
+
+/// A subcommand as data. Only main.cpp includes the parser, which is slow to compile.
+struct Command {
+  struct Choice {
+    std::vector<std::string> names;
+    int initial;
+    std::function<void(int)> set;
+  };
+  using Target = std::variant<bool*, int*, unsigned*, double*, std::string*, std::vector<int>*, std::vector<double>*, std::vector<std::string>*,
+                              std::map<std::string, double>*, Choice>;
+  struct Option {
+    std::string flags;
+    Target target;
+    std::string help;
+    bool required = false;
+  };
+
+  /// Adds all options of one of the API's structs.
+  template <class Options>
+  void add_all(Options& values) {
+    for_each_option(values, [&]<class T>(std::string flag, T& value, const char* help) {
+      std::ranges::replace(flag, '_', '-');
+      add("--" + flag, value, help);
+    });
+  }
+
+  template <class T>
+  void add(const std::string& flags, T& value, const std::string& help) {
+    if constexpr (std::is_enum_v<T>) {
+      options.push_back({flags, Choice{names_of(value), static_cast<int>(value), [&value](int index) { value = static_cast<T>(index); }}, help});
+    } else {
+      options.push_back({flags, &value, help});
+    }
+  }
+
+  template <class T>
+  void require(const std::string& flags, T& value, const std::string& help) { options.push_back({flags, &value, help, true}); }
+
+  std::string name;
+  std::string summary;
+  std::vector<Option> options{};
+  /// Owns what the options point to.
+  std::function<void(const Job&)> run{};
+};
+
+std::vector<Command> data_commands();
+std::vector<Command> result_commands();
+
+}  // namespace arcfpm::cli

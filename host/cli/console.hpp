@@ -1,0 +1,34 @@
+#pragma once
+
+#include <string>
+
+#include "arcfpm/job.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm::cli {
+
+/// Standard error: one line that redraws itself on a terminal, and plain lines in a log file.
+class Console {
+ public:
+  Console();
+
+  void say(Severity severity, const std::string& message);
+  void progress(const std::string& stage, double fraction);
+  void error(const std::string& message);
+  void clear();
+
+  bool quiet = false;
+
+ private:
+  bool terminal_;
+  bool line_open_ = false;
+  std::string stage_;
+  Stopwatch stage_clock_;
+  Stopwatch since_shown_;
+};
+
+/// SIGTERM, SIGUSR1 and SIGINT ask for a stop. A second SIGINT kills.
+void watch_signals();
+bool stop_requested();
+
+}  // namespace arcfpm::cli

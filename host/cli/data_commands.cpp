@@ -1,0 +1,154 @@
+// Commands that take or make a data set.
+
+#include <fmt/format.h>
+
+#include <memory>
+
+#include "cli/command.hpp"
+#include "optics/layouts.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
+
+namespace arcfpm::cli {
+namespace {
+
+constexpr const char* kInputHelp = "An HDF5 data set, a PtyLab or MATLAB file, or a rig file";
+
+Command calibrate_command() {
+  struct Arguments {
+    std::string input, output;
+    CalibrationOptions options;
+    bool overwrite = false;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"calibrate", "Find the LED board's pose from the frames"};
+  command.require("input", a->input, kInputHelp);
+  command.require("-o,--output", a->output, "The pose, as JSON");
+  command.add_all(a->options);
+  command.add("--overwrite", a->overwrite, "Replace existing outputs");
+  command.run = [a](const Job& job) {
+    const Dataset dataset = Dataset::open(a->input);
+    require_distinct(a->input, a->output);
+    { const OutputFile fails_early(a->output, a->overwrite); }
+    write_pose(a->output, calibrate(dataset, a->options, job), a->overwrite);
+  };
+  return command;
+}
+
+Command reconstruct_command() {
+  struct Arguments {
+    std::string input, output, pose = "auto", shard;
+    ReconstructionOptions options;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"reconstruct", "Calibrate, solve and stitch amplitude and phase"};
+  command.require("input", a->input, kInputHelp);
+  command.require("-o,--output", a->output, "The result, as HDF5; {shard} stands for the shard's number");
+  command.add("--pose", a->pose, "auto, nominal or a pose file");
+  command.add("--shard", a->shard, "I/N solves part I (from 0) of N, for merge; auto takes both from Slurm or mpirun");
+  command.add_all(a->options);
+  command.add_all(a->options.calibration);
+  command.run = [a](const Job& job) {
+    ReconstructionOptions& options = a->options;
+    if (!a->shard.empty()) {
+      const Shard shard = parse_shard(a->shard);
+      options.shard_index = shard.index;
+      options.shard_count = shard.count;
+      if (const auto at = a->output.find("{shard}"); at != std::string::npos) a->output.replace(at, std::size("{shard}") - 1, std::to_string(shard.index));
+    }
+    const Dataset dataset = Dataset::open(a->input);
+    if (a->pose == "nominal") {
+      options.pose = {.pose = nominal_pose(dataset.info()), .method = "nominal"};
+    } else if (a->pose != "auto") {
+      require_distinct(a->pose, a->output);
+      options.pose = read_pose(a->pose);
+    }
+    const ReconstructionSummary summary = reconstruct(dataset, a->output, options, job);
+    std::string times;
+    for (const auto& [stage, seconds] : summary.seconds) times += fmt::format("; {} {:.1f} s", stage, seconds);
+    job.log(Severity::info, fmt::format("wrote {}: {} tiles, {} updates{}", a->output, summary.tiles, summary.updates, times));
+  };
+  return command;
+}
+
+Command import_command() {
+  struct Arguments {
+    std::string input, output;
+    bool overwrite = false;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"import", "Turn images and a rig file, or another tool's file, into an HDF5 data set"};
+  command.require("input", a->input, kInputHelp);
+  command.require("-o,--output", a->output, "The data set, as HDF5");
+  command.add("--overwrite", a->overwrite, "Replace an existing output");
+  command.run = [a](const Job& job) { Dataset::open(a->input).save(a->output, a->overwrite, job); };
+  return command;
+}
+
+Command rig_command() {
+  const auto a = std::make_shared<std::pair<std::string, bool>>();
+  Command command{"rig", "Write a commented rig file to start from"};
+  command.require("-o,--output", a->first, "The rig file, as TOML");
+  command.add("--overwrite", a->second, "Replace an existing output");
+  command.run = [a](const Job& /*job*/) { write_rig_template(a->first, a->second); };
+  return command;
+}
+
+struct SimulateArguments {
+  std::string output, preset = "demo", like;
+  std::vector<double> pose, wavelengths_nm;
+  std::vector<int> size, fields;
+  double pupil_mm = 0;
+  bool mirrored = false;
+  bool overwrite = false;
+  SimulationOptions options;
+
+  void complete() {
+    const SimulationOptions base = simulation_preset(preset);
+    DatasetInfo& info = options.microscope = like.empty() ? base.microscope : Dataset::open(like).info();
+    options.pose = like.empty() ? base.pose : nominal_pose(info);
+    const auto given = [](const char* flag, const auto& values, std::size_t count) {
+      if (!values.empty() && values.size() != count) fail("{} takes {} numbers, not {}", flag, count, values.size());
+      return !values.empty();
+    };
+    if (given("--pose", pose, 6)) options.pose = {pose[0], pose[1], pose[2], pose[3], pose[4], pose[5], options.pose.pupil_curvature_per_mm};
+    if (pupil_mm != 0) options.pose.pupil_curvature_per_mm = 1 / pupil_mm;
+    options.pose.mirrored = mirrored;
+    if (given("--size", size, 2)) std::tie(info.cols, info.rows) = std::pair(size[0], size[1]);
+    if (!wavelengths_nm.empty()) info.channels.clear();
+    for (const double wavelength : wavelengths_nm) info.channels.push_back({"", wavelength * 1e-9});
+    if (!given("--fields", fields, 2)) return;
+    if (std::ranges::min(fields) < 1 || std::ranges::max(fields) > 64) fail("--fields takes 1 to 64 along each axis");
+    const double step_m = 0.75 * info.camera_pixel_m / info.magnification;
+    info.stage_positions_m.clear();
+    for (const auto& [x, y, z] : grid_positions({fields[0], fields[1], step_m})) info.stage_positions_m.push_back({x * info.cols, y * info.rows});
+  }
+};
+
+Command simulate_command() {
+  const auto a = std::make_shared<SimulateArguments>();
+  Command command{"simulate", "Make a data set by wave optics, with its truth"};
+  command.require("-o,--output", a->output, "The data set, as HDF5");
+  command.add("--preset", a->preset, "The microscope: demo, slide, paper-crop or paper-binned");
+  command.add("--like", a->like, "Take the microscope from this data set or rig file instead");
+  command.add("--pose", a->pose, "dx dy (mm), theta_x theta_y theta_z (degrees) and height (mm)");
+  command.add("--pupil-mm", a->pupil_mm, "The entrance pupil's distance; inf is telecentric and 0 the preset's");
+  command.add("--mirrored", a->mirrored, "Reverse the board's x axis");
+  command.add("--size", a->size, "The frames' width and height");
+  command.add("--wavelengths-nm", a->wavelengths_nm, "One channel for each");
+  command.add("--fields", a->fields, "Stage positions along x and y, overlapping by a quarter");
+  command.add_all(a->options);
+  command.add("--overwrite", a->overwrite, "Replace an existing output");
+  command.run = [a](const Job& job) {
+    require_distinct(a->like, a->output);
+    a->complete();
+    simulate(a->options, a->output, a->overwrite, job);
+  };
+  return command;
+}
+
+}  // namespace
+
+std::vector<Command> data_commands() { return {reconstruct_command(), calibrate_command(), import_command(), rig_command(), simulate_command()}; }
+
+}  // namespace arcfpm::cli

@@ -1,0 +1,2 @@
+#include "cli/command.hpp"
+namespace arcfpm::cli { std::vector<Command> result_commands() { return {}; } }

@@ -1,0 +1,274 @@
+// The vectorised back end: the arithmetic of solver/formulas.hpp with neighbouring pixels in the lanes.
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cpu/simd_backend.cpp"
+#include <hwy/foreach_target.h>
+
+#include "cpu/cpu_backends.hpp"
+#include "cpu/cpu_batch.hpp"
+#include "cpu/simd_prepare-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace arcfpm::HWY_NAMESPACE {
+
+class SimdBatch final : public SingleTileBatch {
+ public:
+  explicit SimdBatch(const TileShape& tile_shape)
+      : SingleTileBatch(tile_shape),
+        projection_(make_projection(size)),
+        preparer_(shape, *projection_),
+        width_(projection_->width()),
+        stride_(round_up(size.spectrum, 16) + 16),
+        spans_(find_spans()),
+        amplitudes_(volume(size.frames + 1, size.grid, size.grid)),
+        spectrum_(volume(size.spectrum, 2, stride_)),
+        previous_(spectrum_.size()),
+        exit_(volume(2, width_, width_)),
+        correction_(exit_.size()),
+        pupil_(volume(spans_.size(), 2 * kPair)),
+        transfer_(volume(spans_.size(), kPair)),
+        pooled_(volume(spans_.size(), 3 * kLanes)) {}
+
+ private:
+  /// kLanes pixels of the window that the pupil can touch, and their places in the spectrum and in strips.
+  struct Span {
+    int row, col;
+    int in_spectrum, in_strips;
+    float kx, ky;
+  };
+
+  [[nodiscard]] std::vector<Span> find_spans() const {
+    std::vector<Span> spans;
+    for (int row = 0; row < size.window; ++row) {
+      for (int col = 0; col < size.window; col += kLanes) {
+        const float kx = window_frequency(size, col);
+        const float ky = window_frequency(size, row);
+        const float nearest_x = std::clamp(0.0F, kx - 0.5F, kx + kLanes - 0.5F);
+        if (aperture(size.pupil_radius, nearest_x, std::clamp(0.0F, ky - 0.5F, ky + 0.5F)) == 0) continue;
+        spans.push_back({row, col, static_cast<int>(2 * stride_ * row + col), static_cast<int>((col / kLanes * width_ + row) * kPair), kx, ky});
+      }
+    }
+    return spans;
+  }
+
+  /// Calls visit(pixel of the window, span, lane).
+  template <class Visit>
+  void for_pupil_pixels(Visit visit) const {
+    for (std::ptrdiff_t i = 0; i < length(spans_); ++i) {
+      const int lanes = std::min<int>(kLanes, size.window - spans_[i].col);
+      for (int lane = 0; lane < lanes; ++lane) visit(spans_[i].row * size.window + spans_[i].col + lane, i, lane);
+    }
+  }
+
+  [[nodiscard]] float* amplitudes(int frame) const { return amplitudes_.data() + volume(frame, size.grid, size.grid); }
+
+  void load_tile(const TileInput& tile) override {
+    for (int j = 0; j < size.frames; ++j) {
+      tile.read(j, preparer_.raw());
+      preparer_.prepare(tile.frames[j], amplitudes(j));
+    }
+  }
+
+  void pass_tile(TilePass& tile, PupilUpdate update) override {
+    if (tile.pupil_changed) set_pupil(tile.pupil);
+    if (tile.restart) {
+      restart();
+    } else {
+      extrapolate(tile.momentum);
+    }
+    if (update == PupilUpdate::none) apply_frames<PupilUpdate::none>(tile);
+    if (update == PupilUpdate::sequential) {
+      apply_frames<PupilUpdate::sequential>(tile);
+      for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
+        const float* value = pupil_.data() + span * 2 * kPair + lane;
+        tile.pupil.value[pixel] = {value[0], value[kLanes]};
+      });
+    }
+    if (update == PupilUpdate::pooled) {
+      pooled_.clear();
+      apply_frames<PupilUpdate::pooled>(tile);
+      for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
+        const float* sums = pooled_.data() + span * 3 * kLanes + lane;
+        tile.pupil_pull[pixel] = {sums[0], sums[kLanes]};
+        tile.pupil_weight[pixel] = sums[kPair];
+      });
+    }
+  }
+
+  void set_pupil(const Pupil& pupil) {
+    for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
+      float* to = pupil_.data() + span * 2 * kPair + lane;
+      to[0] = pupil.value[pixel].real();
+      to[kLanes] = pupil.value[pixel].imag();
+      to[kPair] = pupil.slope_x[pixel];
+      to[kPair + kLanes] = pupil.slope_y[pixel];
+    });
+  }
+
+  void restart() {
+    spectrum_.clear();
+    for (int row = 0; row < size.spectrum; ++row) {
+      float* line = spectrum_.data() + 2 * stride_ * row;
+      for (int col = 0; col < size.spectrum && shape.start[row] != Complex(); ++col) {
+        const Complex value = shape.start[row] * shape.start[col];
+        line[col] = value.real();
+        line[col + stride_] = value.imag();
+      }
+    }
+    std::copy_n(spectrum_.data(), spectrum_.size(), previous_.data());
+  }
+
+  void extrapolate(float momentum) {
+    float* spectrum = spectrum_.data();
+    float* previous = previous_.data();
+    for (std::size_t i = 0, end = spectrum_.size(); i < end; i += kLanes) {
+      const V now = load_real(spectrum + i);
+      store_real(hn::MulAdd(splat(momentum), now - load_real(previous + i), now), spectrum + i);
+      store_real(now, previous + i);
+    }
+  }
+
+  template <PupilUpdate Update>
+  void apply_frames(TilePass& tile) {
+    for (int j = 0; j < size.frames; ++j) {
+      const FrameControl& frame = tile.frames[j];
+      if (frame.step < 0) continue;
+      const Peaks peaks = gather<Update>(frame);
+      tile.sums[j] = projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), {amplitudes(j + 1)});
+      if (frame.step == 0) continue;
+      if (frame.notch > 0) apply_notch(frame);
+      scatter<Update>(frame, peaks);
+    }
+  }
+
+  struct Peaks {
+    float object, pupil;
+  };
+
+  [[nodiscard]] float* window(const SplitShift& shift) const {
+    return spectrum_.data() + 2 * stride_ * window_origin(size, shift.whole_y) + window_origin(size, shift.whole_x);
+  }
+
+  /// aperture() for the lanes of a span.
+  struct Opening {
+    Opening(float radius, const SplitShift& shift)
+        : lanes(hn::Iota(Tag(), 0) + splat(shift.rest_x)), rest_y(splat(shift.rest_y)), rim(splat(radius * radius + radius)), scale(splat(0.5F / radius)) {}
+
+    [[nodiscard]] HWY_INLINE V at(const Span& span) const {
+      const V kx = lanes + splat(span.kx);
+      const V ky = rest_y + splat(span.ky);
+      return hn::Min(splat(1), hn::Max(hn::Zero(Tag()), hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, rim)) * scale));
+    }
+
+    V lanes, rest_y, rim, scale;
+  };
+
+  template <PupilUpdate Update>
+  HWY_NOINLINE Peaks gather(const FrameControl& frame) {
+    const SplitShift shift = split_shift(frame);
+    const Opening opening(size.pupil_radius, shift);
+    const float* origin = window(shift);
+    const std::ptrdiff_t stride = stride_;
+    const float* pupil = pupil_.data();
+    float* transfers = transfer_.data();
+    float* exit = exit_.data();
+    V object_peak = splat(kTiny);
+    V pupil_peak = splat(kTiny);
+    for (const Span& span : spans_) {
+      const V open = opening.at(span);
+      const V turn = hn::MulAdd(splat(shift.rest_x), load_real(pupil + kPair), splat(shift.rest_y) * load_real(pupil + kPair + kLanes));
+      const V open_turn = open * turn;
+      const CV transfer = times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      const CV object{hn::LoadU(Tag(), origin + span.in_spectrum), hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
+      store_pair(transfer, transfers);
+      store_pair(times(object, transfer), exit + span.in_strips);
+      if constexpr (Update == PupilUpdate::sequential) {
+        object_peak = hn::Max(object_peak, norm(scaled(object, open)));
+        pupil_peak = hn::Max(pupil_peak, norm(transfer));
+      }
+      pupil += 2 * kPair;
+      transfers += kPair;
+    }
+    if constexpr (Update != PupilUpdate::sequential) return {1, 1};
+    return {hn::GetLane(hn::MaxOfLanes(Tag(), object_peak)), hn::GetLane(hn::MaxOfLanes(Tag(), pupil_peak))};
+  }
+
+  HWY_NOINLINE void apply_notch(const FrameControl& frame) {
+    const SplitShift shift = split_shift(frame);
+    for (const Span& span : spans_) {
+      const V fx = hn::Iota(Tag(), 0) + splat(span.kx - static_cast<float>(shift.whole_x));
+      const V f_squared = hn::MulAdd(fx, fx, splat(square(span.ky - static_cast<float>(shift.whole_y))));
+      const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
+      float* correction = correction_.data() + span.in_strips;
+      store_pair(scaled(load_pair(correction), fourth_power / (fourth_power + splat(square(frame.notch)))), correction);
+    }
+  }
+
+  template <PupilUpdate Update>
+  HWY_NOINLINE void scatter(const FrameControl& frame, Peaks peaks) {
+    const SplitShift shift = split_shift(frame);
+    const float normalise = 1 / static_cast<float>(square(size.grid));
+    const V step = splat(frame.step * normalise / peaks.pupil);
+    const V cap = splat(pupil_power_cap(size));
+    float* origin = window(shift);
+    const std::ptrdiff_t stride = stride_;
+    const float* corrections = correction_.data();
+    const float* transfers = transfer_.data();
+    std::ptrdiff_t i = 0;
+    for (const Span& span : spans_) {
+      float* at = origin + span.in_spectrum;
+      const CV correction = load_pair(corrections + span.in_strips);
+      const CV object{hn::LoadU(Tag(), at), hn::LoadU(Tag(), at + stride)};
+      const CV updated = add_scaled(conj_times(load_pair(transfers + i * kPair), correction), step, object);
+      hn::StoreU(updated.re, Tag(), at);
+      hn::StoreU(updated.im, Tag(), at + stride);
+      if constexpr (Update == PupilUpdate::sequential) {
+        float* pupil = pupil_.data() + i * 2 * kPair;
+        const V pupil_step = Opening(size.pupil_radius, shift).at(span) * splat(frame.step * normalise / peaks.object);
+        store_pair(add_scaled(conj_times(object, correction), pupil_step, load_pair(pupil)), pupil);
+      } else if constexpr (Update == PupilUpdate::pooled) {
+        float* sums = pooled_.data() + i * 3 * kLanes;
+        const CV exit = load_pair(exit_.data() + span.in_strips);
+        const V power = norm(exit);
+        const V say = cap / (cap + power);
+        store_pair(add_scaled(conj_times(exit, correction), say * splat(normalise), load_pair(sums)), sums);
+        store_real(hn::MulAdd(say, power, load_real(sums + kPair)), sums + kPair);
+      }
+      ++i;
+    }
+  }
+
+  [[nodiscard]] Complex spectrum_at(int row, int col) const override {
+    const float* at = spectrum_.data() + 2 * stride_ * row + col;
+    return {at[0], at[stride_]};
+  }
+
+  std::unique_ptr<Projection> projection_;
+  FramePreparer preparer_;
+  std::ptrdiff_t width_;
+  /// The spectrum's rows alternate between real and imaginary parts, each this long.
+  std::ptrdiff_t stride_;
+  std::vector<Span> spans_;
+  AlignedFloats amplitudes_, spectrum_, previous_, exit_, correction_;
+  /// By span: the pupil and its slopes, the pupil as the current frame sees it, and the pooled sums.
+  AlignedFloats pupil_, transfer_, pooled_;
+};
+
+std::unique_ptr<Batch> make_simd_batch(const TileShape& shape) { return std::make_unique<SimdBatch>(shape); }
+
+std::unique_ptr<Backend> make_target_backend(int threads) {
+  return std::make_unique<CpuBackend>(std::string("cpu (") + hwy::TargetName(HWY_TARGET) + ")", threads, make_simd_batch);
+}
+
+}  // namespace arcfpm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace arcfpm {
+
+HWY_EXPORT(make_target_backend);
+
+std::unique_ptr<Backend> make_simd_backend(int threads) { return HWY_DYNAMIC_DISPATCH(make_target_backend)(threads); }
+
+}  // namespace arcfpm
+#endif

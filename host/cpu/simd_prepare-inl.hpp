@@ -1,0 +1,75 @@
+// Raw pixels to the amplitudes that Projection takes. Included once per Highway target.
+
+#if defined(ARCFPM_SIMD_PREPARE_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef ARCFPM_SIMD_PREPARE_INL
+#undef ARCFPM_SIMD_PREPARE_INL
+#else
+#define ARCFPM_SIMD_PREPARE_INL
+#endif
+
+#include "cpu/simd_projection-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace arcfpm::HWY_NAMESPACE {
+
+class FramePreparer {
+ public:
+  FramePreparer(const TileShape& shape, const Projection& projection)
+      : shape_(&shape),
+        padded_(round_up(shape.size.camera, kLanes)),
+        raw_(volume(shape.size.camera + 1, padded_)),
+        rows_(volume(kLanes, padded_)),
+        columns_(volume(kLanes, padded_)),
+        sweeps_(shape.size.grid) {
+    for (int i = 0; i < shape.size.grid; ++i) {
+      samples_.push_back(projection.sample_at(i));
+      sweeps_.data()[i] = sweep_at(shape.size, samples_[i]);
+    }
+  }
+
+  /// Where the frame's camera x camera pixels go before prepare().
+  [[nodiscard]] float* raw() const { return raw_.data(); }
+
+  void prepare(const FrameInput& frame, float* amplitudes) const {
+    const TileSizes& size = shape_->size;
+    const V inner = splat(square(std::max(0.0F, size.pupil_radius - frame.boundary_band)));
+    const V outer = splat(square(size.pupil_radius + frame.boundary_band));
+    const V zero = hn::Zero(Tag());
+    for (std::ptrdiff_t top = 0; top < size.grid; top += kLanes) {
+      for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
+        for (std::ptrdiff_t col = 0; col < padded_; col += kLanes) {
+          store_real(resampled(raw() + col, size.camera, samples_[top + lane]), rows_.data() + lane * padded_ + col);
+        }
+      }
+      for (std::ptrdiff_t col = 0; col < padded_; col += kLanes) transpose(rows_.data() + col, padded_, columns_.data() + col * kLanes, kLanes);
+      const V sy = load_real(sweeps_.data() + top) + splat(frame.shift_y);
+      for (int col = 0; col < size.grid; ++col, amplitudes += kLanes) {
+        const V value = resampled(columns_.data(), kLanes, samples_[col]);
+        const V s_squared = hn::MulAdd(sy, sy, splat(square(frame.shift_x + sweeps_.data()[col])));
+        const auto usable = hn::AndNot(hn::And(s_squared > inner, s_squared < outer), hn::IsFinite(value));
+        const V amplitude = hn::Sqrt(hn::Max(zero, hn::MulAdd(value, splat(frame.scale), splat(frame.offset))));
+        store_real(hn::IfThenElse(usable, amplitude, splat(kIgnored)), amplitudes);
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] HWY_INLINE V resampled(const float* pixels, std::ptrdiff_t stride, std::ptrdiff_t sample) const {
+    const Resampler& resampler = shape_->resampler;
+    const float* weights = resampler.weights.data() + sample * resampler.taps;
+    pixels += resampler.first[sample] * stride;
+    V sum = hn::Zero(Tag());
+    for (int t = 0; t < resampler.taps; ++t) sum = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + t * stride), sum);
+    return sum;
+  }
+
+  const TileShape* shape_;
+  std::ptrdiff_t padded_;
+  AlignedFloats raw_, rows_, columns_, sweeps_;
+  std::vector<int> samples_;
+};
+
+}  // namespace arcfpm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <opencv2/core/mat.hpp>
+#include <vector>
+
+namespace arcfpm {
+
+/// A stack of frames that is read on demand, from any thread.
+struct FrameSource {
+  int count = 0;
+  cv::Size size{};
+  /// CV_8U, CV_16U or CV_32F.
+  int depth = CV_32F;
+  /// Reading part of a frame costs about as much as reading all of it.
+  bool whole_frames = false;
+  /// The result may share the source's memory and must not be written to.
+  std::function<cv::Mat(int frame, const cv::Rect& area)> read{};
+
+  [[nodiscard]] cv::Rect area() const { return {{0, 0}, size}; }
+  [[nodiscard]] double frame_bytes() const { return static_cast<double>(size.area()) * CV_ELEM_SIZE1(depth); }
+};
+
+FrameSource memory_frames(std::vector<cv::Mat> frames);
+/// Intensities from amplitudes.
+FrameSource squared(FrameSource source);
+/// Bit 2 transposes first; then bit 0 flips the columns and bit 1 the rows.
+FrameSource oriented(FrameSource source, int orientation);
+/// Every second pixel, starting at `site`.
+FrameSource bayer_plane(FrameSource source, cv::Point site);
+/// The image as one of the three depths of FrameSource, without loss where possible.
+cv::Mat with_frame_depth(const cv::Mat& image);
+
+}  // namespace arcfpm

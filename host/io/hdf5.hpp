@@ -1,0 +1,102 @@
+#pragma once
+
+#include <hdf5.h>
+
+#include <complex>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+namespace arcfpm::h5 {
+
+using Shape = std::vector<hsize_t>;
+
+template <class... Sizes>
+Shape shape_of(Sizes... sizes) { return {static_cast<hsize_t>(sizes)...}; }
+
+/// HDF5 is not thread-safe as most systems build it. Node takes this lock; direct callers must too.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> lock();
+
+/// Any HDF5 identifier, released with its last copy.
+class Id {
+ public:
+  explicit Id(hid_t id = -1);
+  operator hid_t() const { return *id_; }
+
+ private:
+  std::shared_ptr<const hid_t> id_;
+};
+
+enum class Type { u8, u16, i32, f32, f64, complex64 };
+
+template <class T>
+constexpr Type type_of() {
+  if constexpr (std::is_same_v<T, std::uint8_t>) return Type::u8;
+  else if constexpr (std::is_same_v<T, std::uint16_t>) return Type::u16;
+  else if constexpr (std::is_same_v<T, int>) return Type::i32;
+  else if constexpr (std::is_same_v<T, float>) return Type::f32;
+  else if constexpr (std::is_same_v<T, double>) return Type::f64;
+  else {
+    static_assert(std::is_same_v<T, std::complex<float>>);
+    return Type::complex64;
+  }
+}
+
+bool is_hdf5(const std::filesystem::path& path);
+
+/// A file, group or array. A failed read throws InputError and a failed write Error.
+class Node {
+ public:
+  static Node open(const std::filesystem::path& path);
+  static Node create(const std::filesystem::path& path);
+  /// Makes sure that all was written. Call it on a file before it gets its name.
+  void flush() const;
+
+  [[nodiscard]] bool has(const std::string& name) const;
+  [[nodiscard]] Node child(const std::string& name) const;
+  [[nodiscard]] Node make_group(const std::string& name) const;
+  void copy_to(const std::string& name, const Node& other) const;
+
+  [[nodiscard]] bool has_attribute(const std::string& name) const;
+  [[nodiscard]] double number(const std::string& name) const;
+  [[nodiscard]] std::string text(const std::string& name) const;
+  void set(const std::string& name, double value) const;
+  void set(const std::string& name, int value) const;
+  void set(const std::string& name, const std::string& value) const;
+
+  [[nodiscard]] Shape shape() const;
+  /// All of a small array.
+  [[nodiscard]] std::vector<double> values() const;
+  void read(const Shape& start, const Shape& count, Type type, void* data) const;
+  void write(const Shape& start, const Shape& count, Type type, const void* data) const;
+  /// An array without `chunk` is contiguous.
+  [[nodiscard]] Node make_array(const std::string& name, Type type, const Shape& shape, const Shape& chunk = {}, bool compress = false) const;
+  template <class T>
+  void put(const std::string& name, const Shape& shape, const T* data) const {
+    make_array(name, type_of<T>(), shape).write(Shape(shape.size(), 0), shape, type_of<T>(), data);
+  }
+
+  [[nodiscard]] hid_t id() const { return id_; }
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] const std::string& name() const { return name_; }
+
+ private:
+  Node(Id id, std::filesystem::path path, std::string name) : id_(std::move(id)), path_(std::move(path)), name_(std::move(name)) {}
+  [[nodiscard]] Id attribute(const std::string& name) const;
+  [[nodiscard]] Id selection(const Shape& start, const Shape& count) const;
+  void set(const std::string& name, hid_t type, const void* value) const;
+  hid_t written(hid_t status) const;  // NOLINT(modernize-use-nodiscard): it throws on failure
+
+  Id id_;
+  std::filesystem::path path_;
+  std::string name_;
+};
+
+/// Checks the `format` and `format_version` attributes of one of our files.
+void require_format(const Node& file, const std::string& format, int newest_version);
+void set_format(const Node& file, const std::string& format, int version);
+
+}  // namespace arcfpm::h5

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <filesystem>
+#include <nlohmann/json.hpp>
+
+#include "arcfpm/pose.hpp"
+
+namespace arcfpm {
+
+using Json = nlohmann::ordered_json;
+
+/// Allows comments. Refuses a key that stands twice in one object. `path` is for messages.
+Json parse_json(const std::string& text, const std::filesystem::path& path);
+/// Never throws: bytes that are not UTF-8, as in some file names, are replaced.
+std::string dump_json(const Json& value, int indent = -1);
+
+Json pose_to_json(const PoseEstimate& estimate);
+PoseEstimate pose_from_json(const Json& document, const std::filesystem::path& path);
+/// Refuses a pose that no microscope could have.
+void validate(const Pose& pose, const std::filesystem::path& path);
+
+}  // namespace arcfpm

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <toml++/toml.h>
+
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace arcfpm {
+
+/// One table of a rig file. Keys match in any letter case; a key outside `known` is an error. Every message
+/// names the file, the line and the key.
+class RigTable {
+ public:
+  RigTable(const toml::table* table, std::filesystem::path path, std::string title, const std::vector<std::string>& known);
+
+  [[nodiscard]] bool has(const std::string& key) const { return nodes_.contains(key); }
+  /// An absent table is an empty one.
+  [[nodiscard]] RigTable table(const std::string& key, const std::vector<std::string>& known) const;
+  [[nodiscard]] std::vector<RigTable> tables(const std::string& key, const std::vector<std::string>& known) const;
+
+  [[nodiscard]] std::optional<double> number(const std::string& key) const;
+  [[nodiscard]] std::optional<double> metres(const std::string& key) const;
+  [[nodiscard]] std::optional<int> integer(const std::string& key, int low, int high) const;
+  [[nodiscard]] std::optional<bool> flag(const std::string& key) const;
+  [[nodiscard]] std::optional<std::string> text(const std::string& key) const;
+  /// Relative to the rig file, with $NAME and ${NAME} taken from the environment.
+  [[nodiscard]] std::optional<std::filesystem::path> file(const std::string& key) const;
+  /// The index of the value among `choices`.
+  [[nodiscard]] std::optional<int> choice(const std::string& key, const std::vector<std::string>& choices) const;
+  /// The items of an array, each as a table that holds it under `key`.
+  [[nodiscard]] std::vector<RigTable> items(const std::string& key, int exact_count = -1) const;
+
+  template <class T>
+  [[nodiscard]] T required(const std::optional<T>& value, const std::string& key, const char* example) const {
+    if (!value) complain(key, std::string("is missing; add a line like: ") + key + " = " + example);
+    return *value;
+  }
+  [[noreturn]] void complain(const std::string& key, const std::string& message) const;
+
+ private:
+  std::filesystem::path path_;
+  std::string title_;
+  std::map<std::string, const toml::node*> nodes_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,52 @@
+#include "arcfpm/dataset.hpp"
+#include "support/files.hpp"
+
+namespace arcfpm {
+
+void write_rig_template(const fs::path& path, bool overwrite) {
+  write_file(path, R"(# Describes a microscope and its frames to arcfpm. Change the values to yours, then check them with
+#   arcfpm inspect rig.toml
+# Lengths carry their unit: m, cm, mm, um or nm. Paths are relative to this file.
+
+[optics]
+wavelength = "520 nm"
+na = 0.1
+magnification = 4              # from sample to camera; measure it if you can
+camera_pixel = "6.5 um"        # on the sensor, after any binning
+# slide_thickness = "1 mm"     # glass between the LEDs and the specimen
+# slide_index = 1.52
+
+[leds]
+height = "70 mm"               # from the board to the specimen; a ruler will do
+grid = [9, 9]                  # columns and rows, centred on the axis
+pitch = "4 mm"
+order = "raster"               # raster, snake or spiral (outwards)
+steps = ["+x", "+y"]           # the first step and the first turn; x runs along image columns, y along rows
+# missing = [17]               # LEDs without a frame, counted from 0
+# Instead of grid, pitch, order and steps, one of:
+# rings = [{count = 1, radius = "0 mm"}, {count = 8, radius = "9 mm", start_deg = 0, reversed = false}]
+# list = "leds.csv"            # columns x_mm, y_mm and, for a dome, z_mm; or illuminate's JSON
+
+[frames]
+path = "frames"                # a folder of images, a multi-page TIFF, or a .mat, .h5 or raw file
+values = "intensity"           # what a camera records; "amplitude" if the square root was stored
+# pattern = "img_*.tif"        # picks the frames among other images
+# variable = "frames"          # in a .mat file: [row, col, frame]
+# colour = "green"             # the plane to take from colour or Bayer frames
+# bayer = "RGGB"
+# raw = {rows = 1080, cols = 1440, type = "uint16", header_bytes = 0, big_endian = false}
+# dark = "dark.tif"            # taken with all LEDs off; a folder or a stack is averaged
+# dark_level = 100             # the camera's offset; estimated if absent
+# saturation_level = 4095
+# exposures = [10, 10, 200]    # one per frame, in any unit
+
+# For several colours or stage positions, one of these for each in place of path:
+# [[stack]]
+# path = "field1/red"
+# name = "red"
+# wavelength = "630 nm"
+# stage = ["0 mm", "1.2 mm"]
+)", overwrite);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,46 @@
+#include "optics/layouts.hpp"
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+BoardPositions grid_positions(const GridLayout& grid) {
+  const bool along_x = grid.first_step.x != 0;
+  const int line_length = along_x ? grid.columns : grid.rows;
+  const int lines = along_x ? grid.rows : grid.columns;
+  BoardPositions positions;
+  const auto light = [&](int along, int line) {
+    if (along < 0 || along >= line_length || line < 0 || line >= lines) return;
+    const double first = (along - (line_length - 1) / 2.0) * grid.pitch_m;
+    const double second = (line - (lines - 1) / 2.0) * grid.pitch_m;
+    positions.push_back({first * grid.first_step.x + second * grid.second_step.x,
+                         first * grid.first_step.y + second * grid.second_step.y, 0});
+  };
+  if (grid.order != LedOrder::spiral) {
+    for (int line = 0; line < lines; ++line) {
+      const bool backwards = grid.order == LedOrder::snake && line % 2 == 1;
+      for (int i = 0; i < line_length; ++i) light(backwards ? line_length - 1 - i : i, line);
+    }
+    return positions;
+  }
+  int along = (line_length - 1) / 2;
+  int line = (lines - 1) / 2;
+  for (int leg = 1, sense = 1; length(positions) < line_length * lines; ++leg, sense = -sense) {
+    for (int i = 0; i < leg; ++i, along += sense) light(along, line);
+    for (int i = 0; i < leg; ++i, line += sense) light(along, line);
+  }
+  return positions;
+}
+
+BoardPositions ring_positions(const std::vector<RingLayout>& rings) {
+  BoardPositions positions;
+  for (const RingLayout& ring : rings) {
+    for (int i = 0; i < ring.count; ++i) {
+      const double angle = (ring.start_deg + (ring.reversed ? -360.0 : 360.0) * i / ring.count) * kRadiansPerDegree;
+      positions.push_back({ring.radius_m * std::cos(angle), ring.radius_m * std::sin(angle), ring.z_m});
+    }
+  }
+  return positions;
+}
+
+}  // namespace arcfpm

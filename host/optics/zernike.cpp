@@ -1,0 +1,55 @@
+#include "optics/zernike.hpp"
+
+#include <array>
+#include <complex>
+
+#include "optics/geometry.hpp"
+
+namespace arcfpm {
+namespace {
+
+struct Term {
+  int radial = 0;
+  int azimuthal = 0;
+  bool sine = false;
+};
+
+constexpr std::array<Term, kZernikeCount> kTerms = [] {
+  std::array<Term, kZernikeCount> terms{};
+  for (int radial = 0, count = 0; count < kZernikeCount; ++radial) {
+    for (int azimuthal = radial % 2; azimuthal <= radial && count < kZernikeCount; azimuthal += 2) {
+      terms[count++] = {radial, azimuthal, false};
+      if (azimuthal > 0) terms[count++] = {radial, azimuthal, true};
+    }
+  }
+  return terms;
+}();
+
+constexpr std::array<double, 7> kFactorial{1, 1, 2, 6, 24, 120, 720};
+
+}  // namespace
+
+ZernikeVector zernike_values(double u, double v) {
+  ZernikeVector values;
+  for (int i = 0; i < kZernikeCount; ++i) {
+    const auto [n, m, sine] = kTerms[i];
+    double radial = 0;
+    for (int k = 0; k <= (n - m) / 2; ++k) {
+      const double weight = kFactorial[n - k] / (kFactorial[k] * kFactorial[(n + m) / 2 - k] * kFactorial[(n - m) / 2 - k]);
+      radial = radial * (u * u + v * v) + (k % 2 == 0 ? weight : -weight);
+    }
+    std::complex<double> angular = 1;
+    for (int k = 0; k < m; ++k) angular *= std::complex(u, v);
+    values[i] = std::sqrt((m == 0 ? 1 : 2) * (n + 1)) * radial * (sine ? angular.imag() : angular.real());
+  }
+  return values;
+}
+
+int zernike_order(int term) { return kTerms.at(term).radial; }
+
+double defocus_distance(double coefficient, double na, double wavelength) {
+  const double rim_phase = coefficient * (zernike_values(1, 0) - zernike_values(0, 0))[kDefocusTerm];
+  return -rim_phase / defocus_phase(na * na, 1, wavelength);
+}
+
+}  // namespace arcfpm

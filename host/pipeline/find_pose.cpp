@@ -1,0 +1,161 @@
+#include "pipeline/find_pose.hpp"
+
+#include "calibration/arcs.hpp"
+#include "calibration/checks.hpp"
+#include "calibration/pattern_search.hpp"
+#include "calibration/spectrum.hpp"
+#include "io/json_file.hpp"
+#include "pipeline/trial_tile.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+struct Evidence {
+  const Stack& stack;
+  const Survey& survey;
+  const Microscope& microscope;
+  const CalibrationOptions& options;
+  Run& run;
+};
+
+/// Moves the shift, the rotation and the height to where a trial tile fits best.
+Pose polished(const Evidence& evidence, const Pose& start) {
+  TrialTile trial(evidence.stack, evidence.survey, evidence.microscope, start, {}, evidence.run);
+  trial.keep_inner_frames(60);
+  trial.learn();
+  const double pixel_mm = start.height_mm / trial.factory.pixels_per_na(trial.area);
+  std::array<double, 7> steps{pixel_mm, pixel_mm, 0, 0, 1, 0.015 * start.height_mm, 0};
+  for (int i = 0; i < length(steps); ++i) {
+    if (evidence.options.fixed.contains(std::string(kPoseParameters.at(i).name))) steps.at(i) = 0;
+  }
+  return pattern_search(start, steps, 2, [&](const Pose& pose) { return trial.misfit(pose, 8); });
+}
+
+/// The pose from the spectra if a trial tile prefers it to `rival`, and otherwise `rival`.
+PoseEstimate challenge_with_spectra(const Evidence& evidence, PoseEstimate rival) {
+  PoseEstimate estimate = pose_from_spectra(evidence.stack, evidence.survey, evidence.microscope, evidence.options);
+  const Pose found = estimate.pose;
+  estimate.pose = polished(evidence, found);
+  // Two ways of measuring that disagree cannot both be as good as the first one claims.
+  for (const auto& [name, value] : kPoseParameters) estimate.sigma.*value = std::hypot(estimate.sigma.*value, estimate.pose.*value - found.*value);
+  const auto [own, rivals] = compare_poses(evidence.stack, evidence.survey, evidence.microscope, {estimate.pose, rival.pose}, evidence.run);
+  const std::string rival_method = rival.method;
+  PoseEstimate winner = own < rivals ? std::move(estimate) : std::move(rival);
+  winner.quality["trial_misfit_spectrum"] = own;
+  winner.quality["trial_misfit_" + rival_method] = rivals;
+  if (winner.method == "nominal") winner.warnings.emplace_back("the pose from the spectra fits a trial tile no better than the nominal one, which is kept");
+  return winner;
+}
+
+PoseEstimate best_pose(const Evidence& evidence) {
+  const Microscope& microscope = evidence.microscope;
+  std::optional<PoseEstimate> from_arcs;
+  std::string why_not_arcs;
+  try {
+    from_arcs = pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run);
+    // Few arcs leave the board loose in ways that the spectra may pin down.
+    const Pose& sigma = from_arcs->sigma;
+    const double looseness = std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
+    if (looseness < 0.02 * microscope.na && from_arcs->warnings.empty()) return *from_arcs;
+  } catch (const CalibrationError& error) {
+    why_not_arcs = error.what();
+    evidence.run.info(why_not_arcs + "; trying the frames' spectra");
+  }
+  try {
+    return challenge_with_spectra(evidence, from_arcs.value_or(stated_pose(microscope, evidence.options)));
+  } catch (const CalibrationError& error) {
+    if (from_arcs) return *from_arcs;
+    fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+  }
+}
+
+PoseEstimate by_method(const Evidence& evidence) {
+  const auto& [stack, survey, microscope, options, run] = evidence;
+  switch (options.method) {
+    case CalibrationMethod::circles: return pose_from_circles(Arcs(survey, microscope), options);
+    case CalibrationMethod::spectrum: return pose_from_spectra(stack, survey, microscope, options);
+    case CalibrationMethod::annealing: return pose_from_annealing(stack, survey, microscope, options, run);
+    case CalibrationMethod::automatic: break;
+  }
+  return best_pose(evidence);
+}
+
+void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
+  const Pose& pose = estimate.pose;
+  flag_unobserved(estimate, microscope);
+  if (pose.mirrored || std::abs(std::remainder(pose.theta_z_deg, 180)) > 45) {
+    estimate.warnings.push_back(fmt::format("the board's axes are {}turned by {:.0f} degrees against the camera's; the pose allows for it",
+                                            pose.mirrored ? "mirrored and " : "", pose.theta_z_deg));
+  }
+  if (std::abs(pose.height_mm / microscope.height_mm - 1) > 0.25 || std::hypot(pose.theta_x_deg, pose.theta_y_deg) > 16) {
+    estimate.warnings.emplace_back("the height or the tilt is far from the stated layout; check the LEDs' pitch and the NA");
+  }
+}
+
+}  // namespace
+
+void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
+  std::vector<std::string> names;
+  names.reserve(kPoseParameters.size());
+  for (const PoseParameter& parameter : kPoseParameters) names.emplace_back(parameter.name);
+  for (const auto& [name, value] : options.fixed) {
+    if (std::ranges::find(names, name) == names.end()) fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
+  }
+  static_cast<void>(dataset.stack(options.channel, options.position));
+  validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
+}
+
+PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions& options) {
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  PoseEstimate estimate{.pose = options.flip ? flipped(prior.centre) : prior.centre, .method = "nominal"};
+  // Nothing was measured: the uncertainty is that of a board set up by eye.
+  estimate.sigma = {microscope.pitch_mm() / 2, microscope.pitch_mm() / 2, prior.sigma[kThetaX], prior.sigma[kThetaY], 5, prior.sigma[kHeight], 0.03};
+  prior.hold(options.fixed, estimate.pose);
+  for (int i = 0; i < length(kPoseParameters); ++i) estimate.sigma.*kPoseParameters.at(i).value *= prior.sigma[i] > 0 ? 1 : 0;
+  return estimate;
+}
+
+PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run) {
+  run.stage("calibrate");
+  PoseEstimate estimate = by_method({stack, survey, microscope, options, run});
+  try {
+    validate(estimate.pose, "the fit ended on an impossible board");
+  } catch (const InputError& error) {
+    throw CalibrationError(error.what());
+  }
+  comment_on(estimate, microscope);
+  const Pose& pose = estimate.pose;
+  run.info(fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height {:.2f} mm; pupil curvature {:.4f}/mm",
+                       estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg, pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
+  run.info("a board turned by 180 degrees gives the same frames with the phase negated; if dense features come out with negative phase, use --flip");
+  for (const std::string& warning : estimate.warnings) run.warn(warning);
+  return estimate;
+}
+
+PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options, const Job& job) {
+  Run run(job);
+  const DatasetContents& contents = dataset.contents();
+  validate(options, contents);
+  for (const std::string& note : contents.notes) run.warn(note);
+  const Stack& stack = contents.stack(options.channel, options.position);
+  const Microscope microscope(contents.info, options.channel);
+  const Survey survey = survey_stack(contents, stack, microscope, run);
+  const auto check = [&](const Pose& pose) {
+    for (const std::string& finding : check_data(survey, microscope, pose)) run.warn(finding);
+  };
+  try {
+    PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
+    check(estimate.pose);
+    estimate.warnings = run.warnings();
+    return estimate;
+  } catch (const CalibrationError& error) {
+    check(nominal_pose(contents.info));
+    fail<CalibrationError>("{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or reconstruct with --pose nominal",
+                           contents.path.string(), error.what());
+  }
+}
+
+}  // namespace arcfpm

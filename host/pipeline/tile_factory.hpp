@@ -1,0 +1,54 @@
+#pragma once
+
+#include "calibration/survey.hpp"
+#include "pipeline/pupil_field.hpp"
+#include "pipeline/tiling.hpp"
+#include "solver/tile_iteration.hpp"
+
+namespace arcfpm {
+
+/// What the tiles of a stack have in common. Given this, each tile is solved alone.
+struct SharedModel {
+  /// By LED, as in FramePrior.
+  std::vector<float> gains;
+  std::vector<float> stray;
+  PupilField pupil;
+};
+
+/// Turns areas of one stack into the solver's problems: here the board and the camera end.
+class TileFactory {
+ public:
+  /// The references must outlive the factory and its problems.
+  TileFactory(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe,
+              std::vector<int> skipped_leds = {});
+
+  [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
+  /// What the survey alone suggests.
+  [[nodiscard]] SharedModel first_guess() const;
+  /// `read` gives an LED's pixels of the tile; by default from the stack.
+  [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared, std::function<cv::Mat(int led)> read = {}) const;
+  /// An LED's wave vector at the tile's centre, in pixels of the tile's spectrum.
+  [[nodiscard]] Vec2 shift(const Pose& pose, int led, const cv::Rect& tile) const;
+  [[nodiscard]] double pixels_per_na(const cv::Rect& tile) const;
+  /// Where the tile lies for PupilField.
+  [[nodiscard]] Vec2 position(const cv::Rect& tile) const;
+  /// The best-textured tile in each of up to `cells` x `cells` parts of the grid.
+  [[nodiscard]] std::vector<cv::Rect> textured_tiles(const TileGrid& grid, int cells) const;
+
+  const Stack& stack;
+  const Survey& survey;
+  const Microscope& microscope;
+  const Pose pose;
+  const Recipe recipe;
+
+ private:
+  [[nodiscard]] double brightness(int led) const;
+  [[nodiscard]] FrameUse use_of(int led, const cv::Rect& tile, double inside, double band) const;
+  void clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels, float* pixels) const;
+
+  std::vector<int> skipped_leds_;
+  /// The width in NA of the boundary between brightfield and darkfield.
+  double edge_width_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,59 @@
+#include "pipeline/tiling.hpp"
+
+#include <opencv2/core.hpp>
+
+#include "solver/knob.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// In samples of a tile's grid. Its transforms wrap around, which spoils a few samples at each edge.
+#define kOverlap KNOB(overlap, 22)
+
+std::vector<int> origins(int first, int extent, int size, int overlap) {
+  const int count = extent <= size ? 1 : divide_up(extent - overlap, size - overlap);
+  std::vector<int> found(count, first);
+  for (int i = 1; i < count; ++i) found[i] += round_to_int(static_cast<double>(i) * (extent - size) / (count - 1));
+  return found;
+}
+
+TileGrid cover(const cv::Rect& area, int size, double step) {
+  const int overlap = std::min(size / 3, round_to_int(kOverlap * step));
+  return {area, size, origins(area.x, area.width, size, overlap), origins(area.y, area.height, size, overlap)};
+}
+
+}  // namespace
+
+TileOptics tile_optics(const Microscope& microscope, const Pose& pose) {
+  const double cycles_per_na = microscope.pixel_mm / microscope.wavelength_mm;
+  // A tile that is larger than the frames has its centre outside them, hence the margin.
+  const double max_shift = synthetic_na(microscope, pose) - 0.9 * microscope.na;
+  return {microscope.na * cycles_per_na, max_shift * cycles_per_na, wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
+}
+
+TileGrid plan_tiles(const Microscope& microscope, const Pose& pose, const cv::Rect& area, int tile_size) {
+  const TileOptics optics = tile_optics(microscope, pose);
+  const double step = natural_step(optics.cutoff);
+  if (tile_size > 0) return cover(area, tile_size, step);
+
+  // 128 samples keep a tile in the cache and its overlap small. Half as many are better where the wave vector
+  // would otherwise sweep over much of the pupil within the tile.
+  const int samples = std::abs(optics.curvature) * 128 * step > 0.5 * optics.cutoff ? kMinGrid : 128;
+  const int shortest_side = std::max(std::min(area.width, area.height), round_to_int(32 * step));
+  const int largest = std::min(shortest_side, largest_tile(optics.cutoff, samples));
+  // The smallest tile that needs no more tiles than the largest, and whose final transform is fast.
+  TileGrid best;
+  for (int size = largest; size >= std::min(largest, floor_to_int(samples * step)); --size) {
+    if (size != shortest_side && size != cv::getOptimalDFTSize(size)) continue;
+    const TileGrid grid = cover(area, size, step);
+    if (best.size == 0 || grid.count() <= best.count()) best = grid;
+  }
+  return best.size > 0 ? best : cover(area, largest, step);
+}
+
+int natural_upsampling(const Microscope& microscope, const Pose& pose) {
+  return std::max(2, ceil_to_int(2 * synthetic_na(microscope, pose) * microscope.pixel_mm / microscope.wavelength_mm));
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,80 @@
+#include "pipeline/trial_tile.hpp"
+
+#include "cpu/cpu_backends.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Texture counts, and so does nearness to the axis, where an unknown entrance pupil does no harm.
+cv::Rect choose_area(const TileFactory& factory) {
+  const Microscope& microscope = factory.microscope;
+  // Planned for the nominal pose, so that trials of different poses get the same tile.
+  const int size = plan_tiles(microscope, {.height_mm = microscope.height_mm}, factory.stack.frames.area(), 0).size;
+  return factory.survey.most_textured(factory.stack.frames.area(), size, 0.01);
+}
+
+}  // namespace
+
+TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe, Run& run)
+    : factory(stack, survey, microscope, pose, recipe), area(choose_area(factory)), shape(factory.shape(area.width, 1)),
+      backend(make_simd_backend(1)), solver(*backend, 0, shape, 1, [&run] { run.checkpoint(); }) {
+  solver.load({factory.problem(area, factory.first_guess())});
+}
+
+void TrialTile::learn() {
+  solver.search_focus(factory.recipe);
+  const TileOutcome outcome = solver.solve({.recipe = factory.recipe, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
+  if (outcome.status != TileStatus::converged) return;
+  problem().aberration = outcome.aberration;
+  problem().frames = outcome.frames;
+}
+
+Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
+  const double limit = (shape.size.spectrum - shape.size.window - 1) / 2.0;
+  return shift.cwiseMax(-limit).cwiseMin(limit);
+}
+
+double TrialTile::misfit(const Pose& pose, int passes) {
+  for (int j = 0; j < length(problem().frames); ++j) {
+    const Vec2 shift = within_spectrum(factory.shift(pose, problem().frames[j].led, area));
+    problem().input.frames[j].shift_x = static_cast<float>(shift.x());
+    problem().input.frames[j].shift_y = static_cast<float>(shift.y());
+  }
+  const TileOutcome outcome = solver.solve({.recipe = factory.recipe, .passes = passes})[0];
+  return outcome.status == TileStatus::failed ? 1 : outcome.history.back();
+}
+
+void TrialTile::share_frames_with(TrialTile& other) {
+  std::vector<bool> left_out(problem().frames.size(), false);
+  for (TrialTile* tile : {this, &other}) {
+    for (int j = 0; j < length(left_out); ++j) {
+      const FrameInput& input = tile->problem().input.frames[j];
+      const TileSizes& size = tile->shape.size;
+      const double reach = input.boundary_band + std::abs(size.sweep) * static_cast<float>(size.grid) / 2;
+      if (std::abs(std::hypot(input.shift_x, input.shift_y) - size.pupil_radius) < reach || tile->problem().frames[j].use == FrameUse::skip) {
+        left_out[tile->problem().frames[j].led] = true;
+      }
+    }
+  }
+  for (TrialTile* tile : {this, &other}) {
+    for (FramePrior& frame : tile->problem().frames) frame.use = left_out[frame.led] ? FrameUse::skip : frame.use;
+  }
+}
+
+void TrialTile::keep_inner_frames(int count) {
+  for (int j = count; j < length(problem().frames); ++j) problem().frames[j].use = FrameUse::skip;
+}
+
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope, const std::array<Pose, 2>& poses, Run& run) {
+  std::array<TrialTile, 2> tiles{{{stack, survey, microscope, poses[0], {}, run}, {stack, survey, microscope, poses[1], {}, run}}};
+  tiles[0].share_frames_with(tiles[1]);
+  std::array<double, 2> misfits{};
+  parallel_for(2, [&](int i) {
+    tiles.at(i).learn();
+    misfits.at(i) = tiles.at(i).misfit(poses.at(i), 16);
+  });
+  return misfits;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "arcfpm/calibrate.hpp"
+#include "pipeline/tile_factory.hpp"
+#include "solver/batch_solver.hpp"
+
+namespace arcfpm {
+
+/// One well-textured tile, solved on the CPU to see how well a pose explains the frames.
+class TrialTile {
+ public:
+  TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe, Run& run);
+
+  /// Finds the pupil and the LEDs' gains, which misfit() then keeps.
+  void learn();
+  /// The relative misfit after a short solve with another pose's wave vectors.
+  double misfit(const Pose& pose, int passes);
+  /// Leaves out, in both tiles, the frames that either cannot use in full, so that their misfits compare.
+  void share_frames_with(TrialTile& other);
+  /// Leaves out all but the frames nearest to the axis.
+  void keep_inner_frames(int count);
+
+  [[nodiscard]] TileProblem& problem() { return solver.problems()[0]; }
+  /// Limited to what the tile's spectrum has room for.
+  [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
+
+  const TileFactory factory;
+  const cv::Rect area;
+  const TileShape shape;
+  const std::unique_ptr<Backend> backend;
+  BatchSolver solver;
+};
+
+/// The misfits of two poses on the same frames, each with the pupil that suits it.
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope, const std::array<Pose, 2>& poses, Run& run);
+
+/// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
+/// reconstruction, regressed on the shift, the rotation and the height.
+PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run);
+
+}  // namespace arcfpm

@@ -1,0 +1,109 @@
+#include "simulation/specimen.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "calibration/survey.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Smooth noise of unit variance with features about `scale` pixels across.
+cv::Mat1f blobs(cv::Size size, double scale, cv::RNG& random) {
+  cv::Mat1f coarse(ceil_to_int(size.height / std::max(scale, 1.0)) + 2, ceil_to_int(size.width / std::max(scale, 1.0)) + 2);
+  random.fill(coarse, cv::RNG::NORMAL, 0, 1);
+  cv::Mat1f smooth;
+  cv::resize(coarse, smooth, size, 0, 0, cv::INTER_CUBIC);
+  return smooth;
+}
+
+/// 1 in islands that cover `share` of the area, and 0 between them.
+cv::Mat1f islands(cv::Size size, double scale, double share, cv::RNG& random) {
+  const cv::Mat1f heights = blobs(size, scale, random);
+  if (share <= 0 || share >= 1) return {size, static_cast<float>(share)};
+  cv::Mat1f sample;
+  cv::resize(heights, sample, {128, 128}, 0, 0, cv::INTER_NEAREST);
+  return cv::min(cv::max(8 * (heights - quantile(values_of(sample), 1 - share)) + 0.5, 0), 1);
+}
+
+/// Three bars upright and three lying, each element a sixth of an octave finer than the one before.
+void draw_target(cv::Mat1f& clear, double pixel_um) {
+  constexpr double kChartUm = 240;
+  const auto bar = [&](const cv::Rect2d& micrometres) {
+    const cv::Rect2d area(micrometres.tl() / pixel_um, micrometres.br() / pixel_um);
+    const cv::Rect touched = cv::Rect(cv::Point(floor_to_int(area.x), floor_to_int(area.y)), cv::Point(ceil_to_int(area.br().x), ceil_to_int(area.br().y))) & cv::Rect({0, 0}, clear.size());
+    for (int row = touched.y; row < touched.br().y; ++row) {
+      for (int col = touched.x; col < touched.br().x; ++col) clear(row, col) -= static_cast<float>(0.9 * (area & cv::Rect2d(col, row, 1, 1)).area());
+    }
+  };
+  const cv::Size charts(ceil_to_int(clear.cols * pixel_um / kChartUm / 2), ceil_to_int(clear.rows * pixel_um / kChartUm / 2));
+  for (int chart_y = -charts.height; chart_y <= charts.height; ++chart_y) {
+    for (int chart_x = -charts.width; chart_x <= charts.width; ++chart_x) {
+      cv::Point2d at(clear.cols * pixel_um / 2 + (chart_x - 0.45) * kChartUm, 0);
+      for (int group = 0; group < 3; ++group) {
+        const double widest = 6.0 / (1 << group);
+        at.y = clear.rows * pixel_um / 2 + (chart_y - 0.42) * kChartUm + 25 * group;
+        for (int element = 0; element < 6; ++element) {
+          const double width = widest * std::pow(2, -element / 6.0);
+          for (int i = 0; i < 3; ++i) {
+            bar({at.x + 2 * i * width, at.y, width, 5 * width});
+            bar({at.x + 7 * width, at.y + 2 * i * width, 5 * width, width});
+          }
+          at.y += 6 * width + 6;
+        }
+        at.x += 12 * widest + 25;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double pixel_um)
+    : pink_(size, 0.0F), blue_(size, 0.0F), path_um_(size, 0.0F), clear_(size, 1.0F) {
+  cv::RNG random(options.seed + 1ULL);
+  if (options.opaque > 0) clear_ -= 0.98 * islands(size, 120 / pixel_um, options.opaque, random);
+  if (options.specimen == Specimen::target) {
+    cv::Mat1f bars(size, 1.0F);
+    draw_target(bars, pixel_um);
+    clear_ = clear_.mul(bars);
+    return;
+  }
+  // Cells with a membrane and a nucleus, on a jittered lattice, in islands of tissue.
+  constexpr double kCellUm = 15;
+  const cv::Mat1f tissue = islands(size, 150 / pixel_um, options.coverage, random);
+  const double spacing = kCellUm / pixel_um;
+  for (int i = 0; i * spacing < size.height; ++i) {
+    for (int j = 0; j * spacing < size.width; ++j) {
+      const cv::Point2d centre((j + 0.5 * (i % 2) + random.uniform(-0.25, 0.25)) * spacing, (i + random.uniform(-0.25, 0.25)) * spacing);
+      const cv::Size2d axes(random.uniform(0.8, 1.3) * spacing, random.uniform(0.7, 1.1) * spacing);
+      const cv::RotatedRect cell(centre, axes, random.uniform(0.0F, 180.0F));
+      const cv::RotatedRect nucleus(centre, axes * random.uniform(0.25, 0.45), random.uniform(0.0F, 180.0F));
+      cv::ellipse(pink_, cell, random.uniform(0.1, 0.25), cv::FILLED);
+      cv::ellipse(pink_, cell, 0.55, std::max(1, round_to_int(1 / pixel_um)));
+      cv::ellipse(blue_, nucleus, random.uniform(0.3, 0.7), cv::FILLED);
+    }
+  }
+  for (cv::Mat1f* stain : {&pink_, &blue_}) {
+    *stain = stain->mul(tissue).mul(cv::max(1 + 0.25 * blobs(size, 1.5 / pixel_um, random), 0));
+    cv::GaussianBlur(*stain, *stain, {}, std::max(0.5, 0.35 / pixel_um));
+  }
+  path_um_ = 0.06 * pink_ + 0.08 * blue_ + 0.012 * tissue.mul(blobs(size, 5 / pixel_um, random));
+}
+
+cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, double wavelength_um) const {
+  const auto band = [&](double peak_um) { return static_cast<float>(0.3 + 0.7 * std::exp(-square((wavelength_um - peak_um) / 0.06))); };
+  const float pink = band(0.525);
+  const float blue = band(0.58);
+  const auto wavenumber = static_cast<float>(2 * kPi / wavelength_um);
+  cv::Mat_<std::complex<float>> field(area.size());
+  for (int row = 0; row < area.height; ++row) {
+    for (int col = 0; col < area.width; ++col) {
+      const cv::Point at = area.tl() + cv::Point(col, row);
+      field(row, col) = std::polar(clear_(at) * std::exp(-pink * pink_(at) - blue * blue_(at)), wavenumber * path_um_(at));
+    }
+  }
+  return field;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,50 @@
+#pragma once
+
+// Scalar wave optics over the whole field: a spherical wave per LED and no tiles, so arcs and their fringes
+// arise by themselves. It shares the board's geometry with the solver and none of its forward model.
+
+#include <complex>
+#include <opencv2/core/mat.hpp>
+
+#include "arcfpm/simulate.hpp"
+#include "optics/geometry.hpp"
+
+namespace arcfpm {
+
+/// The sampling of a simulation, in camera pixels.
+struct WaveGrid {
+  explicit WaveGrid(const SimulationOptions& options);
+
+  /// The frame with a margin, in which the specimen fades out so that the transforms do not wrap it around.
+  cv::Size padded;
+  cv::Point margin;
+  /// Samples per camera pixel for the specimen, and for the light that can reach the pupil.
+  int specimen_samples = 1;
+  int pupil_samples = 1;
+};
+
+class WaveImager {
+ public:
+  /// `specimen` covers the padded frame.
+  WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel, cv::Mat_<std::complex<float>> specimen);
+
+  /// The camera's intensity, 1 being clear glass under the LED on the axis. Thread-safe.
+  [[nodiscard]] cv::Mat1f image(int led) const;
+
+ private:
+  using Field = cv::Mat_<std::complex<float>>;
+  [[nodiscard]] Field pupil(const Vec2& tilt) const;
+  [[nodiscard]] Field lit_spectrum(const Led& led) const;
+
+  const SimulationOptions* options_;
+  WaveGrid grid_;
+  Microscope microscope_;
+  cv::Size size_;
+  /// One spectral pixel, in NA.
+  Vec2 resolution_;
+  Field spectrum_;
+  /// One for each point of an LED's square, and last for its centre.
+  std::vector<Field> pupils_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,66 @@
+#include "solver/batch_solver.hpp"
+
+#include "solver/knob.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+BatchSolver::BatchSolver(const Backend& backend, int lane, const TileShape& shape, int wanted, std::function<void()> checkpoint)
+    : batch_(backend.make_batch(lane, shape, wanted)), model_(shape.size), checkpoint_(std::move(checkpoint)) {}
+
+void BatchSolver::load(std::vector<TileProblem> problems) {
+  problems_ = std::move(problems);
+  std::vector<const TileInput*> inputs;
+  inputs.reserve(problems_.size());
+  for (const TileProblem& problem : problems_) inputs.push_back(&problem.input);
+  batch_->load(inputs);
+}
+
+std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
+  std::vector<TileIteration> tiles;
+  tiles.reserve(problems_.size());
+  for (const TileProblem& problem : problems_) tiles.emplace_back(problem, plan, model_);
+  PupilUpdate update = plan.pupil == PupilLearning::none ? PupilUpdate::none : PupilUpdate::pooled;
+  if (plan.recipe.sequential_pupil) update = PupilUpdate::sequential;
+
+  std::vector<TilePass*> passes(tiles.size());
+  while (!std::ranges::all_of(tiles, &TileIteration::done)) {
+    checkpoint_();
+    std::ranges::transform(tiles, passes.begin(), [](TileIteration& tile) { return &tile.next_pass(); });
+    batch_->pass(passes, update);
+    for (TileIteration& tile : tiles) tile.absorb();
+  }
+  std::vector<TileOutcome> outcomes(tiles.size());
+  std::ranges::transform(tiles, outcomes.begin(), &TileIteration::outcome);
+  return outcomes;
+}
+
+void BatchSolver::search_focus(const Recipe& recipe) {
+  // Radians RMS. The ends are 12 radians at the rim: 200 um at NA 0.1.
+  constexpr double kSpacing = 0.45;
+  constexpr int kTrialsEachSide = 8;
+  constexpr int kFrames = 20;
+  std::vector<TileProblem> originals = problems_;
+  for (TileProblem& problem : problems_) {
+    int used = 0;
+    for (FramePrior& frame : problem.frames) {
+      if (frame.use != FrameUse::solve || ++used > kFrames) frame.use = FrameUse::skip;
+    }
+  }
+  std::vector<double> least(problems_.size(), HUGE_VAL);
+  for (int trial = -kTrialsEachSide; trial <= kTrialsEachSide; ++trial) {
+    for (TileProblem& problem : problems_) problem.aberration.zernike[kDefocusTerm] = trial * kSpacing;
+    const auto outcomes = solve({.recipe = recipe, .passes = 4});
+    for (int i = 0; i < length(outcomes); ++i) {
+      // The slight penalty keeps a featureless tile in focus.
+      const double error = outcomes[i].status == TileStatus::failed ? HUGE_VAL : outcomes[i].history.back() * (1 + 0.005 * std::abs(trial));
+      if (KNOB(verbose, 0) > 1) fprintf(stderr, "focus %d %g\n", trial, error);
+      if (error >= least[i]) continue;
+      least[i] = error;
+      originals[i].aberration.zernike[kDefocusTerm] = trial * kSpacing;
+    }
+  }
+  problems_ = std::move(originals);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,153 @@
+#pragma once
+
+// What a back end fulfils. It sees batches of tiles as frames, shifts and pupils, and nothing of boards or
+// files. C++17, since device code includes it.
+//
+// Spectral positions are in pixels of a tile's spectrum. A frame whose light has the wave vector `shift`
+// shows |IFFT(spectrum(k - shift) pupil(k))|^2.
+
+#include <complex>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace arcfpm {
+
+using Complex = std::complex<float>;
+
+/// Sample i of the grid is the sum over t of weights[i * taps + t] * pixel[first[i] + t], along both axes.
+struct Resampler {
+  int taps = 0;
+  std::vector<int> first;
+  std::vector<float> weights;
+};
+
+/// The sides, in samples, of the square arrays of a tile, and the other numbers that device code needs.
+struct TileSizes {
+  int camera = 0;
+  /// Frames are resampled to this size: 64, 128 or 256.
+  int grid = 0;
+  /// The pupil's bounding box; odd.
+  int window = 0;
+  /// The object's spectrum, with zero frequency at spectrum / 2.
+  int spectrum = 0;
+  int image = 0;
+  int frames = 0;
+  float pupil_radius = 0;
+  /// How much a frame's wave vector changes from one grid sample to the next.
+  float sweep = 0;
+};
+
+/// What all tiles of a channel have in common.
+struct TileShape {
+  TileSizes size;
+  Resampler resampler;
+  /// Separable factors: the first guess of the spectrum, and what multiplies the spectrum before and the
+  /// image after the final transform.
+  std::vector<Complex> start;
+  std::vector<Complex> centring;
+  std::vector<Complex> flattening;
+};
+
+/// Turns raw pixels into amplitudes: sqrt(scale * raw + offset), ignored near the pupil's edge.
+struct FrameInput {
+  float scale = 1;
+  float offset = 0;
+  float shift_x = 0;
+  float shift_y = 0;
+  /// Pixels whose own wave vector is closer than this to the edge are ignored.
+  float boundary_band = 0;
+};
+
+struct TileInput {
+  /// In the order of their updates.
+  std::vector<FrameInput> frames;
+  /// Fills camera x camera pixels, with NaN for those to ignore. May be called from several threads.
+  std::function<void(int frame, float* pixels)> read;
+};
+
+struct FrameControl {
+  float shift_x = 0;
+  float shift_y = 0;
+  /// The model sqrt(|field|^2 + background) is compared with gain * amplitude.
+  float gain = 1;
+  float background = 0;
+  /// The squared radius around zero frequency within which this frame leaves the spectrum alone.
+  float notch = 0;
+  /// 0 only measures the frame; a negative step skips it.
+  float step = 1;
+};
+
+/// Over a frame's valid pixels, with m the model and a the scaled amplitude, before the frame's update.
+struct FrameSums {
+  float misfit = 0;     ///< (a - m)^2
+  float cross = 0;      ///< (a - m) m
+  float power = 0;      ///< m^2
+  float pull = 0;       ///< a / m - 1
+  float stiffness = 0;  ///< 1 / m^2
+};
+
+enum class PupilUpdate {
+  none,
+  pooled,      ///< Sum what the frames say about the pupil, and leave it unchanged.
+  sequential,  ///< Update it after each frame, as the baseline does.
+};
+
+/// window x window, without the aperture. The slopes are those of its phase, for fractional shifts.
+struct Pupil {
+  std::vector<Complex> value;
+  std::vector<float> slope_x;
+  std::vector<float> slope_y;
+};
+
+/// One tile's part in one pass.
+struct TilePass {
+  bool active = true;
+  /// Go back to TileShape::start first.
+  bool restart = true;
+  /// First add this share of the previous pass's change to the spectrum.
+  float momentum = 0;
+  std::vector<FrameControl> frames;
+  /// Read only when `pupil_changed`; written by sequential updates.
+  Pupil pupil;
+  bool pupil_changed = true;
+
+  std::vector<FrameSums> sums;
+  /// Of pooled updates: their ratio is the change in the pupil's logarithm that the frames ask for.
+  std::vector<Complex> pupil_pull;
+  std::vector<float> pupil_weight;
+};
+
+/// Tiles that are solved together. Used by one thread at a time.
+class Batch {
+ public:
+  Batch() = default;
+  Batch(const Batch&) = delete;
+  Batch& operator=(const Batch&) = delete;
+  virtual ~Batch() = default;
+
+  [[nodiscard]] virtual int capacity() const = 0;
+  /// Replaces the tiles by at most capacity() others.
+  virtual void load(const std::vector<const TileInput*>& tiles) = 0;
+  /// Applies each frame of each active tile once. `tiles` has one entry per loaded tile.
+  virtual void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) = 0;
+  /// The complex image of each loaded tile, image x image.
+  virtual std::vector<std::vector<Complex>> images() = 0;
+};
+
+class Backend {
+ public:
+  Backend() = default;
+  Backend(const Backend&) = delete;
+  Backend& operator=(const Backend&) = delete;
+  virtual ~Backend() = default;
+
+  [[nodiscard]] virtual std::string name() const = 0;
+  /// How many batches can be at work at once.
+  [[nodiscard]] virtual int lanes() const = 0;
+  /// A batch for 1 to `wanted` tiles. `shape` must outlive it.
+  [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape, int wanted) const = 0;
+};
+
+}  // namespace arcfpm

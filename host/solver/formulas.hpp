@@ -1,0 +1,97 @@
+#pragma once
+
+// The arithmetic of one sample, shared by the reference and the CUDA back ends. C is any complex type.
+
+#include <cmath>
+
+#include "solver/contract.hpp"
+
+#ifdef __CUDACC__
+#define ARCFPM_SAMPLE __host__ __device__ inline
+#else
+#define ARCFPM_SAMPLE inline
+#endif
+
+namespace arcfpm {
+
+/// The stored amplitude of a pixel that takes no part.
+inline constexpr float kIgnored = -1;
+/// Keeps divisions finite where model and spectrum vanish.
+inline constexpr float kTiny = 1e-20F;
+
+/// A wave vector as whole pixels, which move the window, and the rest, which moves the pupil within it.
+struct SplitShift {
+  int whole_x, whole_y;
+  float rest_x, rest_y;
+};
+
+ARCFPM_SAMPLE SplitShift split_shift(const FrameControl& frame) {
+  const float x = floorf(frame.shift_x + 0.5F);
+  const float y = floorf(frame.shift_y + 0.5F);
+  return {static_cast<int>(x), static_cast<int>(y), frame.shift_x - x, frame.shift_y - y};
+}
+
+/// The spectrum's row or column under the window's first.
+ARCFPM_SAMPLE int window_origin(const TileSizes& size, int whole_shift) {
+  return size.spectrum / 2 - size.window / 2 - whole_shift;
+}
+
+/// The frequency of the window's row or column `index`.
+ARCFPM_SAMPLE float window_frequency(const TileSizes& size, int index) {
+  const int frequency = index - size.window / 2;
+  return static_cast<float>(frequency);
+}
+
+/// The share of a spectral pixel that lies inside the pupil.
+ARCFPM_SAMPLE float aperture(float radius, float kx, float ky) {
+  return fminf(1, fmaxf(0, (radius * radius + radius - kx * kx - ky * ky) * (0.5F / radius)));
+}
+
+/// exp(i turn) for the small turns of a fractional shift.
+template <class C>
+ARCFPM_SAMPLE C small_turn(float turn) { return C(1 - 0.5F * turn * turn, turn); }
+
+/// How much of an update is applied at an object frequency.
+ARCFPM_SAMPLE float notch_weight(float notch, float fx, float fy) {
+  const float fourth_power = (fx * fx + fy * fy) * (fx * fx + fy * fy) + kTiny;
+  return fourth_power / (fourth_power + notch * notch);
+}
+
+/// The power above which a spectral pixel has no more say about the pupil. Undiffracted light is thousands
+/// of times stronger than the rest but says nothing, as a frame's overall phase is not measured.
+ARCFPM_SAMPLE float pupil_power_cap(const TileSizes& size) {
+  return 0.3F / (size.pupil_radius * size.pupil_radius);
+}
+
+ARCFPM_SAMPLE float pupil_say(float power, float cap) { return cap / (cap + power); }
+
+/// The wave vector's change from the tile's centre to a row or column of the grid.
+ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
+  return size.sweep * (static_cast<float>(index) - 0.5F * static_cast<float>(size.grid - 1));
+}
+
+ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& frame, float raw, int col, int row) {
+  const float sx = frame.shift_x + sweep_at(size, col);
+  const float sy = frame.shift_y + sweep_at(size, row);
+  const bool usable = raw - raw == 0 && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
+  return usable ? sqrtf(fmaxf(0, frame.scale * raw + frame.offset)) : kIgnored;
+}
+
+ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {
+  return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.pull + b.pull, a.stiffness + b.stiffness};
+}
+
+/// The factor that takes a pixel's field to its correction, (a / m - 1). Adds the pixel to `sums`.
+ARCFPM_SAMPLE float constrain(const FrameControl& frame, float amplitude, float intensity, FrameSums& sums) {
+  if (amplitude < 0) return 0;
+  const float power = intensity + frame.background + kTiny;
+  const float pull = frame.gain * amplitude / sqrtf(power) - 1;
+  sums.misfit += pull * pull * power;
+  sums.cross += pull * power;
+  sums.power += power;
+  sums.pull += pull;
+  sums.stiffness += 1 / power;
+  return pull;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <Eigen/Core>
+
+#include "optics/zernike.hpp"
+#include "solver/contract.hpp"
+
+namespace arcfpm {
+
+/// A pupil as low orders in radians, and what they leave of its logarithm at each pixel (or nothing).
+struct Aberration {
+  ZernikeVector zernike = ZernikeVector::Zero();
+  std::vector<Complex> detail{};
+};
+
+/// Goes between aberrations and the sampled pupils of a back end.
+class PupilModel {
+ public:
+  explicit PupilModel(const TileSizes& size);
+
+  [[nodiscard]] Pupil sample(const Aberration& aberration) const;
+  /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
+  /// shift the tile against its neighbours.
+  [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass) const;
+  /// Moves `detail` towards what a pooled pass asks for, leaving the low orders alone.
+  void refine_detail(const TilePass& pass, std::vector<Complex>& detail) const;
+  /// How much a pooled pass knows about the pupil: about 0 on empty glass.
+  [[nodiscard]] double evidence(const TilePass& pass) const;
+
+ private:
+  TileSizes size_;
+  /// One row per pixel of the window.
+  Eigen::MatrixXf basis_;
+  Eigen::ArrayXf inside_;
+  /// Takes a phase per pixel to its low orders.
+  Eigen::MatrixXf projection_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,50 @@
+#include "solver/recipe.hpp"
+
+#include <array>
+
+#include "support/fail.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 12> kSteps{{
+    {"fractional-shifts", &Recipe::fractional_shifts},
+    {"curvature", &Recipe::curvature},
+    {"pixel-response", &Recipe::pixel_response},
+    {"boundary-frames", &Recipe::boundary_frames},
+    {"momentum", &Recipe::momentum},
+    {"step-control", &Recipe::step_control},
+    {"led-gains", &Recipe::led_gains},
+    {"stray-light", &Recipe::stray_light},
+    {"focus-search", &Recipe::focus_search},
+    {"pupil-zernike", &Recipe::pupil_zernike},
+    {"pupil-pixels", &Recipe::pupil_pixels},
+    {"phase-ramps", &Recipe::phase_ramps},
+}};
+
+}  // namespace
+
+Recipe baseline_recipe() {
+  Recipe recipe;
+  for (const auto& [name, step] : kSteps) recipe.*step = false;
+  recipe.step_control = recipe.sequential_pupil = true;
+  return recipe;
+}
+
+Recipe without_steps(Recipe recipe, const std::vector<std::string>& names) {
+  for (const std::string& wanted : names) {
+    std::vector<std::string> others;
+    for (const auto& [name, step] : kSteps) {
+      if (name == wanted) {
+        recipe.*step = false;
+      } else {
+        others.emplace_back(name);
+      }
+    }
+    if (others.size() == kSteps.size()) fail("the algorithm has no step '{}'; {}", wanted, suggestion(wanted, others));
+  }
+  return recipe;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,109 @@
+#include "solver/shape.hpp"
+
+#include <Eigen/Cholesky>
+
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// The pupil's diameter over the grid's side. Intensity loses nothing up to a half; beyond the upper limit
+/// the field itself no longer fits.
+constexpr double kNaturalFill = 0.48;
+constexpr double kResampledFill = 0.58;
+constexpr double kFullFill = 0.94;
+
+int grid_size(double cutoff, int camera_size) {
+  for (int grid = kMinGrid; grid <= kMaxGrid; grid *= 2) {
+    if (camera_size <= largest_tile(cutoff, grid)) return grid;
+  }
+  fail("a tile of {} pixels is too large for these optics; choose at most {}", camera_size,
+       largest_tile(cutoff, kMaxGrid));
+}
+
+/// The wavefront's curvature at sample `index` of `count` across the tile.
+std::complex<double> chirp(const TileOptics& optics, int camera_size, int index, int count) {
+  return std::polar(1.0, kPi * optics.curvature * square(((index + 0.5) / count - 0.5) * camera_size));
+}
+
+}  // namespace
+
+double natural_step(double cutoff) {
+  if (2 * cutoff > kFullFill) return 0.5 / std::ceil(cutoff / kFullFill);
+  return std::max(1.0, kNaturalFill / (2 * cutoff));
+}
+
+int largest_tile(double cutoff, int samples) {
+  const auto filling = [&](double fill) { return floor_to_int(samples * fill / (2 * cutoff)); };
+  return std::clamp(samples, filling(kResampledFill), filling(kFullFill));
+}
+
+Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel_response) {
+  const double step = static_cast<double>(inputs) / outputs;
+  const int taps = std::min(inputs, inputs == outputs ? 3 : 2 * ceil_to_int(2 * std::max(step, 1.5)));
+  const double band = std::min(2 * cutoff, 1.0);
+  // The covariance of two samples, each blurred by `pixels` camera pixels, for a spectrum that falls to
+  // nothing at the band's end.
+  const auto covariance = [&](double distance, int pixels) {
+    constexpr int kPoints = 64;
+    double sum = 0;
+    for (int i = 0; i < kPoints; ++i) {
+      const double share = (i + 0.5) / kPoints;
+      const double angle = kPi * share * band;
+      const double response = undo_pixel_response ? std::pow(std::sin(angle) / angle, pixels) : 1;
+      sum += square(1 - share) * response * std::cos(2 * angle * distance);
+    }
+    return 3 * sum / kPoints;
+  };
+  constexpr double kNoise = 1e-3;
+  const Eigen::MatrixXd among = Eigen::MatrixXd::NullaryExpr(taps, taps, [&](Eigen::Index a, Eigen::Index b) {
+    return covariance(static_cast<double>(a - b), 2) + (a == b ? kNoise : 0);
+  });
+  const auto solver = among.llt();
+  const Eigen::VectorXd level = solver.solve(Eigen::VectorXd::Ones(taps));
+
+  Resampler resampler{taps, {}, {}};
+  for (int i = 0; i < outputs; ++i) {
+    const double position = (i + 0.5) * step - 0.5;
+    const int first = std::clamp(round_to_int(position - (taps - 1) / 2.0), 0, inputs - taps);
+    Eigen::VectorXd weights = Eigen::VectorXd::NullaryExpr(
+        taps, [&](Eigen::Index t) { return covariance(first + static_cast<double>(t) - position, 1); });
+    weights = solver.solve(weights).eval();
+    weights += level * (1 - weights.sum()) / level.sum();
+    if (inputs == outputs && !undo_pixel_response) weights = Eigen::VectorXd::Unit(taps, i - first);
+    resampler.first.push_back(first);
+    for (const double weight : weights) resampler.weights.push_back(static_cast<float>(weight));
+  }
+  return resampler;
+}
+
+TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames, const Recipe& recipe) {
+  TileShape shape;
+  TileSizes& size = shape.size;
+  size.camera = camera_size;
+  size.grid = grid_size(optics.cutoff, camera_size);
+  size.pupil_radius = static_cast<float>(optics.cutoff * camera_size);
+  size.window = 2 * ceil_to_int(size.pupil_radius) + 1;
+  size.spectrum = size.window + 2 * ceil_to_int(optics.max_shift * camera_size) + 1;
+  size.image = camera_size * upsampling;
+  size.frames = frames;
+  size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
+  shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
+
+  const TileOptics modelled{.curvature = recipe.curvature ? optics.curvature : 0};
+  for (int i = 0; i < size.spectrum; ++i) {
+    const int frequency = i - size.spectrum / 2;
+    std::complex<double> sum = 0;
+    for (int x = 0; x < size.grid && 2 * std::abs(frequency) < size.grid; ++x) {
+      sum += chirp(modelled, camera_size, x, size.grid) * std::polar(1.0 / size.grid, -2 * kPi * frequency * x / size.grid);
+    }
+    shape.start.emplace_back(sum);
+    // The first sample of the grid and that of the image each lie half their own pixel from the tile's edge.
+    shape.centring.emplace_back(std::polar(1.0, kPi * frequency * (1.0 / size.image - 1.0 / size.grid)));
+  }
+  for (int i = 0; i < size.image; ++i) shape.flattening.emplace_back(std::conj(chirp(modelled, camera_size, i, size.image)));
+  return shape;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "solver/contract.hpp"
+#include "solver/recipe.hpp"
+
+namespace arcfpm {
+
+inline constexpr int kMinGrid = 64;
+inline constexpr int kMaxGrid = 256;
+
+/// The optics as a tile sees them, in cycles per camera pixel.
+struct TileOptics {
+  double cutoff = 0;
+  /// The largest wave-vector component of any frame in any tile.
+  double max_shift = 0;
+  /// The wave vector's change per camera pixel.
+  double curvature = 0;
+};
+
+/// Camera pixels per grid sample that the optics call for: over 1 for oversampled frames.
+double natural_step(double cutoff);
+
+/// The most camera pixels that a grid of `samples` can stand for.
+int largest_tile(double cutoff, int samples);
+
+TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames, const Recipe& recipe);
+
+/// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs` pixels.
+Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel_response);
+
+}  // namespace arcfpm

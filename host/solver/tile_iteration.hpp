@@ -1,0 +1,89 @@
+#pragma once
+
+#include "solver/pupil_model.hpp"
+#include "solver/recipe.hpp"
+
+namespace arcfpm {
+
+enum class Lighting { brightfield, boundary, darkfield };
+enum class FrameUse { solve, measure, skip };
+
+/// What the algorithm knows of one frame in one tile. Intensities are in the units of FrameInput's result.
+struct FramePrior {
+  int led = 0;
+  Lighting lighting = Lighting::darkfield;
+  FrameUse use = FrameUse::solve;
+  float gain = 1;
+  /// What FrameInput adds so that noise is not clipped at zero, and the light that the specimen did not scatter.
+  float pedestal = 0;
+  float stray = 0;
+  float notch = 0;
+  /// How far this frame is trusted for the tile's overall brightness.
+  float anchor = 0;
+};
+
+struct TileProblem {
+  TileInput input;
+  std::vector<FramePrior> frames;
+  Aberration aberration;
+};
+
+enum class PupilLearning { none, low_orders, pixels };
+
+struct SolvePlan {
+  Recipe recipe{};
+  /// Exactly this many passes; 0 stops when converged.
+  int passes = 0;
+  PupilLearning pupil = PupilLearning::none;
+  /// Let gains move far from their priors, as they must before anything is known of them.
+  bool free_gains = false;
+};
+
+enum class TileStatus { converged, retried, failed, empty };
+
+struct TileOutcome {
+  TileStatus status = TileStatus::converged;
+  /// The misfit over the modelled power, by pass.
+  std::vector<float> history;
+  /// The priors with what was learned, and each frame's sums in the last pass.
+  std::vector<FramePrior> frames;
+  std::vector<FrameSums> sums;
+  Aberration aberration;
+  std::vector<Complex> pupil;
+  double evidence = 0;
+  long long updates = 0;
+};
+
+/// The algorithm for one tile: decides each pass from the sums of the one before.
+class TileIteration {
+ public:
+  TileIteration(const TileProblem& problem, const SolvePlan& plan, const PupilModel& model);
+
+  /// The next pass, which is inactive once the tile is done.
+  TilePass& next_pass();
+  /// Takes in the pass that the back end has just made.
+  void absorb();
+  [[nodiscard]] bool done() const { return done_; }
+  [[nodiscard]] TileOutcome outcome() const;
+
+ private:
+  void start();
+  [[nodiscard]] int passes() const { return static_cast<int>(outcome_.history.size()); }
+  [[nodiscard]] bool cautious() const { return outcome_.status != TileStatus::converged; }
+  void control_step(double error);
+  void learn_levels();
+  void learn_pupil();
+
+  const TileProblem* problem_;
+  SolvePlan plan_;
+  const PupilModel* model_;
+  TilePass pass_;
+  TileOutcome outcome_;
+  ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
+  double pupil_change_ = 0;
+  double step_ = 1;
+  bool cooling_ = false;
+  bool done_ = false;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string_view>
+
+namespace arcfpm {
+
+namespace fs = std::filesystem;
+
+/// An open POSIX file. Reads and writes are whole or they throw, and may come from several threads.
+class File {
+ public:
+  File(fs::path path, int flags);
+  /// A nameless file in `folder` that vanishes with the process.
+  static File scratch(const fs::path& folder);
+  File(File&& other) noexcept;
+  File& operator=(File&&) = delete;
+  ~File();
+
+  void read(std::uint64_t offset, void* data, std::size_t bytes) const;
+  void write(std::uint64_t offset, const void* data, std::size_t bytes) const;
+  void truncate(std::uint64_t bytes) const;
+  void sync() const;
+  [[nodiscard]] std::uint64_t size() const;
+  [[nodiscard]] int descriptor() const { return descriptor_; }
+  [[nodiscard]] const fs::path& path() const { return path_; }
+
+ private:
+  [[noreturn]] void write_failed() const;
+
+  fs::path path_;
+  int descriptor_;
+};
+
+/// An output that is written as NAME.partial and gets its name on commit(). While it lives, no other job
+/// can write the same output.
+class OutputFile {
+ public:
+  OutputFile(fs::path path, bool overwrite);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  [[nodiscard]] const fs::path& partial() const { return partial_.path(); }
+  [[nodiscard]] fs::path folder() const { return fs::absolute(path_).parent_path(); }
+  void write(std::string_view content) const { partial_.write(0, content.data(), content.size()); }
+  void commit();
+
+ private:
+  fs::path path_;
+  File partial_;
+  fs::path lock_folder_;
+  bool committed_ = false;
+};
+
+void write_file(const fs::path& path, std::string_view content, bool overwrite);
+void require_regular_file(const fs::path& path);
+/// Even --overwrite must not replace an input.
+void require_distinct(const fs::path& input, const fs::path& output);
+
+}  // namespace arcfpm

@@ -1,0 +1,56 @@
+#pragma once
+
+// Small numerical helpers. C++17, since device code includes them.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <numeric>
+#include <vector>
+
+namespace arcfpm {
+
+inline constexpr double kPi = 3.14159265358979323846;
+inline constexpr double kRadiansPerDegree = kPi / 180;
+inline constexpr double kMebibyte = 1024.0 * 1024.0;
+
+template <class T>
+constexpr T square(T value) { return value * value; }
+constexpr int divide_up(int value, int divisor) { return (value + divisor - 1) / divisor; }
+constexpr int round_up(int value, int multiple) { return divide_up(value, multiple) * multiple; }
+/// The index of a signed frequency in a transform of `size` points, and its inverse.
+constexpr int wrapped(int frequency, int size) { return (frequency % size + size) % size; }
+constexpr int signed_frequency(int index, int size) { return index < (size + 1) / 2 ? index : index - size; }
+inline int round_to_int(double value) { return static_cast<int>(std::lround(value)); }
+inline int ceil_to_int(double value) { return static_cast<int>(std::ceil(value)); }
+inline int floor_to_int(double value) { return static_cast<int>(std::floor(value)); }
+
+template <class Container>
+int length(const Container& container) { return static_cast<int>(container.size()); }
+
+/// A product of sizes that cannot overflow int.
+template <class... Sizes>
+constexpr std::size_t volume(Sizes... sizes) { return (static_cast<std::size_t>(sizes) * ...); }
+
+/// The value below which `fraction` of the values lie; 0 for none.
+template <class T>
+double quantile(std::vector<T> values, double fraction) {
+  if (values.empty()) return 0;
+  const auto at = values.begin() + round_to_int(fraction * (length(values) - 1));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
+template <class T>
+double median(std::vector<T> values) { return quantile(std::move(values), 0.5); }
+
+/// 0..count-1 by rising key; ties keep their order.
+template <class Key>
+std::vector<int> sorted_indices(int count, Key key) {
+  std::vector<int> indices(count);
+  std::iota(indices.begin(), indices.end(), 0);
+  std::stable_sort(indices.begin(), indices.end(), [&](int a, int b) { return key(a) < key(b); });
+  return indices;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,74 @@
+#pragma once
+
+// Each option's name and help, once, for the command line, Python and the record in a result.
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "arcfpm/reconstruct.hpp"
+#include "arcfpm/result.hpp"
+#include "arcfpm/simulate.hpp"
+
+namespace arcfpm {
+
+/// In the order of the enumerators.
+inline std::vector<std::string> names_of(CalibrationMethod /*tag*/) { return {"auto", "circles", "spectrum", "annealing"}; }
+inline std::vector<std::string> names_of(BackendChoice /*tag*/) { return {"auto", "cpu", "cuda", "reference"}; }
+inline std::vector<std::string> names_of(Algorithm /*tag*/) { return {"standard", "baseline"}; }
+inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target"}; }
+inline std::vector<std::string> names_of(Quantity /*tag*/) { return {"amplitude", "phase", "rgb"}; }
+
+template <class Enum>
+std::string name_of(Enum value) { return names_of(value).at(static_cast<std::size_t>(value)); }
+
+template <class Visit>
+void for_each_option(CalibrationOptions& options, Visit visit) {
+  visit("method", options.method, "How to find the pose");
+  visit("fix", options.fixed, "Hold a parameter of the pose, like height_mm=92");
+  visit("flip", options.flip, "Take the board that is turned by 180 degrees, which negates the phase");
+  visit("channel", options.channel, "The channel to calibrate on, from 0");
+  visit("position", options.position, "The stage position to calibrate on, from 0");
+  visit("seed", options.seed, "For RANSAC and annealing");
+}
+
+template <class Visit>
+void for_each_option(ReconstructionOptions& options, Visit visit) {
+  visit("backend", options.backend, "Where tiles are solved");
+  visit("algorithm", options.algorithm, "'baseline' is the textbook update, for comparisons");
+  visit("iterations", options.iterations, "Exactly this many passes per tile; 0 stops when converged");
+  visit("tile_size", options.tile_size, "In camera pixels; 0 follows from the optics");
+  visit("upsampling", options.upsampling, "Result pixels per camera pixel; 0 follows from the optics");
+  visit("without", options.without, "Steps of the algorithm to leave out; see docs/method.md");
+  visit("skip_leds", options.skip_leds, "LEDs whose frames are left out, from 0");
+  visit("region", options.region, "Solve only x,y,width,height of the frames, in camera pixels");
+  visit("skip_empty", options.skip_empty, "Fill tiles of empty glass without solving them");
+  visit("resume", options.resume, "Go on from the tiles of an interrupted run, if there are any");
+  visit("overwrite", options.overwrite, "Replace an existing output");
+}
+
+template <class Visit>
+void for_each_option(SimulationOptions& options, Visit visit) {
+  visit("specimen", options.specimen, "What is on the slide");
+  visit("coverage", options.coverage, "The share of the field that tissue covers");
+  visit("opaque", options.opaque, "The share of the field that is opaque");
+  visit("defocus_um", options.defocus_um, "The specimen's distance from focus, away from the LEDs");
+  visit("astigmatism_rad", options.astigmatism_rad, "At the pupil's rim");
+  visit("coma_rad", options.coma_rad, "At the pupil's rim");
+  visit("led_size_mm", options.led_size_mm, "The side of an LED's emitting square");
+  visit("led_spread", options.led_spread, "Relative standard deviation of the LEDs' brightness");
+  visit("stage_error_um", options.stage_error_um, "Standard deviation of the stage's errors");
+  visit("photons", options.photons, "Per pixel of clear glass; 0 turns all noise off");
+  visit("read_noise", options.read_noise, "In counts");
+  visit("dark_level", options.dark_level, "The camera's offset in counts");
+  visit("seed", options.seed, "For the specimen and the noise");
+}
+
+template <class Visit>
+void for_each_option(ExportOptions& options, Visit visit) {
+  visit("quantity", options.quantity, "What to write; rgb needs three channels");
+  visit("channel", options.channel, "From 0; -1 is all for OME-TIFF and the first for PNG");
+  visit("overwrite", options.overwrite, "Replace an existing output");
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,94 @@
+#include "support/resources.hpp"
+
+#include <sys/resource.h>
+#include <tbb/info.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+namespace fs = std::filesystem;
+constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+
+double positive_or_unlimited(const char* text) {
+  const double value = text != nullptr ? std::strtod(text, nullptr) : 0;
+  return value > 0 ? value : kUnlimited;
+}
+
+double from_environment(const char* name) { return positive_or_unlimited(std::getenv(name)); }
+
+double from_file(const fs::path& path, int word_index = 0) {
+  std::ifstream file(path);
+  std::string word;
+  for (int i = 0; i <= word_index; ++i) file >> word;
+  return positive_or_unlimited(word.c_str());
+}
+
+double kibibytes_entry(const char* path, const std::string& key) {
+  std::ifstream file(path);
+  for (std::string line; std::getline(file, line);) {
+    if (line.starts_with(key)) return positive_or_unlimited(line.c_str() + key.size()) * 1024;
+  }
+  return kUnlimited;
+}
+
+/// This process's cgroups (v1 and v2) and their ancestors, since a limit may sit on any of them.
+std::vector<fs::path> cgroup_folders() {
+  std::vector<fs::path> folders;
+  std::ifstream file("/proc/self/cgroup");
+  for (std::string line; std::getline(file, line);) {
+    const auto first = line.find(':');
+    const auto second = line.find(':', first + 1);
+    if (second == std::string::npos) continue;
+    const fs::path root = fs::path("/sys/fs/cgroup") / line.substr(first + 1, second - first - 1);
+    for (fs::path group = line.substr(second + 1);; group = group.parent_path()) {
+      folders.push_back(root / group.relative_path());
+      if (!group.has_relative_path()) break;
+    }
+  }
+  return folders;
+}
+
+}  // namespace
+
+int granted_threads() {
+  double cores = std::min<double>(tbb::info::default_concurrency(), from_environment("SLURM_CPUS_PER_TASK"));
+  const auto allow = [&](double quota, double period) {
+    if (std::isfinite(quota) && std::isfinite(period)) cores = std::min(cores, std::ceil(quota / period));
+  };
+  for (const auto& folder : cgroup_folders()) {
+    allow(from_file(folder / "cpu.max"), from_file(folder / "cpu.max", 1));
+    allow(from_file(folder / "cpu.cfs_quota_us"), from_file(folder / "cpu.cfs_period_us"));
+  }
+  return std::max(1, static_cast<int>(cores));
+}
+
+std::uint64_t granted_memory_bytes() {
+  double bytes = std::min({kibibytes_entry("/proc/meminfo", "MemAvailable:"),
+                           from_environment("SLURM_MEM_PER_NODE") * kMebibyte,
+                           from_environment("SLURM_MEM_PER_CPU") * kMebibyte * granted_threads()});
+  for (const auto& folder : cgroup_folders()) {
+    bytes = std::min({bytes, from_file(folder / "memory.max"), from_file(folder / "memory.limit_in_bytes")});
+  }
+  if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
+    bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
+  }
+  return static_cast<std::uint64_t>(std::isfinite(bytes) ? bytes : 4096 * kMebibyte);
+}
+
+std::uint64_t peak_memory_bytes() {
+  const double bytes = kibibytes_entry("/proc/self/status", "VmHWM:");
+  return std::isfinite(bytes) ? static_cast<std::uint64_t>(bytes) : 0;
+}
+
+}  // namespace arcfpm

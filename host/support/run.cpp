@@ -1,0 +1,107 @@
+#include "support/run.hpp"
+
+#include <tbb/global_control.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <atomic>
+#include <thread>
+
+#include "support/fail.hpp"
+#include "support/resources.hpp"
+
+namespace arcfpm {
+
+std::string version() { return ARCFPM_VERSION; }
+
+Run::Run(Job job) : job_(std::move(job)) {
+  if (job_.threads < 0 || job_.threads > 4096) fail("threads is {}; give 1 to 4096, or 0 for all", job_.threads);
+  if (job_.threads == 0) job_.threads = granted_threads();
+  if (job_.memory_bytes == 0) job_.memory_bytes = granted_memory_bytes();
+  thread_limit_ = std::make_shared<tbb::global_control>(tbb::global_control::max_allowed_parallelism,
+                                                        static_cast<std::size_t>(job_.threads));
+}
+
+void Run::info(const std::string& message) {
+  const std::lock_guard lock(mutex_);
+  if (job_.log) job_.log(Severity::info, message);
+}
+
+void Run::warn(const std::string& message) {
+  const std::lock_guard lock(mutex_);
+  if (std::find(warnings_.begin(), warnings_.end(), message) != warnings_.end()) return;
+  warnings_.push_back(message);
+  if (job_.log) job_.log(Severity::warning, message);
+}
+
+void Run::checkpoint() {
+  const std::lock_guard lock(mutex_);
+  if (job_.should_stop && job_.should_stop()) throw Stopped("stopped on request");
+}
+
+void Run::book_time() {
+  if (!stage_.empty()) seconds_[stage_] += clock_.seconds();
+  clock_ = {};
+}
+
+void Run::stage(const std::string& name, long long steps) {
+  checkpoint();
+  const std::lock_guard lock(mutex_);
+  book_time();
+  stage_ = name;
+  steps_ = steps;
+  done_ = 0;
+  if (job_.progress) job_.progress(stage_, 0);
+}
+
+void Run::advance(long long steps) {
+  checkpoint();
+  const std::lock_guard lock(mutex_);
+  done_ += steps;
+  if (job_.progress && steps_ > 0) {
+    job_.progress(stage_, std::min(1.0, static_cast<double>(done_) / static_cast<double>(steps_)));
+  }
+}
+
+std::map<std::string, double> Run::seconds() {
+  const std::lock_guard lock(mutex_);
+  book_time();
+  return seconds_;
+}
+
+std::vector<std::string> Run::warnings() {
+  const std::lock_guard lock(mutex_);
+  return warnings_;
+}
+
+void parallel_for(int count, const std::function<void(int)>& body, int at_once) {
+  const auto loop = [&] { tbb::parallel_for(0, count, body); };
+  if (at_once > 0 && at_once < tbb::this_task_arena::max_concurrency()) {
+    tbb::task_arena(at_once).execute(loop);
+  } else {
+    loop();
+  }
+}
+
+void for_each_in_lanes(int lanes, int items, const std::function<void(int, int)>& body) {
+  std::atomic<int> next = 0;
+  std::once_flag first_failure;
+  std::exception_ptr failure;
+  const auto work = [&](int lane) {
+    try {
+      for (int item = next++; item < items; item = next++) body(lane, item);
+    } catch (...) {
+      next = items;
+      std::call_once(first_failure, [&] { failure = std::current_exception(); });
+    }
+  };
+  {
+    std::vector<std::jthread> others;
+    for (int lane = 1; lane < std::min(lanes, items); ++lane) others.emplace_back(work, lane);
+    work(0);
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace arcfpm

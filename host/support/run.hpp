@@ -1,0 +1,67 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "arcfpm/job.hpp"
+
+namespace arcfpm {
+
+class Stopwatch {
+ public:
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  }
+
+ private:
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+/// One call into the library: applies the Job's limits, and keeps its warnings and timings. Thread-safe.
+class Run {
+ public:
+  explicit Run(Job job = {});
+
+  [[nodiscard]] int threads() const { return job_.threads; }
+  [[nodiscard]] double memory_bytes() const { return static_cast<double>(job_.memory_bytes); }
+
+  void info(const std::string& message);
+  /// A repeated warning is given once.
+  void warn(const std::string& message);
+  /// Throws Stopped if the caller wants to stop.
+  void checkpoint();
+
+  /// Ends the current stage and starts one of `steps` steps. Times add up under the stage's name.
+  void stage(const std::string& name, long long steps = 0);
+  void advance(long long steps = 1);
+
+  std::map<std::string, double> seconds();
+  std::vector<std::string> warnings();
+
+ private:
+  void book_time();
+
+  Job job_;
+  std::shared_ptr<void> thread_limit_;
+  std::mutex mutex_;
+  std::string stage_;
+  long long steps_ = 0;
+  long long done_ = 0;
+  Stopwatch clock_;
+  std::map<std::string, double> seconds_;
+  std::vector<std::string> warnings_;
+};
+
+/// Calls body(0..count-1) on the thread pool, at most `at_once` at a time if that is positive.
+void parallel_for(int count, const std::function<void(int)>& body, int at_once = 0);
+
+/// Calls body(lane, item) for every item, in order, from `lanes` threads of their own. After a failure no
+/// item is started, those in flight finish, and the first failure is rethrown.
+void for_each_in_lanes(int lanes, int items, const std::function<void(int lane, int item)>& body);
+
+}  // namespace arcfpm

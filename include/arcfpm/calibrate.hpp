@@ -1,0 +1,37 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "arcfpm/dataset.hpp"
+#include "arcfpm/job.hpp"
+#include "arcfpm/pose.hpp"
+
+namespace arcfpm {
+
+enum class CalibrationMethod {
+  automatic,  ///< The Fresnel edge fitted to all arcs at once; `spectrum` where there are none.
+  circles,    ///< A circle per arc, then the board.
+  spectrum,   ///< The pupil's circles in the spectra of brightfield frames.
+  annealing,  ///< SC-FPM: each LED is moved at random during a reconstruction.
+};
+
+struct CalibrationOptions {
+  CalibrationMethod method = CalibrationMethod::automatic;
+  /// Parameters held at a value, by their names in Pose: {"height_mm", 92}.
+  std::map<std::string, double> fixed{};
+  /// Take the solution that is turned by 180 degrees from the one nearest to the stated layout.
+  bool flip = false;
+  /// The frames to read the pose from.
+  int channel = 0;
+  int position = 0;
+  unsigned seed = 0;
+};
+
+/// The board where the data set says it is, under a telecentric objective.
+Pose nominal_pose(const DatasetInfo& info);
+
+/// Throws CalibrationError if the frames do not reveal the pose.
+PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options = {}, const Job& job = {});
+
+}  // namespace arcfpm

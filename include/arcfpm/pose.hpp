@@ -1,0 +1,43 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace arcfpm {
+
+/// Where the LED board is. An LED at b on the board lies at R b + (dx, dy, 0); see docs/conventions.md.
+struct Pose {
+  double dx_mm = 0;
+  double dy_mm = 0;
+  double theta_x_deg = 0;
+  double theta_y_deg = 0;
+  double theta_z_deg = 0;
+  double height_mm = 0;
+  /// Inverse distance of the entrance pupil: positive on the LEDs' side, 0 for a telecentric objective.
+  double pupil_curvature_per_mm = 0;
+  /// The board's x axis is reversed before the rotation.
+  bool mirrored = false;
+};
+
+struct PoseEstimate {
+  Pose pose{};
+  /// Standard deviations, given the stated NA and pixel size. 0 for a parameter that was held fixed.
+  Pose sigma{};
+  /// "arcs", "circles", "spectrum", "annealing", "nominal" or "given".
+  std::string method{};
+  /// The method's own measures of fit, such as "arc_frames" and "agreement".
+  std::map<std::string, double> quality{};
+  /// Parameters that the data barely constrain, and that therefore stay near nominal.
+  std::vector<std::string> unobserved{};
+  std::vector<std::string> warnings{};
+};
+
+/// The board that is turned by 180 degrees and gives the same frames with the phase negated.
+Pose flipped(const Pose& pose);
+
+PoseEstimate read_pose(const std::filesystem::path& path);
+void write_pose(const std::filesystem::path& path, const PoseEstimate& estimate, bool overwrite = false);
+
+}  // namespace arcfpm
