@@ -114,13 +114,7 @@ PoseEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options,
   if (arcs.arc_count() < 2) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
-  std::vector<Pose> starts;
-  try {
-    starts.push_back(pose_from_circles(arcs, {.seed = options.seed}).pose);
-  } catch (const CalibrationError&) {
-    starts.clear();  // The search needs no start; circles only add a good one.
-  }
-  const RoughPose rough = search_pose(arcs, starts);
+  const RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
   run.checkpoint();
   PoseEstimate estimate = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
   const double agreement = estimate.quality.at("agreement");

@@ -48,6 +48,9 @@ inline double inside_edge(const Led& led, double curvature, double na, const Vec
 /// Of a pose and its twin, the one that the options ask for.
 Pose chosen_twin(const Pose& pose, const CalibrationOptions& options);
 
+/// The board that the circles' centres give, if there are enough of them.
+std::vector<Pose> starts_from_circles(const Arcs& arcs, unsigned seed);
+
 /// A circle per arc, then the board: the method of Zheng et al. Throws CalibrationError.
 PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options);
 

@@ -10,7 +10,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr double kTiltPriorDeg = 3.5;
+constexpr double kTiltPriorDeg = 3;
 constexpr double kHeightPrior = 0.12;
 /// A held parameter is one with a prior this tight.
 constexpr double kHeld = 1e30;
@@ -26,8 +26,11 @@ GlobalVector offset_from(const BoardPrior& prior, const BoardState& state) {
   for (int i = 0; i < length(kPoseParameters); ++i) {
     if (prior.sigma[i] > 0 && i != kThetaZ) offset[i] = state.pose.*kPoseParameters[i].value - prior.centre.*kPoseParameters[i].value;
   }
+  offset.tail<2>() = state.stretch;
   return offset;
 }
+
+Eigen::Matrix2d by_stretch(const Vec2& xy) { return Eigen::Matrix2d{{xy.x(), xy.y()}, {-xy.y(), xy.x()}}; }
 
 double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior) {
   double cost = offset_from(prior, state).cwiseAbs2().dot(prior.sigma.unaryExpr(&precision));
@@ -39,8 +42,13 @@ double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evi
 
 BoardPrior BoardPrior::around_nominal(const Microscope& microscope) {
   BoardPrior prior{.centre = {.height_mm = microscope.height_mm}};
-  prior.sigma << microscope.height_mm, microscope.height_mm, kTiltPriorDeg, kTiltPriorDeg, 180, kHeightPrior * microscope.height_mm, 1, 3;
+  prior.sigma << microscope.height_mm, microscope.height_mm, kTiltPriorDeg, kTiltPriorDeg, 180, kHeightPrior * microscope.height_mm, 1, 3, 0, 0;
   return prior;
+}
+
+void BoardPrior::allow_scatter(double scatter_mm, const Microscope& microscope) {
+  placement_mm = scatter_mm;
+  sigma.tail<2>().setConstant(2 * scatter_mm / (microscope.na * microscope.height_mm));
 }
 
 void BoardPrior::hold(const std::map<std::string, double>& fixed, Pose& pose) {
@@ -71,6 +79,7 @@ std::vector<Led> BoardFit::place(const BoardState& state) const {
   std::vector<Led> placed;
   for (int j = 0; j < length(leds_); ++j) {
     placed.push_back(microscope_->led(state.pose, leds_[j]));
+    placed.back().xy += by_stretch(placed.back().xy) * state.stretch;
     if (!state.own.empty()) placed.back().xy += state.own[j].head<2>();
   }
   return placed;
@@ -89,7 +98,8 @@ BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<Fra
       const Led there = microscope_->led(nudged, leds_[j]);
       chain.col(i).head<3>() << (there.xy - here.xy) / kNudge, (there.depth - here.depth) / kNudge;
     }
-    chain(3, kCurvature) = chain(4, kGlobalCount - 1) = 1;
+    chain(3, kCurvature) = chain(4, kLogBlur) = 1;
+    chain.topRightCorner<2, 2>() = by_stretch(here.xy);
 
     const FrameEvidence& frame = evidence[j];
     const Eigen::Matrix<double, kLocalCount, kGlobalCount> chained = frame.normal.lazyProduct(chain);
@@ -120,7 +130,8 @@ double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_ste
     const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.pull), 0);
     BoardState trial = state;
     for (int k = 0; k < length(kPoseParameters); ++k) trial.pose.*kPoseParameters[k].value += step[k];
-    trial.log_blur += std::clamp(step[kGlobalCount - 1], -0.5, 0.5);
+    trial.log_blur += std::clamp(step[kLogBlur], -0.5, 0.5);
+    trial.stretch += step.tail<2>();
     for (int j = 0; j < length(leds_); ++j) trial.own[j] += own_share * system.own_step[j] - system.own_response[j] * step;
     auto trial_evidence = step.allFinite() && trial.pose.height_mm > 0 ? evaluate_(trial, place(trial)) : decltype(evidence)();
     const double trial_cost = trial_evidence.empty() ? HUGE_VAL : total_cost(trial, trial_evidence, prior);
@@ -147,11 +158,12 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
   Eigen::Array<double, kTrials, 1> scatter;
   Eigen::Array<double, kTrials, 1> deviance;
   for (int i = 0; i < kTrials; ++i) {
-    prior.placement_mm = scatter[i] = 1e-2 * microscope_->height_mm * std::pow(2, -0.5 * i);
+    scatter[i] = 1e-2 * microscope_->height_mm * std::pow(2, -0.5 * i);
+    prior.allow_scatter(scatter[i], *microscope_);
     const System system = reduce(state, evidence, prior, 0);
     const auto factors = system.normal.ldlt();
     deviance[i] = total_cost(state, evidence, prior) - system.own_saving - system.pull.dot(factors.solve(system.pull)) +
-                  system.own_log_determinant + factors.vectorD().array().abs().log().sum();
+                  system.own_log_determinant + factors.vectorD().array().abs().log().sum() + 4 * std::log(scatter[i]);
   }
   const Eigen::Array<double, kTrials, 1> weight = (-(deviance - deviance.minCoeff()) / 2).exp();
   return std::sqrt((weight * scatter.square()).sum() / weight.sum());
@@ -166,10 +178,11 @@ Pose BoardFit::sigma(const BoardState& state, const BoardPrior& prior) const {
   return sigma;
 }
 
-void widen_for_radius(Pose& sigma, const Pose& pose, double relative_error) {
+void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscope, double relative_error) {
   if (sigma.height_mm > 0) sigma.height_mm = std::hypot(sigma.height_mm, relative_error * pose.height_mm);
   if (sigma.pupil_curvature_per_mm > 0) {
-    sigma.pupil_curvature_per_mm = std::hypot(sigma.pupil_curvature_per_mm, relative_error * pose.pupil_curvature_per_mm);
+    // The error need not be the same at the field's border as in its middle.
+    sigma.pupil_curvature_per_mm = std::hypot(sigma.pupil_curvature_per_mm, 4 * relative_error * microscope.na / microscope.point(0, 0).norm());
   }
 }
 

@@ -12,8 +12,9 @@ namespace arcfpm {
 /// What a frame sees: its LED's x, y and depth, the pupil curvature, the edge's log blur, the LED's gain.
 inline constexpr int kLocalCount = 6;
 using LocalVector = Eigen::Matrix<double, kLocalCount, 1>;
-/// The pose's seven parameters and the log blur.
-inline constexpr int kGlobalCount = 8;
+/// The pose's seven parameters, the log blur, and two stretches.
+inline constexpr int kGlobalCount = 10;
+inline constexpr int kLogBlur = 7;
 using GlobalVector = Eigen::Matrix<double, kGlobalCount, 1>;
 using GlobalMatrix = Eigen::Matrix<double, kGlobalCount, kGlobalCount>;
 
@@ -34,6 +35,9 @@ struct FrameEvidence {
 struct BoardState {
   Pose pose{};
   double log_blur = 0;
+  /// Along x against y, and along the diagonals. A board or a pupil that is slightly oval looks foreshortened,
+  /// and without these the fit would invent a large tilt to explain it.
+  Vec2 stretch = Vec2::Zero();
   /// By frame: how far its LED sits from its place on the board, in x and y, and its gain minus 1.
   std::vector<Vec3> own{};
 };
@@ -45,6 +49,8 @@ struct BoardPrior {
   double placement_mm = 0;
   double gain = 0;
 
+  /// Lets each LED stray by this much, and the board be about as oval.
+  void allow_scatter(double scatter_mm, const Microscope& microscope);
   /// Shift, rotation and curvature free; tilt and height near nominal unless the data know better.
   static BoardPrior around_nominal(const Microscope& microscope);
   /// Sets the user's fixed parameters in `pose` and holds them.
@@ -76,7 +82,7 @@ class BoardFit {
 };
 
 /// Adds to `sigma` what a relative error common to all arcs' radii does; no fit can see such an error.
-void widen_for_radius(Pose& sigma, const Pose& pose, double relative_error);
+void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscope, double relative_error);
 
 /// Lists the parameters whose standard deviation is not much below the prior's, and warns of them.
 void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope);

@@ -15,6 +15,7 @@ constexpr double kMostBright = 0.85;
 /// The geometric edge lies at 0.25 of the bright level for a point source and at 0.5 for a large one. The
 /// paper's 0.8 would bias the radius, and with it the height.
 constexpr double kThreshold = 0.4;
+constexpr std::size_t kMinArcs = 3;
 constexpr int kMinPoints = 12;
 
 struct Arc {
@@ -78,7 +79,7 @@ double share_radius(std::vector<Arc>& arcs) {
 
 /// Without tilt the centres are the board turned, scaled by 1 / (c h) and shifted, and the radius is NA / c.
 Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Microscope& microscope) {
-  Pose best;
+  Pose best{.height_mm = microscope.height_mm};
   double least = HUGE_VAL;
   for (const bool mirrored : {false, true}) {
     Eigen::VectorXcd board(length(arcs));
@@ -97,22 +98,26 @@ Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Micros
     const double height = radius / (microscope.na * std::abs(similarity));
     best = {shift.real(), shift.imag(), 0, 0, -std::arg(similarity) / kRadiansPerDegree, height, 1 / height - microscope.na / radius, mirrored};
   }
-  if (!(best.height_mm > 0 && std::isfinite(best.height_mm))) fail<CalibrationError>("the arcs' circles do not determine a board");
   return best;
 }
 
 }  // namespace
 
+std::vector<Pose> starts_from_circles(const Arcs& arcs, unsigned seed) {
+  std::vector<Arc> found = find_arcs(arcs, seed);
+  if (found.size() < kMinArcs) return {};
+  const double radius = share_radius(found);
+  return {pose_from_centres(found, radius, arcs.microscope)};
+}
+
 PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options) {
   const Microscope& microscope = arcs.microscope;
   std::vector<Arc> found = find_arcs(arcs, options.seed);
-  if (found.size() < 3) {
+  if (found.size() < kMinArcs) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc with 15% to 85% of the field bright, and 3 are needed", found.size());
   }
   const double radius = share_radius(found);
-  BoardState state{chosen_twin(pose_from_centres(found, radius, microscope), options)};
   BoardPrior prior = BoardPrior::around_nominal(microscope);
-  prior.hold(options.fixed, state.pose);
 
   std::vector<int> leds(found.size());
   std::ranges::transform(found, leds.begin(), &Arc::led);
@@ -131,15 +136,23 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
     }
     return evidence;
   });
+  BoardState state{pose_from_centres(found, radius, microscope)};
   fit.improve(state, prior, 60);
-  prior.placement_mm = fit.placement_scatter(state, prior);
+  if (!(arcs.agreement(state.pose) > 0.95)) {
+    // The centres of a few short arcs can be too far off to start from.
+    state = {search_pose(arcs, {state.pose}).pose};
+  }
+  state.pose = chosen_twin(state.pose, options);
+  prior.hold(options.fixed, state.pose);
+  fit.improve(state, prior, 30);
+  prior.allow_scatter(fit.placement_scatter(state, prior), microscope);
   fit.improve(state, prior, 30);
 
   const double agreement = arcs.agreement(state.pose);
-  if (agreement < 0.75) fail<CalibrationError>("no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)", 100 * agreement);
+  if (!(agreement > 0.75)) fail<CalibrationError>("no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)", 100 * agreement);
   Pose sigma = fit.sigma(state, prior);
   // Where on the edge's slope the threshold falls is not known to better than this.
-  widen_for_radius(sigma, state.pose, 0.25 * std::hypot(fresnel_width(microscope, state.pose), arcs.edge_blur(state.pose)) / microscope.na);
+  widen_for_radius(sigma, state.pose, microscope, 0.25 * std::hypot(fresnel_width(microscope, state.pose), arcs.edge_blur(state.pose)) / microscope.na);
   return {.pose = state.pose, .sigma = sigma, .method = "circles", .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}};
 }
 

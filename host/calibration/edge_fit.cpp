@@ -7,7 +7,6 @@
 
 #include "calibration/arcs.hpp"
 #include "optics/edge_profile.hpp"
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -17,6 +16,8 @@ namespace {
 constexpr double kOutlier = 2;
 /// The side, in thumbnail pixels, of the blocks within which residuals may be correlated.
 constexpr int kBlock = 12;
+/// The width of G as a share of the NA.
+constexpr double kWideEdge = 0.25;
 
 struct Pixel {
   Vec2 point;
@@ -99,7 +100,7 @@ class EdgeModel {
     return arcs_.survey.frames[arcs_.maps[j].led].thumbnail.ptr<float>()[pixel.index] / arcs_.survey.white;
   }
   [[nodiscard]] double wide_edge(double inside) const {
-    const double x = inside / (KNOB(wide, 0.25) * na_);
+    const double x = inside / (kWideEdge * na_);
     return (1 + x / std::sqrt(1 + x * x)) / 2;
   }
 
@@ -113,7 +114,7 @@ class EdgeModel {
     const double bell = 4 * wide * (1 - wide);
     term.residual = observed(pixel, j) - gain * light;
     term.slope = gain * pixel.direct * edge.slope;
-    term.gradient *= term.slope + gain * pixel.scattered * bell * std::sqrt(bell) / (2 * KNOB(wide, 0.25) * na_);
+    term.gradient *= term.slope + gain * pixel.scattered * bell * std::sqrt(bell) / (2 * kWideEdge * na_);
     term.gradient.tail<2>() << gain * pixel.direct * edge.by_log_blur, light;
     return term;
   }
@@ -184,7 +185,7 @@ PoseEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationO
     run.checkpoint();
     const std::vector<Led> before = fit.place(state);
     model.fit_specimen(state, before);
-    if (round > 0) prior.placement_mm = fit.placement_scatter(state, prior);
+    if (round > 0) prior.allow_scatter(fit.placement_scatter(state, prior), microscope);
     fit.improve(state, prior, 5);
     const std::vector<Led> after = fit.place(state);
     double moved = 0;
@@ -195,7 +196,7 @@ PoseEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationO
   const double blur = std::exp(state.log_blur);
   Pose sigma = fit.sigma(state, prior);
   // The profile is that of a straight edge and a Gaussian LED, which shifts all edges by a little of their width.
-  widen_for_radius(sigma, state.pose, KNOB(radius, 0.02) * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
+  widen_for_radius(sigma, state.pose, microscope, 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
   return {.pose = state.pose, .sigma = sigma, .method = "arcs",
           .quality = {{"arc_frames", arcs.arc_count()}, {"agreement", arcs.agreement(state.pose)}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}}};
 }

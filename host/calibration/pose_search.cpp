@@ -61,11 +61,11 @@ bool distinct(const Pose& a, const Pose& b) {
   return a.mirrored != b.mirrored || std::abs(turn) > 10;
 }
 
-/// Every orientation, with the bright LEDs centred on the axis. One sign of the curvature is enough, since the
-/// other is the twin's.
-std::vector<Candidate> orientations(const Arcs& arcs) {
+/// The board in every orientation, with its bright LEDs centred on the axis. One sign of the wavefront's
+/// curvature is enough, since the other is the twin's.
+std::vector<Pose> centred_orientations(const Arcs& arcs) {
   const Microscope& microscope = arcs.microscope;
-  std::vector<Candidate> candidates;
+  std::vector<Pose> poses;
   for (const bool mirrored : {false, true}) {
     for (int turn = 0; turn < 360; turn += 60) {
       Pose pose{.theta_z_deg = static_cast<double>(turn), .height_mm = microscope.height_mm, .mirrored = mirrored};
@@ -78,17 +78,18 @@ std::vector<Candidate> orientations(const Arcs& arcs) {
       pose.dx_mm = -sum.x() / total;
       pose.dy_mm = -sum.y() / total;
       pose.pupil_curvature_per_mm = 1 / pose.height_mm + 0.25 * microscope.na / microscope.point(0, 0).norm();
-      candidates.push_back({pose});
+      poses.push_back(pose);
     }
   }
-  return candidates;
+  return poses;
 }
 
 }  // namespace
 
 RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts) {
   const Microscope& microscope = arcs.microscope;
-  std::vector<Candidate> candidates = orientations(arcs);
+  std::vector<Candidate> candidates;
+  for (const Pose& start : centred_orientations(arcs)) candidates.push_back({start});
   const auto improve_all = [&](const CoarseLighting& lighting, double width, bool tilt) {
     BoardPrior prior = BoardPrior::around_nominal(microscope);
     if (!tilt) prior.sigma[kThetaX] = prior.sigma[kThetaY] = 0;
@@ -111,7 +112,9 @@ RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts) {
   candidates = different;
   const CoarseLighting dense(arcs, 400);
   improve_all(dense, 0.05, false);
-  for (const Pose& start : extra_starts) candidates.push_back({start});
+  for (const Pose& start : extra_starts) {
+    if (std::isfinite(start.dx_mm + start.pupil_curvature_per_mm) && start.height_mm > 0) candidates.push_back({start});
+  }
   improve_all(dense, 0.02, true);
 
   // Among the poses that fit about equally well, the one nearest to the stated layout.

@@ -184,7 +184,7 @@ PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const M
   pose = twin;
   prior.hold(options.fixed, pose);
   PoseEstimate estimate = fit_directions(microscope, directions, pose, prior, pixel_na / 2);
-  widen_for_radius(estimate.sigma, estimate.pose, pixel_na / 2 / microscope.na);
+  widen_for_radius(estimate.sigma, estimate.pose, microscope, pixel_na / 2 / microscope.na);
   estimate.method = "spectrum";
   estimate.quality.insert({{"spectra", length(maps)}, {"contrast", contrast}});
   return estimate;

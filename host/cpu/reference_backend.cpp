@@ -109,7 +109,7 @@ class ReferenceBatch final : public SingleTileBatch {
       if (update == PupilUpdate::pooled) {
         const Complex exit = before * transfer;
         const float say = pupil_say(std::norm(exit), pupil_power_cap(size));
-        tile.pupil_pull[i] += say * std::conj(exit) * correction;
+        tile.pupil_pull[i] += say * (std::conj(exit) * correction).imag();
         tile.pupil_weight[i] += say * std::norm(exit);
       }
     });

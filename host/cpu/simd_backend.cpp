@@ -27,7 +27,7 @@ class SimdBatch final : public SingleTileBatch {
         correction_(exit_.size()),
         pupil_(volume(spans_.size(), 2 * kPair)),
         transfer_(volume(spans_.size(), kPair)),
-        pooled_(volume(spans_.size(), 3 * kLanes)) {}
+        pooled_(volume(spans_.size(), kPair)) {}
 
  private:
   /// kLanes pixels of the window that the pupil can touch, and their places in the spectrum and in strips.
@@ -88,9 +88,9 @@ class SimdBatch final : public SingleTileBatch {
       pooled_.clear();
       apply_frames<PupilUpdate::pooled>(tile);
       for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
-        const float* sums = pooled_.data() + span * 3 * kLanes + lane;
-        tile.pupil_pull[pixel] = {sums[0], sums[kLanes]};
-        tile.pupil_weight[pixel] = sums[kPair];
+        const float* sums = pooled_.data() + span * kPair + lane;
+        tile.pupil_pull[pixel] = sums[0];
+        tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
   }
@@ -227,12 +227,11 @@ class SimdBatch final : public SingleTileBatch {
         const V pupil_step = Opening(size.pupil_radius, shift).at(span) * splat(frame.step * normalise / peaks.object);
         store_pair(add_scaled(conj_times(object, correction), pupil_step, load_pair(pupil)), pupil);
       } else if constexpr (Update == PupilUpdate::pooled) {
-        float* sums = pooled_.data() + i * 3 * kLanes;
+        float* sums = pooled_.data() + i * kPair;
         const CV exit = load_pair(exit_.data() + span.in_strips);
         const V power = norm(exit);
         const V say = cap / (cap + power);
-        store_pair(add_scaled(conj_times(exit, correction), say * splat(normalise), load_pair(sums)), sums);
-        store_real(hn::MulAdd(say, power, load_real(sums + kPair)), sums + kPair);
+        store_pair(add_scaled({conj_times(exit, correction).im * splat(normalise), power}, say, load_pair(sums)), sums);
       }
       ++i;
     }

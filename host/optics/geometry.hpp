@@ -47,6 +47,8 @@ struct Microscope {
   [[nodiscard]] Vec2 point(double col, double row) const {
     return Vec2(col - cols / 2.0, row - rows / 2.0) * pixel_mm;
   }
+  /// The pupil's radius in cycles per camera pixel.
+  [[nodiscard]] double cutoff() const { return na * pixel_mm / wavelength_mm; }
   [[nodiscard]] int led_count() const { return static_cast<int>(board.size()); }
   [[nodiscard]] Led led(const Pose& pose, int index) const;
   [[nodiscard]] std::vector<Led> leds(const Pose& pose) const;

@@ -1,6 +1,5 @@
 #include "pipeline/field_image.hpp"
 
-#include "solver/knob.hpp"
 #include "solver/tile_iteration.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -9,7 +8,7 @@ namespace arcfpm {
 namespace {
 
 /// The outer part of an overlap, which a tile's wrap-around spoils.
-#define kSpoiledShare KNOB(spoil, 0.2)
+constexpr double kSpoiledShare = 0.2;
 
 /// Tiles that were not solved only fill what no neighbour covers.
 float trust(const Record& record) {

@@ -1,6 +1,5 @@
 #include "pipeline/first_stage.hpp"
 
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -13,7 +12,7 @@ void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& prob
   for (int i = 0; i < length(probes); ++i) {
     const TileOutcome& outcome = outcomes[i];
     if (outcome.status != TileStatus::converged) continue;
-    samples.push_back({factory.position(probes[i]), outcome.aberration, outcome.evidence});
+    samples.push_back({factory.position(probes[i]), outcome.aberration, square(outcome.evidence)});
     for (int j = 0; j < length(outcome.frames); ++j) {
       const FramePrior& frame = outcome.frames[j];
       if (frame.use == FrameUse::skip) continue;
@@ -35,7 +34,7 @@ void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& prob
 SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, SolverPool& pool, Run& run) {
   SharedModel shared = factory.first_guess();
   if (factory.recipe.sequential_pupil) return shared;
-  const int cells = KNOB(cells, 0) ? KNOB(cells, 0) : grid.count() >= 256 ? 4 : grid.count() >= 64 ? 3 : 2;
+  const int cells = grid.count() >= 256 ? 4 : grid.count() >= 49 ? 3 : 2;
   static_assert(square(4) <= kMaxProbes);
   const std::vector<cv::Rect> probes = factory.textured_tiles(grid, cells);
   run.stage("learn", 2LL * length(probes));
@@ -47,7 +46,6 @@ SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, Solve
       std::ranges::move(solver.solve({.recipe = factory.recipe, .pupil = learning, .free_gains = true}), outcomes.begin() + first);
       run.advance(length(solver.problems()));
     });
-    if (KNOB(verbose, 0)) for (auto& o : outcomes) { fprintf(stderr, "probe passes %d err %.5f ev %.3g z", length(o.history), o.history.back(), o.evidence); for (int k = 3; k < 15; ++k) fprintf(stderr, " %.3f", o.aberration.zernike[k]); fprintf(stderr, "\n"); if (KNOB(verbose,0)>1) {for (auto h : o.history) fprintf(stderr, " %.5f", h); fprintf(stderr, "\n"); for (auto& f : o.frames) fprintf(stderr, " %d:%d/%.2f/%.1f", (int)f.lighting, (int)f.use, f.gain, f.stray/f.pedestal); fprintf(stderr, "\n");}}
     pool_outcomes(factory, probes, outcomes, shared);
   }
   return shared;

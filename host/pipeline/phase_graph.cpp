@@ -3,7 +3,6 @@
 #include <Eigen/SparseCholesky>
 #include <queue>
 
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -72,7 +71,7 @@ std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double si
   // 1. Ramps are held back, since chains of them would bend the whole field.
   std::vector<Eigen::Triplet<double>> entries;
   Eigen::VectorXd pull = Eigen::VectorXd::Zero(3L * count);
-  for (int i = 0; i < 3 * count; ++i) entries.emplace_back(i, i, i % 3 == 0 ? 1e-7 : ramps ? KNOB(ramp, 0.1) : 1e9);
+  for (int i = 0; i < 3 * count; ++i) entries.emplace_back(i, i, i % 3 == 0 ? 1e-7 : ramps ? 1 : 1e9);
   for (const PhaseLink& link : links) {
     Eigen::Matrix<double, 6, 1> row;
     row << -1, (centres[link.first] - link.point) / size, 1, (link.point - centres[link.second]) / size;

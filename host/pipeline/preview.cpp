@@ -28,7 +28,7 @@ cv::Mat1b picture_from_json(const Json& document) {
 
 Preview make_preview(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const cv::Rect& area) {
   Preview preview{.bin = survey.bin};
-  const int side = std::min({area.width, area.height, round_to_int(128 * natural_step(tile_optics(microscope, pose).cutoff))});
+  const int side = std::min({area.width, area.height, round_to_int(128 * natural_step(microscope.cutoff()))});
   preview.raw_area = survey.most_textured(area, side, 0.3);
   const Vec2 centre = centre_of(microscope, preview.raw_area);
   const int central = sorted_indices(microscope.led_count(), [&](int led) {

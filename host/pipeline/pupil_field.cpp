@@ -2,7 +2,6 @@
 
 #include <Eigen/Cholesky>
 
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -38,14 +37,15 @@ PupilField::PupilField(const std::vector<PupilSample>& samples) {
       pull += weights[i] * row * samples[i].aberration.zernike.transpose();
     }
     const double typical_weight = normal(0, 0) / length(samples);
-    normal.diagonal().segment<2>(1).array() += KNOB(lin, 0.02) * typical_weight;
-    normal.diagonal().tail<3>().array() += KNOB(quad, 0.05) * typical_weight;
+    // Slopes and bends must earn their place.
+    normal.diagonal().segment<2>(1).array() += 0.02 * typical_weight;
+    normal.diagonal().tail<3>().array() += 0.05 * typical_weight;
     coefficients_ = normal.ldlt().solve(pull);
   }
 
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   for (int i = 0; i < length(samples); ++i) {
-    const std::vector<Complex>& detail = samples[i].aberration.detail;
+    const std::vector<float>& detail = samples[i].aberration.detail;
     detail_.resize(std::max(detail_.size(), detail.size()));
     for (int k = 0; k < length(detail); ++k) detail_[k] += static_cast<float>(weights[i] / total) * detail[k];
   }

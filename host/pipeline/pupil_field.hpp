@@ -26,7 +26,7 @@ class PupilField {
   static Eigen::Matrix<double, kTerms, 1> terms(const Vec2& position);
 
   Eigen::Matrix<double, kTerms, kZernikeCount> coefficients_ = decltype(coefficients_)::Zero();
-  std::vector<Complex> detail_;
+  std::vector<float> detail_;
 };
 
 }  // namespace arcfpm

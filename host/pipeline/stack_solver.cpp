@@ -6,7 +6,6 @@
 
 #include "pipeline/first_stage.hpp"
 #include "pipeline/staging.hpp"
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -63,7 +62,7 @@ void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<
                  const Backend& backend, Journal& journal, ReconstructionSummary& summary, Run& run) {
   const TileGrid& grid = layout.grid;
   const MemoryPlan memory(run.memory_bytes());
-  const TileFactory factory(open.stack, open.survey, open.microscope, layout.pose.pose, recipe_of(options), options.skip_leds);
+  const TileFactory factory(open.stack, open.survey, open.microscope, layout.pose.pose, recipe_of(options), grid.area, options.skip_leds);
   const TileShape shape = factory.shape(grid.size, layout.upsampling);
   SolverPool pool(backend, shape, std::max(length(tiles), std::min(kMaxProbes, grid.count())), memory.lanes, run);
   const SharedModel shared = learn_shared(factory, grid, pool, run);
@@ -88,7 +87,7 @@ void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<
 
   run.stage("solve", length(to_solve));
   BlockReader reader(open.stack.frames, grid, to_solve, memory.block);
-  const SolvePlan plan{.recipe = factory.recipe, .passes = options.iterations, .pupil = static_cast<PupilLearning>(KNOB(tilepupil, 0))};
+  const SolvePlan plan{.recipe = factory.recipe, .passes = options.iterations};
   std::atomic<long long> updates = 0;
   std::atomic<int> flagged = 0;
   const auto problem = [&](int i) {

@@ -3,13 +3,22 @@
 #include <opencv2/core.hpp>
 
 #include "calibration/arcs.hpp"
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
 constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
+
+// In widths of the boundary. Within kBand of it, pixels are ignored. Its fringes reach to kFringes and come from
+// outside the tile, which cannot model them; frames that show them leave object frequencies below kNotch alone.
+constexpr double kBand = 0.8;
+constexpr double kFringes = 5;
+constexpr double kNotch = 7;
+/// In standard deviations of a dark pixel's noise.
+constexpr double kPedestal = 2;
+/// Grid samples ignored where a tile is cut out of the frames, so that the object is free to wrap around.
+constexpr double kFreeMargin = 3;
 
 template <class Pixel>
 void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
@@ -28,9 +37,9 @@ void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
 }  // namespace
 
 TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Microscope& described, const Pose& board, const Recipe& steps,
-                         std::vector<int> skipped_leds)
-    : stack(frames), survey(surveyed), microscope(described), pose(board), recipe(steps), skipped_leds_(std::move(skipped_leds)),
-      edge_width_(std::hypot(fresnel_width(microscope, pose), KNOB(blurw, 1) * std::min(Arcs(survey, microscope).edge_blur(pose), 0.08 * microscope.na))) {}
+                         const cv::Rect& solved, std::vector<int> skipped_leds)
+    : stack(frames), survey(surveyed), microscope(described), pose(board), recipe(steps), solved_(solved), skipped_leds_(std::move(skipped_leds)),
+      edge_width_(std::hypot(fresnel_width(microscope, pose), std::min(Arcs(survey, microscope).edge_blur(pose), 0.08 * microscope.na))) {}
 
 TileShape TileFactory::shape(int tile_size, int upsampling) const {
   return make_shape(tile_optics(microscope, pose), tile_size, upsampling, microscope.led_count(), recipe);
@@ -52,7 +61,8 @@ SharedModel TileFactory::first_guess() const {
     const FrameSurvey& frame = survey.frames[led];
     const bool dark = recipe.stray_light && frame.bright_share < 0.5;
     shared.gains.push_back(1);
-    shared.stray.push_back(dark ? static_cast<float>(KNOB(floor, 0.5) * frame.floor / brightness(led)) : 0);
+    // The floor is all stray light on empty glass and all specimen in dense tissue.
+    shared.stray.push_back(dark ? static_cast<float>(frame.floor / 2 / brightness(led)) : 0);
   }
   return shared;
 }
@@ -79,18 +89,22 @@ void TileFactory::clean(const cv::Mat& raw, const cv::Rect& tile, const std::vec
     inside(hot) = 0;
     inside(hot) = static_cast<float>(cv::sum(around)[0] / static_cast<double>(around.total() - 1));
   }
+  const int margin = std::min(tile.width / 32, round_to_int(kFreeMargin * natural_step(microscope.cutoff())));
+  if (tile.x > solved_.x) whole.colRange(0, margin) = kNan;
+  if (tile.y > solved_.y) whole.rowRange(0, margin) = kNan;
+  if (tile.br().x < solved_.br().x) whole.colRange(tile.width - margin, tile.width) = kNan;
+  if (tile.br().y < solved_.br().y) whole.rowRange(tile.height - margin, tile.height) = kNan;
 }
 
 TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared, std::function<cv::Mat(int)> read) const {
   const double scale = pixels_per_na(tile);
   const double radius = microscope.na * scale;
   // In spectral pixels, and never less than what the tile can resolve.
-  const double width = std::max(edge_width_ * scale, KNOB(minw, 0.8));
+  const double width = std::max(edge_width_ * scale, 0.8);
   const double half_sweep = std::abs(tile_optics(microscope, pose).curvature) * square(tile.width) / 2;
-  // Fresnel fringes reach this far from the edge. They come from outside the tile, so it cannot model them.
-  const double fringes = KNOB(fringes, 5) * width;
-  const double band = recipe.boundary_frames ? KNOB(band, 1.3) * width : 0.8 * fringes;
-  const double pedestal = KNOB(ped, 2) * survey.noise + 1e-7 * survey.white;
+  const double fringes = kFringes * width;
+  const double band = recipe.boundary_frames ? kBand * width : 0.8 * fringes;
+  const double pedestal = kPedestal * survey.noise + 1e-7 * survey.white;
 
   std::vector<Vec2> shifts(microscope.led_count());
   for (int led = 0; led < length(shifts); ++led) shifts[led] = shift(pose, led, tile);
@@ -102,7 +116,7 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
     FramePrior frame{.led = led, .use = use_of(led, tile, inside, band), .gain = shared.gains[led], .pedestal = static_cast<float>(pedestal * per_count)};
     frame.lighting = std::abs(inside) < fringes + half_sweep ? Lighting::boundary : inside > 0 ? Lighting::brightfield : Lighting::darkfield;
     if (inside < 0) frame.stray = shared.stray[led];
-    if (frame.lighting == Lighting::boundary && recipe.boundary_frames) frame.notch = static_cast<float>(square(KNOB(notch, 2) * width));
+    if (frame.lighting == Lighting::boundary && recipe.boundary_frames) frame.notch = static_cast<float>(square(kNotch * width));
     if (frame.use == FrameUse::solve && inside > 0) frame.anchor = static_cast<float>(square(inside));
     if (std::abs(inside) + 1.5 * half_sweep < band) frame.use = FrameUse::skip;
     problem.frames.push_back(frame);

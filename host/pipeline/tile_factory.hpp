@@ -18,9 +18,9 @@ struct SharedModel {
 /// Turns areas of one stack into the solver's problems: here the board and the camera end.
 class TileFactory {
  public:
-  /// The references must outlive the factory and its problems.
+  /// The references must outlive the factory and its problems. `solved` is the area that tiles will cover.
   TileFactory(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe,
-              std::vector<int> skipped_leds = {});
+              const cv::Rect& solved, std::vector<int> skipped_leds = {});
 
   [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
   /// What the survey alone suggests.
@@ -46,6 +46,7 @@ class TileFactory {
   [[nodiscard]] FrameUse use_of(int led, const cv::Rect& tile, double inside, double band) const;
   void clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels, float* pixels) const;
 
+  cv::Rect solved_;
   std::vector<int> skipped_leds_;
   /// The width in NA of the boundary between brightfield and darkfield.
   double edge_width_;

@@ -2,14 +2,13 @@
 
 #include <opencv2/core.hpp>
 
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
 /// In samples of a tile's grid. Its transforms wrap around, which spoils a few samples at each edge.
-#define kOverlap KNOB(overlap, 22)
+constexpr double kOverlap = 20;
 
 std::vector<int> origins(int first, int extent, int size, int overlap) {
   const int count = extent <= size ? 1 : divide_up(extent - overlap, size - overlap);
@@ -29,7 +28,7 @@ TileOptics tile_optics(const Microscope& microscope, const Pose& pose) {
   const double cycles_per_na = microscope.pixel_mm / microscope.wavelength_mm;
   // A tile that is larger than the frames has its centre outside them, hence the margin.
   const double max_shift = synthetic_na(microscope, pose) - 0.9 * microscope.na;
-  return {microscope.na * cycles_per_na, max_shift * cycles_per_na, wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
+  return {microscope.cutoff(), max_shift * cycles_per_na, wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
 }
 
 TileGrid plan_tiles(const Microscope& microscope, const Pose& pose, const cv::Rect& area, int tile_size) {

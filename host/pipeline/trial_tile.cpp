@@ -17,7 +17,7 @@ cv::Rect choose_area(const TileFactory& factory) {
 }  // namespace
 
 TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe, Run& run)
-    : factory(stack, survey, microscope, pose, recipe), area(choose_area(factory)), shape(factory.shape(area.width, 1)),
+    : factory(stack, survey, microscope, pose, recipe, stack.frames.area()), area(choose_area(factory)), shape(factory.shape(area.width, 1)),
       backend(make_simd_backend(1)), solver(*backend, 0, shape, 1, [&run] { run.checkpoint(); }) {
   solver.load({factory.problem(area, factory.first_guess())});
 }

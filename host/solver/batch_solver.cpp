@@ -1,6 +1,5 @@
 #include "solver/batch_solver.hpp"
 
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -54,7 +53,6 @@ void BatchSolver::search_focus(const Recipe& recipe) {
     for (int i = 0; i < length(outcomes); ++i) {
       // The slight penalty keeps a featureless tile in focus.
       const double error = outcomes[i].status == TileStatus::failed ? HUGE_VAL : outcomes[i].history.back() * (1 + 0.005 * std::abs(trial));
-      if (KNOB(verbose, 0) > 1) fprintf(stderr, "focus %d %g\n", trial, error);
       if (error >= least[i]) continue;
       least[i] = error;
       originals[i].aberration.zernike[kDefocusTerm] = trial * kSpacing;

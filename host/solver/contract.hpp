@@ -114,8 +114,8 @@ struct TilePass {
   bool pupil_changed = true;
 
   std::vector<FrameSums> sums;
-  /// Of pooled updates: their ratio is the change in the pupil's logarithm that the frames ask for.
-  std::vector<Complex> pupil_pull;
+  /// Of pooled updates: their ratio is the change in the pupil's phase that the frames ask for.
+  std::vector<float> pupil_pull;
   std::vector<float> pupil_weight;
 };
 

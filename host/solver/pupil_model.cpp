@@ -4,16 +4,20 @@
 #include <opencv2/imgproc.hpp>
 
 #include "solver/formulas.hpp"
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
-template <class T>
-auto as_array(const std::vector<T>& values) {
-  return Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>>(values.data(), length(values));
-}
+/// Steps are damped by these shares of the mean weight.
+constexpr double kLowOrderDamping = 0.02;
+constexpr double kDetailDamping = 0.2;
+/// The pull back on a second-order term, per unit of misfit. It triples with each order.
+constexpr double kLowOrderLeash = 0.15;
+/// Detail that the frames do not keep asking for fades.
+constexpr float kDetailKept = 0.97F;
+
+Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) { return {values.data(), length(values)}; }
 
 }  // namespace
 
@@ -42,8 +46,7 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
   };
   Pupil pupil;
   for (int i = 0; i < phase.size(); ++i) {
-    const Complex detail = aberration.detail.empty() ? Complex() : aberration.detail[i];
-    pupil.value.push_back(std::polar(std::exp(detail.real()), phase[i] + detail.imag()));
+    pupil.value.push_back(std::polar(1.0F, phase[i] + (aberration.detail.empty() ? 0 : aberration.detail[i])));
     pupil.slope_x.push_back(slope(i, i % side, 1));
     pupil.slope_y.push_back(slope(i, i / side, side));
   }
@@ -52,35 +55,34 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
 
 double PupilModel::evidence(const TilePass& pass) const { return as_array(pass.pupil_weight).sum(); }
 
-ZernikeVector PupilModel::low_order_step(const TilePass& pass) const {
+ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned, double misfit) const {
   const Eigen::MatrixXf weighted = basis_.transpose() * as_array(pass.pupil_weight).matrix().asDiagonal();
   Eigen::MatrixXf normal = weighted * basis_;
-  normal.diagonal().array() += KNOB(zridge, 0.02) * static_cast<float>(evidence(pass)) + KNOB(zfloor, 1e-3);
-  ZernikeVector step = normal.ldlt().solve(basis_.transpose() * Eigen::VectorXf(as_array(pass.pupil_pull).imag())).cast<double>();
+  normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
+  Eigen::VectorXf pull = basis_.transpose() * as_array(pass.pupil_pull).matrix();
+  for (int term = kDefocusTerm; term < kZernikeCount; ++term) {
+    const double leash = kLowOrderLeash * misfit * std::pow(3, zernike_order(term) - 2);
+    normal(term, term) += static_cast<float>(leash);
+    pull[term] -= static_cast<float>(leash * learned[term]);
+  }
+  ZernikeVector step = normal.ldlt().solve(pull).cast<double>();
   step.head<kDefocusTerm>().setZero();
   return step;
 }
 
-void PupilModel::refine_detail(const TilePass& pass, std::vector<Complex>& detail) const {
-  const int side = size_.window;
-  detail.resize(volume(side, side));
-  cv::Mat pull = cv::Mat(pass.pupil_pull, true).reshape(2, side);
-  cv::Mat weight = cv::Mat(pass.pupil_weight, true).reshape(1, side);
-  const double smoothing = KNOB(dsmooth, 1.0);
-  cv::GaussianBlur(pull, pull, {}, smoothing, smoothing, cv::BORDER_CONSTANT);
-  cv::GaussianBlur(weight, weight, {}, smoothing, smoothing, cv::BORDER_CONSTANT);
-  const auto damping = static_cast<float>(KNOB(ddamp, 0.2) * (evidence(pass) + 1e-2) / inside_.sum());
-  const auto shrink = static_cast<float>(1 - KNOB(dshrink, 0.03));
-  for (int i = 0; i < length(detail); ++i) {
-    detail[i] = shrink * detail[i] + static_cast<float>(KNOB(dstep, 1)) * pull.ptr<Complex>()[i] / (weight.ptr<float>()[i] + damping);
-  }
-  const Eigen::VectorXf low_orders = basis_ * (projection_ * Eigen::VectorXf(as_array(detail).imag()));
-  const float level = (as_array(detail).real() * inside_).sum() / inside_.sum();
-  for (int i = 0; i < length(detail); ++i) {
-    // The spectrum's update takes the pupil's modulus for 1, and stays stable up to the square root of 2.
-    const float modulus = std::clamp(detail[i].real() - level, -2.0F, 0.25F);
-    detail[i] = {KNOB(damp, 1) ? modulus : 0, detail[i].imag() - inside_[i] * low_orders[i]};
-  }
+void PupilModel::refine_detail(const TilePass& pass, std::vector<float>& detail) const {
+  const auto smoothed = [&](const std::vector<float>& values) {
+    std::vector<float> smooth(values.size());
+    cv::GaussianBlur(cv::Mat(values).reshape(1, size_.window), cv::Mat(smooth).reshape(1, size_.window), {}, 1, 1, cv::BORDER_CONSTANT);
+    return smooth;
+  };
+  const std::vector<float> pull = smoothed(pass.pupil_pull);
+  const std::vector<float> weight = smoothed(pass.pupil_weight);
+  const auto damping = static_cast<float>(kDetailDamping * (evidence(pass) + 1e-2) / inside_.sum());
+  detail.resize(pull.size());
+  Eigen::Map<Eigen::ArrayXf> phase(detail.data(), length(detail));
+  phase = kDetailKept * phase + as_array(pull) / (as_array(weight) + damping);
+  phase -= inside_ * (basis_ * (projection_ * phase.matrix())).array();
 }
 
 }  // namespace arcfpm

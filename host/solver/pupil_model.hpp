@@ -7,10 +7,10 @@
 
 namespace arcfpm {
 
-/// A pupil as low orders in radians, and what they leave of its logarithm at each pixel (or nothing).
+/// A pupil's phase in radians: its low orders, and what they leave at each pixel (or nothing).
 struct Aberration {
   ZernikeVector zernike = ZernikeVector::Zero();
-  std::vector<Complex> detail{};
+  std::vector<float> detail{};
 };
 
 /// Goes between aberrations and the sampled pupils of a back end.
@@ -20,10 +20,11 @@ class PupilModel {
 
   [[nodiscard]] Pupil sample(const Aberration& aberration) const;
   /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
-  /// shift the tile against its neighbours.
-  [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass) const;
+  /// shift the tile against its neighbours. What was `learned` so far is pulled back, the more the larger the
+  /// `misfit`, so that terms which the specimen cannot show (it may be all parallel bars) do not drift.
+  [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass, const ZernikeVector& learned, double misfit) const;
   /// Moves `detail` towards what a pooled pass asks for, leaving the low orders alone.
-  void refine_detail(const TilePass& pass, std::vector<Complex>& detail) const;
+  void refine_detail(const TilePass& pass, std::vector<float>& detail) const;
   /// How much a pooled pass knows about the pupil: about 0 on empty glass.
   [[nodiscard]] double evidence(const TilePass& pass) const;
 

@@ -1,17 +1,37 @@
 #include "solver/tile_iteration.hpp"
 
 #include "solver/formulas.hpp"
-#include "solver/knob.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
+namespace {
 
-#define kMomentum KNOB(mom, 0.6)
-#define kStall KNOB(stall, 0.02)
-#define kCooling KNOB(cool, 0.6)
-#define kLastStep KNOB(last, 0.05)
-#define kMinHotPasses KNOB(minhot, 6)
-#define kMaxHotPasses KNOB(maxhot, 40)
+constexpr float kMomentum = 0.65F;
+/// Progress has stalled when two passes lower the misfit by less than this share, and a pass moves the pupil by
+/// less than this many radians. The step then shrinks with each pass, which averages the frames' noise.
+constexpr double kStall = 0.04;
+constexpr double kStillPupil = 0.01;
+constexpr double kCooling = 0.6;
+constexpr int kCoolingPasses = 6;
+/// Passes at the full step.
+constexpr int kMinHotPasses = 8;
+constexpr int kMaxHotPasses = 40;
+
+/// The share of its measured error that a gain makes up in a pass, and how much of its distance from the prior
+/// it gives back. Darkfield gains need that leash, as they can trade against the object's fine detail.
+constexpr double kGainStep = 0.7;
+constexpr double kLeash = 0.05;
+constexpr double kLongLeash = 0.01;
+/// The object takes up part of the noise, so a plain fit puts the background too low and lets that noise in.
+/// In pedestals, this lifts it by half a standard deviation of the noise.
+constexpr double kNoiseLift = 0.25;
+
+/// The object follows the pupil and hides most of its error, so the pupil needs long steps and momentum.
+constexpr double kPupilStep = 1.5;
+constexpr double kPupilMomentum = 0.6;
+constexpr int kPassesBeforeDetail = 6;
+
+}  // namespace
 
 TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, const PupilModel& model)
     : problem_(&problem), plan_(plan), model_(&model) {
@@ -26,13 +46,13 @@ void TileIteration::start() {
   pass_.pupil = model_->sample(outcome_.aberration);
   pupil_velocity_.setZero();
   step_ = cautious() ? 0.5 : 1;
-  cooling_ = false;
+  cooled_ = 0;
 }
 
 TilePass& TileIteration::next_pass() {
   pass_.active = !done_;
   const bool accelerate = plan_.recipe.momentum && !cautious() && passes() >= 2;
-  pass_.momentum = accelerate ? static_cast<float>(cooling_ ? KNOB(coolmom, 0.3) : kMomentum) : 0;
+  pass_.momentum = accelerate ? kMomentum : 0;
   pass_.frames.clear();
   for (int j = 0; j < length(outcome_.frames); ++j) {
     const FramePrior& frame = outcome_.frames[j];
@@ -77,13 +97,12 @@ void TileIteration::absorb() {
 void TileIteration::control_step(double error) {
   const double before = passes() >= 2 ? outcome_.history[passes() - 2] : HUGE_VAL;
   outcome_.history.push_back(static_cast<float>(error));
-  const bool stalled = error > (1 - 2 * kStall) * before && pupil_change_ < KNOB(pstall, 0.01);
-  const int cooling_passes = ceil_to_int(std::log(kLastStep) / std::log(kCooling));
+  const bool stalled = error > (1 - kStall) * before && pupil_change_ < kStillPupil;
   // A fixed number of passes is spent at the full step, but for those that cooling needs.
-  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(cooling_passes, plan_.passes / 2) : kMaxHotPasses;
-  cooling_ = cooling_ || passes() >= last_hot || (plan_.passes == 0 && stalled && passes() >= kMinHotPasses);
-  if (cooling_ && plan_.recipe.step_control) step_ *= kCooling;
-  done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooling_ && (step_ < kLastStep * kCooling || !plan_.recipe.step_control);
+  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2) : kMaxHotPasses;
+  if (cooled_ > 0 || passes() >= last_hot || (plan_.passes == 0 && stalled && passes() >= kMinHotPasses)) ++cooled_;
+  if (cooled_ > 0 && plan_.recipe.step_control) step_ *= kCooling;
+  done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooled_ > kCoolingPasses;
 }
 
 void TileIteration::learn_levels() {
@@ -98,15 +117,15 @@ void TileIteration::learn_levels() {
     if (plan_.recipe.led_gains) {
       // The share of the model that is signal: only that says anything about the LED's brightness.
       const double signal = std::clamp(1 - background * std::sqrt(sums.stiffness / sums.power), 0.0, 1.0);
-      const double excess = std::log(std::max(1e-6, 1.0 + (2 * sums.cross + KNOB(gmis, 1) * sums.misfit) / sums.power)) / 2;
-      const double leash = frame.lighting != Lighting::darkfield ? KNOB(bleash, 0) : plan_.free_gains ? KNOB(fleash, 0.01) : KNOB(leash, 0.05);
-      const double change = -KNOB(gstep, 0.7) * signal * excess - leash * std::log(frame.gain / prior.gain);
+      const double excess = std::log(std::max(1e-6, 1.0 + (2 * sums.cross + sums.misfit) / sums.power)) / 2;
+      const double leash = frame.lighting != Lighting::darkfield ? 0 : plan_.free_gains ? kLongLeash : kLeash;
+      const double change = -kGainStep * signal * excess - leash * std::log(frame.gain / prior.gain);
       frame.gain *= static_cast<float>(std::exp(std::clamp(change, -0.5, 0.5)));
       drift += frame.anchor * std::log(frame.gain / prior.gain);
       anchors += frame.anchor;
     }
-    if (plan_.recipe.stray_light && frame.lighting != Lighting::brightfield && passes() >= KNOB(bstart, 2)) {
-      const double change = KNOB(bstep, 2) * sums.pull / sums.stiffness / square(frame.gain);
+    if (plan_.recipe.stray_light && frame.lighting != Lighting::brightfield) {
+      const double change = 2 * sums.pull / sums.stiffness / square(frame.gain) + kNoiseLift * frame.pedestal;
       frame.stray = std::max(frame.stray + static_cast<float>(change), -frame.pedestal / 2);
     }
   }
@@ -116,13 +135,13 @@ void TileIteration::learn_levels() {
 
 void TileIteration::learn_pupil() {
   outcome_.evidence = model_->evidence(pass_);
-  if (passes() < 2 || cooling_) return;
+  if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
-    pupil_velocity_ = KNOB(pmom, 0.6) * pupil_velocity_ + KNOB(pstep, 1.5) * model_->low_order_step(pass_);
+    pupil_velocity_ = kPupilMomentum * pupil_velocity_ + kPupilStep * model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike, outcome_.history.back());
     outcome_.aberration.zernike += pupil_velocity_;
     pupil_change_ = pupil_velocity_.norm();
   }
-  if (plan_.pupil == PupilLearning::pixels && plan_.recipe.pupil_pixels && passes() >= KNOB(dstart, 6)) {
+  if (plan_.pupil == PupilLearning::pixels && plan_.recipe.pupil_pixels && passes() >= kPassesBeforeDetail) {
     model_->refine_detail(pass_, outcome_.aberration.detail);
   }
   pass_.pupil = model_->sample(outcome_.aberration);

@@ -82,7 +82,8 @@ class TileIteration {
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
   double pupil_change_ = 0;
   double step_ = 1;
-  bool cooling_ = false;
+  /// How often the step has shrunk.
+  int cooled_ = 0;
   bool done_ = false;
 };
 
