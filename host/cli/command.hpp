@@ -13,6 +13,15 @@
 
 namespace arcfpm::cli {
 
+struct Output {
+  std::string output;
+  bool overwrite = false;
+};
+
+struct InputOutput : Output {
+  std::string input;
+};
+
 /// A subcommand as data. Only main.cpp includes the parser, which is slow to compile.
 struct Command {
   struct Choice {
@@ -49,6 +58,11 @@ struct Command {
 
   template <class T>
   void require(const std::string& flags, T& value, const std::string& help) { options.push_back({flags, &value, help, true}); }
+
+  void add_output(Output& values, const std::string& help) {
+    require("-o,--output", values.output, help);
+    add("--overwrite", values.overwrite, "Replace an existing output");
+  }
 
   std::string name;
   std::string summary;

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "arcfpm/report.hpp"
 #include "cli/command.hpp"
 #include "optics/layouts.hpp"
 #include "support/fail.hpp"
@@ -15,22 +16,26 @@ namespace {
 constexpr const char* kInputHelp = "An HDF5 data set, a PtyLab or MATLAB file, or a rig file";
 
 Command calibrate_command() {
-  struct Arguments {
-    std::string input, output;
+  struct Arguments : InputOutput {
+    std::string report;
     CalibrationOptions options;
-    bool overwrite = false;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"calibrate", "Find the LED board's pose from the frames"};
   command.require("input", a->input, kInputHelp);
-  command.require("-o,--output", a->output, "The pose, as JSON");
+  command.add_output(*a, "The pose, as JSON");
+  command.add("--report", a->report, "Also write an HTML page with the arcs and the LEDs");
   command.add_all(a->options);
-  command.add("--overwrite", a->overwrite, "Replace existing outputs");
   command.run = [a](const Job& job) {
     const Dataset dataset = Dataset::open(a->input);
-    require_distinct(a->input, a->output);
-    { const OutputFile fails_early(a->output, a->overwrite); }
-    write_pose(a->output, calibrate(dataset, a->options, job), a->overwrite);
+    for (const std::string& output : {a->output, a->report}) {
+      if (output.empty()) continue;
+      for (const auto& input : dataset.files()) require_distinct(input, output);
+      const OutputFile fails_before_the_work(output, a->overwrite);
+    }
+    const PoseEstimate pose = calibrate(dataset, a->options, job);
+    write_pose(a->output, pose, a->overwrite);
+    if (!a->report.empty()) write_calibration_report(dataset, pose, a->report, a->overwrite, a->options.channel, a->options.position, job);
   };
   return command;
 }
@@ -72,35 +77,28 @@ Command reconstruct_command() {
 }
 
 Command import_command() {
-  struct Arguments {
-    std::string input, output;
-    bool overwrite = false;
-  };
-  const auto a = std::make_shared<Arguments>();
+  const auto a = std::make_shared<InputOutput>();
   Command command{"import", "Turn images and a rig file, or another tool's file, into an HDF5 data set"};
   command.require("input", a->input, kInputHelp);
-  command.require("-o,--output", a->output, "The data set, as HDF5");
-  command.add("--overwrite", a->overwrite, "Replace an existing output");
+  command.add_output(*a, "The data set, as HDF5");
   command.run = [a](const Job& job) { Dataset::open(a->input).save(a->output, a->overwrite, job); };
   return command;
 }
 
 Command rig_command() {
-  const auto a = std::make_shared<std::pair<std::string, bool>>();
+  const auto a = std::make_shared<Output>();
   Command command{"rig", "Write a commented rig file to start from"};
-  command.require("-o,--output", a->first, "The rig file, as TOML");
-  command.add("--overwrite", a->second, "Replace an existing output");
-  command.run = [a](const Job& /*job*/) { write_rig_template(a->first, a->second); };
+  command.add_output(*a, "The rig file, as TOML");
+  command.run = [a](const Job& /*job*/) { write_rig_template(a->output, a->overwrite); };
   return command;
 }
 
-struct SimulateArguments {
-  std::string output, preset = "demo", like;
+struct SimulateArguments : Output {
+  std::string preset = "demo", like;
   std::vector<double> pose, wavelengths_nm;
   std::vector<int> size, fields;
   double pupil_mm = 0;
   bool mirrored = false;
-  bool overwrite = false;
   SimulationOptions options;
 
   void complete() {
@@ -128,7 +126,7 @@ struct SimulateArguments {
 Command simulate_command() {
   const auto a = std::make_shared<SimulateArguments>();
   Command command{"simulate", "Make a data set by wave optics, with its truth"};
-  command.require("-o,--output", a->output, "The data set, as HDF5");
+  command.add_output(*a, "The data set, as HDF5");
   command.add("--preset", a->preset, "The microscope: demo, slide, paper-crop or paper-binned");
   command.add("--like", a->like, "Take the microscope from this data set or rig file instead");
   command.add("--pose", a->pose, "dx dy (mm), theta_x theta_y theta_z (degrees) and height (mm)");
@@ -138,7 +136,6 @@ Command simulate_command() {
   command.add("--wavelengths-nm", a->wavelengths_nm, "One channel for each");
   command.add("--fields", a->fields, "Stage positions along x and y, overlapping by a quarter");
   command.add_all(a->options);
-  command.add("--overwrite", a->overwrite, "Replace an existing output");
   command.run = [a](const Job& job) {
     require_distinct(a->like, a->output);
     a->complete();

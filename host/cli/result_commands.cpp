@@ -1,2 +1,105 @@
+// Commands that work on results, and those that only tell.
+
+#include <memory>
+
+#include "arcfpm/arcfpm.hpp"
 #include "cli/command.hpp"
-namespace arcfpm::cli { std::vector<Command> result_commands() { return {}; } }
+
+namespace arcfpm::cli {
+namespace {
+
+constexpr const char* kResultHelp = "A result of reconstruct or merge";
+
+void print(const std::string& text) {
+  if (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0) throw Error("standard output cannot be written");
+}
+
+Command merge_command() {
+  struct Arguments : Output {
+    std::vector<std::string> shards;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"merge", "Stitch the shards of a reconstruction"};
+  command.require("shards", a->shards, "All the files that reconstruct --shard wrote");
+  command.add_output(*a, "The result, as HDF5");
+  command.run = [a](const Job& job) { merge({a->shards.begin(), a->shards.end()}, a->output, a->overwrite, job); };
+  return command;
+}
+
+Command export_command() {
+  struct Arguments {
+    std::string input, output;
+    ExportOptions options;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"export", "Write a result as pyramidal OME-TIFF or as PNG"};
+  command.require("result", a->input, kResultHelp);
+  command.require("-o,--output", a->output, "NAME.ome.tif or NAME.png");
+  command.add_all(a->options);
+  command.run = [a](const Job& job) { export_image(a->input, a->output, a->options, job); };
+  return command;
+}
+
+Command report_command() {
+  const auto a = std::make_shared<InputOutput>();
+  Command command{"report", "Write one HTML page about a result"};
+  command.require("result", a->input, kResultHelp);
+  command.add_output(*a, "The page");
+  command.run = [a](const Job& job) { write_report(a->input, a->output, a->overwrite, job); };
+  return command;
+}
+
+Command refocus_command() {
+  struct Arguments : InputOutput {
+    double distance_um = 0;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"refocus", "Propagate a result to another plane"};
+  command.require("result", a->input, kResultHelp);
+  command.require("--distance-um", a->distance_um, "Positive is away from the LEDs");
+  command.add_output(*a, "The new result, as HDF5");
+  command.run = [a](const Job& job) { refocus(a->input, a->output, a->distance_um * 1e-6, a->overwrite, job); };
+  return command;
+}
+
+Command inspect_command() {
+  const auto a = std::make_shared<std::pair<std::string, InspectOptions>>();
+  Command command{"inspect", "Say what a data set, pose or result holds, and check it"};
+  command.require("file", a->first, "A data set, rig file, pose (.json), shard or result");
+  command.add("--json", a->second.json, "Print JSON");
+  command.add("--quick", a->second.quick, "Do not read the frames");
+  command.run = [a](const Job& job) { print(inspect(a->first, a->second, job)); };
+  return command;
+}
+
+Command bench_command() {
+  const auto a = std::make_shared<std::pair<std::string, BenchmarkOptions>>();
+  BenchmarkOptions& options = a->second;
+  Command command{"bench", "Time a reconstruction by stage"};
+  command.add("workload", options.workload, "small, slide, paper, or a data set of your own");
+  command.add("--folder", a->first, "Keep simulated workloads here for the next run");
+  command.add("--json", options.json, "Print JSON");
+  command.add_all(options.reconstruction);
+  std::erase_if(command.options, [](const Command::Option& option) { return option.flags == "--resume" || option.flags == "--overwrite"; });
+  command.run = [a](const Job& job) {
+    a->second.folder = a->first;
+    print(benchmark(a->second, job));
+  };
+  return command;
+}
+
+Command selftest_command() {
+  return {"selftest", "Compare the CPU path and each GPU with the reference, and time them", {}, [](const Job& job) {
+            const SelfTest test = self_test(job);
+            print(test.table);
+            if (!test.passed) throw Error("a back end computes wrong results on this machine; do not use it here");
+          }};
+}
+
+}  // namespace
+
+std::vector<Command> result_commands() {
+  return {merge_command(), export_command(), report_command(), refocus_command(), inspect_command(), bench_command(), selftest_command()};
+}
+
+}  // namespace arcfpm::cli

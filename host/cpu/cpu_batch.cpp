@@ -2,6 +2,7 @@
 
 #include <opencv2/core.hpp>
 
+#include "solver/formulas.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -19,7 +20,7 @@ std::vector<std::vector<Complex>> SingleTileBatch::images() {
   std::vector<std::vector<Complex>> images(1, std::vector<Complex>(volume(size.image, size.image)));
   cv::Mat_<Complex> image(size.image, size.image, images[0].data());
   const int centre = size.spectrum / 2;
-  const int reach = std::min(centre, (size.image + 1) / 2) - 1;
+  const int reach = image_reach(size);
   for (int fy = -reach; fy <= reach; ++fy) {
     Complex* line = image[wrapped(fy, size.image)];
     for (int fx = -reach; fx <= reach; ++fx) {

@@ -56,6 +56,8 @@ Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> fra
 
 const DatasetInfo& Dataset::info() const { return contents_->info; }
 
+const std::vector<fs::path>& Dataset::files() const { return contents_->files; }
+
 std::vector<float> Dataset::frame(int led, int channel, int position) const {
   const FrameSource& frames = contents_->stack(channel, position).frames;
   if (led < 0 || led >= frames.count) refuse(contents_->path, "has no LED {}; they count from 0 to {}", led, frames.count - 1);

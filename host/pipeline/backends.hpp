@@ -6,7 +6,20 @@
 
 namespace arcfpm {
 
+/// Back ends that differ by more than this on an Exercise do not compute the same thing.
+inline constexpr double kMaxDisagreement = 1e-3;
+
+/// Loads the module that lies beside this library. Throws DeviceUnavailable with the reason.
+std::unique_ptr<Backend> load_cuda_backend();
+
+/// Solves a tiny problem on each device and on the CPU. Throws DeviceUnavailable if they differ.
+void verify_devices(const Backend& cuda);
+
 /// Says which back end it chose, and why. Throws DeviceUnavailable if CUDA is demanded and cannot be had.
 std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run);
+
+/// reconstruct() on a back end of the caller's.
+ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend, const Dataset& dataset,
+                                     const std::filesystem::path& output, const ReconstructionOptions& options, Run& run);
 
 }  // namespace arcfpm

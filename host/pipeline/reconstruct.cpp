@@ -89,8 +89,8 @@ fs::path journal_path(const fs::path& output, const ReconstructionOptions& optio
 
 class Reconstruction {
  public:
-  Reconstruction(const DatasetContents& dataset, const fs::path& output, const ReconstructionOptions& options, Run& run)
-      : dataset_(dataset), options_(options), run_(run), backend_(choose_backend(options.backend, run)), output_(output, options.overwrite),
+  Reconstruction(const DatasetContents& dataset, const fs::path& output, const ReconstructionOptions& options, std::unique_ptr<Backend> backend, Run& run)
+      : dataset_(dataset), options_(options), run_(run), backend_(std::move(backend)), output_(output, options.overwrite),
         journal_path_(journal_path(output, options)), journal_(journal_path_, options.resume) {}
 
   ReconstructionSummary complete() {
@@ -202,15 +202,19 @@ class Reconstruction {
 
 }  // namespace
 
-ReconstructionSummary reconstruct(const Dataset& dataset, const fs::path& output, const ReconstructionOptions& options, const Job& job) {
-  Run run(job);
+ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend, const Dataset& dataset, const fs::path& output, const ReconstructionOptions& options, Run& run) {
   validate(options, dataset.contents());
   for (const fs::path& input : dataset.contents().files) require_distinct(input, output);
   if (const auto summary = finished_before(dataset.contents(), output, options)) {
     run.info(output.string() + " is already complete");
     return *summary;
   }
-  return Reconstruction(dataset.contents(), output, options, run).complete();
+  return Reconstruction(dataset.contents(), output, options, make_backend(), run).complete();
+}
+
+ReconstructionSummary reconstruct(const Dataset& dataset, const fs::path& output, const ReconstructionOptions& options, const Job& job) {
+  Run run(job);
+  return reconstruct_on([&] { return choose_backend(options.backend, run); }, dataset, output, options, run);
 }
 
 }  // namespace arcfpm

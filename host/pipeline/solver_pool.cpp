@@ -15,15 +15,12 @@ SolverPool::SolverPool(const Backend& backend, const TileShape& shape, int tiles
   const int lanes = std::clamp(floor_to_int(std::min(1e6, budget_bytes / (results + frames))), 1, std::min(backend.lanes(), std::max(1, tiles)));
   wanted_ = std::clamp(floor_to_int(std::min(1e6, budget_bytes / lanes / results)), 1, std::max(1, divide_up(tiles, lanes)));
   solvers_.resize(lanes);
-  loading_seconds_.resize(lanes);
-  total_seconds_.resize(lanes);
 }
 
 void SolverPool::for_each_batch(int count, const std::function<TileProblem(int)>& problem, const std::function<void(BatchSolver&, int)>& body) {
   std::atomic<int> next = 0;
   for_each_in_lanes(length(solvers_), count, [&](int lane, int /*turn*/) {
     if (next >= count) return;
-    const Stopwatch clock;
     auto& solver = solvers_[lane];
     if (!solver) solver = std::make_unique<BatchSolver>(backend_, lane, shape_, wanted_, [this] { run_.checkpoint(); });
     const int share = std::min(solver->capacity(), divide_up(count, length(solvers_)));
@@ -32,14 +29,8 @@ void SolverPool::for_each_batch(int count, const std::function<TileProblem(int)>
     std::vector<TileProblem> problems;
     for (int i = first; i < std::min(count, first + share); ++i) problems.push_back(problem(i));
     solver->load(std::move(problems));
-    loading_seconds_[lane] += clock.seconds();
     body(*solver, first);
-    total_seconds_[lane] += clock.seconds();
   });
-}
-
-double SolverPool::loading_share() const {
-  return std::reduce(loading_seconds_.begin(), loading_seconds_.end()) / std::reduce(total_seconds_.begin(), total_seconds_.end(), 1e-9);
 }
 
 }  // namespace arcfpm

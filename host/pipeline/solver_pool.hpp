@@ -14,8 +14,6 @@ class SolverPool {
   /// Loads problem(first), problem(first + 1), ... into a lane's solver and calls body(solver, first), until
   /// `count` problems are done.
   void for_each_batch(int count, const std::function<TileProblem(int)>& problem, const std::function<void(BatchSolver&, int first)>& body);
-  /// The share of the lanes' time so far that went into reading and preparing frames.
-  [[nodiscard]] double loading_share() const;
 
  private:
   const Backend& backend_;
@@ -23,7 +21,6 @@ class SolverPool {
   Run& run_;
   int wanted_ = 1;
   std::vector<std::unique_ptr<BatchSolver>> solvers_;
-  std::vector<double> loading_seconds_, total_seconds_;
 };
 
 }  // namespace arcfpm

@@ -42,6 +42,9 @@ ARCFPM_SAMPLE float window_frequency(const TileSizes& size, int index) {
   return static_cast<float>(frequency);
 }
 
+/// The highest frequency that goes from the spectrum into the image.
+ARCFPM_SAMPLE int image_reach(const TileSizes& size) { return (size.spectrum <= size.image ? size.spectrum : size.image + 1) / 2 - 1; }
+
 /// The share of a spectral pixel that lies inside the pupil.
 ARCFPM_SAMPLE float aperture(float radius, float kx, float ky) {
   return fminf(1, fmaxf(0, (radius * radius + radius - kx * kx - ky * ky) * (0.5F / radius)));

@@ -51,6 +51,8 @@ class Dataset {
   static Dataset from_memory(const DatasetInfo& info, std::span<const float> frames);
 
   [[nodiscard]] const DatasetInfo& info() const;
+  /// Every file that the frames and their description come from.
+  [[nodiscard]] const std::vector<std::filesystem::path>& files() const;
   /// One frame's intensity, row by row.
   [[nodiscard]] std::vector<float> frame(int led, int channel = 0, int position = 0) const;
   /// Writes the arcfpm HDF5 layout.

@@ -1,0 +1,10 @@
+# A module that the library loads at run time, so that it starts where no CUDA library exists.
+file(GLOB sources CONFIGURE_DEPENDS *.cu)
+add_library(arcfpm_cuda MODULE ${sources})
+set_target_properties(arcfpm_cuda PROPERTIES CUDA_STANDARD 17 CUDA_STANDARD_REQUIRED ON CUDA_RUNTIME_LIBRARY Static)
+target_include_directories(arcfpm_cuda PRIVATE ${PROJECT_SOURCE_DIR}/host)
+target_link_libraries(arcfpm_cuda PRIVATE arcfpm CUDA::cufft ${CMAKE_DL_LIBS})
+target_compile_options(arcfpm_cuda PRIVATE -Xcompiler=-Wall,-Wextra -Xptxas=--warn-on-spills)
+if(ARCFPM_WERROR)
+  target_compile_options(arcfpm_cuda PRIVATE -Werror=all-warnings -Xptxas=--warning-as-error)
+endif()

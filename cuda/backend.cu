@@ -1,0 +1,55 @@
+#include <algorithm>
+
+#include "device_batch.hpp"
+#include "runtime.cuh"
+#include "solver/cuda_entry.hpp"
+
+namespace arcfpm::gpu {
+namespace {
+
+/// Beyond this a device is saturated, and a larger batch only loses more when a job is stopped.
+constexpr int kMaxBatch = 256;
+/// Of the free memory, for each of a device's lanes.
+constexpr double kMemoryShare = 0.8 / kLanesPerDevice;
+
+class CudaBackend final : public Backend {
+ public:
+  CudaBackend() {
+    const cudaError_t status = cudaGetDeviceCount(&devices_);
+    if (status != cudaSuccess) throw DeviceUnavailable(cudaGetErrorString(status));
+    if (devices_ == 0) throw DeviceUnavailable("no CUDA device is visible");
+    for (int device = 0; device < devices_; ++device) {
+      cudaDeviceProp properties{};
+      check(cudaGetDeviceProperties(&properties, device), "describing a device");
+      names_ += (device > 0 ? ", " : "") + std::string(properties.name);
+    }
+  }
+
+  [[nodiscard]] std::string name() const override { return "cuda (" + names_ + ")"; }
+  [[nodiscard]] int lanes() const override { return kLanesPerDevice * devices_; }
+
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape, int wanted) const override {
+    const int device = lane % devices_;
+    check(cudaSetDevice(device), "selecting a device");
+    std::size_t free_bytes = 0;
+    std::size_t total_bytes = 0;
+    check(cudaMemGetInfo(&free_bytes, &total_bytes), "asking for the free memory");
+    const double fitting = kMemoryShare * static_cast<double>(free_bytes) / static_cast<double>(bytes_per_tile(shape.size));
+    for (int capacity = static_cast<int>(std::clamp<double>(fitting, 1, std::min(wanted, kMaxBatch)));; capacity /= 2) {
+      try {
+        return make_device_batch(device, shape, capacity);
+      } catch (const OutOfMemory&) {
+        if (capacity == 1) throw;
+      }
+    }
+  }
+
+ private:
+  int devices_ = 0;
+  std::string names_;
+};
+
+}  // namespace
+}  // namespace arcfpm::gpu
+
+void arcfpm_make_cuda_backend(std::unique_ptr<arcfpm::Backend>& backend) { backend = std::make_unique<arcfpm::gpu::CudaBackend>(); }

@@ -1,0 +1,83 @@
+#pragma once
+
+// The kernels that take raw frames in and finished images out, each a function of (item, element).
+
+#include <cstdint>
+
+#include "fft_plan.cuh"
+#include "solver/formulas.hpp"
+
+namespace arcfpm::gpu {
+
+struct DeviceResampler {
+  int taps;
+  const int* first;
+  const float* weights;
+
+  [[nodiscard]] __device__ float at(const float* pixels, std::int64_t stride, int sample) const {
+    float sum = 0;
+    for (int t = 0; t < taps; ++t) sum += weights[sample * taps + t] * pixels[(first[sample] + t) * stride];
+    return sum;
+  }
+};
+
+/// camera x camera to grid x camera.
+struct ResampleRows {
+  TileSizes size;
+  DeviceResampler resampler;
+  const float* raw;
+  float* rows;
+
+  __device__ void operator()(int frame, int element) const {
+    const float* column = raw + std::int64_t{frame} * size.camera * size.camera + element % size.camera;
+    rows[std::int64_t{frame} * size.grid * size.camera + element] = resampler.at(column, size.camera, element / size.camera);
+  }
+};
+
+/// grid x camera to the amplitudes of the grid.
+struct PrepareAmplitudes {
+  TileSizes size;
+  DeviceResampler resampler;
+  const FrameInput* inputs;
+  const float* rows;
+  float* amplitudes;
+
+  __device__ void operator()(int frame, int element) const {
+    const int row = element / size.grid;
+    const int col = element % size.grid;
+    const float value = resampler.at(rows + (std::int64_t{frame} * size.grid + row) * size.camera, 1, col);
+    amplitudes[std::int64_t{frame} * size.grid * size.grid + element] = prepared_amplitude(size, inputs[frame], value, col, row);
+  }
+};
+
+/// The spectrum, padded or cropped to the image's size, with zero frequency first.
+struct PlaceSpectrum {
+  TileSizes size;
+  const DeviceComplex *spectra, *centring;
+  DeviceComplex* images;
+
+  /// The spectrum's row or column for one of the image's, or -1.
+  [[nodiscard]] __device__ int source(int index) const {
+    const int frequency = index < (size.image + 1) / 2 ? index : index - size.image;
+    return frequency >= -image_reach(size) && frequency <= image_reach(size) ? size.spectrum / 2 + frequency : -1;
+  }
+
+  __device__ void operator()(int tile, int element) const {
+    const int row = source(element / size.image);
+    const int col = source(element % size.image);
+    images[std::int64_t{tile} * size.image * size.image + element] =
+        row < 0 || col < 0 ? DeviceComplex(0, 0) : spectra[(std::int64_t{tile} * size.spectrum + row) * size.spectrum + col] * centring[row] * centring[col];
+  }
+};
+
+struct FlattenImage {
+  TileSizes size;
+  const DeviceComplex* flattening;
+  DeviceComplex* images;
+
+  __device__ void operator()(int tile, int element) const {
+    images[std::int64_t{tile} * size.image * size.image + element] *= flattening[element / size.image] * flattening[element % size.image];
+  }
+};
+
+}  // namespace arcfpm::gpu

@@ -1,0 +1,44 @@
+#include "report/pictures.hpp"
+
+#include <opencv2/core.hpp>
+
+#include "calibration/survey.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+int shrink_factor(const ResultInfo& info, int side) { return divide_up(std::max(info.rows, info.cols), side); }
+
+DisplayRange display_range(const cv::Mat1f& values, Quantity quantity) {
+  const std::vector<float> all = values_of(values);
+  if (quantity != Quantity::phase) return {0, std::max(1e-6, 1.1 * quantile(all, 0.98))};
+  const double middle = median(all);
+  return {std::min(quantile(all, 0.005), middle - 0.25), std::max(quantile(all, 0.995), middle + 0.25)};
+}
+
+cv::Mat1b grey_picture(const cv::Mat1f& values, const DisplayRange& range) {
+  const double scale = 255 / (range.high - range.low);
+  cv::Mat1b picture;
+  values.convertTo(picture, CV_8U, scale, -range.low * scale);
+  return picture;
+}
+
+ColourPicture::ColourPicture(const ResultFile& result) {
+  const ResultInfo& info = result.info;
+  if (info.channels.size() != 3) refuse(result.file.path(), "has {} channels, and RGB needs three; export amplitude or phase", info.channels.size());
+  channels_ = sorted_indices(3, [&](int i) { return -info.channels[i].wavelength_m; });
+  for (const int channel : channels_) {
+    whites_.push_back(display_range(result.overview(Quantity::amplitude, channel, std::max(4, shrink_factor(info, 1024))), Quantity::amplitude).high);
+  }
+}
+
+cv::Mat ColourPicture::compose(const std::function<cv::Mat1f(int)>& amplitude) const {
+  std::vector<cv::Mat> planes(channels_.size());
+  for (int i = 0; i < length(planes); ++i) planes[i] = grey_picture(amplitude(channels_[i]), {0, whites_[i]});
+  cv::Mat picture;
+  cv::merge(planes, picture);
+  return picture;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,186 @@
+#include <fmt/format.h>
+
+#include <opencv2/imgproc.hpp>
+
+#include "arcfpm/report.hpp"
+#include "optics/zernike.hpp"
+#include "pipeline/layout.hpp"
+#include "report/html.hpp"
+#include "report/pictures.hpp"
+#include "report/pose_sections.hpp"
+#include "solver/formulas.hpp"
+#include "solver/tile_iteration.hpp"
+#include "support/files.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// No picture is larger, whatever the result's size.
+constexpr int kPictureSide = 720;
+
+cv::Mat coloured(const cv::Mat1b& levels, cv::ColormapTypes map) {
+  cv::Mat picture;
+  cv::applyColorMap(levels, picture, map);
+  cv::cvtColor(picture, picture, cv::COLOR_BGR2RGB);
+  return picture;
+}
+
+class ResultReport {
+ public:
+  explicit ResultReport(const fs::path& path)
+      : result_(path), layout_(layout_from_json(result_.json("layout"), path)), tiles_(result_.file.child("tiles")),
+        origins_(result_.file.child("field_origins_px").values()), preview_(read_preview(result_.file)), pixel_um_(result_.info.pixel_size_m * 1e6) {}
+
+  std::string page(Run& run) const {
+    const Json provenance = result_.json("provenance");
+    std::string body = html::section("Warnings", html::warnings(provenance.at("warnings"))) + html::section("Raw frame against result", detail());
+    run.stage("report", layout_.channels());
+    if (layout_.channels() == 3) body += html::section("Colour", colour());
+    for (int channel = 0; channel < layout_.channels(); ++channel) {
+      const Channel& named = result_.info.channels.at(channel);
+      const std::string title = fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
+      // The first channels stand for the rest, which keeps the page small.
+      if (channel < 3) body += html::section("Whole field: " + title, overview(channel)) + html::section("Tiles: " + title, tile_quality(channel) + pupils(channel));
+      run.advance();
+    }
+    body += pose_sections(Microscope(layout_.info, layout_.options.value("channel", 0)), layout_.pose, preview_) + html::section("Run", run_tables(provenance));
+    return html::page(result_.file.path().filename().string(), body);
+  }
+
+ private:
+  [[nodiscard]] cv::Rect placed(const cv::Rect& camera_area, int position) const {
+    const std::size_t at = 2 * volume(position, layout_.channels());
+    const cv::Point origin(round_to_int(origins_.at(at)), round_to_int(origins_.at(at + 1)));
+    return {(camera_area.tl() - layout_.grid.area.tl()) * layout_.upsampling + origin, camera_area.size() * layout_.upsampling};
+  }
+
+  static std::string shown(const cv::Mat1f& values, Quantity quantity, double pixel_um) {
+    const DisplayRange range = display_range(values, quantity);
+    const bool phase = quantity == Quantity::phase;
+    return html::figure(html::picture(grey_picture(values, range), pixel_um), fmt::format("{}, from {:.2f} to {:.2f}{}", phase ? "Phase" : "Amplitude", range.low, range.high, phase ? " rad" : ""));
+  }
+
+  [[nodiscard]] std::string detail() const {
+    if (!preview_) return "";
+    const cv::Rect area = placed(preview_->raw_area, 0) & result_.area();
+    const int factor = divide_up(area.width, kPictureSide);
+    std::string figures = html::figure(html::picture(preview_->raw, pixel_um_ * layout_.upsampling), "The most central brightfield frame, as an amplitude");
+    for (const Quantity quantity : {Quantity::amplitude, Quantity::phase}) figures += shown(shrunk(result_.read(quantity, 0, area), factor, quantity), quantity, pixel_um_ * factor);
+    return figures;
+  }
+
+  [[nodiscard]] std::string overview(int channel) const {
+    const int factor = shrink_factor(result_.info, kPictureSide);
+    return shown(result_.overview(Quantity::amplitude, channel, factor), Quantity::amplitude, pixel_um_ * factor) +
+           shown(result_.overview(Quantity::phase, channel, factor), Quantity::phase, pixel_um_ * factor);
+  }
+
+  [[nodiscard]] std::string colour() const {
+    const int factor = shrink_factor(result_.info, kPictureSide);
+    const cv::Mat picture = ColourPicture(result_).compose([&](int channel) { return result_.overview(Quantity::amplitude, channel, factor); });
+    return html::figure(html::picture(picture, pixel_um_ * factor), "White-balanced on clear glass");
+  }
+
+  /// One row per tile of a stack, from an array under /tiles.
+  [[nodiscard]] cv::Mat1f rows_of(const char* name, int position, int channel) const {
+    const h5::Node array = tiles_.child(name);
+    h5::Shape count = array.shape();
+    h5::Shape start(count.size(), 0);
+    start.at(0) = position;
+    start.at(1) = channel;
+    count[0] = count[1] = 1;
+    cv::Mat1f rows(static_cast<int>(count.at(2)), count.size() > 3 ? static_cast<int>(count[3]) : 1);
+    array.read(start, count, h5::Type::f32, rows.data);
+    return rows;
+  }
+
+  [[nodiscard]] std::string tile_quality(int channel) const {
+    constexpr double kLowest = -4;
+    const int factor = shrink_factor(result_.info, kPictureSide / 2);
+    cv::Mat1b levels = cv::Mat1b::zeros(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor));
+    cv::Mat1b flagged = levels.clone();
+    cv::Mat1b unsolved(levels.size(), 255);
+    html::Plot plot({0, kLowest}, {static_cast<double>(tiles_.child("residual_history").shape().back()) + 1, 0}, "pass", "log10 of the relative misfit");
+    const int every = divide_up(layout_.positions() * layout_.grid.count(), 100);
+    for (int position = 0; position < layout_.positions(); ++position) {
+      const cv::Mat1f histories = rows_of("residual_history", position, channel);
+      const cv::Mat1f statuses = rows_of("status", position, channel);
+      for (int tile = 0; tile < layout_.grid.count(); ++tile) {
+        std::vector<Vec2> curve;
+        for (int pass = 0; pass < histories.cols && std::isfinite(histories(tile, pass)); ++pass) {
+          curve.emplace_back(pass + 1, std::clamp<double>(std::log10(histories(tile, pass)), kLowest, 0));
+        }
+        const cv::Rect area = placed(layout_.grid.tile(tile), position);
+        const cv::Rect small = cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) & cv::Rect({0, 0}, levels.size());
+        const auto status = static_cast<TileStatus>(round_to_int(statuses(tile)));
+        flagged(small) = status == TileStatus::retried || status == TileStatus::failed ? 255 : 0;
+        unsolved(small) = curve.empty() ? 255 : 0;
+        if (curve.empty()) continue;
+        levels(small) = cv::saturate_cast<std::uint8_t>(255 * (curve.back().y() - kLowest) / 3);
+        if ((position * layout_.grid.count() + tile) % every == 0) plot.line(curve, "#0072b266", 1);
+      }
+    }
+    cv::Mat map = coloured(levels, cv::COLORMAP_VIRIDIS);
+    map.setTo(cv::Scalar(200, 200, 200), unsolved).setTo(cv::Scalar(230, 0, 0), flagged);
+    return html::figure(html::picture(map, pixel_um_ * factor), "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones were not solved.") +
+           html::figure(plot.svg(), "Convergence of up to 100 tiles");
+  }
+
+  [[nodiscard]] std::string pupils(int channel) const {
+    const h5::Node array = tiles_.child(fmt::format("pupil_{}", channel));
+    const int side = static_cast<int>(array.shape().back());
+    const TileGrid& grid = layout_.grid;
+    const Microscope microscope(layout_.info, channel);
+    const cv::Size cells(std::min(3, grid.columns()), std::min(3, length(grid.tops)));
+    cv::Mat1f phases(cells * side, 0.0F);
+    cv::Mat1b outside(phases.size());
+    std::vector<Complex> pupil(volume(side, side));
+    for (int cell = 0; cell < cells.area(); ++cell) {
+      const cv::Point at(cell % cells.width, cell / cells.width);
+      const int tile = at.y * (length(grid.tops) - 1) / std::max(1, cells.height - 1) * grid.columns() + at.x * (grid.columns() - 1) / std::max(1, cells.width - 1);
+      array.read(h5::shape_of(0, tile, 0, 0), h5::shape_of(1, 1, side, side), h5::Type::complex64, pupil.data());
+      for (int i = 0; i < length(pupil); ++i) {
+        const cv::Point pixel(i % side, i / side);
+        const bool open = cv::norm(pixel - cv::Point(side / 2, side / 2)) < microscope.cutoff() * grid.size;
+        phases(at * side + pixel) = open ? std::arg(pupil[i]) : 0;
+        outside(at * side + pixel) = open ? 0 : 255;
+      }
+    }
+    const double reach = std::max(0.5, cv::norm(phases, cv::NORM_INF));
+    cv::Mat picture = coloured(grey_picture(phases, {-reach, reach}), cv::COLORMAP_TWILIGHT_SHIFTED);
+    picture.setTo(cv::Scalar::all(255), outside);
+    const double defocus_mm = defocus_distance(cv::mean(rows_of("zernike_rad", 0, channel).col(kDefocusTerm))[0], microscope.na, microscope.wavelength_mm);
+    return html::figure(html::picture(picture, 0), fmt::format("The pupil's phase across the field, from -{0:.1f} (blue) to {0:.1f} rad (red). Mean defocus: {1:.0f} um.", reach, defocus_mm * 1e3), true);
+  }
+
+  [[nodiscard]] std::string run_tables(const Json& provenance) const {
+    std::vector<std::vector<std::string>> facts{{"setting", "value"}, {"input", provenance.at("input")}, {"back end", provenance.at("backend")},
+        {"version", result_.file.text("arcfpm_version")}, {"result", fmt::format("{}x{} pixels of {:.4g} um", result_.info.cols, result_.info.rows, pixel_um_)},
+        {"tiles", fmt::format("{} of {} camera pixels", layout_.tile_count(), layout_.grid.size)}};
+    for (const auto& [name, value] : layout_.options.items()) facts.push_back({name, name == "pose" && value.is_object() ? "given" : dump_json(value)});
+    std::vector<std::vector<std::string>> times{{"stage", "seconds"}};
+    for (const auto& [stage, seconds] : provenance.at("seconds").items()) times.push_back({stage, fmt::format("{:.1f}", seconds.get<double>())});
+    return html::figure(html::table(facts), "") + html::figure(html::table(times), "Summed over shards");
+  }
+
+  ResultFile result_;
+  Layout layout_;
+  h5::Node tiles_;
+  std::vector<double> origins_;
+  std::optional<Preview> preview_;
+  double pixel_um_;
+};
+
+}  // namespace
+
+void write_report(const fs::path& result, const fs::path& output, bool overwrite, const Job& job) {
+  Run run(job);
+  require_distinct(result, output);
+  const ResultReport report(result);
+  OutputFile file(output, overwrite);
+  file.write(report.page(run));
+  file.commit();
+}
+
+}  // namespace arcfpm

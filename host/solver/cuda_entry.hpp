@@ -1,0 +1,14 @@
+#pragma once
+
+#include "solver/contract.hpp"
+
+namespace arcfpm {
+
+/// While one lane of a device loads tiles or decides the next pass, the other computes. Lane i is on device
+/// i modulo the number of devices.
+inline constexpr int kLanesPerDevice = 2;
+
+}  // namespace arcfpm
+
+/// All that the CUDA module exports: a back end on every visible device. Throws DeviceUnavailable.
+extern "C" void arcfpm_make_cuda_backend(std::unique_ptr<arcfpm::Backend>& backend);

@@ -1,0 +1,127 @@
+#include "solver/exercise.hpp"
+
+#include <map>
+
+#include "solver/pupil_model.hpp"
+#include "support/numbers.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm {
+namespace {
+
+struct Tiles {
+  TileShape shape;
+  std::vector<TileInput> inputs;
+  std::vector<TilePass> passes;
+};
+
+Tiles make_tiles(const Exercise& exercise) {
+  const double reach = 2.2 * exercise.cutoff;
+  const int side = exercise.camera_size;
+  Tiles tiles{make_shape({exercise.cutoff, reach, 1.5 / square(side)}, side, exercise.upsampling, exercise.frames, {}), {}, {}};
+  const PupilModel model(tiles.shape.size);
+  for (int tile = 0; tile < exercise.tiles; ++tile) {
+    TileInput input;
+    TilePass pass;
+    for (int j = 0; j < exercise.frames; ++j) {
+      // A spiral from brightfield, over the pupil's edge, into darkfield.
+      const auto shift = Complex(std::polar(reach * side * std::sqrt((j + 0.1) / exercise.frames), 2.4 * j + 0.1 * tile));
+      const float level = std::abs(shift) < tiles.shape.size.pupil_radius ? 1 : 0.01F;
+      input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F});
+      const float step = j % 50 == 3 ? 0 : j % 50 == 5 && tile % 2 == 0 ? -1 : 0.8F;
+      pass.frames.push_back({shift.real(), shift.imag(), 1 + 0.02F * static_cast<float>(j % 3), 0.002F, j % 16 == 1 ? 9.0F : 0, step});
+    }
+    input.read = [side, tile](int frame, float* pixels) {
+      for (int i = 0; i < square(side); ++i) {
+        const int row = i / side;
+        pixels[i] = static_cast<float>(100 + (i % side * 7 + row * (3 + tile) + frame * 11) % 41 - 20);
+      }
+      pixels[(frame * 97 + tile) % square(side)] = NAN;
+    };
+    Aberration aberration;
+    aberration.zernike.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
+    pass.pupil = model.sample(aberration);
+    pass.momentum = 0.5;
+    tiles.inputs.push_back(std::move(input));
+    tiles.passes.push_back(std::move(pass));
+  }
+  return tiles;
+}
+
+template <class T>
+std::vector<T*> pointers(T* first, int count) {
+  std::vector<T*> all(count);
+  std::iota(all.begin(), all.end(), first);
+  return all;
+}
+
+void make_pass(Batch& batch, const std::vector<TilePass*>& passes, PupilUpdate update) {
+  batch.pass(passes, update);
+  for (TilePass* pass : passes) pass->restart = pass->pupil_changed = false;
+}
+
+std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int lane, const Exercise& exercise) {
+  Tiles tiles = make_tiles(exercise);
+  // One short of all, so that the last batch is partial wherever batches hold several tiles.
+  const auto batch = backend.make_batch(lane, tiles.shape, std::max(1, exercise.tiles - 1));
+  std::map<std::string, std::vector<Complex>> found;
+  const auto keep = [&](const char* name, const auto& values) { found[name].insert(found[name].end(), values.begin(), values.end()); };
+  for (int first = 0; first < exercise.tiles; first += batch->capacity()) {
+    const int count = std::min(batch->capacity(), exercise.tiles - first);
+    batch->load(pointers<const TileInput>(&tiles.inputs[first], count));
+    for (int pass = 0; pass < exercise.passes; ++pass) {
+      if (exercise.tiles > 1) tiles.passes[1].active = pass != 1;
+      make_pass(*batch, pointers(&tiles.passes[first], count), exercise.update);
+    }
+    for (const auto& image : batch->images()) keep("image", image);
+  }
+  for (const TilePass& pass : tiles.passes) {
+    keep("pupil", pass.pupil.value);
+    keep("pupil pull", pass.pupil_pull);
+    keep("pupil weight", pass.pupil_weight);
+    for (const FrameSums& sums : pass.sums) {
+      keep("misfit", std::array{sums.misfit, sums.cross});
+      keep("power", std::array{sums.power});
+      keep("pull", std::array{sums.pull});
+      // The SIMD back end sums this one from an approximate reciprocal, as it only scales a step.
+      keep("stiffness", std::array{Complex(0.01F * std::log1p(sums.stiffness), 1)});
+    }
+  }
+  return found;
+}
+
+}  // namespace
+
+double disagreement(const Backend& backend, int lane, const Backend& reference, const Exercise& exercise) {
+  auto found = outputs(backend, lane, exercise);
+  double worst = 0;
+  for (const auto& [name, expected] : outputs(reference, 0, exercise)) {
+    if (found[name].size() != expected.size()) return HUGE_VAL;
+    double difference = 0;
+    double size = 1e-30;
+    for (std::size_t i = 0; i < expected.size(); ++i) {
+      difference += std::norm(found[name][i] - expected[i]);
+      size += std::norm(expected[i]);
+    }
+    worst = std::isfinite(difference) ? std::max(worst, std::sqrt(difference / size)) : HUGE_VAL;
+  }
+  return worst;
+}
+
+double update_rate(const Backend& backend, int lane, const Exercise& exercise, double seconds) {
+  Tiles tiles = make_tiles(exercise);
+  for (TilePass& pass : tiles.passes) {
+    for (FrameControl& frame : pass.frames) frame.step = 0.5;
+  }
+  const auto batch = backend.make_batch(lane, tiles.shape, exercise.tiles);
+  const int count = std::min(batch->capacity(), exercise.tiles);
+  batch->load(pointers<const TileInput>(tiles.inputs.data(), count));
+  const auto passes = pointers(tiles.passes.data(), count);
+  make_pass(*batch, passes, exercise.update);
+  const Stopwatch clock;
+  double updates = 0;
+  for (; updates == 0 || clock.seconds() < seconds; updates += count * exercise.frames) make_pass(*batch, passes, exercise.update);
+  return updates / clock.seconds();
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,120 @@
+// What only the stand-in can stage: short memory, broken devices, and calls that it must refuse.
+
+#include "cpu/cpu_backends.hpp"
+#include "cuda/device_fixture.hpp"
+#include "runtime.cuh"
+#include "solver/exercise.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+TEST_F(Device, UsesEveryDevice) {
+  ReconstructionOptions options = tiny_options();
+  options.algorithm = Algorithm::baseline;
+  reconstruct_here(Dataset::open(tiny_dataset()), options);
+  EXPECT_THAT(emulation::counters().launches_by_device, ::testing::Each(::testing::Gt(0)));
+}
+
+TEST_F(Device, APassIsOneGraphWithSevenLaunchesPerUpdate) {
+  disagreement(*backend, 0, *make_reference_backend(1), {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none});
+  EXPECT_EQ(emulation::counters().graph_launches, 3);
+  EXPECT_EQ(emulation::counters().graph_nodes, 3 * (1 + 5 * 7));
+}
+
+TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {
+  const TileShape shape = make_shape({0.21, 0.5, 0}, 45, 2, 7, {});
+  emulation::reset({.memory_bytes = 8 << 20});
+  const int fitting = make_backend()->make_batch(0, shape, 200)->capacity();
+  EXPECT_TRUE(fitting > 1 && fitting < 20) << fitting;
+  EXPECT_EQ(emulation::counters().failed_allocations, 0);
+
+  emulation::reset({.memory_bytes = 3 << 20, .overstated_bytes = 1 << 30});
+  EXPECT_LT(disagreement(*make_backend(), 0, *make_reference_backend(1), {.tiles = 17}), kRounding);
+  EXPECT_GE(emulation::counters().failed_allocations, 2);
+}
+
+TEST_F(Device, RecoversFromAFailureOfAnyAllocation) {
+  const TileShape shape = make_shape({0.21, 0.5, 0}, 45, 2, 7, {});
+  ASSERT_EQ(backend->make_batch(0, shape, 4)->capacity(), 4);
+  for (long failing = emulation::counters().allocations; failing > 0; --failing) {
+    emulation::reset({.failing_allocation = failing});
+    EXPECT_EQ(make_backend()->make_batch(0, shape, 4)->capacity(), 2) << failing;
+    TearDown();
+  }
+}
+
+TEST_F(Device, SaysSoWhenNotEvenOneTileFits) {
+  emulation::reset({.memory_bytes = 1 << 16});
+  EXPECT_THAT([&] { verify_devices(*make_backend()); }, ThrowsMessage<Error>(HasSubstr("out of memory")));
+}
+
+TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
+  const Dataset dataset = Dataset::open(tiny_dataset());
+  ReconstructionOptions options = tiny_options();
+  options.algorithm = Algorithm::baseline;
+  reconstruct(dataset, folder / "cpu.h5", options);
+  // Memory for two tiles at a time, and a failure after three batches' worth of passes.
+  emulation::reset({.memory_bytes = 6 << 20, .failing_graph_launch = 14});
+  EXPECT_THAT([&] { reconstruct_here(dataset, options); }, ThrowsMessage<Error>(HasSubstr("the GPU failed")));
+  EXPECT_FALSE(fs::exists(folder / "device.h5"));
+
+  options.resume = true;
+  const ReconstructionSummary summary = reconstruct(dataset, folder / "device.h5", options);
+  EXPECT_TRUE(summary.resumed_tiles > 0 && summary.resumed_tiles < summary.tiles) << summary.resumed_tiles;
+  EXPECT_LT(difference(folder / "device.h5", folder / "cpu.h5"), 2e-3);
+}
+
+TEST_F(Device, ADeviceThatComputesWronglyIsRefused) {
+  emulation::reset({.faulty_arithmetic = true});
+  EXPECT_THAT([&] { verify_devices(*make_backend()); }, ThrowsMessage<DeviceUnavailable>(HasSubstr("differs from the CPU")));
+}
+
+TEST_F(Device, NoDeviceIsUnavailable) {
+  emulation::reset({.devices = 0});
+  EXPECT_THROW(make_backend(), DeviceUnavailable);
+}
+
+struct Fill {
+  int* values;
+  void operator()(int /*item*/, int element) const { values[element] = element; }
+};
+
+TEST(StandIn, RunsNothingUntilItIsWaitedFor) {
+  emulation::reset({});
+  gpu::Mirrored<int> array(300);
+  const gpu::Stream stream;
+  stream.launch(1, 300, Fill{array.device.data()});
+  stream.download(array, 300);
+  EXPECT_EQ(array.host.data()[299], -1);
+  stream.wait();
+  EXPECT_EQ(array.host.data()[299], 299);
+}
+
+TEST(StandIn, RefusesWhatADeviceWould) {
+  emulation::reset({});
+  gpu::Mirrored<int> array(8);
+  const gpu::Stream stream;
+  EXPECT_THROW(stream.launch(65536, 1, Fill{array.device.data()}), Error);
+  EXPECT_THROW(stream.download(array, 9), Error);
+  EXPECT_THROW(gpu::Graph(stream, [&] { stream.wait(); }), Error);
+  EXPECT_THROW(gpu::Graph(stream, [&] { gpu::DeviceArray<int>(1); }), Error);
+#if __has_builtin(__builtin_clear_padding)
+  std::vector<int> on_host(8);
+  EXPECT_THROW(stream.launch(1, 8, Fill{on_host.data()}), Error);
+#endif
+}
+
+TEST(StandInDeathTest, FaultsOnHostAccessAndOverruns) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  emulation::reset({});
+  gpu::DeviceArray<int> array(8);
+  const gpu::Stream stream;
+  EXPECT_DEATH(*static_cast<volatile int*>(array.data()) = 1, "");
+  EXPECT_DEATH((stream.launch(1, 9, Fill{array.data()}), stream.wait()), "");
+}
+
+}  // namespace
+}  // namespace arcfpm::test
