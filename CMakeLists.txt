@@ -1,8 +1,9 @@
 cmake_minimum_required(VERSION 3.25)
 project(arcfpm VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Self-calibrating Fourier ptychographic microscopy")
 
-option(ARCFPM_TESTS "Build the tests" OFF)
+option(ARCFPM_TESTS "Build the tests and benchmarks" OFF)
 option(ARCFPM_CUDA "Build the CUDA back end if nvcc is found" ON)
+option(ARCFPM_PYTHON "Build the Python package, which needs nanobind" OFF)
 option(ARCFPM_WERROR "Treat warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -18,6 +19,9 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+
+# Vectors whose size is unknown when compiling cannot be held in arrays.
+set(ARCFPM_SIMD_TARGETS "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
 add_library(arcfpm_warnings INTERFACE)
 target_compile_options(arcfpm_warnings INTERFACE
@@ -41,7 +45,14 @@ if(ARCFPM_CUDA AND CUDAToolkit_FOUND)
 else()
   message(STATUS "Building without the CUDA back end, which needs ARCFPM_CUDA and nvcc 13 or later")
 endif()
+if(ARCFPM_PYTHON)
+  add_subdirectory(python)
+endif()
+include(cmake/Install.cmake)
 if(ARCFPM_TESTS)
   enable_testing()
+  # FFTW is under the GPL: it serves tests and benchmarks, and is never linked into what is installed.
+  arcfpm_find_plain(fftw fftw3.h "" fftw3f)
+  add_subdirectory(benchmarks)
   add_subdirectory(tests)
 endif()

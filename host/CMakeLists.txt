@@ -18,14 +18,10 @@ target_compile_definitions(arcfpm PRIVATE ARCFPM_VERSION="${PROJECT_VERSION}")
 # Nothing reads errno after a square root or counts on C's rules for complex infinities, and both block inlining.
 target_compile_options(arcfpm PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math -fno-semantic-interposition $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_precompile_headers(arcfpm PRIVATE <Eigen/Core> <opencv2/core.hpp> <fmt/format.h> <filesystem> <functional> <map>)
-# Vectors whose size is unknown when compiling cannot be held in arrays.
-set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
-  COMPILE_DEFINITIONS "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_DEFINITIONS ${ARCFPM_SIMD_TARGETS})
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)
-if(cli_sources)
 add_executable(arcfpm_cli ${cli_sources})
 set_target_properties(arcfpm_cli PROPERTIES OUTPUT_NAME arcfpm)
 target_link_libraries(arcfpm_cli PRIVATE arcfpm arcfpm_private CLI11::CLI11)
 target_compile_options(arcfpm_cli PRIVATE -O1)
-endif()

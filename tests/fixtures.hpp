@@ -11,8 +11,8 @@
 
 namespace arcfpm::test {
 
-/// Back ends that agree to float rounding differ by less than this.
-inline constexpr double kRounding = 5e-5;
+/// What float rounding can do in one pass. Later passes amplify it where the field is nearly zero.
+inline double rounding(const Exercise& exercise) { return exercise.passes == 1 ? 5e-5 : 3e-4; }
 
 using Image = cv::Mat_<std::complex<float>>;
 

@@ -110,13 +110,14 @@ Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
   return options.flip ? far : near;
 }
 
-PoseEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
+ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
   if (arcs.arc_count() < 2) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
   const RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
   run.checkpoint();
-  PoseEstimate estimate = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
+  ArcPoses poses = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
+  PoseEstimate& estimate = poses.cautious;
   const double agreement = estimate.quality.at("agreement");
   if (agreement < 0.75) {
     fail<CalibrationError>("no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)", 100 * agreement);
@@ -126,7 +127,10 @@ PoseEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options,
   }
   estimate.quality["ambiguous"] = rough.ambiguous ? 1 : 0;
   if (rough.ambiguous) estimate.warnings.emplace_back("another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg with --fix");
-  return estimate;
+  if (const double scatter_mm = estimate.quality.at("led_scatter_mm"); scatter_mm > 0.007 * arcs.microscope.na * estimate.pose.height_mm) {
+    estimate.warnings.push_back(fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be off by as much; a clearer field would do better", scatter_mm));
+  }
+  return poses;
 }
 
 }  // namespace arcfpm

@@ -63,10 +63,16 @@ struct RoughPose {
 /// Tries every orientation of the board, and any `extra_starts`, on a coarse grid of the lighting.
 RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts);
 
+struct ArcPoses {
+  PoseEstimate cautious;
+  /// With all that looks oval put down to tilt. Arcs cannot tell which is right; a reconstruction can.
+  Pose tilted;
+};
+
 /// Fits the Fresnel edge to the pixels of all frames at once.
-PoseEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);
+ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);
 
 /// Circles, the search and the refinement in turn. Throws CalibrationError.
-PoseEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
+ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

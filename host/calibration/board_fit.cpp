@@ -51,6 +51,12 @@ void BoardPrior::allow_scatter(double scatter_mm, const Microscope& microscope) 
   sigma.tail<2>().setConstant(2 * scatter_mm / (microscope.na * microscope.height_mm));
 }
 
+BoardPrior BoardPrior::with_loose_tilt() const {
+  BoardPrior loose = *this;
+  for (const int tilt : {kThetaX, kThetaY}) loose.sigma[tilt] = sigma[tilt] > 0 ? 2 * kTiltPriorDeg : 0;
+  return loose;
+}
+
 void BoardPrior::hold(const std::map<std::string, double>& fixed, Pose& pose) {
   for (int i = 0; i < length(kPoseParameters); ++i) {
     const auto found = fixed.find(std::string(kPoseParameters[i].name));
@@ -170,7 +176,7 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
 }
 
 Pose BoardFit::sigma(const BoardState& state, const BoardPrior& prior) const {
-  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior, 0).normal.ldlt().solve(GlobalMatrix::Identity());
+  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior.with_loose_tilt(), 0).normal.ldlt().solve(GlobalMatrix::Identity());
   Pose sigma;
   for (int i = 0; i < length(kPoseParameters); ++i) {
     sigma.*kPoseParameters[i].value = prior.sigma[i] > 0 ? std::sqrt(std::abs(covariance(i, i))) : 0;

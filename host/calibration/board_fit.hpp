@@ -53,6 +53,8 @@ struct BoardPrior {
   void allow_scatter(double scatter_mm, const Microscope& microscope);
   /// Shift, rotation and curvature free; tilt and height near nominal unless the data know better.
   static BoardPrior around_nominal(const Microscope& microscope);
+  /// The same, with tilts as large as a board held by hand can have.
+  [[nodiscard]] BoardPrior with_loose_tilt() const;
   /// Sets the user's fixed parameters in `pose` and holds them.
   void hold(const std::map<std::string, double>& fixed, Pose& pose);
 };
@@ -70,6 +72,7 @@ class BoardFit {
   /// How far LEDs stray from a rigid board, as the posterior RMS. It also takes up what the model gets wrong
   /// for a whole frame at once, which no count of pixels would average away.
   [[nodiscard]] double placement_scatter(const BoardState& state, BoardPrior prior) const;
+  /// Under the loose tilt prior, so that it also covers what the tighter one pulls a large tilt back by.
   [[nodiscard]] Pose sigma(const BoardState& state, const BoardPrior& prior) const;
 
  private:

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <opencv2/core.hpp>
+
 #include "optics/layouts.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -42,6 +44,31 @@ std::string better_order(const Survey& survey, const Microscope& microscope) {
   return best;
 }
 
+/// The light scattered into the brightest darkfield frames over that which gives brightfield its contrast. Both
+/// come from the same detail, so for intensities this is 0.05 to 1; a square root lifts it tenfold or more.
+std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey, const Microscope& microscope) {
+  const cv::Rect patch = survey.most_textured(stack.frames.area(), round_to_int(40 / microscope.cutoff()), 1) & stack.frames.area();
+  const cv::Rect binned = survey.binned(patch);
+  const double reference = cv::mean(survey.reference(binned))[0];
+  const auto lighting = [&](int led) { return cv::mean(survey.frames[led].thumbnail(binned))[0] / reference; };
+  std::vector<double> contrasts;
+  std::vector<double> scattered;
+  for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return -lighting(i); })) {
+    const bool bright = lighting(led) > 0.8;
+    if (bright ? contrasts.size() >= 12 : lighting(led) > 0.25 || scattered.size() >= 12) continue;
+    cv::Mat1f pixels;
+    stack.frames.read(led, patch).convertTo(pixels, CV_32F, 1 / (reference * survey.frames[led].exposure));
+    cv::patchNaNs(pixels);
+    cv::Scalar mean;
+    cv::Scalar deviation;
+    cv::meanStdDev(pixels, mean, deviation);
+    (bright ? contrasts : scattered).push_back(bright ? square(deviation[0] / (2 * lighting(led))) : mean[0] - quantile(values_of(pixels), 0.02));
+  }
+  // On empty glass there is only noise to compare.
+  if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise) return std::nullopt;
+  return quantile(scattered, 0.35) / median(contrasts);
+}
+
 }  // namespace
 
 double spectral_overlap(const Microscope& microscope, const Pose& pose) {
@@ -69,7 +96,7 @@ std::vector<std::string> check_optics(const Microscope& microscope, const Pose& 
   return findings;
 }
 
-std::vector<std::string> check_data(const Survey& survey, const Microscope& microscope, const Pose& pose) {
+std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose) {
   std::vector<int> dead;
   std::vector<int> saturated;
   std::vector<int> surprising;
@@ -101,6 +128,10 @@ std::vector<std::string> check_data(const Survey& survey, const Microscope& micr
   if (!dead.empty()) findings.push_back(fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up", short_list(dead)));
   if (!saturated.empty()) {
     findings.push_back(fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are ignored; shorten the exposure", short_list(saturated)));
+  }
+  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1); excess > 2.4 || excess < 0.015) {
+    findings.push_back(fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest values = \"{}\", or exposures that are not stated",
+                                   excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
   }
   if (!surprising.empty()) {
     const std::string order = better_order(survey, microscope);

@@ -79,7 +79,12 @@ void find_reference(Survey& survey) {
 /// An LED that stayed off: nothing but noise, where nearly all of its neighbours show the specimen.
 void find_dead_frames(Survey& survey, const Microscope& microscope) {
   std::vector<double> signal;
-  for (const FrameSurvey& frame : survey.frames) signal.push_back(cv::norm(frame.thumbnail) / std::sqrt(frame.thumbnail.total()));
+  for (const FrameSurvey& frame : survey.frames) {
+    cv::Scalar mean;
+    cv::Scalar deviation;
+    cv::meanStdDev(frame.thumbnail, mean, deviation);
+    signal.push_back(std::hypot(std::max(0.0, mean[0]), deviation[0]));
+  }
   for (int led = 0; led < length(signal); ++led) {
     if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
     std::vector<double> around;

@@ -63,12 +63,20 @@ Command refocus_command() {
 }
 
 Command inspect_command() {
-  const auto a = std::make_shared<std::pair<std::string, InspectOptions>>();
+  struct Arguments {
+    std::string file, pose;
+    InspectOptions options;
+  };
+  const auto a = std::make_shared<Arguments>();
   Command command{"inspect", "Say what a data set, pose or result holds, and check it"};
-  command.require("file", a->first, "A data set, rig file, pose (.json), shard or result");
-  command.add("--json", a->second.json, "Print JSON");
-  command.add("--quick", a->second.quick, "Do not read the frames");
-  command.run = [a](const Job& job) { print(inspect(a->first, a->second, job)); };
+  command.require("file", a->file, "A data set, rig file, pose (.json), shard or result");
+  command.add("--json", a->options.json, "Print JSON");
+  command.add("--quick", a->options.quick, "Do not read the frames");
+  command.add("--pose", a->pose, "Check a data set against this pose file");
+  command.run = [a](const Job& job) {
+    if (!a->pose.empty()) a->options.pose = read_pose(a->pose).pose;
+    print(inspect(a->file, a->options, job));
+  };
   return command;
 }
 

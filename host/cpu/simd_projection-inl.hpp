@@ -32,11 +32,22 @@ struct VectorSums {
   V misfit, cross, power, pull, stiffness;
 };
 
+/// Good to 12 bits or more, so that one step of Newton's method reaches float precision.
+HWY_INLINE V rough_inverse_root(V value) {
+#if HWY_ARCH_X86 && HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128
+  return hn::ApproximateReciprocalSqrt(value);
+#else
+  return splat(1) / hn::Sqrt(value);
+#endif
+}
+
+HWY_INLINE VectorSums zero_sums() { return {splat(0), splat(0), splat(0), splat(0), splat(0)}; }
+
 /// The inverse's last sweep, constrain() and the forward transform's first sweep, without leaving the registers.
 template <int Size, int Inner>
 HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RESTRICT amplitudes, float* HWY_RESTRICT work,
                                   VectorSums& totals, Prefetcher& prefetcher) {
-  VectorSums sums = totals;
+  VectorSums sums = zero_sums();  // by strip, which keeps their rounding small
   Prefetcher ahead = prefetcher;
   const V background = splat(frame.background + kTiny);
   const V gain = splat(frame.gain);
@@ -52,7 +63,7 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
       const V amplitude = load_real(amplitudes + (first + i) * kLanes);
       const auto valid = amplitude >= hn::Zero(Tag());
       const V power = hn::MulAdd(field[i].re, field[i].re, hn::MulAdd(field[i].im, field[i].im, background));
-      const V rough = hn::ApproximateReciprocalSqrt(power);
+      const V rough = rough_inverse_root(power);
       const V rough_squared = rough * rough;
       const V inverse = rough * hn::NegMulAdd(power * splat(0.5F), rough_squared, splat(1.5F));
       const V pull = hn::IfThenElseZero(valid, hn::MulSub(amplitude * gain, inverse, splat(1)));
@@ -68,7 +79,7 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
 #pragma GCC unroll 16
     for (int i = 0; i < Inner; ++i) store_pair(spectrum[i], work + (first + i) * kPair);
   }
-  totals = sums;
+  totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power, totals.pull + sums.pull, totals.stiffness + sums.stiffness};
   prefetcher = ahead;
 }
 
@@ -95,8 +106,7 @@ class SizedProjection final : public Projection {
       inner_sweep<Size, Fft::kInner, +1>(work);
       transpose_blocks(work, kBlock, halfway_.data() + strip * kBlock, kStrip, Size / kLanes);
     }
-    const V zero = hn::Zero(Tag());
-    VectorSums sums{zero, zero, zero, zero, zero};
+    VectorSums sums = zero_sums();
     for (std::ptrdiff_t strip = 0; strip < Size / kLanes; ++strip) {
       fft_.spread(halfway_.data() + strip * kStrip, work);
       constrain_sweep<Size, Fft::kInner>(frame, amplitudes + strip * Size * kLanes, work, sums, ahead);

@@ -14,7 +14,7 @@ inline constexpr double kMaxLeds = 16384;
 inline constexpr double kMaxChannels = 16;
 inline constexpr double kMaxPositions = 4096;
 inline constexpr double kMaxResultSide = 1 << 20;
-/// No lossless coder that we read packs more bytes into one.
+/// Deflate packs no more bytes into one.
 inline constexpr double kMaxCompression = 1100;
 
 inline void require_frame_size(const std::filesystem::path& file, double rows, double cols) {

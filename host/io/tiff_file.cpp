@@ -71,7 +71,8 @@ cv::Mat read_tiff(const std::filesystem::path& path, int page) {
   if (samples < 1 || samples > 4) refuse(path, "has {} samples per pixel; save one grey or RGB page per frame", samples);
   const int depth = depth_of(file, path);
   const int compression = field<std::uint16_t>(file, TIFFTAG_COMPRESSION);
-  if (compression == COMPRESSION_NONE && rows * cols > static_cast<double>(std::filesystem::file_size(path))) damaged();
+  const double most_packing = compression == COMPRESSION_NONE ? 1 : 4 * kMaxCompression;
+  if (rows * cols * samples * CV_ELEM_SIZE1(depth) > most_packing * static_cast<double>(std::filesystem::file_size(path))) damaged();
   if (compression == COMPRESSION_JPEG) TIFFSetField(file, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
 
   const bool separate = field<std::uint16_t>(file, TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;

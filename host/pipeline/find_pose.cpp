@@ -34,20 +34,41 @@ Pose polished(const Evidence& evidence, const Pose& start) {
   return pattern_search(start, steps, 2, [&](const Pose& pose) { return trial.misfit(pose, 8); });
 }
 
-/// The pose from the spectra if a trial tile prefers it to `rival`, and otherwise `rival`.
-PoseEstimate challenge_with_spectra(const Evidence& evidence, PoseEstimate rival) {
+/// The one that a trial tile fits better; `holder` in a tie.
+PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger) {
+  const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope, {holder.pose, challenger.pose}, evidence.run);
+  PoseEstimate winner = challengers < holders ? challenger : holder;
+  winner.quality["trial_misfit_" + holder.method] = holders;
+  winner.quality["trial_misfit_" + challenger.method] = challengers;
+  return winner;
+}
+
+PoseEstimate polished_from_spectra(const Evidence& evidence) {
   PoseEstimate estimate = pose_from_spectra(evidence.stack, evidence.survey, evidence.microscope, evidence.options);
   const Pose found = estimate.pose;
   estimate.pose = polished(evidence, found);
   // Two ways of measuring that disagree cannot both be as good as the first one claims.
   for (const auto& [name, value] : kPoseParameters) estimate.sigma.*value = std::hypot(estimate.sigma.*value, estimate.pose.*value - found.*value);
-  const auto [own, rivals] = compare_poses(evidence.stack, evidence.survey, evidence.microscope, {estimate.pose, rival.pose}, evidence.run);
-  const std::string rival_method = rival.method;
-  PoseEstimate winner = own < rivals ? std::move(estimate) : std::move(rival);
-  winner.quality["trial_misfit_spectrum"] = own;
-  winner.quality["trial_misfit_" + rival_method] = rivals;
-  if (winner.method == "nominal") winner.warnings.emplace_back("the pose from the spectra fits a trial tile no better than the nominal one, which is kept");
-  return winner;
+  return estimate;
+}
+
+/// Takes the tilted pose only where it matters and a trial tile clearly prefers it.
+PoseEstimate settle_tilt(const Evidence& evidence, const ArcPoses& poses) {
+  const Microscope& microscope = evidence.microscope;
+  PoseEstimate estimate = poses.cautious;
+  std::vector<double> gaps;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    const Vec2 direction = incidence(microscope.led(estimate.pose, led), 0, Vec2::Zero());
+    if (direction.norm() < 2 * microscope.na) gaps.push_back((direction - incidence(microscope.led(poses.tilted, led), 0, Vec2::Zero())).norm());
+  }
+  if (quantile(gaps, 0.9) < 0.008 * microscope.na) return estimate;
+  const auto [cautious, tilted] = compare_poses(evidence.stack, evidence.survey, microscope, {estimate.pose, poses.tilted}, evidence.run);
+  estimate.quality["trial_misfit_if_tilted"] = tilted / cautious;
+  if (tilted < 0.97 * cautious) {
+    estimate.pose = poses.tilted;
+    estimate.quality["agreement"] = Arcs(evidence.survey, microscope).agreement(poses.tilted);
+  }
+  return estimate;
 }
 
 PoseEstimate best_pose(const Evidence& evidence) {
@@ -55,21 +76,25 @@ PoseEstimate best_pose(const Evidence& evidence) {
   std::optional<PoseEstimate> from_arcs;
   std::string why_not_arcs;
   try {
-    from_arcs = pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run);
+    from_arcs = settle_tilt(evidence, pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run));
     // Few arcs leave the board loose in ways that the spectra may pin down.
     const Pose& sigma = from_arcs->sigma;
     const double looseness = std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
-    if (looseness < 0.02 * microscope.na && from_arcs->warnings.empty()) return *from_arcs;
+    if (looseness < 0.02 * microscope.na && from_arcs->quality.at("agreement") > 0.9 && from_arcs->quality.at("ambiguous") == 0) return *from_arcs;
   } catch (const CalibrationError& error) {
     why_not_arcs = error.what();
     evidence.run.info(why_not_arcs + "; trying the frames' spectra");
   }
+  std::optional<PoseEstimate> found = from_arcs;
   try {
-    return challenge_with_spectra(evidence, from_arcs.value_or(stated_pose(microscope, evidence.options)));
+    const PoseEstimate from_spectra = polished_from_spectra(evidence);
+    found = from_arcs ? better_of(evidence, *from_arcs, from_spectra) : from_spectra;
   } catch (const CalibrationError& error) {
-    if (from_arcs) return *from_arcs;
-    fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+    if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
   }
+  PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found);
+  if (best.method == "nominal") best.warnings.push_back(fmt::format("the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept", found->method));
+  return best;
 }
 
 PoseEstimate by_method(const Evidence& evidence) {
@@ -144,7 +169,7 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
   const Microscope microscope(contents.info, options.channel);
   const Survey survey = survey_stack(contents, stack, microscope, run);
   const auto check = [&](const Pose& pose) {
-    for (const std::string& finding : check_data(survey, microscope, pose)) run.warn(finding);
+    for (const std::string& finding : check_data(stack, survey, microscope, pose)) run.warn(finding);
   };
   try {
     PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);

@@ -1,7 +1,5 @@
 #include "pipeline/first_stage.hpp"
 
-#include <fmt/format.h>
-
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -33,18 +31,6 @@ void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& prob
 
 }  // namespace
 
-std::optional<std::string> check_darkfield_level(const std::vector<FramePrior>& learned) {
-  std::vector<double> gains;
-  for (const FramePrior& frame : learned) {
-    if (frame.lighting == Lighting::darkfield && frame.use == FrameUse::solve && gains.size() < 12) gains.push_back(frame.gain);
-  }
-  const double excess = gains.empty() ? 1 : 1 / square(median(gains));
-  fprintf(stderr, "excess %g\n", excess);
-  if (excess > 1 / 2.5 && excess < 2.5) return std::nullopt;
-  return fmt::format("the darkfield frames are {:.2g} times as bright as the brightfield ones imply. The data suggest values = \"{}\"; otherwise state the exposures, or check the LEDs' order",
-                     excess, excess > 1 ? "amplitude" : "intensity");
-}
-
 SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, SolverPool& pool, Run& run) {
   SharedModel shared = factory.first_guess();
   if (factory.recipe.sequential_pupil) return shared;
@@ -61,8 +47,6 @@ SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, Solve
       run.advance(length(solver.problems()));
     });
     pool_outcomes(factory, probes, outcomes, shared);
-    const auto finding = check_darkfield_level(std::ranges::max_element(outcomes, {}, &TileOutcome::evidence)->frames);
-    if (finding && learning == PupilLearning::low_orders) run.warn(*finding);
   }
   return shared;
 }

@@ -180,7 +180,7 @@ class Reconstruction {
     if (pending.empty()) return;
 
     const Pose& pose = layout_.pose.pose;
-    for (const std::string& finding : check_data(stack.survey, stack.microscope, pose)) run_.warn(finding);
+    for (const std::string& finding : check_data(stack.stack, stack.survey, stack.microscope, pose)) run_.warn(finding);
     if (begin == 0 && !journal_.has(kPreviewKey)) {
       journal_.append(kPreviewKey, {preview_to_json(make_preview(stack.stack, stack.survey, stack.microscope, pose, layout_.grid.area))});
     }

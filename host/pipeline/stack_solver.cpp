@@ -23,15 +23,15 @@ std::vector<Complex> plain_image(const Survey& survey, const cv::Rect& tile, int
   return image;
 }
 
-/// Neither dimmed nor scattering anywhere, against the clearest parts of the field.
+/// Bright, and without detail in brightfield or darkfield. Smooth changes are the lighting's own.
 bool is_empty(const Survey& survey, const cv::Rect& tile) {
   const cv::Rect area = survey.binned(tile);
-  double darkest = 0;
-  double brightest = 0;
-  double most_scatter = 0;
-  cv::minMaxLoc(survey.reference(area), &darkest, &brightest);
-  cv::minMaxLoc(survey.scatter(area), nullptr, &most_scatter);
-  return darkest > 0.7 * survey.white && darkest > 0.88 * brightest && most_scatter < 2e-3 * survey.white;
+  const auto detail = [&](const cv::Mat1f& image) {
+    cv::Mat1f smooth;
+    cv::blur(image(area), smooth, {3, 3});
+    return cv::norm(image(area), smooth, cv::NORM_INF) / survey.white;
+  };
+  return cv::mean(survey.reference(area))[0] > 0.6 * survey.white && detail(survey.reference) < 0.04 && detail(survey.scatter) < 2e-3;
 }
 
 Record record_of(const TileOutcome& outcome, std::vector<Complex> image, const Survey& survey) {

@@ -3,10 +3,8 @@
 #include "calibration/checks.hpp"
 #include "cpu/cpu_backends.hpp"
 #include "io/result_file.hpp"
-#include "pipeline/first_stage.hpp"
 #include "pipeline/layout.hpp"
 #include "pipeline/stack_solver.hpp"
-#include "pipeline/trial_tile.hpp"
 #include "report/text_table.hpp"
 #include "solver/exercise.hpp"
 #include "support/numbers.hpp"
@@ -50,7 +48,7 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
   const DatasetContents& dataset = opened.contents();
   const DatasetInfo& info = dataset.info;
   const Microscope microscope(info, 0);
-  const Pose pose = nominal_pose(info);
+  const Pose pose = options.pose.value_or(nominal_pose(info));
   const Layout layout = make_layout(info, {.pose = pose}, {});
   double reach = 0;
   for (const Led& led : microscope.leds(pose)) reach = std::max(reach, incidence(led, 0, Vec2::Zero()).cwiseAbs().maxCoeff());
@@ -63,6 +61,10 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                 {"finest_period_raw_um", wavelength_um / microscope.na}, {"finest_period_result_um", wavelength_um / (reach + microscope.na)},
                 {"result_pixel_um", layout.pixel_size_m() * 1e6}, {"tiles", layout.tile_count()}, {"tile_px", layout.grid.size},
                 {"estimated_run", estimate_run(dataset, layout, microscope, run)}};
+  for (const Led& led : options.json ? microscope.leds(pose) : std::vector<Led>()) {
+    const Vec2 direction = incidence(led, 0, Vec2::Zero());
+    document["led_directions_na"].push_back({direction.x(), direction.y()});
+  }
   std::vector<std::string> warnings = dataset.notes;
   if (options.quick) {
     std::ranges::move(check_optics(microscope, pose), std::back_inserter(warnings));
@@ -72,10 +74,7 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
     const auto bright = std::ranges::count_if(survey.frames, [](const FrameSurvey& frame) { return frame.bright_share > 0.5; });
     document["frames"] = {{"dark_level", survey.offset}, {"noise", survey.noise}, {"clear_glass", survey.white}, {"brightfield", bright},
                           {"with_arcs", Arcs(survey, microscope).arc_count()}, {"hot_pixels", survey.hot_pixels.size()}};
-    std::ranges::move(check_data(survey, microscope, pose), std::back_inserter(warnings));
-    TrialTile trial(stack, survey, microscope, pose, {}, run);
-    trial.learn();
-    if (const auto finding = check_darkfield_level(trial.problem().frames)) warnings.push_back(*finding);
+    std::ranges::move(check_data(stack, survey, microscope, pose), std::back_inserter(warnings));
   }
   document["warnings"] = warnings;
   return document;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 
 #include "arcfpm/dataset.hpp"
@@ -12,6 +13,8 @@ struct InspectOptions {
   bool json = false;
   /// Describe a data set without reading its frames, and so without checking them.
   bool quick = false;
+  /// Describe and check a data set with its board here, not where it is stated.
+  std::optional<Pose> pose{};
 };
 
 /// What a data set, pose, shard or result holds, in one screen of text.

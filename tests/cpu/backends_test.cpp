@@ -16,7 +16,7 @@ TEST(Simd, EveryTargetOfThisMachineAgreesWithTheReference) {
     const auto backend = make_simd_backend(1);
     if (!tested.insert(backend->name()).second) continue;
     for (const Exercise& exercise : varied_exercises()) {
-      EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), kRounding) << backend->name() << ": " << describe(exercise);
+      EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise)) << backend->name() << ": " << describe(exercise);
     }
   }
   hwy::SetSupportedTargetsForTest(0);
@@ -28,7 +28,7 @@ TEST(Simd, EveryTargetOfThisMachineAgreesWithTheReference) {
 /// An object of a few plane waves is imaged by summing those that the tilted light sends through the pupil.
 double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
   constexpr int kSide = 64;
-  constexpr double kRadius = 12;
+  constexpr double kRadius = 15.5;  // no wave comes near the rim, where the model is soft
   constexpr double kDefocus = 0.3;
   const std::complex<double> tilt(7.3, -4.4);
   const std::map<int, std::complex<double>> waves{{-13, {0.2, 0.1}}, {-6, {-0.1, 0.3}}, {0, 1}, {2, {0, 0.25}}, {11, 0.4}};

@@ -5,7 +5,6 @@ add_dependencies(arcfpm_device_tests arcfpm_cuda)
 arcfpm_discover(arcfpm_device_tests cuda-device)
 
 # The very files of cuda/, compiled for the host against the stand-in in emulation/.
-arcfpm_find_plain(fftw fftw3.h "" fftw3f)
 file(GLOB device_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/*.cu)
 set_source_files_properties(${device_sources} PROPERTIES LANGUAGE CXX)
 set_source_files_properties(device_test.cpp failure_test.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -9,15 +9,15 @@ namespace {
 
 TEST_F(Device, MatchesTheReferenceForEveryPupilUpdateAndSize) {
   for (const Exercise& exercise : varied_exercises()) {
-    EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), kRounding) << describe(exercise);
+    EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise)) << describe(exercise);
   }
 }
 
 TEST_F(Device, MatchesTheReferenceWhenFramesAndImagesFillSeveralSlots) {
   const Exercise large{.cutoff = 0.02, .camera_size = 720, .upsampling = 1, .frames = 18, .tiles = 1, .passes = 1};
-  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), large), kRounding);
+  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), large), rounding(large));
   const Exercise many{.upsampling = 24, .frames = 2, .tiles = 4, .passes = 1};
-  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), many), kRounding);
+  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), many), rounding(many));
 }
 
 TEST_F(Device, EveryDevicePassesTheCheckBeforeAJob) { EXPECT_NO_THROW(verify_devices(*backend)); }

@@ -32,7 +32,7 @@ TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {
   EXPECT_EQ(emulation::counters().failed_allocations, 0);
 
   emulation::reset({.memory_bytes = 3 << 20, .overstated_bytes = 1 << 30});
-  EXPECT_LT(disagreement(*make_backend(), 0, *make_reference_backend(1), {.tiles = 17}), kRounding);
+  EXPECT_LT(disagreement(*make_backend(), 0, *make_reference_backend(1), {.tiles = 17}), rounding({}));
   EXPECT_GE(emulation::counters().failed_allocations, 2);
 }
 

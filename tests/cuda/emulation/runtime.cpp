@@ -117,6 +117,8 @@ cudaError_t release(void* memory, bool pinned) {
 }
 
 bool is_mapped(void* address) {
+  // Lower values are pairs of small integers, which AddressSanitizer's vast shadow map would make look valid.
+  if (reinterpret_cast<std::uintptr_t>(address) < std::uintptr_t{1} << 46) return false;
   char* start = static_cast<char*>(address) - reinterpret_cast<std::uintptr_t>(address) % page;
   return msync(start, 1, MS_ASYNC) == 0;
 }
@@ -176,7 +178,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
     return violation("a launch outside the device's limits");
   }
   for (void* word : argument_words) {
-    if (word != nullptr && place_of(word, 1) != current_device && is_mapped(word)) return violation("a kernel was given a pointer that is not on its device");
+    if (place_of(word, 1) != current_device && is_mapped(word)) return violation("a kernel was given a pointer that is not on its device");
   }
   ++machine.counters.launches_by_device.at(current_device);
   return enqueue(config.stream, [=] {

@@ -1,0 +1,106 @@
+"""What the benchmarks share: running the program, reading its files, and scoring against the truth."""
+
+import json
+import subprocess
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage, optimize, signal
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAMS = ROOT / "build" / "bin"
+WORK = ROOT / "build" / "benchmark-data"
+POSE_KEYS = ("dx_mm", "dy_mm", "theta_x_deg", "theta_y_deg", "theta_z_deg", "height_mm", "pupil_curvature_per_mm")
+Array = NDArray[Any]
+
+
+def arcfpm(*arguments: object) -> str:
+    done = subprocess.run([PROGRAMS / "arcfpm", *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode != 0:
+        raise RuntimeError(done.stderr)
+    return done.stdout
+
+
+def scratch(name: str) -> Path:
+    WORK.mkdir(parents=True, exist_ok=True)
+    return WORK / name
+
+
+def simulated(name: str, *options: object) -> Path:
+    """Simulated on first use, and kept."""
+    path = scratch(f"{name}.h5")
+    if not path.exists():
+        arcfpm("simulate", "-o", path, *options)
+    return path
+
+
+def true_pose(dataset: Path) -> dict[str, float]:
+    with h5py.File(dataset) as file:
+        return {key: float(file["truth"].attrs[key]) for key in POSE_KEYS}
+
+
+def pose_file(pose: dict[str, float]) -> Path:
+    path = scratch("given-pose.json")
+    path.write_text(json.dumps(pose))
+    return path
+
+
+def calibrate(dataset: Path, *options: object) -> dict[str, Any]:
+    arcfpm("calibrate", dataset, "-o", scratch("pose.json"), "--overwrite", *options)
+    return dict(json.loads(scratch("pose.json").read_text()))
+
+
+def reconstruct(dataset: Path, *options: object) -> Array:
+    """The complex image. Its file stays at scratch("result.h5")."""
+    arcfpm("reconstruct", dataset, "-o", scratch("result.h5"), "--overwrite", *options)
+    with h5py.File(scratch("result.h5")) as file:
+        return np.asarray(file["amplitude"][0] * np.exp(1j * file["phase"][0]))
+
+
+def image_errors(found: Array, dataset: Path, region: Sequence[int] | None = None) -> tuple[float, float]:
+    """RMS errors of the amplitude and of the phase's detail (what a blur of 10 um removes).
+
+    Both images are limited to three times the objective's NA, and compared away from the border after one
+    shift and one gain. `region` is x, y, width and height in camera pixels.
+    """
+    with h5py.File(dataset) as file:
+        rows, cols = file["frames"].shape[-2:]
+        x, y, width, height = region or (0, 0, cols, rows)
+        scale = file["truth/object"].shape[0] // rows
+        truth = file["truth/object"][y * scale : (y + height) * scale, x * scale : (x + width) * scale]
+        camera_pixel_m = file.attrs["camera_pixel_m"] / file.attrs["magnification"]
+        cutoff = 3 * file.attrs["objective_na"] / file.attrs["wavelength_m"] * camera_pixel_m
+    shape = [fft.next_fast_len(int(2.1 * cutoff * side)) for side in (height, width)]
+    down, across = (fft.fftfreq(count, side / count) for count, side in zip(shape, (height, width), strict=True))
+    passband = np.hypot(down[:, None], across) < cutoff
+
+    def spectrum(image: Array) -> Array:
+        resampled = signal.resample(signal.resample(image, shape[0], axis=0), shape[1], axis=1)
+        return np.asarray(fft.fft2(resampled) * passband)
+
+    expected, got = spectrum(truth), spectrum(found)
+    product = got * expected.conj() * (down[:, None] ** 2 + across**2) ** 0.5
+
+    def turns(shift: Array) -> tuple[Array, Array]:
+        return np.exp(2j * np.pi * shift[0] * down), np.exp(2j * np.pi * shift[1] * across)
+
+    best = optimize.minimize(lambda shift: -abs(turns(shift)[0] @ product @ turns(shift)[1]), np.zeros(2), method="Powell")
+    inner = tuple(slice(count // 16, -(count // 16)) for count in shape)
+    expected, got = fft.ifft2(expected)[inner], fft.ifft2(got * np.outer(*turns(best.x)))[inner]
+    gain = np.vdot(abs(got), abs(expected)) / np.vdot(abs(got), abs(got))
+    quotient = got * expected.conj()
+    smooth = ndimage.gaussian_filter(quotient, 10e-6 / camera_pixel_m * shape[0] / height)
+    squares = (np.mean((gain * abs(got) - abs(expected)) ** 2), np.mean(np.angle(quotient / smooth) ** 2))
+    return float(np.sqrt(squares[0])), float(np.sqrt(squares[1]))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, a row at a time."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.3g}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
+    print()

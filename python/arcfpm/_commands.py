@@ -1,0 +1,95 @@
+"""The program's commands as functions.
+
+Keyword options are the program's flags with underscores for dashes, plus `memory_bytes`. Messages go to the
+logger "arcfpm".
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from . import _core
+from ._data import Dataset, Path, Pose, Result
+
+Option = bool | int | float | str | Sequence[int] | Sequence[str] | Mapping[str, float]
+PoseChoice = Pose | Literal["auto", "nominal"] | Path
+
+
+def _opened(data: Dataset | Path) -> _core.Dataset:
+    return (data if isinstance(data, Dataset) else Dataset(data))._core
+
+
+def _solve(data: Dataset | Path, output: Path, pose: PoseChoice, shard: Sequence[int], options: Mapping[str, Option]) -> None:
+    dataset = _opened(data)
+    if isinstance(pose, Pose):
+        text = pose.to_json()
+    elif pose == "auto":
+        text = ""
+    else:
+        text = dataset.nominal_pose() if pose == "nominal" else _core.read_pose(pose)
+    _core.reconstruct(dataset, output, text, shard, options)
+
+
+def calibrate(data: Dataset | Path, **options: Option) -> Pose:
+    """Finds the LED board's pose. Raises CalibrationError if the frames do not reveal it."""
+    return Pose(**json.loads(_core.calibrate(_opened(data), options)))
+
+
+def reconstruct(data: Dataset | Path, output: Path | None = None, *, pose: PoseChoice = "auto", **options: Option) -> Result:
+    """Calibrates, solves and stitches. Without `output`, the result's file vanishes with the Result."""
+    with tempfile.TemporaryDirectory(prefix="arcfpm-") as folder:
+        path = os.path.join(folder, "result.h5") if output is None else output
+        _solve(data, path, pose, (0, 0), options)
+        return Result(path)
+
+
+def reconstruct_shard(
+    data: Dataset | Path, output: Path, index: int, count: int, *, pose: PoseChoice = "auto", **options: Option
+) -> None:
+    """Solves part `index` (from 0) of `count`, for merge()."""
+    if count < 1:
+        raise _core.InputError(f"count is {count}; there must be one shard or more")
+    _solve(data, output, pose, (index, count), options)
+
+
+def merge(shards: Sequence[Path], output: Path, *, overwrite: bool = False, **options: Option) -> Result:
+    _core.merge(shards, output, overwrite, options)
+    return Result(output)
+
+
+def simulate(
+    output: Path,
+    *,
+    preset: str = "demo",
+    like: Dataset | Path | None = None,
+    pose: Pose | None = None,
+    overwrite: bool = False,
+    **options: Option,
+) -> Dataset:
+    """Simulates the preset's microscope, or that of `like`, with its board at `pose`."""
+    microscope = None if like is None else _opened(like).info()
+    _core.simulate(output, preset, microscope, pose.to_json() if pose else "", overwrite, options)
+    return Dataset(output)
+
+
+def export(result: Path, output: Path, **options: Option) -> None:
+    """Writes a pyramidal OME-TIFF or a PNG."""
+    _core.export(result, output, options)
+
+
+def refocus(result: Path, output: Path, distance_m: float, *, overwrite: bool = False) -> Result:
+    """Propagates a result; positive is away from the LEDs."""
+    _core.refocus(result, output, distance_m, overwrite)
+    return Result(output)
+
+
+def report(result: Path, output: Path, *, overwrite: bool = False) -> None:
+    _core.report(result, output, overwrite)
+
+
+def inspect(path: Path, *, quick: bool = False, pose: Pose | None = None) -> dict[str, Any]:
+    return dict(json.loads(_core.inspect(path, quick, pose.to_json() if pose else "")))

@@ -1,0 +1,149 @@
+"""Data sets, poses and results."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+
+Path = str | PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pose:
+    """Where the LED board is, and how well that is known. The fields are those of a pose file."""
+
+    dx_mm: float = 0
+    dy_mm: float = 0
+    theta_x_deg: float = 0
+    theta_y_deg: float = 0
+    theta_z_deg: float = 0
+    height_mm: float
+    pupil_curvature_per_mm: float = 0
+    mirrored: bool = False
+    sigma: dict[str, float] = field(default_factory=dict)
+    method: str = "given"
+    quality: dict[str, float] = field(default_factory=dict)
+    unobserved: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def open(path: Path) -> Pose:
+        return Pose(**json.loads(_core.read_pose(path)))
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        _core.write_pose(path, self.to_json(), overwrite)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=float)
+
+
+class Dataset:
+    """Frames and their description."""
+
+    def __init__(self, path: Path | _core.Dataset) -> None:
+        """Opens an HDF5, PtyLab, MATLAB or rig file."""
+        self._core = path if isinstance(path, _core.Dataset) else _core.Dataset.open(path)
+
+    @staticmethod
+    def from_arrays(
+        frames: ArrayLike,
+        led_positions_m: ArrayLike,
+        *,
+        wavelength_m: float | Sequence[float],
+        objective_na: float,
+        magnification: float,
+        camera_pixel_m: float,
+        led_height_m: float,
+        stage_positions_m: ArrayLike = ((0, 0),),
+        exposures: ArrayLike = (),
+        slide_thickness_m: float = 0,
+        slide_index: float = 1.52,
+        dark_level: float | None = None,
+        saturation_level: float | None = None,
+    ) -> Dataset:
+        """Copies intensities [led, row, col], [channel, led, row, col] or [position, channel, led, row, col].
+
+        LED positions are [led, 2] or [led, 3], as (x, y, z) with x along the columns.
+        """
+        pixels = np.asarray(frames)
+        leds = np.asarray(led_positions_m, dtype=float)
+        stage = np.asarray(stage_positions_m, dtype=float)
+        wavelengths = np.atleast_1d(wavelength_m)
+        if leds.ndim != 2 or leds.shape[1] not in (2, 3) or stage.shape[1:] != (2,):
+            raise _core.InputError("led_positions_m must be [led, 2 or 3], and stage_positions_m [position, 2]")
+        stacks = (len(stage), len(wavelengths), len(leds))
+        if pixels.ndim < 3 or pixels.dtype.kind not in "uif" or (1,) * (5 - pixels.ndim) + pixels.shape[:-2] != stacks:
+            raise _core.InputError(
+                f"frames are {pixels.dtype} {pixels.shape}; they must be real and [position, channel, led, row, col] "
+                f"with {stacks} first (leading axes of 1 can be left out)"
+            )
+        levels = {"dark_level": dark_level, "saturation_level": saturation_level}
+        info = {
+            "rows": pixels.shape[-2],
+            "cols": pixels.shape[-1],
+            "objective_na": objective_na,
+            "magnification": magnification,
+            "camera_pixel_m": camera_pixel_m,
+            "led_height_m": led_height_m,
+            "slide_thickness_m": slide_thickness_m,
+            "slide_index": slide_index,
+            "channels": [{"name": "", "wavelength_m": value} for value in wavelengths],
+            "led_positions_m": np.pad(leds, ((0, 0), (0, 3 - leds.shape[1]))).tolist(),
+            "stage_positions_m": stage.tolist(),
+            "exposures": np.ravel(exposures).tolist(),
+            **{name: value for name, value in levels.items() if value is not None},
+        }
+        try:
+            text = json.dumps(info, default=float, allow_nan=False)
+        except ValueError as error:
+            raise _core.InputError("the description holds a value that is not finite; correct it") from error
+        return Dataset(_core.Dataset.from_memory(text, np.ascontiguousarray(pixels, dtype=np.float32)))
+
+    @property
+    def info(self) -> dict[str, Any]:
+        return dict(json.loads(self._core.info()))
+
+    def frame(self, led: int, *, channel: int = 0, position: int = 0) -> NDArray[np.float32]:
+        return self._core.frame(led, channel, position)
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        self._core.save(path, overwrite)
+
+
+class Result:
+    """A finished reconstruction. Pixels are read from its file when they are first asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self._core = _core.Result.open(path)
+        info = json.loads(self._core.info())
+        self.shape: tuple[int, int, int] = tuple(info["shape"])
+        self.pixel_size_m: float = info["pixel_size_m"]
+        self.pose = Pose(**info["pose"])
+
+    @cached_property
+    def amplitude(self) -> NDArray[np.float32]:
+        """[channel, row, col]; about 1 on clear glass."""
+        return self._whole(phase=False)
+
+    @cached_property
+    def phase(self) -> NDArray[np.float32]:
+        """[channel, row, col] in radians; positive is a longer optical path."""
+        return self._whole(phase=True)
+
+    def field(self, x: int, y: int, width: int, height: int, *, channel: int = 0) -> NDArray[np.complex64]:
+        """The complex pixels of a region, for results that are too large to hold."""
+        amplitude, phase = (self._core.read(which, channel, (x, y, width, height)) for which in (False, True))
+        return np.asarray(amplitude * np.exp(1j * phase), dtype=np.complex64)
+
+    def _whole(self, *, phase: bool) -> NDArray[np.float32]:
+        channels, rows, cols = self.shape
+        return np.stack([self._core.read(phase, channel, (0, 0, cols, rows)) for channel in range(channels)])

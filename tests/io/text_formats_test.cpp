@@ -1,0 +1,90 @@
+
+#include "fixtures.hpp"
+#include "io/json_file.hpp"
+#include "io/led_list.hpp"
+#include "io/units.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+std::string utf16(std::string_view ascii, bool little_endian) {
+  std::string bytes = little_endian ? "\xFF\xFE" : "\xFE\xFF";
+  for (const char c : ascii) bytes += little_endian ? std::string{c, '\0'} : std::string{'\0', c};
+  return bytes;
+}
+
+LedList parse(const std::string& bytes) { return parse_led_list(decode_text(bytes), "leds.csv", 1e-3); }
+
+TEST(LedList, LoadsAsPeopleSaveIt) {
+  const std::string plain = "x_mm,y_mm\n-1.5,2.25\n4,0\n";
+  for (const std::string& bytes : std::vector<std::string>{
+           plain, "\xEF\xBB\xBF" + plain, utf16(plain, true), utf16(plain, false), "-1.5 2.25\r\n4   0\r\n", "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n",
+           "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n", "sep=;\ny;x\n2,25;\xE2\x88\x92" "1,5\n0;4\n", "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
+           "\"x\",\"y\",note\n\"-1,5\",\"2,25\",\"a, b\"\n4,0\n", "# made by a script\nx,y\n-1.5 mm,2250 um\n+4,0e0\n",
+           R"({"led_position_list_cartesian": {"10": [4, 0, 50], "9": [-1.5, 2.25, 50]}})"}) {
+    const BoardPositions positions = parse(bytes).positions_m;
+    ASSERT_EQ(positions.size(), 2U) << bytes;
+    EXPECT_THAT(positions[0], ::testing::Pointwise(::testing::DoubleNear(1e-12), {-1.5e-3, 2.25e-3, 0.0})) << bytes;
+    EXPECT_THAT(positions[1], ::testing::Pointwise(::testing::DoubleNear(1e-12), {4e-3, 0.0, 0.0})) << bytes;
+  }
+}
+
+TEST(LedList, ADomeFromIlluminateIsMeasuredFromItsMiddleLed) {
+  const LedList list = parse(R"({"led_position_list_cartesian": {"0": [0, 0, 60], "1": [30, 0, 52]}})");
+  EXPECT_NEAR(list.height_m.value_or(0), 0.06, 1e-12);
+  EXPECT_NEAR(list.positions_m[1][2], 0.008, 1e-12);
+}
+
+TEST(LedList, RefusesWhatIsAmbiguous) {
+  for (const auto& [bytes, text] : std::vector<std::pair<std::string, std::string>>{
+           {"x,y\n1,5,2,5\n", "line 2 has 4 values"}, {"1,2,3\n2,4,5\n", "no columns named"}, {"x,y\n1,2\n3,n/a\n", "line 3: y is 'n/a'"},
+           {"x_in,y_in\n1,2\n", "unknown unit"}, {"led,x,y\n2,1,1\n1,0,0\n", "not in the order"}, {"x,y\n", "0 LEDs"}, {"x,x,y\n1,2,3\n", "two columns"}}) {
+    EXPECT_THAT([content = bytes] { parse(content); }, ThrowsMessage<InputError>(HasSubstr(text)));
+  }
+  EXPECT_THAT([] { parse_led_list("x,y\n1,2\n", "leds.csv", {}); }, ThrowsMessage<InputError>(HasSubstr("does not say its unit")));
+}
+
+TEST(Units, LengthsNeedAUnitAndAnUnambiguousComma) {
+  EXPECT_DOUBLE_EQ(parse_length("532 NM").value_or(0), 532e-9);
+  EXPECT_DOUBLE_EQ(parse_length("3,45\u00B5m").value_or(0), 3.45e-6);
+  EXPECT_DOUBLE_EQ(parse_length("0,125 mm").value_or(0), 125e-6);
+  for (const char* text : {"532", "1,250 mm", "mm", "1e999 m", "4 inch"}) EXPECT_FALSE(parse_length(text)) << text;
+}
+
+TEST(Text, NamesSortNaturallyAndMarkupIsEscaped) {
+  EXPECT_TRUE(natural_less("img (2).TIF", "IMG (10).tif"));
+  EXPECT_TRUE(natural_less("3,9.png", "3,10.png"));
+  EXPECT_EQ(escape_markup("<a b=\"c\">&'\x01"), "&#60;a b=&#34;c&#34;&#62;&#38;&#39; ");
+}
+
+constexpr const char* kBarePose = R"({"dx_mm": 1, "dy_mm": 2, "theta_x_deg": 3, "theta_y_deg": 4, "theta_z_deg": 5, "height_mm": 70, "pupil_curvature_per_mm": 0.05})";
+
+using PoseFile = InFolder;
+
+TEST_F(PoseFile, SevenNumbersAreEnoughAndAWrittenOneRoundTrips) {
+  write_file(folder / "bare.json", utf16(kBarePose, true), false);
+  PoseEstimate estimate = read_pose(folder / "bare.json");
+  EXPECT_EQ(estimate.pose.theta_y_deg, 4);
+  estimate.pose.mirrored = true;
+  estimate.sigma.dx_mm = 1.0 / 3;
+  estimate.warnings = {"a \"warning\""};
+  write_pose(folder / "full.json", estimate);
+  EXPECT_EQ(pose_to_json(read_pose(folder / "full.json")), pose_to_json(estimate));
+}
+
+TEST_F(PoseFile, MistakesAreNamed) {
+  for (const auto& [from, to, text] : std::vector<std::array<std::string, 3>>{
+           {"\"dy_mm\"", "\"dy_m\"", "did you mean 'dy_mm'"}, {"\"dy_mm\": 2, ", "", "'dy_mm' is missing"}, {"70", "0.07", "height_mm must be"},
+           {"70", "null", "must be a number"}, {"\"dy_mm\"", "\"DX_mm\"", "stands twice"}, {"}", ", \"mirrored\": \"no\"}", "'mirrored' is"}, {"}", "", "not valid JSON"}}) {
+    std::string pose = kBarePose;
+    write_file(folder / "pose.json", pose.replace(pose.find(from), from.size(), to), true);
+    EXPECT_THAT([&] { read_pose(folder / "pose.json"); }, ThrowsMessage<InputError>(HasSubstr(text)));
+  }
+}
+
+}  // namespace
+}  // namespace arcfpm::test

@@ -1,0 +1,66 @@
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = ROOT / "build" / "bin" / "arcfpm"
+RIG = """
+[optics]
+wavelength = "520 nm"
+na = 0.1
+magnification = 4
+camera_pixel = "6.5 um"
+[leds]
+height = "70 mm"
+grid = [5, 5]
+pitch = "4 mm"
+[frames]
+"""
+
+
+def run(*arguments, code=0, **options):
+    done = subprocess.run([PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def image_of(path):
+    with h5py.File(path) as file:
+        return file["amplitude"][...] * np.exp(1j * file["phase"][...])
+
+
+def write_dataset(path, frames, leds, **options):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("frames", data=frames, **options)
+        file["led_positions_m"] = leds
+        file.attrs.update(format="arcfpm-dataset", format_version=1, wavelength_m=520e-9, objective_na=0.1, magnification=4.0, camera_pixel_m=6.5e-6, led_height_m=0.07)
+    return path
+
+
+@pytest.fixture(scope="session")
+def leds():
+    return np.array([(x, y, 0) for y in range(-2, 3) for x in range(-2, 3)]) * 4e-3
+
+
+@pytest.fixture(scope="session")
+def frames(tmp_path_factory, leds):
+    """25 frames of 88x72 that fit in 8 bits."""
+    folder = tmp_path_factory.mktemp("frames")
+    like = write_dataset(folder / "like.h5", np.ones((25, 72, 88), "u1"), leds)
+    run("simulate", "-o", folder / "data.h5", "--like", like, "--coverage", 1, "--photons", 150, "--dark-level", 4, "--read-noise", 0.5)
+    with h5py.File(folder / "data.h5") as file:
+        return np.minimum(file["frames"][...], 250).astype("u1")
+
+
+@pytest.fixture(scope="session")
+def dataset(tmp_path_factory, frames, leds):
+    return write_dataset(tmp_path_factory.mktemp("dataset") / "data.h5", frames, leds)
+
+
+@pytest.fixture(scope="session")
+def result(dataset):
+    run("reconstruct", dataset, "-o", dataset.with_name("result.h5"), "--pose", "nominal")
+    return dataset.with_name("result.h5")

@@ -1,0 +1,132 @@
+import os
+import random
+import re
+import resource
+import shutil
+import signal
+import struct
+import subprocess
+import time
+
+import pytest
+from conftest import PROGRAM, ROOT, image_of, run
+
+OPTIONS = ("--pose", "nominal", "--tile-size", "16", "--iterations", "100")
+
+
+@pytest.fixture(scope="module")
+def plain(dataset):
+    run("reconstruct", dataset, "-o", dataset.with_name("plain.h5"), *OPTIONS)
+    return image_of(dataset.with_name("plain.h5"))
+
+
+def whole_tiles(journal):
+    """Read from the journal's record headers, independently of the program."""
+    content = journal.read_bytes() if journal.exists() else b""
+    keys, at = set(), 0
+    while at + 40 <= len(content):
+        key, _, *sizes = struct.unpack_from("<iI3Q", content, at + 8)
+        at += 40 + sum(sizes)
+        if key >= 0 and at <= len(content):
+            keys.add(key)
+    return keys
+
+
+def start(dataset, output):
+    return subprocess.Popen([PROGRAM, "reconstruct", dataset, "-o", output, "--resume", *OPTIONS], stderr=subprocess.PIPE, text=True)
+
+
+def wait_for_tiles(job, journal, count):
+    while job.poll() is None and len(whole_tiles(journal)) < count:
+        time.sleep(0.002)
+
+
+def test_twenty_kills_lose_only_the_tiles_in_flight(tmp_path, dataset, plain):
+    output, journal = tmp_path / "r.h5", tmp_path / "r.h5.tiles"
+    moments = random.Random(7)
+    kept = set()
+    for kill in range(20):
+        job = start(dataset, output)
+        # Some kills come while starting, most while solving, and the last while stitching and writing.
+        if kill >= 17:
+            wait_for_tiles(job, journal, 56)
+        elif kill % 3:
+            wait_for_tiles(job, journal, len(kept) + 1)
+        time.sleep(moments.uniform(0, 0.004 if kill >= 17 else 0.04 if kill % 3 else 0.3))
+        seen = whole_tiles(journal)
+        job.kill()
+        resumed = re.search(r"resuming with (\d+)", job.communicate()[1])
+        if output.exists():
+            break
+        assert not resumed or int(resumed[1]) == len(kept)
+        assert whole_tiles(journal) >= kept | seen
+        kept = whole_tiles(journal)
+    assert kill >= 17
+    run("reconstruct", dataset, "-o", output, "--resume", *OPTIONS)
+    assert (image_of(output) == plain).all()
+    assert list(tmp_path.iterdir()) == [output]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
+def test_a_signal_saves_and_exits_75(tmp_path, dataset, plain, number):
+    job = start(dataset, tmp_path / "r.h5")
+    wait_for_tiles(job, tmp_path / "r.h5.tiles", 5)
+    assert "another job is writing it" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--overwrite", code=2).stderr
+    job.send_signal(number)
+    assert "--resume" in job.communicate()[1]
+    assert job.returncode == 75
+    assert "resuming with" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS).stderr
+    assert (image_of(tmp_path / "r.h5") == plain).all()
+
+
+def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
+    arguments = ("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS)
+
+    def fails_past(limit):
+        done = run(*arguments, code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+        assert "free some space" in done.stderr
+        assert os.listdir(tmp_path) == ["r.h5.tiles"]
+        return len(whole_tiles(tmp_path / "r.h5.tiles"))
+
+    assert 0 < fails_past(400_000) < 56
+    job = start(dataset, tmp_path / "r.h5")
+    resource.prlimit(job.pid, resource.RLIMIT_FSIZE, (1 << 30, 1 << 30))
+    wait_for_tiles(job, tmp_path / "r.h5.tiles", 40)
+    job.terminate()
+    job.communicate()
+    assert fails_past(400_000) >= 40
+    run(*arguments)
+    assert (image_of(tmp_path / "r.h5") == plain).all()
+
+
+def test_shards_take_their_numbers_from_the_environment(tmp_path, dataset, plain):
+    for environment in ({"SLURM_ARRAY_TASK_ID": "1", "SLURM_ARRAY_TASK_MIN": "1", "SLURM_ARRAY_TASK_COUNT": "3"},
+                        {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "3"}, {"SLURM_PROCID": "2", "SLURM_NTASKS": "3"}):
+        run("reconstruct", dataset, "-o", tmp_path / "s{shard}.h5", "--shard", "auto", *OPTIONS, env=environment)
+    run("merge", *(tmp_path / f"s{i}.h5" for i in range(3)), "-o", tmp_path / "r.h5")
+    assert (image_of(tmp_path / "r.h5") == plain).all()
+
+
+SLURM_STORY = """
+set -eu
+read -r _ _ _ solve _ <<<"$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 -- --tile-size 16 --iterations 500)"
+until [[ $(stat -c %s "$3/shard-1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done
+scontrol requeue "${solve}_1"
+while [[ -n $(squeue --noheader) ]]; do
+  scontrol update "JobId=${solve}_1" StartTime=now 2>/dev/null || true
+  sleep 1
+done
+"""
+
+
+def test_the_submission_script_on_a_real_slurm_with_a_requeued_task(tmp_path, dataset):
+    if os.geteuid() != 0 or not shutil.which("slurmctld") or subprocess.run(["unshare", "--net", "true"]).returncode != 0:
+        pytest.skip("needs root, slurm-wlm and network namespaces")
+    folder = tmp_path / "a 'slide' $(here) & there"
+    story = [ROOT / "scripts" / "with-local-slurm.sh", "timeout", "200", "bash", "-c", SLURM_STORY, "-", ROOT / "scripts" / "submit-slide.sh", dataset, folder]
+    subprocess.run(story, check=True, env=os.environ | {"ARCFPM": str(PROGRAM)})
+    logs = "".join(log.read_text() for log in folder.glob("*.log"))
+    assert "resuming with" in logs
+    assert (folder / "amplitude.ome.tif").exists() and (folder / "report.html").exists(), logs
+    run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--pose", folder / "pose.json", "--tile-size", 16, "--iterations", 500)
+    assert (image_of(folder / "result.h5") == image_of(tmp_path / "r.h5")).all()

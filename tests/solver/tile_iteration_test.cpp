@@ -1,0 +1,60 @@
+#include "solver/tile_iteration.hpp"
+
+#include "fixtures.hpp"
+#include "pipeline/pupil_field.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+struct Course {
+  TileOutcome outcome;
+  std::vector<float> steps;
+};
+
+/// Plays the back end: `misfit` gives each pass's result from its number and its step.
+Course play(const SolvePlan& plan, const std::function<float(int, float)>& misfit) {
+  const PupilModel model(make_shape({0.2, 0.1, 0}, 40, 2, 1, {}).size);
+  const TileProblem problem{{{FrameInput{}}, {}}, {FramePrior{}}, {}};
+  TileIteration iteration(problem, plan, model);
+  Course course;
+  while (!iteration.done()) {
+    TilePass& pass = iteration.next_pass();
+    const float value = misfit(static_cast<int>(course.steps.size()), pass.frames[0].step);
+    course.steps.push_back(pass.frames[0].step);
+    pass.sums = {{.misfit = value, .cross = -value / 2, .power = 1, .stiffness = 1}};
+    iteration.absorb();
+  }
+  course.outcome = iteration.outcome();
+  return course;
+}
+
+TEST(TileIteration, KeepsTheFullStepWhileItProgressesThenShrinksItAndStops) {
+  const auto stalling_after = [](int passes) { return play({}, [=](int pass, float) { return 0.5F * std::pow(0.8F, static_cast<float>(std::min(pass, passes))); }).steps; };
+  const std::vector<float> early = stalling_after(10);
+  const std::vector<float> late = stalling_after(20);
+  EXPECT_EQ(late.size(), early.size() + 10);
+  EXPECT_EQ(late[20], 1);
+  EXPECT_LT(late.back(), 0.1);
+}
+
+TEST(TileIteration, RetriesADivergingTileWithHalfTheStepAndFlagsIt) {
+  const Course cured = play({}, [](int pass, float step) { return step > 0.6 && pass > 3 ? 0.9F : 0.01F; });
+  EXPECT_EQ(cured.outcome.status, TileStatus::retried);
+  EXPECT_EQ(cured.steps[5], 0.5F);
+  EXPECT_FLOAT_EQ(cured.outcome.history.back(), 0.01F);
+  EXPECT_EQ(play({}, [](int, float) { return NAN; }).outcome.status, TileStatus::failed);
+}
+
+TEST(PupilField, FollowsASlopeAndIgnoresEmptyGlassAndAFalseFocus) {
+  const auto defocus_at = [](const Vec2& at) { return 0.5 + 0.2 * at.x(); };
+  std::vector<PupilSample> samples;
+  for (int i = 0; i < 16; ++i) {
+    const Vec2 at = Eigen::Vector2i(i % 4, i / 4).cast<double>() * 0.4 - Vec2(0.6, 0.6);
+    const double found = i == 5 ? -3 : i == 15 ? 0 : defocus_at(at);
+    samples.push_back({at, {found * ZernikeVector::Unit(kDefocusTerm)}, i == 15 ? 1e-6 : 1});
+  }
+  for (const PupilSample& sample : samples) EXPECT_NEAR(PupilField(samples).at(sample.position).zernike[kDefocusTerm], defocus_at(sample.position), 0.02);
+}
+
+}  // namespace
+}  // namespace arcfpm::test
