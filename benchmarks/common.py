@@ -14,7 +14,15 @@ from scipy import fft, ndimage, optimize, signal
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = ROOT / "build" / "bin"
 WORK = ROOT / "build" / "benchmark-data"
-POSE_KEYS = ("dx_mm", "dy_mm", "theta_x_deg", "theta_y_deg", "theta_z_deg", "height_mm", "pupil_curvature_per_mm")
+POSE_KEYS = (
+    "dx_mm",
+    "dy_mm",
+    "theta_x_deg",
+    "theta_y_deg",
+    "theta_z_deg",
+    "height_mm",
+    "pupil_curvature_per_mm",
+)
 Array = NDArray[Any]
 
 
@@ -75,7 +83,9 @@ def image_errors(found: Array, dataset: Path, region: Sequence[int] | None = Non
         camera_pixel_m = file.attrs["camera_pixel_m"] / file.attrs["magnification"]
         cutoff = 3 * file.attrs["objective_na"] / file.attrs["wavelength_m"] * camera_pixel_m
     shape = [fft.next_fast_len(int(2.1 * cutoff * side)) for side in (height, width)]
-    down, across = (fft.fftfreq(count, side / count) for count, side in zip(shape, (height, width), strict=True))
+    down, across = (
+        fft.fftfreq(count, side / count) for count, side in zip(shape, (height, width), strict=True)
+    )
     passband = np.hypot(down[:, None], across) < cutoff
 
     def spectrum(image: Array) -> Array:
@@ -88,7 +98,9 @@ def image_errors(found: Array, dataset: Path, region: Sequence[int] | None = Non
     def turns(shift: Array) -> tuple[Array, Array]:
         return np.exp(2j * np.pi * shift[0] * down), np.exp(2j * np.pi * shift[1] * across)
 
-    best = optimize.minimize(lambda shift: -abs(turns(shift)[0] @ product @ turns(shift)[1]), np.zeros(2), method="Powell")
+    best = optimize.minimize(
+        lambda shift: -abs(turns(shift)[0] @ product @ turns(shift)[1]), np.zeros(2), method="Powell"
+    )
     inner = tuple(slice(count // 16, -(count // 16)) for count in shape)
     expected, got = fft.ifft2(expected)[inner], fft.ifft2(got * np.outer(*turns(best.x)))[inner]
     gain = np.vdot(abs(got), abs(expected)) / np.vdot(abs(got), abs(got))
@@ -102,5 +114,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     """As Markdown, a row at a time."""
     print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
-        print(f"| {' | '.join(f'{cell:.3g}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
+        print(
+            f"| {' | '.join(f'{cell:.3g}' if isinstance(cell, float) else str(cell) for cell in row)} |",
+            flush=True,
+        )
     print()

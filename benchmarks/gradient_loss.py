@@ -38,7 +38,13 @@ def solve(patch: Patch, differences: bool, passes: int = 40) -> Array:
             window = spectrum[top : top + SIDE, left : left + SIDE]
             field = fft.ifft2(window * pupil)
             residual = amplitudes[led] - abs(field)
-            window += step * pupil * fft.fft2((gradient_domain(residual) if differences else residual) * field / (abs(field) + 1e-9))
+            window += (
+                step
+                * pupil
+                * fft.fft2(
+                    (gradient_domain(residual) if differences else residual) * field / (abs(field) + 1e-9)
+                )
+            )
     return np.asarray(fft.ifft2(fft.ifftshift(spectrum)))
 
 
@@ -56,4 +62,6 @@ def rows() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    print_table(["amplitude and phase errors with", "amplitude loss", "gradient-domain loss", "arcfpm"], rows())
+    print_table(
+        ["amplitude and phase errors with", "amplitude loss", "gradient-domain loss", "arcfpm"], rows()
+    )

@@ -48,7 +48,14 @@ def prediction_error(patch: Patch, solve: Callable[[Patch], Solution]) -> float:
     left_out = by_angle[3::7]
     solution = solve(patch.only(np.setdiff1d(by_angle, left_out)))
     return min(
-        float(np.mean([unexplained(patch.frames[led], predicted(solution, patch, patch.shifts[led], *model)) for led in left_out]))
+        float(
+            np.mean(
+                [
+                    unexplained(patch.frames[led], predicted(solution, patch, patch.shifts[led], *model))
+                    for led in left_out
+                ]
+            )
+        )
         for model in itertools.product((False, True), repeat=2)
     )
 

@@ -53,8 +53,10 @@ void fftw_pair(benchmark::State& state, bool in_place) {
   const std::shared_ptr<void> memory(fftwf_alloc_complex(2 * kPoints), fftwf_free);
   auto* a = static_cast<fftwf_complex*>(memory.get());
   fftwf_complex* b = in_place ? a : a + kPoints;
-  const std::shared_ptr<fftwf_plan_s> forward(fftwf_plan_dft_2d(kSide, kSide, a, b, FFTW_FORWARD, FFTW_PATIENT), fftwf_destroy_plan);
-  const std::shared_ptr<fftwf_plan_s> inverse(fftwf_plan_dft_2d(kSide, kSide, b, a, FFTW_BACKWARD, FFTW_PATIENT), fftwf_destroy_plan);
+  const std::shared_ptr<fftwf_plan_s> forward(
+      fftwf_plan_dft_2d(kSide, kSide, a, b, FFTW_FORWARD, FFTW_PATIENT), fftwf_destroy_plan);
+  const std::shared_ptr<fftwf_plan_s> inverse(
+      fftwf_plan_dft_2d(kSide, kSide, b, a, FFTW_BACKWARD, FFTW_PATIENT), fftwf_destroy_plan);
   std::fill_n(&a[0][0], 4 * kPoints, 0.0F);
   for ([[maybe_unused]] auto turn : state) {
     fftwf_execute(forward.get());
@@ -64,7 +66,8 @@ void fftw_pair(benchmark::State& state, bool in_place) {
 
 void update(benchmark::State& state, const Exercise& exercise) {
   const auto backend = make_simd_backend(1);
-  for ([[maybe_unused]] auto turn : state) state.SetIterationTime(1 / update_rate(*backend, 0, exercise, 0.5));
+  for ([[maybe_unused]] auto turn : state)
+    state.SetIterationTime(1 / update_rate(*backend, 0, exercise, 0.5));
   state.SetLabel(backend->name());
 }
 
@@ -76,10 +79,14 @@ int main(int argc, char** argv) {
   benchmark::RegisterBenchmark("peak", peak);
   benchmark::RegisterBenchmark("fftw/in_place", fftw_pair, true)->Unit(benchmark::kMicrosecond);
   benchmark::RegisterBenchmark("fftw/out_of_place", fftw_pair, false)->Unit(benchmark::kMicrosecond);
-  for (const auto& [name, exercise] : {std::pair{"update/slide", Exercise{0.3125, 128, 4, 169, 1, 1, PupilUpdate::none}},
-                                       {"update/paper", {0.1277, 240, 2, 441, 1, 1, PupilUpdate::none}},
-                                       {"update/slide_learning_the_pupil", {0.3125, 128, 4, 169, 1, 1, PupilUpdate::pooled}}}) {
-    benchmark::RegisterBenchmark(name, update, exercise)->UseManualTime()->Iterations(1)->Unit(benchmark::kMicrosecond);
+  for (const auto& [name, exercise] :
+       {std::pair{"update/slide", Exercise{0.3125, 128, 4, 169, 1, 1, PupilUpdate::none}},
+        {"update/paper", {0.1277, 240, 2, 441, 1, 1, PupilUpdate::none}},
+        {"update/slide_learning_the_pupil", {0.3125, 128, 4, 169, 1, 1, PupilUpdate::pooled}}}) {
+    benchmark::RegisterBenchmark(name, update, exercise)
+        ->UseManualTime()
+        ->Iterations(1)
+        ->Unit(benchmark::kMicrosecond);
   }
   benchmark::Initialize(&argc, argv);
   benchmark::RunSpecifiedBenchmarks();

@@ -29,7 +29,9 @@ def enlarge(source: Path, target: Path, shape: tuple[int, int], arcs: bool) -> N
         for led, (lx, ly, _) in enumerate(leds):
             if not arcs:
                 frame = small["frames"][led]
-                frames[led] = np.pad(frame, [(0, want - have) for want, have in zip(shape, frame.shape, strict=True)], "wrap")
+                frames[led] = np.pad(
+                    frame, [(0, want - have) for want, have in zip(shape, frame.shape, strict=True)], "wrap"
+                )
                 continue
             lit = np.hypot(-0.029e3 * x - lx / 0.092, -0.029e3 * y[:, None] - ly / 0.092) < 0.1
             frames[led] = np.where(lit.repeat(4, 0).repeat(4, 1), bright, dark) if lit.any() else dark
@@ -38,7 +40,9 @@ def enlarge(source: Path, target: Path, shape: tuple[int, int], arcs: bool) -> N
 def measured(*arguments: object) -> tuple[float, float]:
     """Seconds and peak MiB."""
     command = ["/usr/bin/time", "-f", "%e %M", str(PROGRAMS / "arcfpm"), *map(str, arguments)]
-    seconds, kibibytes = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[-2:]
+    seconds, kibibytes = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[
+        -2:
+    ]
     return float(seconds), float(kibibytes) / 1024
 
 
@@ -59,14 +63,24 @@ def main() -> None:
     rows = []
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
-        seconds, peak = measured("reconstruct", data, "-o", result, "--overwrite", "--pose", pose_file(pose), "--memory", "4G")
-        stages = {name: round(value, 1) for name, value in json.loads(arcfpm("inspect", result, "--json"))["seconds"].items()}
-        rows.append([f"{shape[1]}x{shape[0]}", seconds, seconds / shape[0] / shape[1] * 1e6, round(peak), stages])
+        seconds, peak = measured(
+            "reconstruct", data, "-o", result, "--overwrite", "--pose", pose_file(pose), "--memory", "4G"
+        )
+        stages = {
+            name: round(value, 1)
+            for name, value in json.loads(arcfpm("inspect", result, "--json"))["seconds"].items()
+        }
+        rows.append(
+            [f"{shape[1]}x{shape[0]}", seconds, seconds / shape[0] / shape[1] * 1e6, round(peak), stages]
+        )
     print_table(["field", "seconds", "us per pixel", "peak MiB", "stages"], rows)
     enlarge(source, data, FULL, arcs=True)
     reading = min(read_once(data), read_once(data))
     seconds, peak = measured("calibrate", data, "-o", folder / "large-pose.json", "--overwrite")
-    print_table(["reading once, s", "calibrating, s", "ratio", "peak MiB"], [[reading, seconds, seconds / reading, round(peak)]])
+    print_table(
+        ["reading once, s", "calibrating, s", "ratio", "peak MiB"],
+        [[reading, seconds, seconds / reading, round(peak)]],
+    )
     data.unlink()
 
 

@@ -9,11 +9,29 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import POSE_KEYS, ROOT, calibrate, image_errors, pose_file, print_table, reconstruct, simulated, true_pose
+from common import (
+    POSE_KEYS,
+    ROOT,
+    calibrate,
+    image_errors,
+    pose_file,
+    print_table,
+    reconstruct,
+    simulated,
+    true_pose,
+)
 
 SEGMENT = ("--preset", "paper-crop", "--size", 240, 240)
-POSES = ((2, 2, 3.224, -2.149, 0, 92), (2.168, 0.348, 3.421, -2.258, 5.562, 91.44), (4, 4, 3.224, -2.149, 0, 92))
-SWEEPS = {"dx_mm": np.linspace(0, 2, 11), "theta_z_deg": np.linspace(0, 10, 6), "theta_y_deg": np.linspace(0, 10, 6)}
+POSES = (
+    (2, 2, 3.224, -2.149, 0, 92),
+    (2.168, 0.348, 3.421, -2.258, 5.562, 91.44),
+    (4, 4, 3.224, -2.149, 0, 92),
+)
+SWEEPS = {
+    "dx_mm": np.linspace(0, 2, 11),
+    "theta_z_deg": np.linspace(0, 10, 6),
+    "theta_y_deg": np.linspace(0, 10, 6),
+}
 
 
 def figure_2(folder: Path) -> None:
@@ -22,9 +40,21 @@ def figure_2(folder: Path) -> None:
     rows = []
     for column, (key, values) in enumerate(SWEEPS.items()):
         for algorithm in ("baseline", "standard"):
-            errors = np.array([
-                image_errors(reconstruct(dataset, "--pose", pose_file(true_pose(dataset) | {key: value}), "--algorithm", algorithm), dataset)
-                for value in values])
+            errors = np.array(
+                [
+                    image_errors(
+                        reconstruct(
+                            dataset,
+                            "--pose",
+                            pose_file(true_pose(dataset) | {key: value}),
+                            "--algorithm",
+                            algorithm,
+                        ),
+                        dataset,
+                    )
+                    for value in values
+                ]
+            )
             rows.append([f"`{key}` {values[-1]:g}", algorithm, *errors[0], *errors[-1]])
             for row in (0, 1):
                 axes[row, column].plot(values, errors[:, row], "o-", label=algorithm)
@@ -41,9 +71,24 @@ def figure_5(folder: Path) -> None:
     rows = []
     for column, pose in enumerate(POSES):
         segment = simulated(f"paper-segment-{column}", *SEGMENT, "--specimen", "target", "--pose", *pose)
-        field = simulated(f"paper-field-{column}", "--preset", "paper-binned", "--size", 684, 456, "--pose", *pose, "--seed", column)
+        field = simulated(
+            f"paper-field-{column}",
+            "--preset",
+            "paper-binned",
+            "--size",
+            684,
+            456,
+            "--pose",
+            *pose,
+            "--seed",
+            column,
+        )
         nominal = dict.fromkeys(POSE_KEYS, 0.0) | {"height_mm": 92.0}
-        estimates = {"nominal": nominal, "SC-FPM": calibrate(segment, "--method", "annealing"), "arcfpm": calibrate(field)}
+        estimates = {
+            "nominal": nominal,
+            "SC-FPM": calibrate(segment, "--method", "annealing"),
+            "arcfpm": calibrate(field),
+        }
         for row, (method, estimate) in enumerate(estimates.items()):
             image = reconstruct(segment, "--pose", pose_file(estimate))
             axes[row, column].imshow(abs(image)[40:-40, 160:], cmap="gray", vmin=0, vmax=1.2)

@@ -31,7 +31,9 @@ class Patch:
 
     @property
     def led_positions_m(self) -> Array:
-        return np.asarray(-self.directions * self.height_m / np.sqrt(1 - np.sum(self.directions**2, axis=1, keepdims=True)))
+        return np.asarray(
+            -self.directions * self.height_m / np.sqrt(1 - np.sum(self.directions**2, axis=1, keepdims=True))
+        )
 
     @property
     def intensities(self) -> Array:
@@ -58,8 +60,17 @@ def central_patch(dataset: Path, pose: dict[str, float]) -> Patch:
         dataset = scratch("imported.h5")
     with h5py.File(dataset) as file:
         frames = file["frames"][:, y : y + SIDE, x : x + SIDE].astype(float)
-    return Patch(frames, np.array(facts["led_directions_na"]), facts["wavelengths_nm"][0] * 1e-9, facts["sample_pixel_um"] * 1e-6,
-                 facts["objective_na"], pose["height_mm"] * 1e-3, pose["pupil_curvature_per_mm"], facts["frames"]["dark_level"], (x, y, SIDE, SIDE))
+    return Patch(
+        frames,
+        np.array(facts["led_directions_na"]),
+        facts["wavelengths_nm"][0] * 1e-9,
+        facts["sample_pixel_um"] * 1e-6,
+        facts["objective_na"],
+        pose["height_mm"] * 1e-3,
+        pose["pupil_curvature_per_mm"],
+        facts["frames"]["dark_level"],
+        (x, y, SIDE, SIDE),
+    )
 
 
 def write_dataset(patch: Patch) -> tuple[Path, Path]:
@@ -67,9 +78,19 @@ def write_dataset(patch: Patch) -> tuple[Path, Path]:
     with h5py.File(scratch("patch.h5"), "w") as file:
         file["frames"] = patch.frames.astype("f4")
         file["led_positions_m"] = np.pad(patch.led_positions_m, ((0, 0), (0, 1)))
-        file.attrs.update(format="arcfpm-dataset", format_version=1, wavelength_m=patch.wavelength_m, objective_na=patch.na,
-                          magnification=1, camera_pixel_m=patch.pixel_m, led_height_m=patch.height_m)
-    pose = dict.fromkeys(POSE_KEYS, 0.0) | {"height_mm": patch.height_m * 1e3, "pupil_curvature_per_mm": patch.pupil_curvature_per_mm}
+        file.attrs.update(
+            format="arcfpm-dataset",
+            format_version=1,
+            wavelength_m=patch.wavelength_m,
+            objective_na=patch.na,
+            magnification=1,
+            camera_pixel_m=patch.pixel_m,
+            led_height_m=patch.height_m,
+        )
+    pose = dict.fromkeys(POSE_KEYS, 0.0) | {
+        "height_mm": patch.height_m * 1e3,
+        "pupil_curvature_per_mm": patch.pupil_curvature_per_mm,
+    }
     return scratch("patch.h5"), pose_file(pose)
 
 
@@ -83,4 +104,8 @@ def solve_with_arcfpm(patch: Patch, *options: object) -> Solution:
     frequencies = fft.fftfreq(len(field), SIDE / len(field))
     turn = np.exp(2j * np.pi * frequencies * (0.5 - 0.5 * SIDE / len(field)))
     before = SIDE // 2 - len(window) // 2
-    return Solution(fft.ifft2(fft.fft2(field) * np.outer(turn, turn)), np.pad(window, (before, SIDE - len(window) - before), "edge"), seconds)
+    return Solution(
+        fft.ifft2(fft.fft2(field) * np.outer(turn, turn)),
+        np.pad(window, (before, SIDE - len(window) - before), "edge"),
+        seconds,
+    )

@@ -25,13 +25,15 @@ int main(int argc, char** argv) try {
       recovered += verdict.recovered() ? 1 : 0;
       silent += verdict.recovered() || verdict.warned ? 0 : 1;
       covered += verdict.sigmas <= 4 ? 1 : 0;
-      fmt::print("{:3} {:9} error {:.4f} NA, {:4.1f} sigma{}{}\n", seed, estimate.method, verdict.error, verdict.sigmas, verdict.warned ? ", warned" : "", verdict.recovered() ? "" : ", WRONG");
+      fmt::print("{:3} {:9} error {:.4f} NA, {:4.1f} sigma{}{}\n", seed, estimate.method, verdict.error,
+                 verdict.sigmas, verdict.warned ? ", warned" : "", verdict.recovered() ? "" : ", WRONG");
     } catch (const CalibrationError& error) {
       fmt::print("{:3} refused: {}\n", seed, error.what());
     }
     std::fflush(stdout);
   }
-  fmt::print("{} of {} recovered; {} wrong without a warning; {} with every parameter within 4 sigma\n", recovered, count, silent, covered);
+  fmt::print("{} of {} recovered; {} wrong without a warning; {} with every parameter within 4 sigma\n",
+             recovered, count, silent, covered);
   return 0;
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);

@@ -12,7 +12,8 @@ namespace arcfpm {
 SimulationOptions random_rig(unsigned seed);
 
 /// The RMS error, over the NA, of the wave vectors within 1.5 NA at the field's corners.
-double direction_error(const Microscope& stated, const Pose& found, const Microscope& real, const Pose& truth);
+double direction_error(const Microscope& stated, const Pose& found, const Microscope& real,
+                       const Pose& truth);
 
 struct Verdict {
   /// Of the pose or its twin, whichever is closer.

@@ -12,22 +12,60 @@ from common import image_errors, pose_file, print_table, reconstruct, simulated,
 from held_out import SETS, prediction_error, real_patch
 from patches import solve_with_arcfpm
 
-STEPS = ("fractional-shifts", "curvature", "pixel-response", "boundary-frames", "momentum", "step-control", "led-gains",
-         "stray-light", "focus-search", "pupil-zernike", "pupil-pixels", "phase-ramps")
+STEPS = (
+    "fractional-shifts",
+    "curvature",
+    "pixel-response",
+    "boundary-frames",
+    "momentum",
+    "step-control",
+    "led-gains",
+    "stray-light",
+    "focus-search",
+    "pupil-zernike",
+    "pupil-pixels",
+    "phase-ramps",
+)
 
 
 def main() -> None:
-    default = ("--pose", 1.5, -2, 2, -1.5, 4, 71, "--defocus-um", 90, "--astigmatism-rad", 0.6, "--coma-rad", 0.4, "--led-spread", 0.1)
+    default = (
+        "--pose",
+        1.5,
+        -2,
+        2,
+        -1.5,
+        4,
+        71,
+        "--defocus-um",
+        90,
+        "--astigmatism-rad",
+        0.6,
+        "--coma-rad",
+        0.4,
+        "--led-spread",
+        0.1,
+    )
     dataset = Path(sys.argv[1]) if len(sys.argv) > 1 else simulated("steps", *default)
     patches = [real_patch(name) for name in SETS]
 
     def measure(label: str, *options: str) -> list[object]:
-        errors = image_errors(reconstruct(dataset, "--pose", pose_file(true_pose(dataset)), *options), dataset)
-        held_out = np.mean([prediction_error(patch, lambda kept: solve_with_arcfpm(kept, *options)) for patch in patches])
+        errors = image_errors(
+            reconstruct(dataset, "--pose", pose_file(true_pose(dataset)), *options), dataset
+        )
+        held_out = np.mean(
+            [prediction_error(patch, lambda kept: solve_with_arcfpm(kept, *options)) for patch in patches]
+        )
         return [label, *errors, f"{held_out:.4f}"]
 
-    runs = [("nothing",), *((f"`{step}`", "--without", step) for step in STEPS), ("all (the baseline)", "--algorithm", "baseline")]
-    print_table(["left out", "amplitude", "phase detail, rad", "held-out frames"], (measure(*run) for run in runs))
+    runs = [
+        ("nothing",),
+        *((f"`{step}`", "--without", step) for step in STEPS),
+        ("all (the baseline)", "--algorithm", "baseline"),
+    ]
+    print_table(
+        ["left out", "amplitude", "phase detail, rad", "held-out frames"], (measure(*run) for run in runs)
+    )
 
 
 if __name__ == "__main__":

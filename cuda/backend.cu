@@ -28,14 +28,17 @@ class CudaBackend final : public Backend {
   [[nodiscard]] std::string name() const override { return "cuda (" + names_ + ")"; }
   [[nodiscard]] int lanes() const override { return kLanesPerDevice * devices_; }
 
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape, int wanted) const override {
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape,
+                                                  int wanted) const override {
     const int device = lane % devices_;
     check(cudaSetDevice(device), "selecting a device");
     std::size_t free_bytes = 0;
     std::size_t total_bytes = 0;
     check(cudaMemGetInfo(&free_bytes, &total_bytes), "asking for the free memory");
-    const double fitting = kMemoryShare * static_cast<double>(free_bytes) / static_cast<double>(bytes_per_tile(shape.size));
-    for (int capacity = static_cast<int>(std::clamp<double>(fitting, 1, std::min(wanted, kMaxBatch)));; capacity /= 2) {
+    const double fitting =
+        kMemoryShare * static_cast<double>(free_bytes) / static_cast<double>(bytes_per_tile(shape.size));
+    for (int capacity = static_cast<int>(std::clamp<double>(fitting, 1, std::min(wanted, kMaxBatch)));;
+         capacity /= 2) {
       try {
         return make_device_batch(device, shape, capacity);
       } catch (const OutOfMemory&) {
@@ -52,4 +55,6 @@ class CudaBackend final : public Backend {
 }  // namespace
 }  // namespace arcfpm::gpu
 
-void arcfpm_make_cuda_backend(std::unique_ptr<arcfpm::Backend>& backend) { backend = std::make_unique<arcfpm::gpu::CudaBackend>(); }
+void arcfpm_make_cuda_backend(std::unique_ptr<arcfpm::Backend>& backend) {
+  backend = std::make_unique<arcfpm::gpu::CudaBackend>();
+}

@@ -18,7 +18,8 @@ namespace arcfpm::gpu {
 namespace {
 
 /// Keeps Thrust's temporary storage between passes: cudaFree would stall every stream of the device.
-using ScratchPool = thrust::mr::disjoint_unsynchronized_pool_resource<DeviceMemory, thrust::mr::new_delete_resource>;
+using ScratchPool =
+    thrust::mr::disjoint_unsynchronized_pool_resource<DeviceMemory, thrust::mr::new_delete_resource>;
 
 struct FrameOfColumn {
   int grid;
@@ -32,7 +33,9 @@ struct AddSums {
 /// What depends on the number of tiles loaded.
 struct Schedule {
   Schedule(const TileSizes& size, int count, const Stream& stream)
-      : tiles(count), rows({size.grid}, 1, size.grid, 1LL * size.window * count, stream), columns({size.grid}, 1LL * count * size.grid, 1, 1LL * count * size.grid, stream) {}
+      : tiles(count),
+        rows({size.grid}, 1, size.grid, 1LL * size.window * count, stream),
+        columns({size.grid}, 1LL * count * size.grid, 1, 1LL * count * size.grid, stream) {}
 
   int tiles;
   FftPlan rows, columns;
@@ -43,13 +46,26 @@ struct Schedule {
 class DeviceBatch final : public Batch {
  public:
   DeviceBatch(int device, const TileShape& shape, int capacity)
-      : device_(device), size_(shape.size), capacity_(capacity), window_(square(size_.window)),
+      : device_(device),
+        size_(shape.size),
+        capacity_(capacity),
+        window_(square(size_.window)),
         amplitudes_(volume(capacity, size_.frames, size_.grid, size_.grid)),
-        spectra_(volume(capacity, size_.spectrum, size_.spectrum)), previous_(spectra_.size()),
-        exit_(volume(size_.window, capacity, size_.grid)), halfway_(volume(size_.grid, capacity, size_.grid)), field_(halfway_.size()),
-        group_sums_(volume(capacity, kRowGroups, size_.grid)), column_sums_(volume(capacity, size_.frames, size_.grid)), peaks_(volume(capacity, size_.frames)),
-        start_(size_.spectrum), tile_controls_(capacity), controls_(peaks_.size()), sums_(peaks_.size()),
-        pupils_(volume(capacity, window_)), pooled_(volume(capacity, window_)), transfers_(shape, capacity) {
+        spectra_(volume(capacity, size_.spectrum, size_.spectrum)),
+        previous_(spectra_.size()),
+        exit_(volume(size_.window, capacity, size_.grid)),
+        halfway_(volume(size_.grid, capacity, size_.grid)),
+        field_(halfway_.size()),
+        group_sums_(volume(capacity, kRowGroups, size_.grid)),
+        column_sums_(volume(capacity, size_.frames, size_.grid)),
+        peaks_(volume(capacity, size_.frames)),
+        start_(size_.spectrum),
+        tile_controls_(capacity),
+        controls_(peaks_.size()),
+        sums_(peaks_.size()),
+        pupils_(volume(capacity, window_)),
+        pooled_(volume(capacity, window_)),
+        transfers_(shape, capacity) {
     fill_constant(start_, shape.start, stream_);
     // Everything that allocates runs once now, while a smaller batch can still be tried.
     plan_for(capacity);
@@ -119,7 +135,8 @@ class DeviceBatch final : public Batch {
       }
       if (!tile.active || !tile.pupil_changed) continue;
       PupilPixel* pupil = pupils_.host.data() + volume(i, window_);
-      for (int k = 0; k < window_; ++k) pupil[k] = {tile.pupil.value[k], tile.pupil.slope_x[k], tile.pupil.slope_y[k]};
+      for (int k = 0; k < window_; ++k)
+        pupil[k] = {tile.pupil.value[k], tile.pupil.slope_x[k], tile.pupil.slope_y[k]};
       stream_.upload(pupils_, window_, volume(i, window_));
     }
     stream_.upload(tile_controls_, tiles.size());
@@ -130,8 +147,20 @@ class DeviceBatch final : public Batch {
   template <PupilUpdate Update>
   void enqueue_pass(int frames) {
     const int tiles = schedule_->tiles;
-    const BatchView batch{size_, tiles, tile_controls_.device.data(), controls_.device.data(), amplitudes_.data(), spectra_.data(), previous_.data(),
-                          pupils_.device.data(), pooled_.device.data(), peaks_.data(), exit_.data(), field_.data(), group_sums_.data(), column_sums_.data()};
+    const BatchView batch{size_,
+                          tiles,
+                          tile_controls_.device.data(),
+                          controls_.device.data(),
+                          amplitudes_.data(),
+                          spectra_.data(),
+                          previous_.data(),
+                          pupils_.device.data(),
+                          pooled_.device.data(),
+                          peaks_.data(),
+                          exit_.data(),
+                          field_.data(),
+                          group_sums_.data(),
+                          column_sums_.data()};
     if (Update == PupilUpdate::pooled) stream_.clear(pooled_.device);
     if (Update == PupilUpdate::sequential) stream_.clear(peaks_);
     stream_.launch(tiles, square(size_.spectrum), StartPass{batch, start_.device.data()});
@@ -149,11 +178,13 @@ class DeviceBatch final : public Batch {
 
   /// Thrust waits for its result, so this follows the graph and is no part of it.
   void reduce_sums() {
-    const auto keys = thrust::make_transform_iterator(thrust::make_counting_iterator<std::int64_t>(0), FrameOfColumn{size_.grid});
+    const auto keys = thrust::make_transform_iterator(thrust::make_counting_iterator<std::int64_t>(0),
+                                                      FrameOfColumn{size_.grid});
     const auto columns = static_cast<std::int64_t>(volume(schedule_->tiles, size_.frames, size_.grid));
     try {
-      thrust::reduce_by_key(thrust::cuda::par(&scratch_).on(stream_.get()), keys, keys + columns, column_sums_.data(), thrust::make_discard_iterator(),
-                            sums_.device.data(), ::cuda::std::equal_to<std::int64_t>(), AddSums());
+      thrust::reduce_by_key(thrust::cuda::par(&scratch_).on(stream_.get()), keys, keys + columns,
+                            column_sums_.data(), thrust::make_discard_iterator(), sums_.device.data(),
+                            ::cuda::std::equal_to<std::int64_t>(), AddSums());
     } catch (const Error&) {
       throw;
     } catch (const std::runtime_error& error) {
@@ -201,10 +232,14 @@ class DeviceBatch final : public Batch {
 }  // namespace
 
 std::size_t bytes_per_tile(const TileSizes& size) {
-  const std::size_t per_frame = volume(size.grid, size.grid, sizeof(float)) + volume(size.grid, sizeof(FrameSums));
-  return size.frames * per_frame + (2 * volume(size.spectrum, size.spectrum) + 7 * volume(size.grid, size.grid)) * sizeof(Complex);
+  const std::size_t per_frame =
+      volume(size.grid, size.grid, sizeof(float)) + volume(size.grid, sizeof(FrameSums));
+  return size.frames * per_frame +
+         (2 * volume(size.spectrum, size.spectrum) + 7 * volume(size.grid, size.grid)) * sizeof(Complex);
 }
 
-std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity) { return std::make_unique<DeviceBatch>(device, shape, capacity); }
+std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity) {
+  return std::make_unique<DeviceBatch>(device, shape, capacity);
+}
 
 }  // namespace arcfpm::gpu

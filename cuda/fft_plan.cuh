@@ -21,22 +21,28 @@ inline void check(cufftResult status, const char* what) {
 /// b * distance + i * stride. Out of place, the input is left as it was.
 class FftPlan {
  public:
-  FftPlan(std::vector<long long> sides, long long stride, long long distance, long long count, const Stream& stream) {
+  FftPlan(std::vector<long long> sides, long long stride, long long distance, long long count,
+          const Stream& stream) {
     check(cufftCreate(&handle_.value), "creating a transform");
     handle_.owned = true;
-    // Our own work area, so that running short of memory is noticed here and nothing allocates during a capture.
+    // Our own work area, so that running short of memory is noticed here and nothing allocates during a
+    // capture.
     check(cufftSetAutoAllocation(handle_.value, 0), "planning a transform");
     std::size_t work_bytes = 0;
     // cuFFT ignores stride and distance unless the embedding is given.
-    check(cufftMakePlanMany64(handle_.value, static_cast<int>(sides.size()), sides.data(), sides.data(), stride, distance, sides.data(), stride, distance,
-                              CUFFT_C2C, count, &work_bytes), "planning a transform");
+    check(
+        cufftMakePlanMany64(handle_.value, static_cast<int>(sides.size()), sides.data(), sides.data(), stride,
+                            distance, sides.data(), stride, distance, CUFFT_C2C, count, &work_bytes),
+        "planning a transform");
     work_.emplace(std::max<std::size_t>(work_bytes, 1));
     check(cufftSetWorkArea(handle_.value, work_->data()), "planning a transform");
     check(cufftSetStream(handle_.value, stream.get()), "planning a transform");
   }
 
   void run(DeviceComplex* from, DeviceComplex* to, int direction) const {
-    check(cufftExecC2C(handle_.value, reinterpret_cast<cufftComplex*>(from), reinterpret_cast<cufftComplex*>(to), direction), "transforming");
+    check(cufftExecC2C(handle_.value, reinterpret_cast<cufftComplex*>(from),
+                       reinterpret_cast<cufftComplex*>(to), direction),
+          "transforming");
   }
 
  private:

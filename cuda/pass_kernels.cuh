@@ -48,8 +48,12 @@ struct BatchView {
   DeviceComplex *exit, *field;
   FrameSums *group_sums, *column_sums;
 
-  [[nodiscard]] __device__ std::int64_t in_field(int tile, int row, int col) const { return (std::int64_t{row} * tiles + tile) * size.grid + col; }
-  [[nodiscard]] __device__ std::int64_t of_frame(int tile, int frame) const { return std::int64_t{tile} * size.frames + frame; }
+  [[nodiscard]] __device__ std::int64_t in_field(int tile, int row, int col) const {
+    return (std::int64_t{row} * tiles + tile) * size.grid + col;
+  }
+  [[nodiscard]] __device__ std::int64_t of_frame(int tile, int frame) const {
+    return std::int64_t{tile} * size.frames + frame;
+  }
 };
 
 struct StartPass {
@@ -61,7 +65,8 @@ struct StartPass {
     if (!control.active) return;
     const int side = batch.size.spectrum;
     const std::int64_t at = std::int64_t{tile} * side * side + element;
-    const DeviceComplex now = control.restart ? start[element / side] * start[element % side] : batch.spectra[at];
+    const DeviceComplex now =
+        control.restart ? start[element / side] * start[element % side] : batch.spectra[at];
     batch.spectra[at] = control.restart ? now : now + control.momentum * (now - batch.previous[at]);
     batch.previous[at] = now;
   }
@@ -70,15 +75,21 @@ struct StartPass {
 /// One pixel of the window under one frame. Only if `open` is above zero is there anything to read or write.
 struct WindowPixel {
   __device__ WindowPixel(const BatchView& batch, const FrameControl& frame, int tile, int element)
-      : shift(split_shift(frame)), row(element / batch.size.window), col(element % batch.size.window),
-        kx(window_frequency(batch.size, col)), ky(window_frequency(batch.size, row)),
+      : shift(split_shift(frame)),
+        row(element / batch.size.window),
+        col(element % batch.size.window),
+        kx(window_frequency(batch.size, col)),
+        ky(window_frequency(batch.size, row)),
         open(aperture(batch.size.pupil_radius, kx + shift.rest_x, ky + shift.rest_y)),
         in_pupil(std::int64_t{tile} * batch.size.window * batch.size.window + element),
-        in_spectrum((std::int64_t{tile} * batch.size.spectrum + window_origin(batch.size, shift.whole_y) + row) * batch.size.spectrum +
-                    window_origin(batch.size, shift.whole_x) + col) {}
+        in_spectrum(
+            (std::int64_t{tile} * batch.size.spectrum + window_origin(batch.size, shift.whole_y) + row) *
+                batch.size.spectrum +
+            window_origin(batch.size, shift.whole_x) + col) {}
 
   [[nodiscard]] __device__ DeviceComplex transfer(const PupilPixel& pupil) const {
-    return open * pupil.value * small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
+    return open * pupil.value *
+           small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
   }
 
   SplitShift shift;
@@ -144,7 +155,8 @@ struct Scatter {
     const int grid = batch.size.grid;
     if (element < grid) {
       FrameSums sums;
-      for (int group = 0; group < kRowGroups; ++group) sums = sums + batch.group_sums[(std::int64_t{tile} * kRowGroups + group) * grid + element];
+      for (int group = 0; group < kRowGroups; ++group)
+        sums = sums + batch.group_sums[(std::int64_t{tile} * kRowGroups + group) * grid + element];
       batch.column_sums[batch.of_frame(tile, frame) * grid + element] = sums;
     }
     const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
@@ -152,21 +164,25 @@ struct Scatter {
     const WindowPixel pixel(batch, control, tile, element);
     if (pixel.open == 0) return;
 
-    const float weight = notch_weight(control.notch, pixel.kx - static_cast<float>(pixel.shift.whole_x), pixel.ky - static_cast<float>(pixel.shift.whole_y));
-    const DeviceComplex correction = batch.field[batch.in_field(tile, pixel.row, pixel.col)] * (weight / static_cast<float>(grid * grid));
+    const float weight = notch_weight(control.notch, pixel.kx - static_cast<float>(pixel.shift.whole_x),
+                                      pixel.ky - static_cast<float>(pixel.shift.whole_y));
+    const DeviceComplex correction =
+        batch.field[batch.in_field(tile, pixel.row, pixel.col)] * (weight / static_cast<float>(grid * grid));
     const DeviceComplex object = batch.spectra[pixel.in_spectrum];
     const PupilPixel pupil = batch.pupils[pixel.in_pupil];
     const DeviceComplex transfer = pixel.transfer(pupil);
     float step = control.step;
     if constexpr (Update == PupilUpdate::sequential) {
       const Peaks peaks = batch.peaks[batch.of_frame(tile, frame)];
-      batch.pupils[pixel.in_pupil].value = pupil.value + step / fmaxf(kTiny, __int_as_float(peaks.object)) * pixel.open * thrust::conj(object) * correction;
+      batch.pupils[pixel.in_pupil].value = pupil.value + step / fmaxf(kTiny, __int_as_float(peaks.object)) *
+                                                             pixel.open * thrust::conj(object) * correction;
       step /= fmaxf(kTiny, __int_as_float(peaks.pupil));
     } else if constexpr (Update == PupilUpdate::pooled) {
       const DeviceComplex product = object * transfer;
       const float say = pupil_say(thrust::norm(product), pupil_power_cap(batch.size));
       const PooledPixel sum = batch.pooled[pixel.in_pupil];
-      batch.pooled[pixel.in_pupil] = {sum.pull + say * (thrust::conj(product) * correction).imag(), sum.weight + say * thrust::norm(product)};
+      batch.pooled[pixel.in_pupil] = {sum.pull + say * (thrust::conj(product) * correction).imag(),
+                                      sum.weight + say * thrust::norm(product)};
     }
     batch.spectra[pixel.in_spectrum] = object + step * thrust::conj(transfer) * correction;
   }

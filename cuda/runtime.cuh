@@ -24,21 +24,25 @@ class OutOfMemory : public Error {
 };
 
 [[noreturn]] inline void device_failed(const std::string& what, const std::string& cause) {
-  throw Error("the GPU failed while " + what + " (" + cause + "). Finished tiles are kept: run again with --resume, on another device or with --backend cpu");
+  throw Error("the GPU failed while " + what + " (" + cause +
+              "). Finished tiles are kept: run again with --resume, on another device or with --backend cpu");
 }
 
 inline void check(cudaError_t status, const char* what) {
   if (status == cudaSuccess) return;
   if (status != cudaErrorMemoryAllocation) device_failed(what, cudaGetErrorString(status));
   static_cast<void>(cudaGetLastError());  // or Thrust would report it again
-  throw OutOfMemory(std::string("the GPU ran out of memory while ") + what + "; free it, or choose a smaller --tile-size");
+  throw OutOfMemory(std::string("the GPU ran out of memory while ") + what +
+                    "; free it, or choose a smaller --tile-size");
 }
 
 /// Destructors cannot report; an error that matters is sticky, and the next checked call reports it.
 template <auto Destroy>
 struct Release {
   template <class Handle>
-  void operator()(Handle handle) const { static_cast<void>(Destroy(handle)); }
+  void operator()(Handle handle) const {
+    static_cast<void>(Destroy(handle));
+  }
 };
 
 template <class Handle, auto Destroy>
@@ -53,14 +57,17 @@ class DeviceMemory final : public thrust::mr::memory_resource<thrust::device_ptr
     check(cudaMalloc(&memory, bytes), "allocating");
     return pointer(memory);
   }
-  void do_deallocate(pointer memory, std::size_t /*bytes*/, std::size_t /*alignment*/) override { Release<cudaFree>()(memory.get()); }
+  void do_deallocate(pointer memory, std::size_t /*bytes*/, std::size_t /*alignment*/) override {
+    Release<cudaFree>()(memory.get());
+  }
 };
 
 /// Not a thrust::device_vector, which fills itself on the default stream and waits for that.
 template <class T>
 class DeviceArray {
  public:
-  explicit DeviceArray(std::size_t count) : count_(count), memory_(DeviceMemory().allocate(count * sizeof(T)).get()) {}
+  explicit DeviceArray(std::size_t count)
+      : count_(count), memory_(DeviceMemory().allocate(count * sizeof(T)).get()) {}
   [[nodiscard]] T* data() { return static_cast<T*>(memory_.get()); }
   [[nodiscard]] std::size_t size() const { return count_; }
 
@@ -100,7 +107,8 @@ __global__ void __launch_bounds__(kBlockThreads) for_each_element(Body body, int
   if (element < elements) body(static_cast<int>(blockIdx.y), element);
 }
 
-/// Work in order on the current device. Declare it after the arrays that it works on: it waits before it goes.
+/// Work in order on the current device. Declare it after the arrays that it works on: it waits before it
+/// goes.
 class Stream {
  public:
   Stream() {
@@ -119,7 +127,8 @@ class Stream {
   template <class Body>
   void launch(int items, int elements, const Body& body) const {
     cudaLaunchConfig_t config{};
-    config.gridDim = dim3((static_cast<unsigned>(elements) + kBlockThreads - 1) / kBlockThreads, static_cast<unsigned>(items));
+    config.gridDim = dim3((static_cast<unsigned>(elements) + kBlockThreads - 1) / kBlockThreads,
+                          static_cast<unsigned>(items));
     config.blockDim = dim3(kBlockThreads);
     config.stream = get();
     check(cudaLaunchKernelEx(&config, for_each_element<Body>, body, elements), "launching a kernel");
@@ -127,14 +136,20 @@ class Stream {
 
   template <class T>
   void upload(Mirrored<T>& array, std::size_t count, std::size_t first = 0) const {
-    check(cudaMemcpyAsync(array.device.data() + first, array.host.data() + first, count * sizeof(T), cudaMemcpyHostToDevice, get()), "copying to the device");
+    check(cudaMemcpyAsync(array.device.data() + first, array.host.data() + first, count * sizeof(T),
+                          cudaMemcpyHostToDevice, get()),
+          "copying to the device");
   }
   template <class T>
   void download(Mirrored<T>& array, std::size_t count) const {
-    check(cudaMemcpyAsync(array.host.data(), array.device.data(), count * sizeof(T), cudaMemcpyDeviceToHost, get()), "copying from the device");
+    check(cudaMemcpyAsync(array.host.data(), array.device.data(), count * sizeof(T), cudaMemcpyDeviceToHost,
+                          get()),
+          "copying from the device");
   }
   template <class T>
-  void clear(DeviceArray<T>& array) const { check(cudaMemsetAsync(array.data(), 0, array.size() * sizeof(T), get()), "clearing memory"); }
+  void clear(DeviceArray<T>& array) const {
+    check(cudaMemsetAsync(array.data(), 0, array.size() * sizeof(T), get()), "clearing memory");
+  }
 
  private:
   Owner<cudaStream_t, cudaStreamDestroy> stream_;
@@ -162,7 +177,9 @@ class Graph {
     executable_.reset(executable);
   }
 
-  void launch(const Stream& stream) const { check(cudaGraphLaunch(executable_.get(), stream.get()), "launching a graph"); }
+  void launch(const Stream& stream) const {
+    check(cudaGraphLaunch(executable_.get(), stream.get()), "launching a graph");
+  }
 
  private:
   Owner<cudaGraphExec_t, cudaGraphExecDestroy> executable_;

@@ -30,7 +30,8 @@ struct ResampleRows {
 
   __device__ void operator()(int frame, int element) const {
     const float* column = raw + std::int64_t{frame} * size.camera * size.camera + element % size.camera;
-    rows[std::int64_t{frame} * size.grid * size.camera + element] = resampler.at(column, size.camera, element / size.camera);
+    rows[std::int64_t{frame} * size.grid * size.camera + element] =
+        resampler.at(column, size.camera, element / size.camera);
   }
 };
 
@@ -46,7 +47,8 @@ struct PrepareAmplitudes {
     const int row = element / size.grid;
     const int col = element % size.grid;
     const float value = resampler.at(rows + (std::int64_t{frame} * size.grid + row) * size.camera, 1, col);
-    amplitudes[std::int64_t{frame} * size.grid * size.grid + element] = prepared_amplitude(size, inputs[frame], value, col, row);
+    amplitudes[std::int64_t{frame} * size.grid * size.grid + element] =
+        prepared_amplitude(size, inputs[frame], value, col, row);
   }
 };
 
@@ -59,14 +61,17 @@ struct PlaceSpectrum {
   /// The spectrum's row or column for one of the image's, or -1.
   [[nodiscard]] __device__ int source(int index) const {
     const int frequency = index < (size.image + 1) / 2 ? index : index - size.image;
-    return frequency >= -image_reach(size) && frequency <= image_reach(size) ? size.spectrum / 2 + frequency : -1;
+    return frequency >= -image_reach(size) && frequency <= image_reach(size) ? size.spectrum / 2 + frequency
+                                                                             : -1;
   }
 
   __device__ void operator()(int tile, int element) const {
     const int row = source(element / size.image);
     const int col = source(element % size.image);
     images[std::int64_t{tile} * size.image * size.image + element] =
-        row < 0 || col < 0 ? DeviceComplex(0, 0) : spectra[(std::int64_t{tile} * size.spectrum + row) * size.spectrum + col] * centring[row] * centring[col];
+        row < 0 || col < 0 ? DeviceComplex(0, 0)
+                           : spectra[(std::int64_t{tile} * size.spectrum + row) * size.spectrum + col] *
+                                 centring[row] * centring[col];
   }
 };
 
@@ -76,7 +81,8 @@ struct FlattenImage {
   DeviceComplex* images;
 
   __device__ void operator()(int tile, int element) const {
-    images[std::int64_t{tile} * size.image * size.image + element] *= flattening[element / size.image] * flattening[element % size.image];
+    images[std::int64_t{tile} * size.image * size.image + element] *=
+        flattening[element / size.image] * flattening[element % size.image];
   }
 };
 

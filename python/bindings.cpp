@@ -48,16 +48,20 @@ Job take_options(const nb::dict& keywords, Structs&... structs) {
   (for_each_option(structs, take), ...);
   for (const auto& [key, value] : keywords) {
     const auto name = nb::cast<std::string>(key);
-    if (std::ranges::find(known, name) == known.end()) fail("there is no option '{}'; {}", name, suggestion(name, known));
+    if (std::ranges::find(known, name) == known.end())
+      fail("there is no option '{}'; {}", name, suggestion(name, known));
   }
   return job;
 }
 
-PoseEstimate pose_of(const std::string& json) { return pose_from_json(parse_json(json, "the pose"), "the pose"); }
+PoseEstimate pose_of(const std::string& json) {
+  return pose_from_json(parse_json(json, "the pose"), "the pose");
+}
 
 nb::ndarray<nb::numpy, float> as_array(std::vector<float> values, std::size_t rows, std::size_t cols) {
   auto* kept = new std::vector<float>(std::move(values));
-  const nb::capsule owner(kept, [](void* memory) noexcept { delete static_cast<std::vector<float>*>(memory); });
+  const nb::capsule owner(kept,
+                          [](void* memory) noexcept { delete static_cast<std::vector<float>*>(memory); });
   return {kept->data(), {rows, cols}, owner};
 }
 
@@ -70,56 +74,84 @@ auto without_gil(Work work) {
 void bind_files(nb::module_& module) {
   nb::class_<Dataset>(module, "Dataset")
       .def_static("open", [](const Path& path) { return without_gil([&] { return Dataset::open(path); }); })
-      .def_static("from_memory", [](const std::string& info, const nb::ndarray<const float, nb::c_contig, nb::device::cpu>& frames) {
-        return without_gil([&] { return Dataset::from_memory(info_from_json(Json::parse(info)), {frames.data(), frames.size()}); });
-      })
+      .def_static(
+          "from_memory",
+          [](const std::string& info, const nb::ndarray<const float, nb::c_contig, nb::device::cpu>& frames) {
+            return without_gil([&] {
+              return Dataset::from_memory(info_from_json(Json::parse(info)), {frames.data(), frames.size()});
+            });
+          })
       .def("info", [](const Dataset& dataset) { return dump_json(info_to_json(dataset.info())); })
-      .def("nominal_pose", [](const Dataset& dataset) { return dump_json(pose_to_json({.pose = nominal_pose(dataset.info()), .method = "nominal"})); })
-      .def("frame", [](const Dataset& dataset, int led, int channel, int position) {
-        return as_array(without_gil([&] { return dataset.frame(led, channel, position); }), dataset.info().rows, dataset.info().cols);
-      })
+      .def("nominal_pose",
+           [](const Dataset& dataset) {
+             return dump_json(pose_to_json({.pose = nominal_pose(dataset.info()), .method = "nominal"}));
+           })
+      .def("frame",
+           [](const Dataset& dataset, int led, int channel, int position) {
+             return as_array(without_gil([&] { return dataset.frame(led, channel, position); }),
+                             dataset.info().rows, dataset.info().cols);
+           })
       .def("save", [](const Dataset& dataset, const Path& path, bool overwrite) {
         interruptible({}, [&](const Job& job) { dataset.save(path, overwrite, job); });
       });
   nb::class_<Result>(module, "Result")
       .def_static("open", &Result::open)
-      .def("info", [](const Result& result) {
-        const ResultInfo& info = result.info();
-        return dump_json({{"shape", {info.channels.size(), info.rows, info.cols}}, {"pixel_size_m", info.pixel_size_m}, {"pose", pose_to_json(info.pose)}});
-      })
+      .def("info",
+           [](const Result& result) {
+             const ResultInfo& info = result.info();
+             return dump_json({{"shape", {info.channels.size(), info.rows, info.cols}},
+                               {"pixel_size_m", info.pixel_size_m},
+                               {"pose", pose_to_json(info.pose)}});
+           })
       .def("read", [](const Result& result, bool phase, int channel, std::array<int, 4> area) {
         const Region region{area[0], area[1], area[2], area[3]};
-        return as_array(without_gil([&] { return phase ? result.phase(region, channel) : result.amplitude(region, channel); }), region.height, region.width);
+        return as_array(without_gil([&] {
+                          return phase ? result.phase(region, channel) : result.amplitude(region, channel);
+                        }),
+                        region.height, region.width);
       });
   module.def("read_pose", [](const Path& path) { return dump_json(pose_to_json(read_pose(path))); });
-  module.def("write_pose", [](const Path& path, const std::string& pose, bool overwrite) { write_pose(path, pose_of(pose), overwrite); });
+  module.def("write_pose", [](const Path& path, const std::string& pose, bool overwrite) {
+    write_pose(path, pose_of(pose), overwrite);
+  });
 }
 
 void bind_commands(nb::module_& module) {
   module.def("calibrate", [](const Dataset& dataset, const nb::dict& keywords) {
     CalibrationOptions options;
-    return interruptible(take_options(keywords, options), [&](const Job& job) { return dump_json(pose_to_json(calibrate(dataset, options, job))); });
+    return interruptible(take_options(keywords, options), [&](const Job& job) {
+      return dump_json(pose_to_json(calibrate(dataset, options, job)));
+    });
   });
-  module.def("reconstruct", [](const Dataset& dataset, const Path& output, const std::string& pose, std::array<int, 2> shard, const nb::dict& keywords) {
+  module.def("reconstruct", [](const Dataset& dataset, const Path& output, const std::string& pose,
+                               std::array<int, 2> shard, const nb::dict& keywords) {
     ReconstructionOptions options{.shard_index = shard[0], .shard_count = shard[1]};
     if (!pose.empty()) options.pose = pose_of(pose);
-    interruptible(take_options(keywords, options, options.calibration), [&](const Job& job) { reconstruct(dataset, output, options, job); });
+    interruptible(take_options(keywords, options, options.calibration),
+                  [&](const Job& job) { reconstruct(dataset, output, options, job); });
   });
-  module.def("simulate", [](const Path& output, const std::string& preset, const std::optional<std::string>& like, const std::string& pose, bool overwrite, const nb::dict& keywords) {
-    SimulationOptions options = simulation_preset(preset);
-    if (like) {
-      options.microscope = info_from_json(Json::parse(*like));
-      options.pose = nominal_pose(options.microscope);
-    }
-    if (!pose.empty()) options.pose = pose_of(pose).pose;
-    interruptible(take_options(keywords, options), [&](const Job& job) { simulate(options, output, overwrite, job); });
-  }, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
-  module.def("merge", [](const std::vector<Path>& shards, const Path& output, bool overwrite, const nb::dict& keywords) {
+  module.def(
+      "simulate",
+      [](const Path& output, const std::string& preset, const std::optional<std::string>& like,
+         const std::string& pose, bool overwrite, const nb::dict& keywords) {
+        SimulationOptions options = simulation_preset(preset);
+        if (like) {
+          options.microscope = info_from_json(Json::parse(*like));
+          options.pose = nominal_pose(options.microscope);
+        }
+        if (!pose.empty()) options.pose = pose_of(pose).pose;
+        interruptible(take_options(keywords, options),
+                      [&](const Job& job) { simulate(options, output, overwrite, job); });
+      },
+      nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
+  module.def("merge", [](const std::vector<Path>& shards, const Path& output, bool overwrite,
+                         const nb::dict& keywords) {
     interruptible(take_options(keywords), [&](const Job& job) { merge(shards, output, overwrite, job); });
   });
   module.def("export", [](const Path& result, const Path& output, const nb::dict& keywords) {
     ExportOptions options;
-    interruptible(take_options(keywords, options), [&](const Job& job) { export_image(result, output, options, job); });
+    interruptible(take_options(keywords, options),
+                  [&](const Job& job) { export_image(result, output, options, job); });
   });
   module.def("refocus", [](const Path& result, const Path& output, double distance_m, bool overwrite) {
     interruptible({}, [&](const Job& job) { refocus(result, output, distance_m, overwrite, job); });

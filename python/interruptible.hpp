@@ -36,7 +36,8 @@ auto interruptible(Job job, Work work) {
         due.swap(messages);
       }
       for (const auto& [severity, message] : due) {
-        logger.attr(severity == Severity::warning ? "warning" : "info")("%s", nb::bytes(message.c_str()).attr("decode")("utf-8", "replace"));
+        logger.attr(severity == Severity::warning ? "warning" : "info")(
+            "%s", nb::bytes(message.c_str()).attr("decode")("utf-8", "replace"));
       }
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
     }

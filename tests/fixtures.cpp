@@ -56,14 +56,17 @@ fs::path small_dataset() { return simulated("small", small_simulation()); }
 
 bool has_real_data() { return std::getenv("ARCFPM_DATA") != nullptr; }
 fs::path source_folder() { return ARCFPM_SOURCE; }
-Dataset real_dataset(const std::string& name) { return Dataset::open(source_folder() / "datasets" / (name + ".toml")); }
+Dataset real_dataset(const std::string& name) {
+  return Dataset::open(source_folder() / "datasets" / (name + ".toml"));
+}
 
 Image read_result(const fs::path& result, int channel) {
   const Result opened = Result::open(result);
   const std::vector<float> amplitude = opened.amplitude(opened.whole(), channel);
   const std::vector<float> phase = opened.phase(opened.whole(), channel);
   Image image(opened.info().rows, opened.info().cols);
-  std::transform(amplitude.begin(), amplitude.end(), phase.begin(), image[0], [](float modulus, float angle) { return std::polar(modulus, angle); });
+  std::transform(amplitude.begin(), amplitude.end(), phase.begin(), image[0],
+                 [](float modulus, float angle) { return std::polar(modulus, angle); });
   return image;
 }
 
@@ -73,7 +76,8 @@ double difference(const fs::path& a, const fs::path& b) {
     const Image first = read_result(a, channel);
     const Image second = read_result(b, channel);
     if (first.size() != second.size() || !cv::checkRange(first) || !cv::checkRange(second)) return HUGE_VAL;
-    worst = std::max(worst, cv::norm(first, second, cv::NORM_INF) / (cv::norm(first) / std::sqrt(first.total())));
+    worst =
+        std::max(worst, cv::norm(first, second, cv::NORM_INF) / (cv::norm(first) / std::sqrt(first.total())));
   }
   return worst;
 }
@@ -103,7 +107,8 @@ double zuo_group8_contrast(const fs::path& result) {
 
 std::vector<float> frames_of(const Dataset& dataset) {
   std::vector<float> frames;
-  for (int led = 0; led < static_cast<int>(dataset.info().led_positions_m.size()); ++led) std::ranges::copy(dataset.frame(led), std::back_inserter(frames));
+  for (int led = 0; led < static_cast<int>(dataset.info().led_positions_m.size()); ++led)
+    std::ranges::copy(dataset.frame(led), std::back_inserter(frames));
   return frames;
 }
 
@@ -123,7 +128,8 @@ std::vector<Exercise> varied_exercises() {
 }
 
 std::string describe(const Exercise& exercise) {
-  return fmt::format("cutoff {}, {} pixels, {} tiles, update {}", exercise.cutoff, exercise.camera_size, exercise.tiles, static_cast<int>(exercise.update));
+  return fmt::format("cutoff {}, {} pixels, {} tiles, update {}", exercise.cutoff, exercise.camera_size,
+                     exercise.tiles, static_cast<int>(exercise.update));
 }
 
 }  // namespace arcfpm::test

@@ -21,7 +21,8 @@ LightingMap lighting_map(const Survey& survey, int led) {
   };
   cv::Mat1f clear = cv::Mat1f::zeros(survey.reference.size());
   survey.reference.copyTo(clear, survey.usable);
-  LightingMap map{led, smoothed(survey.frames[led].thumbnail.mul(clear)) / cv::max(smoothed(clear.mul(clear)), 1e-6 * square(survey.white))};
+  LightingMap map{led, smoothed(survey.frames[led].thumbnail.mul(clear)) /
+                           cv::max(smoothed(clear.mul(clear)), 1e-6 * square(survey.white))};
   const auto values = values_of(map.smooth, survey.usable);
   const double high = quantile(values, 0.99);
   if (high > 0.6) map.level = median(values_of(map.smooth, survey.usable & (map.smooth > 0.6 * high)));
@@ -83,7 +84,8 @@ double Arcs::agreement(const Pose& pose) const {
 double Arcs::edge_blur(const Pose& pose) const {
   if (arc_count() == 0) return 0;
   std::vector<std::pair<double, double>> pixels;
-  for_arc_pixels(*this, pose, 2, [&](double lighting, double inside) { pixels.emplace_back(lighting, inside); });
+  for_arc_pixels(*this, pose, 2,
+                 [&](double lighting, double inside) { pixels.emplace_back(lighting, inside); });
   double best = 0;
   double least = HUGE_VAL;
   for (int i = 0; i < 20; ++i) {
@@ -105,7 +107,10 @@ Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
     const auto& [name, value] = kPoseParameters.at(index);
     const auto fixed = options.fixed.find(std::string(name));
     if (fixed == options.fixed.end()) continue;
-    return std::abs(std::remainder(near.*value - fixed->second, 360)) <= std::abs(std::remainder(far.*value - fixed->second, 360)) ? near : far;
+    return std::abs(std::remainder(near.*value - fixed->second, 360)) <=
+                   std::abs(std::remainder(far.*value - fixed->second, 360))
+               ? near
+               : far;
   }
   return options.flip ? far : near;
 }
@@ -120,15 +125,27 @@ ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
   PoseEstimate& estimate = poses.cautious;
   const double agreement = estimate.quality.at("agreement");
   if (agreement < 0.75) {
-    fail<CalibrationError>("no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)", 100 * agreement);
+    fail<CalibrationError>(
+        "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
+        100 * agreement);
   }
   if (agreement < 0.9) {
-    estimate.warnings.push_back(fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' layout and order", 100 * agreement));
+    estimate.warnings.push_back(
+        fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' "
+                    "layout and order",
+                    100 * agreement));
   }
   estimate.quality["ambiguous"] = rough.ambiguous ? 1 : 0;
-  if (rough.ambiguous) estimate.warnings.emplace_back("another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg with --fix");
-  if (const double scatter_mm = estimate.quality.at("led_scatter_mm"); scatter_mm > 0.007 * arcs.microscope.na * estimate.pose.height_mm) {
-    estimate.warnings.push_back(fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be off by as much; a clearer field would do better", scatter_mm));
+  if (rough.ambiguous)
+    estimate.warnings.emplace_back(
+        "another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg "
+        "with --fix");
+  if (const double scatter_mm = estimate.quality.at("led_scatter_mm");
+      scatter_mm > 0.007 * arcs.microscope.na * estimate.pose.height_mm) {
+    estimate.warnings.push_back(
+        fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be "
+                    "off by as much; a clearer field would do better",
+                    scatter_mm));
   }
   return poses;
 }

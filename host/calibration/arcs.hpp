@@ -38,7 +38,8 @@ struct Arcs {
 };
 
 /// NA - |s| at a point, and its derivatives in the first four of a LocalVector.
-inline double inside_edge(const Led& led, double curvature, double na, const Vec2& point, LocalVector& gradient) {
+inline double inside_edge(const Led& led, double curvature, double na, const Vec2& point,
+                          LocalVector& gradient) {
   const Vec2 s = incidence(led, curvature, point);
   const double radius = s.norm() + 1e-12;
   gradient << incidence_gradient(led, point, -s / radius), 0, 0;

@@ -19,12 +19,15 @@ constexpr std::array<int, 3> kOwn{0, 1, 5};
 
 double precision(double sigma) { return sigma > 0 ? 1 / square(sigma) : kHeld; }
 
-Vec3 own_precision(const BoardPrior& prior) { return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)}; }
+Vec3 own_precision(const BoardPrior& prior) {
+  return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)};
+}
 
 GlobalVector offset_from(const BoardPrior& prior, const BoardState& state) {
   GlobalVector offset = GlobalVector::Zero();
   for (int i = 0; i < length(kPoseParameters); ++i) {
-    if (prior.sigma[i] > 0 && i != kThetaZ) offset[i] = state.pose.*kPoseParameters[i].value - prior.centre.*kPoseParameters[i].value;
+    if (prior.sigma[i] > 0 && i != kThetaZ)
+      offset[i] = state.pose.*kPoseParameters[i].value - prior.centre.*kPoseParameters[i].value;
   }
   offset.tail<2>() = state.stretch;
   return offset;
@@ -32,9 +35,11 @@ GlobalVector offset_from(const BoardPrior& prior, const BoardState& state) {
 
 Eigen::Matrix2d by_stretch(const Vec2& xy) { return Eigen::Matrix2d{{xy.x(), xy.y()}, {-xy.y(), xy.x()}}; }
 
-double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior) {
+double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence,
+                  const BoardPrior& prior) {
   double cost = offset_from(prior, state).cwiseAbs2().dot(prior.sigma.unaryExpr(&precision));
-  for (int j = 0; j < length(evidence); ++j) cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
+  for (int j = 0; j < length(evidence); ++j)
+    cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
   return cost;
 }
 
@@ -42,7 +47,8 @@ double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evi
 
 BoardPrior BoardPrior::around_nominal(const Microscope& microscope) {
   BoardPrior prior{.centre = {.height_mm = microscope.height_mm}};
-  prior.sigma << microscope.height_mm, microscope.height_mm, kTiltPriorDeg, kTiltPriorDeg, 180, kHeightPrior * microscope.height_mm, 1, 3, 0, 0;
+  prior.sigma << microscope.height_mm, microscope.height_mm, kTiltPriorDeg, kTiltPriorDeg, 180,
+      kHeightPrior * microscope.height_mm, 1, 3, 0, 0;
   return prior;
 }
 
@@ -91,7 +97,8 @@ std::vector<Led> BoardFit::place(const BoardState& state) const {
   return placed;
 }
 
-BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior, double damping) const {
+BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence,
+                                  const BoardPrior& prior, double damping) const {
   const GlobalVector stiffness = prior.sigma.unaryExpr(&precision);
   System system{stiffness.asDiagonal(), -stiffness.cwiseProduct(offset_from(prior, state)), {}, {}};
   for (int j = 0; j < length(leds_); ++j) {
@@ -116,10 +123,12 @@ BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<Fra
     const Vec3 own_pull = frame.pull(kOwn) - own_precision(prior).cwiseProduct(state.own[j]);
     system.own_step.emplace_back(own_inverse * own_pull);
     system.own_response.emplace_back(own_inverse.lazyProduct(coupling));
-    system.normal += chain.transpose().lazyProduct(chained) - coupling.transpose().lazyProduct(system.own_response.back());
+    system.normal +=
+        chain.transpose().lazyProduct(chained) - coupling.transpose().lazyProduct(system.own_response.back());
     system.pull += chain.transpose().lazyProduct(frame.pull) - coupling.transpose() * system.own_step.back();
     system.own_saving += own_pull.dot(system.own_step.back());
-    system.own_log_determinant += std::log(own_normal.determinant()) - own_precision(prior).array().log().sum();
+    system.own_log_determinant +=
+        std::log(own_normal.determinant()) - own_precision(prior).array().log().sum();
   }
   system.normal.diagonal() *= 1 + damping;
   return system;
@@ -138,8 +147,10 @@ double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_ste
     for (int k = 0; k < length(kPoseParameters); ++k) trial.pose.*kPoseParameters[k].value += step[k];
     trial.log_blur += std::clamp(step[kLogBlur], -0.5, 0.5);
     trial.stretch += step.tail<2>();
-    for (int j = 0; j < length(leds_); ++j) trial.own[j] += own_share * system.own_step[j] - system.own_response[j] * step;
-    auto trial_evidence = step.allFinite() && trial.pose.height_mm > 0 ? evaluate_(trial, place(trial)) : decltype(evidence)();
+    for (int j = 0; j < length(leds_); ++j)
+      trial.own[j] += own_share * system.own_step[j] - system.own_response[j] * step;
+    auto trial_evidence =
+        step.allFinite() && trial.pose.height_mm > 0 ? evaluate_(trial, place(trial)) : decltype(evidence)();
     const double trial_cost = trial_evidence.empty() ? HUGE_VAL : total_cost(trial, trial_evidence, prior);
     if (!(trial_cost <= cost)) {
       damping = std::max(10 * damping, 1e-2);
@@ -168,15 +179,18 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
     prior.allow_scatter(scatter[i], *microscope_);
     const System system = reduce(state, evidence, prior, 0);
     const auto factors = system.normal.ldlt();
-    deviance[i] = total_cost(state, evidence, prior) - system.own_saving - system.pull.dot(factors.solve(system.pull)) +
-                  system.own_log_determinant + factors.vectorD().array().abs().log().sum() + 4 * std::log(scatter[i]);
+    deviance[i] = total_cost(state, evidence, prior) - system.own_saving -
+                  system.pull.dot(factors.solve(system.pull)) + system.own_log_determinant +
+                  factors.vectorD().array().abs().log().sum() + 4 * std::log(scatter[i]);
   }
   const Eigen::Array<double, kTrials, 1> weight = (-(deviance - deviance.minCoeff()) / 2).exp();
   return std::sqrt((weight * scatter.square()).sum() / weight.sum());
 }
 
 Pose BoardFit::sigma(const BoardState& state, const BoardPrior& prior) const {
-  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior.with_loose_tilt(), 0).normal.ldlt().solve(GlobalMatrix::Identity());
+  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior.with_loose_tilt(), 0)
+                                      .normal.ldlt()
+                                      .solve(GlobalMatrix::Identity());
   Pose sigma;
   for (int i = 0; i < length(kPoseParameters); ++i) {
     sigma.*kPoseParameters[i].value = prior.sigma[i] > 0 ? std::sqrt(std::abs(covariance(i, i))) : 0;
@@ -188,7 +202,8 @@ void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscop
   if (sigma.height_mm > 0) sigma.height_mm = std::hypot(sigma.height_mm, relative_error * pose.height_mm);
   if (sigma.pupil_curvature_per_mm > 0) {
     // The error need not be the same at the field's border as in its middle.
-    sigma.pupil_curvature_per_mm = std::hypot(sigma.pupil_curvature_per_mm, 4 * relative_error * microscope.na / microscope.point(0, 0).norm());
+    sigma.pupil_curvature_per_mm = std::hypot(
+        sigma.pupil_curvature_per_mm, 4 * relative_error * microscope.na / microscope.point(0, 0).norm());
   }
 }
 
@@ -196,18 +211,26 @@ void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope) {
   // Beyond these an error shows in the image, or the prior is most of what is known.
   const double shift_mm = 0.05 * microscope.na * microscope.height_mm;
   const double half_field_mm = microscope.point(0, 0).norm();
-  const std::array<double, 7> limits{shift_mm, shift_mm, kTiltPriorDeg / 2, kTiltPriorDeg / 2, 2, kHeightPrior / 4 * microscope.height_mm,
+  const std::array<double, 7> limits{shift_mm,
+                                     shift_mm,
+                                     kTiltPriorDeg / 2,
+                                     kTiltPriorDeg / 2,
+                                     2,
+                                     kHeightPrior / 4 * microscope.height_mm,
                                      0.05 * microscope.na / half_field_mm};
   estimate.unobserved.clear();
   for (int i = 0; i < length(kPoseParameters); ++i) {
-    if (estimate.sigma.*kPoseParameters[i].value > limits.at(i)) estimate.unobserved.emplace_back(kPoseParameters[i].name);
+    if (estimate.sigma.*kPoseParameters[i].value > limits.at(i))
+      estimate.unobserved.emplace_back(kPoseParameters[i].name);
   }
   if (estimate.unobserved.empty()) return;
-  estimate.warnings.push_back(fmt::format("the frames barely constrain {}; see their sigma, and set what you know with --fix", fmt::join(estimate.unobserved, ", ")));
+  estimate.warnings.push_back(
+      fmt::format("the frames barely constrain {}; see their sigma, and set what you know with --fix",
+                  fmt::join(estimate.unobserved, ", ")));
 }
 
-PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions, const Pose& start,
-                            const BoardPrior& prior, double least_scatter) {
+PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
+                            const Pose& start, const BoardPrior& prior, double least_scatter) {
   std::vector<int> leds(directions.size());
   std::ranges::transform(directions, leds.begin(), &Direction::led);
   double scatter = least_scatter;

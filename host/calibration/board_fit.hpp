@@ -35,8 +35,8 @@ struct FrameEvidence {
 struct BoardState {
   Pose pose{};
   double log_blur = 0;
-  /// Along x against y, and along the diagonals. A board or a pupil that is slightly oval looks foreshortened,
-  /// and without these the fit would invent a large tilt to explain it.
+  /// Along x against y, and along the diagonals. A board or a pupil that is slightly oval looks
+  /// foreshortened, and without these the fit would invent a large tilt to explain it.
   Vec2 stretch = Vec2::Zero();
   /// By frame: how far its LED sits from its place on the board, in x and y, and its gain minus 1.
   std::vector<Vec3> own{};
@@ -62,7 +62,8 @@ struct BoardPrior {
 class BoardFit {
  public:
   /// Evidence for each of `leds`, placed as `placed`.
-  using Evaluate = std::function<std::vector<FrameEvidence>(const BoardState&, const std::vector<Led>& placed)>;
+  using Evaluate =
+      std::function<std::vector<FrameEvidence>(const BoardState&, const std::vector<Led>& placed)>;
 
   BoardFit(const Microscope& microscope, std::vector<int> leds, Evaluate evaluate);
 
@@ -77,7 +78,8 @@ class BoardFit {
 
  private:
   struct System;
-  [[nodiscard]] System reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence, const BoardPrior& prior, double damping) const;
+  [[nodiscard]] System reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence,
+                              const BoardPrior& prior, double damping) const;
 
   const Microscope* microscope_;
   std::vector<int> leds_;
@@ -98,7 +100,7 @@ struct Direction {
 };
 
 /// Fits the board to measured wave vectors, robustly. Their scatter, `least_scatter` or more, sets sigma.
-PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions, const Pose& start,
-                            const BoardPrior& prior, double least_scatter);
+PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
+                            const Pose& start, const BoardPrior& prior, double least_scatter);
 
 }  // namespace arcfpm

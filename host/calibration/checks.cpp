@@ -33,7 +33,8 @@ std::string better_order(const Survey& survey, const Microscope& microscope) {
   for (const Vec3& led : microscope.board) positions.emplace_back(led.head<2>() / microscope.pitch_mm());
   double tightest = 0.7 * bright_spread(survey, positions);
   std::string best;
-  for (const auto& [order, name] : {std::pair{LedOrder::raster, "raster"}, {LedOrder::snake, "snake"}, {LedOrder::spiral, "spiral"}}) {
+  for (const auto& [order, name] :
+       {std::pair{LedOrder::raster, "raster"}, {LedOrder::snake, "snake"}, {LedOrder::spiral, "spiral"}}) {
     positions.clear();
     for (const auto& [x, y, z] : grid_positions({side, side, 1, order})) positions.emplace_back(x, y);
     if (const double spread = bright_spread(survey, positions); spread < tightest) {
@@ -44,13 +45,19 @@ std::string better_order(const Survey& survey, const Microscope& microscope) {
   return best;
 }
 
-/// The light scattered into the brightest darkfield frames over that which gives brightfield its contrast. Both
-/// come from the same detail, so for intensities this is 0.05 to 1; a square root lifts it tenfold or more.
-std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey, const Microscope& microscope) {
-  const cv::Rect patch = survey.most_textured(stack.frames.area(), round_to_int(40 / microscope.cutoff()), 1) & stack.frames.area();
+/// The light scattered into the brightest darkfield frames over that which gives brightfield its contrast.
+/// Both come from the same detail, so for intensities this is 0.05 to 1; a square root lifts it tenfold or
+/// more.
+std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
+                                       const Microscope& microscope) {
+  const cv::Rect patch =
+      survey.most_textured(stack.frames.area(), round_to_int(40 / microscope.cutoff()), 1) &
+      stack.frames.area();
   const cv::Rect binned = survey.binned(patch);
   const double reference = cv::mean(survey.reference(binned))[0];
-  const auto lighting = [&](int led) { return cv::mean(survey.frames[led].thumbnail(binned))[0] / reference; };
+  const auto lighting = [&](int led) {
+    return cv::mean(survey.frames[led].thumbnail(binned))[0] / reference;
+  };
   std::vector<double> contrasts;
   std::vector<double> scattered;
   for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return -lighting(i); })) {
@@ -62,10 +69,13 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
     cv::Scalar mean;
     cv::Scalar deviation;
     cv::meanStdDev(pixels, mean, deviation);
-    (bright ? contrasts : scattered).push_back(bright ? square(deviation[0] / (2 * lighting(led))) : mean[0] - quantile(values_of(pixels), 0.02));
+    (bright ? contrasts : scattered)
+        .push_back(bright ? square(deviation[0] / (2 * lighting(led)))
+                          : mean[0] - quantile(values_of(pixels), 0.02));
   }
   // On empty glass there is only noise to compare.
-  if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise) return std::nullopt;
+  if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)
+    return std::nullopt;
   return quantile(scattered, 0.35) / median(contrasts);
 }
 
@@ -73,11 +83,13 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
 
 double spectral_overlap(const Microscope& microscope, const Pose& pose) {
   const auto direction = [&](int led) { return incidence(microscope.led(pose, led), 0, Vec2::Zero()); };
-  auto central = sorted_indices(microscope.led_count(), [&](int led) { return microscope.board[led].norm(); });
+  auto central =
+      sorted_indices(microscope.led_count(), [&](int led) { return microscope.board[led].norm(); });
   central.resize(std::min(9, length(central)));
   std::vector<double> gaps;
   for (const int led : central) {
-    for (const int other : microscope.neighbours(led, 1)) gaps.push_back((direction(led) - direction(other)).norm());
+    for (const int other : microscope.neighbours(led, 1))
+      gaps.push_back((direction(led) - direction(other)).norm());
   }
   const double half_gap = gaps.empty() ? 1 : std::min(1.0, median(gaps) / (2 * microscope.na));
   return 2 / kPi * (std::acos(half_gap) - half_gap * std::sqrt(1 - square(half_gap)));
@@ -87,16 +99,23 @@ std::vector<std::string> check_optics(const Microscope& microscope, const Pose& 
   std::vector<std::string> findings;
   const double largest_pixel_mm = microscope.wavelength_mm / (2 * microscope.na);
   if (microscope.pixel_mm > largest_pixel_mm) {
-    findings.push_back(fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective needs {:.2f} um or less. "
-                                   "Expect artefacts; raise the magnification or bin less", microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
+    findings.push_back(
+        fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
+                    "needs {:.2f} um or less. "
+                    "Expect artefacts; raise the magnification or bin less",
+                    microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
   }
   if (const double overlap = spectral_overlap(microscope, pose); overlap < 0.35) {
-    findings.push_back(fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the board further away or use a finer pitch", 100 * overlap));
+    findings.push_back(
+        fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
+                    "board further away or use a finer pitch",
+                    100 * overlap));
   }
   return findings;
 }
 
-std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose) {
+std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                    const Pose& pose) {
   std::vector<int> dead;
   std::vector<int> saturated;
   std::vector<int> surprising;
@@ -114,29 +133,45 @@ std::vector<std::string> check_data(const Stack& stack, const Survey& survey, co
     double share = 0;
     for (int row = 0; row < kSide; ++row) {
       for (int col = 0; col < kSide; ++col) {
-        const Vec2 point = microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
-        if (incidence(placed, pose.pupil_curvature_per_mm, point).norm() < microscope.na) share += 1.0 / square(kSide);
+        const Vec2 point =
+            microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
+        if (incidence(placed, pose.pupil_curvature_per_mm, point).norm() < microscope.na)
+          share += 1.0 / square(kSide);
       }
     }
     predicted += share;
     observed += frame.bright_share;
-    const bool near_edge = std::abs(incidence(placed, 0, Vec2::Zero()).norm() - microscope.na) < 0.08 * microscope.na;
+    const bool near_edge =
+        std::abs(incidence(placed, 0, Vec2::Zero()).norm() - microscope.na) < 0.08 * microscope.na;
     if (std::abs(share - frame.bright_share) > 0.7 && !near_edge) surprising.push_back(led);
   }
 
   std::vector<std::string> findings = check_optics(microscope, pose);
-  if (!dead.empty()) findings.push_back(fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up", short_list(dead)));
+  if (!dead.empty())
+    findings.push_back(
+        fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
+                    short_list(dead)));
   if (!saturated.empty()) {
-    findings.push_back(fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are ignored; shorten the exposure", short_list(saturated)));
+    findings.push_back(
+        fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are "
+                    "ignored; shorten the exposure",
+                    short_list(saturated)));
   }
-  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1); excess > 2.4 || excess < 0.015) {
-    findings.push_back(fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest values = \"{}\", or exposures that are not stated",
-                                   excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
+  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
+      excess > 2.4 || excess < 0.015) {
+    findings.push_back(
+        fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
+                    "values = \"{}\", or exposures that are not stated",
+                    excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
   }
   if (!surprising.empty()) {
     const std::string order = better_order(survey, microscope);
-    findings.push_back(fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from 0) on the wrong side; {}", predicted, observed, short_list(surprising),
-        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures" : "the frames suggest order = \"" + order + "\""));
+    findings.push_back(
+        fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
+                    "0) on the wrong side; {}",
+                    predicted, observed, short_list(surprising),
+                    order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
+                                  : "the frames suggest order = \"" + order + "\""));
   }
   return findings;
 }

@@ -12,6 +12,7 @@ double spectral_overlap(const Microscope& microscope, const Pose& pose);
 /// Sampling and spectral overlap.
 std::vector<std::string> check_optics(const Microscope& microscope, const Pose& pose);
 /// Those, dead and saturated frames, predicted against observed bright ones, and amplitude against intensity.
-std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose);
+std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                    const Pose& pose);
 
 }  // namespace arcfpm

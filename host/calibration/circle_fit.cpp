@@ -8,7 +8,9 @@
 namespace arcfpm {
 namespace {
 
-double distance_to(const Circle& circle, const Vec2& point) { return (point - circle.centre).norm() - circle.radius; }
+double distance_to(const Circle& circle, const Vec2& point) {
+  return (point - circle.centre).norm() - circle.radius;
+}
 
 }  // namespace
 
@@ -24,7 +26,8 @@ std::optional<Circle> ransac_circle(const std::vector<Vec2>& points, double tole
     if (std::abs(chords.determinant()) < 1e-6 * chords.squaredNorm() + 1e-300) continue;
     const Vec2 to_centre = chords.inverse() * chords.rowwise().squaredNorm() / 2;
     const Circle circle{origin + to_centre, to_centre.norm()};
-    const auto count = std::ranges::count_if(points, [&](const Vec2& point) { return std::abs(distance_to(circle, point)) < tolerance; });
+    const auto count = std::ranges::count_if(
+        points, [&](const Vec2& point) { return std::abs(distance_to(circle, point)) < tolerance; });
     if (count > most) best = circle;
     most = std::max(most, count);
   }
@@ -32,7 +35,8 @@ std::optional<Circle> ransac_circle(const std::vector<Vec2>& points, double tole
 }
 
 std::vector<Vec2> points_near(const Circle& circle, std::vector<Vec2> points, double tolerance) {
-  std::erase_if(points, [&](const Vec2& point) { return !(std::abs(distance_to(circle, point)) < tolerance); });
+  std::erase_if(points,
+                [&](const Vec2& point) { return !(std::abs(distance_to(circle, point)) < tolerance); });
   return points;
 }
 

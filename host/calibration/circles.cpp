@@ -40,7 +40,8 @@ std::vector<Vec2> edge_points(const Arcs& arcs, const LightingMap& map) {
       if (edges(row, col) == 0 || arcs.survey.usable(row, col) == 0) continue;
       const Vec2 slope(image(row, col + 1) - image(row, col - 1), image(row + 1, col) - image(row - 1, col));
       const Vec2 to_threshold = 2 * (kThreshold - image(row, col)) * slope / slope.squaredNorm();
-      if (to_threshold.norm() < 2) points.push_back(arcs.point(col + to_threshold.x(), row + to_threshold.y()));
+      if (to_threshold.norm() < 2)
+        points.push_back(arcs.point(col + to_threshold.x(), row + to_threshold.y()));
     }
   }
   return points;
@@ -58,7 +59,8 @@ std::vector<Arc> find_arcs(const Arcs& arcs, unsigned seed) {
     points = points_near(*rough, points, 2.5 * bin_mm);
     if (length(points) < kMinPoints) continue;
     const cv::Moments bright = cv::moments(map.smooth > kThreshold, true);
-    found.push_back({map.led, points, refine_circle(points, *rough, false), arcs.point(bright.m10 / bright.m00, bright.m01 / bright.m00)});
+    found.push_back({map.led, points, refine_circle(points, *rough, false),
+                     arcs.point(bright.m10 / bright.m00, bright.m01 / bright.m00)});
   }
   return found;
 }
@@ -69,7 +71,8 @@ double share_radius(std::vector<Arc>& arcs) {
   std::ranges::transform(arcs, radii.begin(), [](const Arc& arc) { return arc.circle.radius; });
   const double radius = median(radii);
   for (Arc& arc : arcs) {
-    const Vec2 middle = std::accumulate(arc.points.begin(), arc.points.end(), Vec2(0, 0)) / length(arc.points);
+    const Vec2 middle =
+        std::accumulate(arc.points.begin(), arc.points.end(), Vec2(0, 0)) / length(arc.points);
     Vec2 inwards = (arc.circle.centre - middle).normalized();
     if (inwards.dot(arc.bright_centre - middle) < 0) inwards = -inwards;
     arc.circle = refine_circle(arc.points, {middle + radius * inwards, radius}, true);
@@ -85,7 +88,8 @@ Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Micros
     Eigen::VectorXcd board(length(arcs));
     Eigen::VectorXcd centres(length(arcs));
     for (int j = 0; j < length(arcs); ++j) {
-      const Vec2 unmoved = microscope.led({.height_mm = microscope.height_mm, .mirrored = mirrored}, arcs[j].led).xy;
+      const Vec2 unmoved =
+          microscope.led({.height_mm = microscope.height_mm, .mirrored = mirrored}, arcs[j].led).xy;
       board[j] = {unmoved.x(), unmoved.y()};
       centres[j] = {arcs[j].circle.centre.x(), arcs[j].circle.centre.y()};
     }
@@ -96,7 +100,14 @@ Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Micros
     least = misfit;
     const std::complex<double> shift = (centres.mean() - similarity * board.mean()) / std::abs(similarity);
     const double height = radius / (microscope.na * std::abs(similarity));
-    best = {shift.real(), shift.imag(), 0, 0, -std::arg(similarity) / kRadiansPerDegree, height, 1 / height - microscope.na / radius, mirrored};
+    best = {shift.real(),
+            shift.imag(),
+            0,
+            0,
+            -std::arg(similarity) / kRadiansPerDegree,
+            height,
+            1 / height - microscope.na / radius,
+            mirrored};
   }
   return best;
 }
@@ -114,7 +125,9 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   const Microscope& microscope = arcs.microscope;
   std::vector<Arc> found = find_arcs(arcs, options.seed);
   if (found.size() < kMinArcs) {
-    fail<CalibrationError>("{} frames show a brightfield/darkfield arc with 15% to 85% of the field bright, and 3 are needed", found.size());
+    fail<CalibrationError>(
+        "{} frames show a brightfield/darkfield arc with 15% to 85% of the field bright, and 3 are needed",
+        found.size());
   }
   const double radius = share_radius(found);
   BoardPrior prior = BoardPrior::around_nominal(microscope);
@@ -128,7 +141,8 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
     for (int j = 0; j < length(placed); ++j) {
       for (const Vec2& point : found[j].points) {
         LocalVector gradient;
-        const double inside = inside_edge(placed[j], trial.pose.pupil_curvature_per_mm, microscope.na, point, gradient);
+        const double inside =
+            inside_edge(placed[j], trial.pose.pupil_curvature_per_mm, microscope.na, point, gradient);
         const double softened = std::hypot(1, inside / scatter);
         evidence[j].cost += 2 * (softened - 1);
         evidence[j].add(gradient, -inside, 1 / (softened * square(scatter)));
@@ -149,11 +163,19 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   fit.improve(state, prior, 30);
 
   const double agreement = arcs.agreement(state.pose);
-  if (!(agreement > 0.75)) fail<CalibrationError>("no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)", 100 * agreement);
+  if (!(agreement > 0.75))
+    fail<CalibrationError>(
+        "no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)",
+        100 * agreement);
   Pose sigma = fit.sigma(state, prior);
   // Where on the edge's slope the threshold falls is not known to better than this.
-  widen_for_radius(sigma, state.pose, microscope, 0.25 * std::hypot(fresnel_width(microscope, state.pose), arcs.edge_blur(state.pose)) / microscope.na);
-  return {.pose = state.pose, .sigma = sigma, .method = "circles", .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}};
+  widen_for_radius(
+      sigma, state.pose, microscope,
+      0.25 * std::hypot(fresnel_width(microscope, state.pose), arcs.edge_blur(state.pose)) / microscope.na);
+  return {.pose = state.pose,
+          .sigma = sigma,
+          .method = "circles",
+          .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}};
 }
 
 }  // namespace arcfpm

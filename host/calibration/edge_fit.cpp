@@ -1,6 +1,6 @@
-// A pixel's intensity under LED j is gain_j (direct F(u) + scattered G(u)), with u = NA - |s|. F is the Fresnel
-// edge. G is a far wider one: light that the specimen scatters enters the pupil gradually. The two amounts are
-// fitted for each pixel, in turns with the board.
+// A pixel's intensity under LED j is gain_j (direct F(u) + scattered G(u)), with u = NA - |s|. F is the
+// Fresnel edge. G is a far wider one: light that the specimen scatters enters the pupil gradually. The two
+// amounts are fitted for each pixel, in turns with the board.
 
 #include <Eigen/LU>
 #include <complex>
@@ -39,7 +39,8 @@ class EdgeModel {
     for (int i = 0; i < usable.size().area(); ++i) {
       const int row = i / usable.cols;
       const int col = i % usable.cols;
-      if (usable(i) != 0) pixels_.push_back({arcs.point(col, row), i, row / kBlock * blocks_across + col / kBlock});
+      if (usable(i) != 0)
+        pixels_.push_back({arcs.point(col, row), i, row / kBlock * blocks_across + col / kBlock});
     }
   }
 
@@ -67,7 +68,8 @@ class EdgeModel {
     rescale(profile, state, placed);
   }
 
-  [[nodiscard]] std::vector<FrameEvidence> evidence(const BoardState& state, const std::vector<Led>& placed) const {
+  [[nodiscard]] std::vector<FrameEvidence> evidence(const BoardState& state,
+                                                    const std::vector<Led>& placed) const {
     const EdgeProfile profile = profile_of(state);
     std::vector<FrameEvidence> evidence(placed.size());
     parallel_for(length(placed), [&](int j) {
@@ -105,9 +107,11 @@ class EdgeModel {
     return (1 + x / std::sqrt(1 + x * x)) / 2;
   }
 
-  [[nodiscard]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile, const BoardState& state, const Led& led) const {
+  [[nodiscard]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile, const BoardState& state,
+                             const Led& led) const {
     Term term{};
-    const double inside = inside_edge(led, state.pose.pupil_curvature_per_mm, na_, pixel.point, term.gradient);
+    const double inside =
+        inside_edge(led, state.pose.pupil_curvature_per_mm, na_, pixel.point, term.gradient);
     const EdgeProfile::Sample edge = profile.at(inside);
     const double gain = 1 + state.own[j].z();
     const double wide = wide_edge(inside);
@@ -121,7 +125,8 @@ class EdgeModel {
   }
 
   /// Returns the variance of the pixel's residuals in the frames that light it.
-  double fit_pixel(Pixel& pixel, const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) const {
+  double fit_pixel(Pixel& pixel, const EdgeProfile& profile, const BoardState& state,
+                   const std::vector<Led>& placed) const {
     Eigen::Matrix2d normal = Vec2(1e-6, 1e-3).asDiagonal();
     Vec2 pull = Vec2::Zero();
     double squares = 0;
@@ -138,8 +143,8 @@ class EdgeModel {
     return std::max(0.0, squares - amounts.dot(pull)) / std::max(1.0, normal(0, 0));
   }
 
-  /// Neighbouring residuals are alike, and those on the edge are larger. What sums over blocks actually scatter
-  /// by, against what independent pixels would, says how much a pixel is worth.
+  /// Neighbouring residuals are alike, and those on the edge are larger. What sums over blocks actually
+  /// scatter by, against what independent pixels would, says how much a pixel is worth.
   void rescale(const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) {
     std::vector<Vec2> sums(placed.size(), Vec2::Zero());
     near_edge_.assign(placed.size(), 0);
@@ -180,7 +185,9 @@ ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptio
   for (const LightingMap& map : arcs.maps) state.own.emplace_back(0, 0, map.level - 1);
 
   EdgeModel model(arcs);
-  const BoardFit fit(microscope, arcs.leds(), [&](const BoardState& trial, const std::vector<Led>& placed) { return model.evidence(trial, placed); });
+  const BoardFit fit(microscope, arcs.leds(), [&](const BoardState& trial, const std::vector<Led>& placed) {
+    return model.evidence(trial, placed);
+  });
   constexpr int kMaxRounds = 8;
   for (int round = 0; round < kMaxRounds; ++round) {
     run.checkpoint();
@@ -196,16 +203,25 @@ ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptio
 
   const double blur = std::exp(state.log_blur);
   Pose sigma = fit.sigma(state, prior);
-  // The profile is that of a straight edge and a Gaussian LED, which shifts all edges by a little of their width.
-  widen_for_radius(sigma, state.pose, microscope, 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
-  const PoseEstimate cautious{.pose = state.pose, .sigma = sigma, .method = "arcs",
-          .quality = {{"arc_frames", arcs.arc_count()}, {"agreement", arcs.agreement(state.pose)}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}}};
+  // The profile is that of a straight edge and a Gaussian LED, which shifts all edges by a little of their
+  // width.
+  widen_for_radius(sigma, state.pose, microscope,
+                   0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
+  const PoseEstimate cautious{.pose = state.pose,
+                              .sigma = sigma,
+                              .method = "arcs",
+                              .quality = {{"arc_frames", arcs.arc_count()},
+                                          {"agreement", arcs.agreement(state.pose)},
+                                          {"edge_blur_na", blur},
+                                          {"led_scatter_mm", prior.placement_mm}}};
 
   BoardPrior round = prior.with_loose_tilt();
   round.sigma.tail<2>().setZero();
   // Foreshortening is the square of the tilt, so a start at zero would stay there.
-  const std::complex<double> axis = std::sqrt(std::complex(state.stretch.x(), state.stretch.y())) * 2.0 / kRadiansPerDegree;
-  const double sense = state.pose.theta_x_deg * axis.real() + state.pose.theta_y_deg * axis.imag() < 0 ? -1 : 1;
+  const std::complex<double> axis =
+      std::sqrt(std::complex(state.stretch.x(), state.stretch.y())) * 2.0 / kRadiansPerDegree;
+  const double sense =
+      state.pose.theta_x_deg * axis.real() + state.pose.theta_y_deg * axis.imag() < 0 ? -1 : 1;
   if (std::abs(axis) > 3 && round.sigma[kThetaX] > 0 && round.sigma[kThetaY] > 0) {
     state.pose.theta_x_deg += sense * axis.real() / 2;
     state.pose.theta_y_deg += sense * axis.imag() / 2;

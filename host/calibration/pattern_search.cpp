@@ -4,7 +4,8 @@
 
 namespace arcfpm {
 
-Pose pattern_search(Pose pose, const std::array<double, 7>& steps, int rounds, const std::function<double(const Pose&)>& cost) {
+Pose pattern_search(Pose pose, const std::array<double, 7>& steps, int rounds,
+                    const std::function<double(const Pose&)>& cost) {
   double least = cost(pose);
   for (int round = 0; round < rounds; ++round) {
     for (int i = 0; i < length(steps); ++i) {

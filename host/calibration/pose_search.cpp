@@ -20,7 +20,8 @@ class CoarseLighting {
         if (usable.m00 < 0.05 * area.area()) continue;
         points_.push_back(arcs.point(left + usable.m10 / usable.m00, top + usable.m01 / usable.m00));
         for (int j = 0; j < length(lighting_); ++j) {
-          lighting_[j].push_back(std::clamp(cv::mean(arcs.maps[j].smooth(area), arcs.survey.usable(area))[0], 0.0, 1.0));
+          lighting_[j].push_back(
+              std::clamp(cv::mean(arcs.maps[j].smooth(area), arcs.survey.usable(area))[0], 0.0, 1.0));
         }
       }
     }
@@ -34,11 +35,13 @@ class CoarseLighting {
       for (int j = 0; j < length(placed); ++j) {
         for (int i = 0; i < length(points_); ++i) {
           LocalVector gradient;
-          const double inside = inside_edge(placed[j], state.pose.pupil_curvature_per_mm, na_, points_[i], gradient) / width;
+          const double inside =
+              inside_edge(placed[j], state.pose.pupil_curvature_per_mm, na_, points_[i], gradient) / width;
           const double scale = 1 / std::sqrt(1 + square(inside));
           const double residual = lighting_[j][i] - (1 + inside * scale) / 2;
           evidence[j].cost += weight * square(residual);
-          if (std::abs(inside) < 8 || std::abs(residual) > 0.3) evidence[j].add(gradient * (scale * square(scale) / (2 * width)), residual, weight);
+          if (std::abs(inside) < 8 || std::abs(residual) > 0.3)
+            evidence[j].add(gradient * (scale * square(scale) / (2 * width)), residual, weight);
         }
       }
       return evidence;
@@ -57,7 +60,8 @@ struct Candidate {
 };
 
 bool distinct(const Pose& a, const Pose& b) {
-  const double turn = std::remainder(a.theta_z_deg - b.theta_z_deg + (wavefront_curvature(a) * wavefront_curvature(b) < 0 ? 180 : 0), 360);
+  const double turn = std::remainder(
+      a.theta_z_deg - b.theta_z_deg + (wavefront_curvature(a) * wavefront_curvature(b) < 0 ? 180 : 0), 360);
   return a.mirrored != b.mirrored || std::abs(turn) > 10;
 }
 
@@ -68,7 +72,8 @@ std::vector<Pose> centred_orientations(const Arcs& arcs) {
   std::vector<Pose> poses;
   for (const bool mirrored : {false, true}) {
     for (int turn = 0; turn < 360; turn += 60) {
-      Pose pose{.theta_z_deg = static_cast<double>(turn), .height_mm = microscope.height_mm, .mirrored = mirrored};
+      Pose pose{
+          .theta_z_deg = static_cast<double>(turn), .height_mm = microscope.height_mm, .mirrored = mirrored};
       Vec2 sum = Vec2::Zero();
       double total = 0;
       for (const int led : arcs.leds()) {
@@ -113,16 +118,20 @@ RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts) {
   const CoarseLighting dense(arcs, 400);
   improve_all(dense, 0.05, false);
   for (const Pose& start : extra_starts) {
-    if (std::isfinite(start.dx_mm + start.pupil_curvature_per_mm) && start.height_mm > 0) candidates.push_back({start});
+    if (std::isfinite(start.dx_mm + start.pupil_curvature_per_mm) && start.height_mm > 0)
+      candidates.push_back({start});
   }
   improve_all(dense, 0.02, true);
 
   // Among the poses that fit about equally well, the one nearest to the stated layout.
   const double tolerated = 1.1 * candidates[0].cost + 10;
   std::erase_if(candidates, [&](const Candidate& candidate) { return candidate.cost > tolerated; });
-  const auto turned = [](const Candidate& candidate) { return candidate.pose.mirrored || std::abs(nearest_twin(candidate.pose).theta_z_deg) > 45; };
+  const auto turned = [](const Candidate& candidate) {
+    return candidate.pose.mirrored || std::abs(nearest_twin(candidate.pose).theta_z_deg) > 45;
+  };
   const Pose best = std::ranges::min(candidates, {}, turned).pose;
-  return {best, std::ranges::any_of(candidates, [&](const Candidate& other) { return distinct(best, other.pose); })};
+  return {best, std::ranges::any_of(candidates,
+                                    [&](const Candidate& other) { return distinct(best, other.pose); })};
 }
 
 }  // namespace arcfpm

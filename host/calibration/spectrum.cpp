@@ -23,7 +23,8 @@ struct CircleMap {
     const int row = floor_to_int(position.y());
     const auto along = [&](int y) {
       const float* line = score[wrapped(y, score.rows)];
-      return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)], position.x() - col);
+      return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)],
+                               position.x() - col);
     };
     return std::lerp(along(row), along(row + 1), position.y() - row);
   }
@@ -57,20 +58,23 @@ cv::Mat2f rim_filter(int side, double radius) {
     for (int x = -reach; x <= reach; ++x) {
       const double distance = std::max(1.0, std::hypot(x, y));
       const double inside = (radius - distance) / kWidth;
-      filter(wrapped(y, side), wrapped(x, side)) += static_cast<float>(inside * std::exp(-square(inside) / 2) / distance);
+      filter(wrapped(y, side), wrapped(x, side)) +=
+          static_cast<float>(inside * std::exp(-square(inside) / 2) / distance);
     }
   }
   return transform(filter);
 }
 
-std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope, const cv::Rect& patch) {
+std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                   const cv::Rect& patch) {
   const double pixels_per_na = patch.width * microscope.pixel_mm / microscope.wavelength_mm;
   const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
   std::vector<CircleMap> maps;
   cv::Mat1f mean = cv::Mat1f::zeros(patch.size());
   const cv::Rect binned = survey.binned(patch);
   for (int led = 0; led < microscope.led_count(); ++led) {
-    if (cv::sum(survey.frames[led].thumbnail(binned))[0] < 0.6 * cv::sum(survey.reference(binned))[0]) continue;
+    if (cv::sum(survey.frames[led].thumbnail(binned))[0] < 0.6 * cv::sum(survey.reference(binned))[0])
+      continue;
     maps.push_back({led, point, log_power(stack.frames.read(led, patch)), pixels_per_na});
     mean += maps.back().score;
   }
@@ -87,17 +91,21 @@ std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, con
 
 /// The best-textured patch of the field, then that of each quadrant if the field is large enough.
 std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& microscope) {
-  const int side = std::min({microscope.rows, microscope.cols, cv::getOptimalDFTSize(round_to_int(50 * microscope.wavelength_mm / (microscope.na * microscope.pixel_mm)))});
+  const int side = std::min({microscope.rows, microscope.cols,
+                             cv::getOptimalDFTSize(round_to_int(50 * microscope.wavelength_mm /
+                                                                (microscope.na * microscope.pixel_mm)))});
   // Near the axis the unknown entrance pupil matters least.
   std::vector<cv::Rect> patches{survey.most_textured({0, 0, microscope.cols, microscope.rows}, side, 0.01)};
   const cv::Size half(microscope.cols / 2, microscope.rows / 2);
-  for (int i = 0; i < 4 && std::min(half.width, half.height) >= side; ++i) patches.push_back(survey.most_textured({{i % 2 * half.width, i / 2 * half.height}, half}, side, 1));
+  for (int i = 0; i < 4 && std::min(half.width, half.height) >= side; ++i)
+    patches.push_back(survey.most_textured({{i % 2 * half.width, i / 2 * half.height}, half}, side, 1));
   return patches;
 }
 
 double mean_score(const std::vector<CircleMap>& maps, const Microscope& microscope, const Pose& pose) {
   double sum = 0;
-  for (const CircleMap& map : maps) sum += map.at(incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point));
+  for (const CircleMap& map : maps)
+    sum += map.at(incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point));
   return sum / length(maps);
 }
 
@@ -109,14 +117,20 @@ Pose search_exhaustively(const std::vector<CircleMap>& maps, const Microscope& m
   std::vector<std::pair<double, Pose>> best(kTurns, {-HUGE_VAL, {}});
   parallel_for(kTurns, [&](int turn) {
     for (int height = -6; height <= 6; ++height) {
-      Pose pose{.theta_z_deg = turn % (kTurns / 2) * 360.0 / kTurns - 90, .height_mm = microscope.height_mm * std::pow(1.035, height), .mirrored = turn >= kTurns / 2};
+      Pose pose{.theta_z_deg = turn % (kTurns / 2) * 360.0 / kTurns - 90,
+                .height_mm = microscope.height_mm * std::pow(1.035, height),
+                .mirrored = turn >= kTurns / 2};
       Eigen::Matrix2Xd directions(2, length(maps));
-      for (int j = 0; j < length(maps); ++j) directions.col(j) = incidence(microscope.led(pose, maps[j].led), 0, maps[j].point);
+      for (int j = 0; j < length(maps); ++j)
+        directions.col(j) = incidence(microscope.led(pose, maps[j].led), 0, maps[j].point);
       const Vec2 centring = -directions.rowwise().mean();
       // The stated layout wins a near tie.
       const double favour = pose.mirrored || std::abs(pose.theta_z_deg) > 45 ? 0.9 : 1;
       for (int i = 0; i < square(2 * reach + 1); ++i) {
-        const Vec2 offset = centring + Eigen::Vector2i(i % (2 * reach + 1) - reach, i / (2 * reach + 1) - reach).cast<double>() / maps[0].pixels_per_na;
+        const Vec2 offset =
+            centring +
+            Eigen::Vector2i(i % (2 * reach + 1) - reach, i / (2 * reach + 1) - reach).cast<double>() /
+                maps[0].pixels_per_na;
         double score = 0;
         for (int j = 0; j < length(maps); ++j) score += favour * maps[j].at(directions.col(j) + offset);
         if (score <= best[turn].first) continue;
@@ -151,10 +165,13 @@ Direction nearest_peak(const CircleMap& map, const Vec2& predicted) {
 
 }  // namespace
 
-PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options) {
+PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                               const CalibrationOptions& options) {
   const std::vector<cv::Rect> patches = choose_patches(survey, microscope);
   std::vector<CircleMap> maps = circle_maps(stack, survey, microscope, patches[0]);
-  if (maps.size() < 3) fail<CalibrationError>("{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
+  if (maps.size() < 3)
+    fail<CalibrationError>(
+        "{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
   Pose pose = search_exhaustively(maps, microscope);
   const double pixel_na = 1 / maps[0].pixels_per_na;
   const double pixel_mm = pixel_na * microscope.height_mm;
@@ -162,12 +179,14 @@ PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const M
   pose = pattern_search(pose, {pixel_mm, pixel_mm, 0, 0, 1.5, 0.02 * microscope.height_mm, 0}, 4, cost);
   // Scores have unit variance, and the best of a million random boards reaches about this.
   const double contrast = -cost(pose);
-  if (contrast < 5.5 / std::sqrt(maps.size())) fail<CalibrationError>("the brightfield frames' spectra show no clear pupil circles");
+  if (contrast < 5.5 / std::sqrt(maps.size()))
+    fail<CalibrationError>("the brightfield frames' spectra show no clear pupil circles");
 
   BoardPrior prior = BoardPrior::around_nominal(microscope);
   prior.sigma[kCurvature] = 0.03;
   if (patches.size() > 1) {
-    for (int i = 1; i < length(patches); ++i) std::ranges::move(circle_maps(stack, survey, microscope, patches[i]), std::back_inserter(maps));
+    for (int i = 1; i < length(patches); ++i)
+      std::ranges::move(circle_maps(stack, survey, microscope, patches[i]), std::back_inserter(maps));
     const Pose central = pose;
     for (int i = -40; i <= 40; ++i) {
       const Pose trial = with_curvature(central, i * pixel_na / microscope.point(0, 0).norm(), maps[0].point);
@@ -176,7 +195,9 @@ PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const M
   }
   std::vector<Direction> directions;
   directions.reserve(maps.size());
-  for (const CircleMap& map : maps) directions.push_back(nearest_peak(map, incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point)));
+  for (const CircleMap& map : maps)
+    directions.push_back(
+        nearest_peak(map, incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point)));
   const Pose twin = chosen_twin(pose, options);
   if (std::abs(std::remainder(twin.theta_z_deg - pose.theta_z_deg, 360)) > 90) {
     for (Direction& direction : directions) direction.incidence *= -1;

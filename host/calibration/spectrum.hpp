@@ -5,8 +5,9 @@
 
 namespace arcfpm {
 
-/// Finds the pupil's two circles in the spectra of the brightfield frames, after Eckert et al., Appl. Opt. 57,
-/// 5434, but for a rigid board at once. Throws CalibrationError.
-PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options);
+/// Finds the pupil's two circles in the spectra of the brightfield frames, after Eckert et al., Appl. Opt.
+/// 57, 5434, but for a rigid board at once. Throws CalibrationError.
+PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                               const CalibrationOptions& options);
 
 }  // namespace arcfpm

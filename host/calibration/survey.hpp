@@ -49,7 +49,8 @@ struct Survey {
 };
 
 /// Refuses frames that are all black.
-Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope, Run& run);
+Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
+                    Run& run);
 
 std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});
 

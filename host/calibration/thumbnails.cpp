@@ -16,7 +16,8 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
   std::vector<Pixel> peaks(width, 0);
   cv::Mat strip;
   for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
-    if (row % strip_rows == 0) strip = frames.read(frame, cv::Rect(0, row, width, strip_rows) & frames.area());
+    if (row % strip_rows == 0)
+      strip = frames.read(frame, cv::Rect(0, row, width, strip_rows) & frames.area());
     const Pixel* __restrict line = strip.ptr<Pixel>(row % strip_rows);
     Sum* __restrict sum = sums.data();
     Pixel* __restrict peak = peaks.data();

@@ -29,8 +29,9 @@ struct Command {
     int initial;
     std::function<void(int)> set;
   };
-  using Target = std::variant<bool*, int*, unsigned*, double*, std::string*, std::vector<int>*, std::vector<double>*, std::vector<std::string>*,
-                              std::map<std::string, double>*, Choice>;
+  using Target =
+      std::variant<bool*, int*, unsigned*, double*, std::string*, std::vector<int>*, std::vector<double>*,
+                   std::vector<std::string>*, std::map<std::string, double>*, Choice>;
   struct Option {
     std::string flags;
     Target target;
@@ -50,14 +51,19 @@ struct Command {
   template <class T>
   void add(const std::string& flags, T& value, const std::string& help) {
     if constexpr (std::is_enum_v<T>) {
-      options.push_back({flags, Choice{names_of(value), static_cast<int>(value), [&value](int index) { value = static_cast<T>(index); }}, help});
+      options.push_back({flags,
+                         Choice{names_of(value), static_cast<int>(value),
+                                [&value](int index) { value = static_cast<T>(index); }},
+                         help});
     } else {
       options.push_back({flags, &value, help});
     }
   }
 
   template <class T>
-  void require(const std::string& flags, T& value, const std::string& help) { options.push_back({flags, &value, help, true}); }
+  void require(const std::string& flags, T& value, const std::string& help) {
+    options.push_back({flags, &value, help, true});
+  }
 
   void add_output(Output& values, const std::string& help) {
     require("-o,--output", values.output, help);

@@ -13,7 +13,8 @@ std::atomic<bool> stop = false;
 
 std::string duration(double seconds) {
   const auto whole = std::lround(seconds);
-  return whole >= 3600 ? fmt::format("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60) : fmt::format("{}:{:02}", whole / 60, whole % 60);
+  return whole >= 3600 ? fmt::format("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
+                       : fmt::format("{}:{:02}", whole / 60, whole % 60);
 }
 
 /// A closed or full log must not end the job.
@@ -45,10 +46,13 @@ void Console::progress(const std::string& stage, double fraction) {
   stage_ = stage;
   if (quiet || (!started && since_shown_.seconds() < (terminal_ ? 0.1 : 10))) return;
   since_shown_ = {};
-  const std::string state = fraction > 0 ? fmt::format(" {:3.0f}%, ETA {}", 100 * fraction, duration(stage_clock_.seconds() * (1 / fraction - 1))) : " ...";
+  const std::string state = fraction > 0 ? fmt::format(" {:3.0f}%, ETA {}", 100 * fraction,
+                                                       duration(stage_clock_.seconds() * (1 / fraction - 1)))
+                                         : " ...";
   clear();
   const auto filled = static_cast<std::size_t>(std::lround(30 * fraction));
-  show(terminal_ ? fmt::format("{:9} [{:30}]{}", stage, std::string(filled, '#'), state) : stage + state + "\n");
+  show(terminal_ ? fmt::format("{:9} [{:30}]{}", stage, std::string(filled, '#'), state)
+                 : stage + state + "\n");
   line_open_ = terminal_;
 }
 

@@ -35,7 +35,9 @@ Command calibrate_command() {
     }
     const PoseEstimate pose = calibrate(dataset, a->options, job);
     write_pose(a->output, pose, a->overwrite);
-    if (!a->report.empty()) write_calibration_report(dataset, pose, a->report, a->overwrite, a->options.channel, a->options.position, job);
+    if (!a->report.empty())
+      write_calibration_report(dataset, pose, a->report, a->overwrite, a->options.channel,
+                               a->options.position, job);
   };
   return command;
 }
@@ -50,7 +52,8 @@ Command reconstruct_command() {
   command.require("input", a->input, kInputHelp);
   command.require("-o,--output", a->output, "The result, as HDF5; {shard} stands for the shard's number");
   command.add("--pose", a->pose, "auto, nominal or a pose file");
-  command.add("--shard", a->shard, "I/N solves part I (from 0) of N, for merge; auto takes both from Slurm or mpirun");
+  command.add("--shard", a->shard,
+              "I/N solves part I (from 0) of N, for merge; auto takes both from Slurm or mpirun");
   command.add_all(a->options);
   command.add_all(a->options.calibration);
   command.run = [a](const Job& job) {
@@ -59,7 +62,8 @@ Command reconstruct_command() {
       const Shard shard = parse_shard(a->shard);
       options.shard_index = shard.index;
       options.shard_count = shard.count;
-      if (const auto at = a->output.find("{shard}"); at != std::string::npos) a->output.replace(at, std::size("{shard}") - 1, std::to_string(shard.index));
+      if (const auto at = a->output.find("{shard}"); at != std::string::npos)
+        a->output.replace(at, std::size("{shard}") - 1, std::to_string(shard.index));
     }
     const Dataset dataset = Dataset::open(a->input);
     if (a->pose == "nominal") {
@@ -70,8 +74,10 @@ Command reconstruct_command() {
     }
     const ReconstructionSummary summary = reconstruct(dataset, a->output, options, job);
     std::string times;
-    for (const auto& [stage, seconds] : summary.seconds) times += fmt::format("; {} {:.1f} s", stage, seconds);
-    job.log(Severity::info, fmt::format("wrote {}: {} tiles, {} updates{}", a->output, summary.tiles, summary.updates, times));
+    for (const auto& [stage, seconds] : summary.seconds)
+      times += fmt::format("; {} {:.1f} s", stage, seconds);
+    job.log(Severity::info, fmt::format("wrote {}: {} tiles, {} updates{}", a->output, summary.tiles,
+                                        summary.updates, times));
   };
   return command;
 }
@@ -106,20 +112,25 @@ struct SimulateArguments : Output {
     DatasetInfo& info = options.microscope = like.empty() ? base.microscope : Dataset::open(like).info();
     options.pose = like.empty() ? base.pose : nominal_pose(info);
     const auto given = [](const char* flag, const auto& values, std::size_t count) {
-      if (!values.empty() && values.size() != count) fail("{} takes {} numbers, not {}", flag, count, values.size());
+      if (!values.empty() && values.size() != count)
+        fail("{} takes {} numbers, not {}", flag, count, values.size());
       return !values.empty();
     };
-    if (given("--pose", pose, 6)) options.pose = {pose[0], pose[1], pose[2], pose[3], pose[4], pose[5], options.pose.pupil_curvature_per_mm};
+    if (given("--pose", pose, 6))
+      options.pose = {
+          pose[0], pose[1], pose[2], pose[3], pose[4], pose[5], options.pose.pupil_curvature_per_mm};
     if (pupil_mm != 0) options.pose.pupil_curvature_per_mm = 1 / pupil_mm;
     options.pose.mirrored = mirrored;
     if (given("--size", size, 2)) std::tie(info.cols, info.rows) = std::pair(size[0], size[1]);
     if (!wavelengths_nm.empty()) info.channels.clear();
     for (const double wavelength : wavelengths_nm) info.channels.push_back({"", wavelength * 1e-9});
     if (!given("--fields", fields, 2)) return;
-    if (std::ranges::min(fields) < 1 || std::ranges::max(fields) > 64) fail("--fields takes 1 to 64 along each axis");
+    if (std::ranges::min(fields) < 1 || std::ranges::max(fields) > 64)
+      fail("--fields takes 1 to 64 along each axis");
     const double step_m = 0.75 * info.camera_pixel_m / info.magnification;
     info.stage_positions_m.clear();
-    for (const auto& [x, y, z] : grid_positions({fields[0], fields[1], step_m})) info.stage_positions_m.push_back({x * info.cols, y * info.rows});
+    for (const auto& [x, y, z] : grid_positions({fields[0], fields[1], step_m}))
+      info.stage_positions_m.push_back({x * info.cols, y * info.rows});
   }
 };
 
@@ -130,7 +141,8 @@ Command simulate_command() {
   command.add("--preset", a->preset, "The microscope: demo, slide, paper-crop or paper-binned");
   command.add("--like", a->like, "Take the microscope from this data set or rig file instead");
   command.add("--pose", a->pose, "dx dy (mm), theta_x theta_y theta_z (degrees) and height (mm)");
-  command.add("--pupil-mm", a->pupil_mm, "The entrance pupil's distance; inf is telecentric and 0 the preset's");
+  command.add("--pupil-mm", a->pupil_mm,
+              "The entrance pupil's distance; inf is telecentric and 0 the preset's");
   command.add("--mirrored", a->mirrored, "Reverse the board's x axis");
   command.add("--size", a->size, "The frames' width and height");
   command.add("--wavelengths-nm", a->wavelengths_nm, "One channel for each");
@@ -146,6 +158,8 @@ Command simulate_command() {
 
 }  // namespace
 
-std::vector<Command> data_commands() { return {reconstruct_command(), calibrate_command(), import_command(), rig_command(), simulate_command()}; }
+std::vector<Command> data_commands() {
+  return {reconstruct_command(), calibrate_command(), import_command(), rig_command(), simulate_command()};
+}
 
 }  // namespace arcfpm::cli

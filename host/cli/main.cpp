@@ -18,11 +18,17 @@ struct Binder {
   CLI::Option* operator()(bool* value) const { return app.add_flag(option.flags, *value, option.help); }
   CLI::Option* operator()(std::map<std::string, double>* values) const {
     const auto set = [values](const std::vector<std::string>& texts) { *values = parse_assignments(texts); };
-    return app.add_option_function<std::vector<std::string>>(option.flags, set, option.help)->delimiter(',')->allow_extra_args(false);
+    return app.add_option_function<std::vector<std::string>>(option.flags, set, option.help)
+        ->delimiter(',')
+        ->allow_extra_args(false);
   }
   CLI::Option* operator()(const Command::Choice& choice) const {
-    const auto set = [choice](const std::string& name) { choice.set(static_cast<int>(std::ranges::find(choice.names, name) - choice.names.begin())); };
-    return app.add_option_function<std::string>(option.flags, set, option.help)->check(CLI::IsMember(choice.names))->default_str(choice.names[choice.initial]);
+    const auto set = [choice](const std::string& name) {
+      choice.set(static_cast<int>(std::ranges::find(choice.names, name) - choice.names.begin()));
+    };
+    return app.add_option_function<std::string>(option.flags, set, option.help)
+        ->check(CLI::IsMember(choice.names))
+        ->default_str(choice.names[choice.initial]);
   }
   template <class T>
   CLI::Option* operator()(std::vector<T>* values) const {
@@ -30,11 +36,16 @@ struct Binder {
     return option.flags.starts_with('-') ? added->delimiter(',') : added;
   }
   template <class T>
-  CLI::Option* operator()(T* value) const { return app.add_option(option.flags, *value, option.help)->capture_default_str(); }
+  CLI::Option* operator()(T* value) const {
+    return app.add_option(option.flags, *value, option.help)->capture_default_str();
+  }
 };
 
 int run(int argc, char** argv, Console& console) {
-  CLI::App app("Fourier ptychographic microscopy: raw frames to amplitude and phase, with the LED board calibrated from the frames.", "arcfpm");
+  CLI::App app(
+      "Fourier ptychographic microscopy: raw frames to amplitude and phase, with the LED board calibrated "
+      "from the frames.",
+      "arcfpm");
   app.set_version_flag("--version", "arcfpm " + version());
   app.require_subcommand(1);
   Job job{.log = [&](Severity severity, const std::string& message) { console.say(severity, message); },
@@ -48,7 +59,8 @@ int run(int argc, char** argv, Console& console) {
     command.add("--memory", memory, "A budget like 4G; by default what the job was given");
     command.add("-q,--quiet", console.quiet, "Show only warnings and errors");
     CLI::App& sub = *app.add_subcommand(command.name, command.summary);
-    for (const Command::Option& option : command.options) std::visit(Binder{sub, option}, option.target)->required(option.required);
+    for (const Command::Option& option : command.options)
+      std::visit(Binder{sub, option}, option.target)->required(option.required);
   }
   try {
     app.parse(argc, argv);
@@ -83,7 +95,8 @@ int main(int argc, char** argv) {
   } catch (const CalibrationError& error) {
     return report(error.what(), cli::kNoPose);
   } catch (const Stopped&) {
-    return report("stopped early; a reconstruction's finished tiles are kept, and --resume goes on from them", cli::kResumable);
+    return report("stopped early; a reconstruction's finished tiles are kept, and --resume goes on from them",
+                  cli::kResumable);
   } catch (const std::bad_alloc&) {
     return report("out of memory; give the job more, or set a lower --memory or --threads", cli::kFailed);
   } catch (const std::exception& error) {

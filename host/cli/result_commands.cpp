@@ -11,7 +11,8 @@ namespace {
 constexpr const char* kResultHelp = "A result of reconstruct or merge";
 
 void print(const std::string& text) {
-  if (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0) throw Error("standard output cannot be written");
+  if (std::fputs(text.c_str(), stdout) < 0 || std::fflush(stdout) != 0)
+    throw Error("standard output cannot be written");
 }
 
 Command merge_command() {
@@ -22,7 +23,9 @@ Command merge_command() {
   Command command{"merge", "Stitch the shards of a reconstruction"};
   command.require("shards", a->shards, "All the files that reconstruct --shard wrote");
   command.add_output(*a, "The result, as HDF5");
-  command.run = [a](const Job& job) { merge({a->shards.begin(), a->shards.end()}, a->output, a->overwrite, job); };
+  command.run = [a](const Job& job) {
+    merge({a->shards.begin(), a->shards.end()}, a->output, a->overwrite, job);
+  };
   return command;
 }
 
@@ -58,7 +61,9 @@ Command refocus_command() {
   command.require("result", a->input, kResultHelp);
   command.require("--distance-um", a->distance_um, "Positive is away from the LEDs");
   command.add_output(*a, "The new result, as HDF5");
-  command.run = [a](const Job& job) { refocus(a->input, a->output, a->distance_um * 1e-6, a->overwrite, job); };
+  command.run = [a](const Job& job) {
+    refocus(a->input, a->output, a->distance_um * 1e-6, a->overwrite, job);
+  };
   return command;
 }
 
@@ -88,7 +93,9 @@ Command bench_command() {
   command.add("--folder", a->first, "Keep simulated workloads here for the next run");
   command.add("--json", options.json, "Print JSON");
   command.add_all(options.reconstruction);
-  std::erase_if(command.options, [](const Command::Option& option) { return option.flags == "--resume" || option.flags == "--overwrite"; });
+  std::erase_if(command.options, [](const Command::Option& option) {
+    return option.flags == "--resume" || option.flags == "--overwrite";
+  });
   command.run = [a](const Job& job) {
     a->second.folder = a->first;
     print(benchmark(a->second, job));
@@ -97,17 +104,22 @@ Command bench_command() {
 }
 
 Command selftest_command() {
-  return {"selftest", "Compare the CPU path and each GPU with the reference, and time them", {}, [](const Job& job) {
+  return {"selftest",
+          "Compare the CPU path and each GPU with the reference, and time them",
+          {},
+          [](const Job& job) {
             const SelfTest test = self_test(job);
             print(test.table);
-            if (!test.passed) throw Error("a back end computes wrong results on this machine; do not use it here");
+            if (!test.passed)
+              throw Error("a back end computes wrong results on this machine; do not use it here");
           }};
 }
 
 }  // namespace
 
 std::vector<Command> result_commands() {
-  return {merge_command(), export_command(), report_command(), refocus_command(), inspect_command(), bench_command(), selftest_command()};
+  return {merge_command(),   export_command(), report_command(),  refocus_command(),
+          inspect_command(), bench_command(),  selftest_command()};
 }
 
 }  // namespace arcfpm::cli

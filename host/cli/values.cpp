@@ -12,7 +12,9 @@ namespace {
 
 std::optional<int> whole_number(const char* text) {
   const auto value = parse_number(text != nullptr ? text : "");
-  return value && *value == std::floor(*value) && std::abs(*value) < 1e9 ? std::optional(static_cast<int>(*value)) : std::nullopt;
+  return value && *value == std::floor(*value) && std::abs(*value) < 1e9
+             ? std::optional(static_cast<int>(*value))
+             : std::nullopt;
 }
 
 std::optional<int> from_environment(const char* name) { return whole_number(std::getenv(name)); }
@@ -21,10 +23,15 @@ Shard shard_from_environment() {
   const auto task = from_environment("SLURM_ARRAY_TASK_ID");
   const auto tasks = from_environment("SLURM_ARRAY_TASK_COUNT");
   if (task && tasks) {
-    return {(*task - from_environment("SLURM_ARRAY_TASK_MIN").value_or(0)) / std::max(1, from_environment("SLURM_ARRAY_TASK_STEP").value_or(1)), *tasks};
+    return {(*task - from_environment("SLURM_ARRAY_TASK_MIN").value_or(0)) /
+                std::max(1, from_environment("SLURM_ARRAY_TASK_STEP").value_or(1)),
+            *tasks};
   }
-  for (const auto& [rank, size] : {std::pair{"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"}, {"PMI_RANK", "PMI_SIZE"}, {"SLURM_PROCID", "SLURM_NTASKS"}}) {
-    if (from_environment(rank) && from_environment(size)) return {*from_environment(rank), *from_environment(size)};
+  for (const auto& [rank, size] : {std::pair{"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"},
+                                   {"PMI_RANK", "PMI_SIZE"},
+                                   {"SLURM_PROCID", "SLURM_NTASKS"}}) {
+    if (from_environment(rank) && from_environment(size))
+      return {*from_environment(rank), *from_environment(size)};
   }
   fail("--shard auto needs a Slurm job array, srun or mpirun; outside them give --shard I/N");
 }
@@ -36,7 +43,8 @@ Shard parse_shard(const std::string& text) {
   const auto parts = split(text, '/');
   const auto index = whole_number(parts[0].c_str());
   const auto count = whole_number(parts.back().c_str());
-  if (parts.size() != 2 || !index || !count || *count < 1) fail("--shard '{}' must be I/N, like 0/8, or auto", text);
+  if (parts.size() != 2 || !index || !count || *count < 1)
+    fail("--shard '{}' must be I/N, like 0/8, or auto", text);
   return {*index, *count};
 }
 
@@ -45,8 +53,10 @@ std::uint64_t parse_bytes(const std::string& text) {
   const auto unit = lower.find_first_of("mgt");
   const auto number = parse_number(lower.substr(0, unit));
   const std::string rest = unit == std::string::npos ? "?" : lower.substr(unit + 1);
-  if (!number || (!rest.empty() && rest != "b" && rest != "ib")) fail("--memory '{}' must be a size like 512M or 4G", text);
-  const double bytes = std::ldexp(*number, 20 + 10 * static_cast<int>(std::string_view("mgt").find(lower[unit])));
+  if (!number || (!rest.empty() && rest != "b" && rest != "ib"))
+    fail("--memory '{}' must be a size like 512M or 4G", text);
+  const double bytes =
+      std::ldexp(*number, 20 + 10 * static_cast<int>(std::string_view("mgt").find(lower[unit])));
   if (bytes < 1 << 27 || bytes > 1e18) fail("--memory '{}' is out of range; give at least 128M", text);
   return static_cast<std::uint64_t>(bytes);
 }

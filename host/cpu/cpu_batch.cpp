@@ -24,12 +24,14 @@ std::vector<std::vector<Complex>> SingleTileBatch::images() {
   for (int fy = -reach; fy <= reach; ++fy) {
     Complex* line = image[wrapped(fy, size.image)];
     for (int fx = -reach; fx <= reach; ++fx) {
-      line[fx < 0 ? fx + size.image : fx] = spectrum_at(centre + fy, centre + fx) * shape.centring[centre + fy] * shape.centring[centre + fx];
+      line[fx < 0 ? fx + size.image : fx] =
+          spectrum_at(centre + fy, centre + fx) * shape.centring[centre + fy] * shape.centring[centre + fx];
     }
   }
   cv::dft(image, image, cv::DFT_INVERSE);
   for (int row = 0; row < size.image; ++row) {
-    for (int col = 0; col < size.image; ++col) image(row, col) *= shape.flattening[row] * shape.flattening[col];
+    for (int col = 0; col < size.image; ++col)
+      image(row, col) *= shape.flattening[row] * shape.flattening[col];
   }
   return images;
 }

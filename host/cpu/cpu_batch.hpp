@@ -28,11 +28,13 @@ class SingleTileBatch : public Batch {
 class CpuBackend final : public Backend {
  public:
   using Factory = std::unique_ptr<Batch> (*)(const TileShape&);
-  CpuBackend(std::string name, int threads, Factory factory) : name_(std::move(name)), threads_(threads), factory_(factory) {}
+  CpuBackend(std::string name, int threads, Factory factory)
+      : name_(std::move(name)), threads_(threads), factory_(factory) {}
 
   [[nodiscard]] std::string name() const override { return name_; }
   [[nodiscard]] int lanes() const override { return threads_; }
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(int /*lane*/, const TileShape& shape, int /*wanted*/) const override {
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int /*lane*/, const TileShape& shape,
+                                                  int /*wanted*/) const override {
     return factory_(shape);
   }
 

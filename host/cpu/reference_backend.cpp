@@ -35,7 +35,8 @@ class ReferenceBatch final : public SingleTileBatch {
     cv::Mat1f resampled(size.grid, image.cols, 0.0F);
     for (int row = 0; row < size.grid; ++row) {
       for (int t = 0; t < taps; ++t) {
-        for (int col = 0; col < image.cols; ++col) resampled(row, col) += weights[row * taps + t] * image(first[row] + t, col);
+        for (int col = 0; col < image.cols; ++col)
+          resampled(row, col) += weights[row * taps + t] * image(first[row] + t, col);
       }
     }
     return resampled;
@@ -77,10 +78,12 @@ class ReferenceBatch final : public SingleTileBatch {
       return spectrum_(size.spectrum / 2 + ky - shift.whole_y, size.spectrum / 2 + kx - shift.whole_x);
     };
     const auto opening = [&](int kx, int ky) {
-      return aperture(size.pupil_radius, static_cast<float>(kx) + shift.rest_x, static_cast<float>(ky) + shift.rest_y);
+      return aperture(size.pupil_radius, static_cast<float>(kx) + shift.rest_x,
+                      static_cast<float>(ky) + shift.rest_y);
     };
     const auto pupil = [&](int i, int kx, int ky) {
-      return opening(kx, ky) * pupil_.value[i] * small_turn<Complex>(shift.rest_x * pupil_.slope_x[i] + shift.rest_y * pupil_.slope_y[i]);
+      return opening(kx, ky) * pupil_.value[i] *
+             small_turn<Complex>(shift.rest_x * pupil_.slope_x[i] + shift.rest_y * pupil_.slope_y[i]);
     };
 
     Field field(size.grid, size.grid, Complex());
@@ -99,7 +102,9 @@ class ReferenceBatch final : public SingleTileBatch {
     for_window([&](int i, int kx, int ky, int row, int col) {
       const Complex before = object(kx, ky);
       const Complex transfer = pupil(i, kx, ky);
-      const Complex correction = field(row, col) * notch_weight(frame.notch, static_cast<float>(kx - shift.whole_x), static_cast<float>(ky - shift.whole_y));
+      const Complex correction =
+          field(row, col) * notch_weight(frame.notch, static_cast<float>(kx - shift.whole_x),
+                                         static_cast<float>(ky - shift.whole_y));
       if (update == PupilUpdate::sequential) {
         object(kx, ky) += frame.step / pupil_peak * std::conj(transfer) * correction;
         pupil_.value[i] += frame.step / object_peak * opening(kx, ky) * std::conj(before) * correction;
@@ -139,9 +144,10 @@ class ReferenceBatch final : public SingleTileBatch {
 }  // namespace
 
 std::unique_ptr<Backend> make_reference_backend(int threads) {
-  return std::make_unique<CpuBackend>("reference", threads, [](const TileShape& shape) -> std::unique_ptr<Batch> {
-    return std::make_unique<ReferenceBatch>(shape);
-  });
+  return std::make_unique<CpuBackend>("reference", threads,
+                                      [](const TileShape& shape) -> std::unique_ptr<Batch> {
+                                        return std::make_unique<ReferenceBatch>(shape);
+                                      });
 }
 
 }  // namespace arcfpm

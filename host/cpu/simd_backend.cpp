@@ -45,7 +45,8 @@ class SimdBatch final : public SingleTileBatch {
         const float ky = window_frequency(size, row);
         const float nearest_x = std::clamp(0.0F, kx - 0.5F, kx + kLanes - 0.5F);
         if (aperture(size.pupil_radius, nearest_x, std::clamp(0.0F, ky - 0.5F, ky + 0.5F)) == 0) continue;
-        spans.push_back({row, col, static_cast<int>(2 * stride_ * row + col), static_cast<int>((col / kLanes * width_ + row) * kPair), kx, ky});
+        spans.push_back({row, col, static_cast<int>(2 * stride_ * row + col),
+                         static_cast<int>((col / kLanes * width_ + row) * kPair), kx, ky});
       }
     }
     return spans;
@@ -56,11 +57,14 @@ class SimdBatch final : public SingleTileBatch {
   void for_pupil_pixels(Visit visit) const {
     for (std::ptrdiff_t i = 0; i < length(spans_); ++i) {
       const int lanes = std::min<int>(kLanes, size.window - spans_[i].col);
-      for (int lane = 0; lane < lanes; ++lane) visit(spans_[i].row * size.window + spans_[i].col + lane, i, lane);
+      for (int lane = 0; lane < lanes; ++lane)
+        visit(spans_[i].row * size.window + spans_[i].col + lane, i, lane);
     }
   }
 
-  [[nodiscard]] float* amplitudes(int frame) const { return amplitudes_.data() + volume(frame, size.grid, size.grid); }
+  [[nodiscard]] float* amplitudes(int frame) const {
+    return amplitudes_.data() + volume(frame, size.grid, size.grid);
+  }
 
   void load_tile(const TileInput& tile) override {
     for (int j = 0; j < size.frames; ++j) {
@@ -134,7 +138,8 @@ class SimdBatch final : public SingleTileBatch {
       const FrameControl& frame = tile.frames[j];
       if (frame.step < 0) continue;
       const Peaks peaks = gather<Update>(frame);
-      tile.sums[j] = projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), {amplitudes(j + 1)});
+      tile.sums[j] =
+          projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), {amplitudes(j + 1)});
       if (frame.step == 0) continue;
       if (frame.notch > 0) apply_notch(frame);
       scatter<Update>(frame, peaks);
@@ -146,18 +151,23 @@ class SimdBatch final : public SingleTileBatch {
   };
 
   [[nodiscard]] float* window(const SplitShift& shift) const {
-    return spectrum_.data() + 2 * stride_ * window_origin(size, shift.whole_y) + window_origin(size, shift.whole_x);
+    return spectrum_.data() + 2 * stride_ * window_origin(size, shift.whole_y) +
+           window_origin(size, shift.whole_x);
   }
 
   /// aperture() for the lanes of a span.
   struct Opening {
     Opening(float radius, const SplitShift& shift)
-        : lanes(hn::Iota(Tag(), 0) + splat(shift.rest_x)), rest_y(splat(shift.rest_y)), rim(splat(radius * radius + radius)), scale(splat(0.5F / radius)) {}
+        : lanes(hn::Iota(Tag(), 0) + splat(shift.rest_x)),
+          rest_y(splat(shift.rest_y)),
+          rim(splat(radius * radius + radius)),
+          scale(splat(0.5F / radius)) {}
 
     [[nodiscard]] HWY_INLINE V at(const Span& span) const {
       const V kx = lanes + splat(span.kx);
       const V ky = rest_y + splat(span.ky);
-      return hn::Min(splat(1), hn::Max(hn::Zero(Tag()), hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, rim)) * scale));
+      return hn::Min(splat(1),
+                     hn::Max(hn::Zero(Tag()), hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, rim)) * scale));
     }
 
     V lanes, rest_y, rim, scale;
@@ -176,10 +186,13 @@ class SimdBatch final : public SingleTileBatch {
     V pupil_peak = splat(kTiny);
     for (const Span& span : spans_) {
       const V open = opening.at(span);
-      const V turn = hn::MulAdd(splat(shift.rest_x), load_real(pupil + kPair), splat(shift.rest_y) * load_real(pupil + kPair + kLanes));
+      const V turn = hn::MulAdd(splat(shift.rest_x), load_real(pupil + kPair),
+                                splat(shift.rest_y) * load_real(pupil + kPair + kLanes));
       const V open_turn = open * turn;
-      const CV transfer = times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
-      const CV object{hn::LoadU(Tag(), origin + span.in_spectrum), hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
+      const CV transfer =
+          times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      const CV object{hn::LoadU(Tag(), origin + span.in_spectrum),
+                      hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
       store_pair(transfer, transfers);
       store_pair(times(object, transfer), exit + span.in_strips);
       if constexpr (Update == PupilUpdate::sequential) {
@@ -200,7 +213,8 @@ class SimdBatch final : public SingleTileBatch {
       const V f_squared = hn::MulAdd(fx, fx, splat(square(span.ky - static_cast<float>(shift.whole_y))));
       const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
       float* correction = correction_.data() + span.in_strips;
-      store_pair(scaled(load_pair(correction), fourth_power / (fourth_power + splat(square(frame.notch)))), correction);
+      store_pair(scaled(load_pair(correction), fourth_power / (fourth_power + splat(square(frame.notch)))),
+                 correction);
     }
   }
 
@@ -224,14 +238,17 @@ class SimdBatch final : public SingleTileBatch {
       hn::StoreU(updated.im, Tag(), at + stride);
       if constexpr (Update == PupilUpdate::sequential) {
         float* pupil = pupil_.data() + i * 2 * kPair;
-        const V pupil_step = Opening(size.pupil_radius, shift).at(span) * splat(frame.step * normalise / peaks.object);
+        const V pupil_step =
+            Opening(size.pupil_radius, shift).at(span) * splat(frame.step * normalise / peaks.object);
         store_pair(add_scaled(conj_times(object, correction), pupil_step, load_pair(pupil)), pupil);
       } else if constexpr (Update == PupilUpdate::pooled) {
         float* sums = pooled_.data() + i * kPair;
         const CV exit = load_pair(exit_.data() + span.in_strips);
         const V power = norm(exit);
         const V say = cap / (cap + power);
-        store_pair(add_scaled({conj_times(exit, correction).im * splat(normalise), power}, say, load_pair(sums)), sums);
+        store_pair(
+            add_scaled({conj_times(exit, correction).im * splat(normalise), power}, say, load_pair(sums)),
+            sums);
       }
       ++i;
     }
@@ -256,7 +273,8 @@ class SimdBatch final : public SingleTileBatch {
 std::unique_ptr<Batch> make_simd_batch(const TileShape& shape) { return std::make_unique<SimdBatch>(shape); }
 
 std::unique_ptr<Backend> make_target_backend(int threads) {
-  return std::make_unique<CpuBackend>(std::string("cpu (") + hwy::TargetName(HWY_TARGET) + ")", threads, make_simd_batch);
+  return std::make_unique<CpuBackend>(std::string("cpu (") + hwy::TargetName(HWY_TARGET) + ")", threads,
+                                      make_simd_batch);
 }
 
 }  // namespace arcfpm::HWY_NAMESPACE
@@ -267,7 +285,9 @@ namespace arcfpm {
 
 HWY_EXPORT(make_target_backend);
 
-std::unique_ptr<Backend> make_simd_backend(int threads) { return HWY_DYNAMIC_DISPATCH(make_target_backend)(threads); }
+std::unique_ptr<Backend> make_simd_backend(int threads) {
+  return HWY_DYNAMIC_DISPATCH(make_target_backend)(threads);
+}
 
 }  // namespace arcfpm
 #endif

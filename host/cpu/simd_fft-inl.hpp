@@ -42,10 +42,16 @@ HWY_INLINE void store_pair(CV value, float* to) {
 }
 HWY_INLINE V norm(CV a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
 HWY_INLINE CV scaled(CV a, V factor) { return {a.re * factor, a.im * factor}; }
-HWY_INLINE CV add_scaled(CV a, V factor, CV sum) { return {hn::MulAdd(a.re, factor, sum.re), hn::MulAdd(a.im, factor, sum.im)}; }
-HWY_INLINE CV times(CV a, CV b) { return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)}; }
+HWY_INLINE CV add_scaled(CV a, V factor, CV sum) {
+  return {hn::MulAdd(a.re, factor, sum.re), hn::MulAdd(a.im, factor, sum.im)};
+}
+HWY_INLINE CV times(CV a, CV b) {
+  return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
+}
 /// conj(a) * b
-HWY_INLINE CV conj_times(CV a, CV b) { return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)}; }
+HWY_INLINE CV conj_times(CV a, CV b) {
+  return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)};
+}
 
 /// sum = a + w b and difference = a - w b, for w = exp(Sign i pi Eighths / 8).
 template <int Sign, int Eighths>
@@ -58,7 +64,8 @@ HWY_INLINE void butterfly(CV a, CV b, CV& sum, CV& difference) {
     (Sign > 0 ? difference : sum) = CV{a.re + b.im, a.im - b.re};
   } else {
     // w = cos (1 + i tan) makes this six fused multiply-adds.
-    constexpr std::array<float, 4> kCosine{1, 0.92387953251128674F, 0.70710678118654752F, 0.38268343236508977F};
+    constexpr std::array<float, 4> kCosine{1, 0.92387953251128674F, 0.70710678118654752F,
+                                           0.38268343236508977F};
     constexpr float kCos = Eighths < 4 ? kCosine[Eighths % 4] : -kCosine[(8 - Eighths) % 4];
     constexpr float kTan = Sign * kCosine[(Eighths < 4 ? 4 - Eighths : Eighths - 4) % 4] / kCos;
     const CV turned{hn::NegMulAdd(splat(kTan), b.im, b.re), hn::MulAdd(splat(kTan), b.re, b.im)};
@@ -88,7 +95,8 @@ HWY_INLINE void small_dft(const CV* in, CV* out) {
 }
 
 /// Transposes kLanes vectors.
-HWY_INLINE void transpose(const float* from, std::ptrdiff_t from_stride, float* to, std::ptrdiff_t to_stride) {
+HWY_INLINE void transpose(const float* from, std::ptrdiff_t from_stride, float* to,
+                          std::ptrdiff_t to_stride) {
   V rows[kLanes];
 #pragma GCC unroll 16
   for (int i = 0; i < kLanes; ++i) rows[i] = load_real(from + i * from_stride);
@@ -136,7 +144,8 @@ class PrunedFft {
       small_dft<kOuter, +1, kLive>(in, out);
       store_pair(out[0], work + j * kPair);
 #pragma GCC unroll 16
-      for (int k = 1; k < kOuter; ++k) store_pair(times(twiddle(j, k), out[k]), work + (k * kInner + j) * kPair);
+      for (int k = 1; k < kOuter; ++k)
+        store_pair(times(twiddle(j, k), out[k]), work + (k * kInner + j) * kPair);
     }
   }
 
@@ -147,7 +156,8 @@ class PrunedFft {
       CV out[kOuter];
       in[0] = load_pair(work + j * kPair);
 #pragma GCC unroll 16
-      for (int k = 1; k < kOuter; ++k) in[k] = conj_times(twiddle(j, k), load_pair(work + (k * kInner + j) * kPair));
+      for (int k = 1; k < kOuter; ++k)
+        in[k] = conj_times(twiddle(j, k), load_pair(work + (k * kInner + j) * kPair));
       small_dft<kOuter, -1>(in, out);
 #pragma GCC unroll 16
       for (int i = 0; i < kLive; ++i) store_pair(out[i], to + (i * kInner + j) * kPair);

@@ -38,28 +38,33 @@ class FramePreparer {
     for (std::ptrdiff_t top = 0; top < size.grid; top += kLanes) {
       for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
         for (std::ptrdiff_t col = 0; col < padded_; col += kLanes) {
-          store_real(resampled(raw() + col, size.camera, samples_[top + lane]), rows_.data() + lane * padded_ + col);
+          store_real(resampled(raw() + col, size.camera, samples_[top + lane]),
+                     rows_.data() + lane * padded_ + col);
         }
       }
-      for (std::ptrdiff_t col = 0; col < padded_; col += kLanes) transpose(rows_.data() + col, padded_, columns_.data() + col * kLanes, kLanes);
+      for (std::ptrdiff_t col = 0; col < padded_; col += kLanes)
+        transpose(rows_.data() + col, padded_, columns_.data() + col * kLanes, kLanes);
       const V sy = load_real(sweeps_.data() + top) + splat(frame.shift_y);
       for (int col = 0; col < size.grid; ++col, amplitudes += kLanes) {
         const V value = resampled(columns_.data(), kLanes, samples_[col]);
         const V s_squared = hn::MulAdd(sy, sy, splat(square(frame.shift_x + sweeps_.data()[col])));
         const auto usable = hn::AndNot(hn::And(s_squared > inner, s_squared < outer), hn::IsFinite(value));
-        const V amplitude = hn::Sqrt(hn::Max(zero, hn::MulAdd(value, splat(frame.scale), splat(frame.offset))));
+        const V amplitude =
+            hn::Sqrt(hn::Max(zero, hn::MulAdd(value, splat(frame.scale), splat(frame.offset))));
         store_real(hn::IfThenElse(usable, amplitude, splat(kIgnored)), amplitudes);
       }
     }
   }
 
  private:
-  [[nodiscard]] HWY_INLINE V resampled(const float* pixels, std::ptrdiff_t stride, std::ptrdiff_t sample) const {
+  [[nodiscard]] HWY_INLINE V resampled(const float* pixels, std::ptrdiff_t stride,
+                                       std::ptrdiff_t sample) const {
     const Resampler& resampler = shape_->resampler;
     const float* weights = resampler.weights.data() + sample * resampler.taps;
     pixels += resampler.first[sample] * stride;
     V sum = hn::Zero(Tag());
-    for (int t = 0; t < resampler.taps; ++t) sum = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + t * stride), sum);
+    for (int t = 0; t < resampler.taps; ++t)
+      sum = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + t * stride), sum);
     return sum;
   }
 

@@ -24,8 +24,8 @@ class Projection {
   [[nodiscard]] virtual int width() const = 0;
   [[nodiscard]] virtual int sample_at(int position) const = 0;
   /// The correction is not normalised. `ahead` is fetched into the cache meanwhile.
-  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, const float* exit, float* correction,
-                            Prefetcher ahead) = 0;
+  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, const float* exit,
+                            float* correction, Prefetcher ahead) = 0;
 };
 
 struct VectorSums {
@@ -43,10 +43,11 @@ HWY_INLINE V rough_inverse_root(V value) {
 
 HWY_INLINE VectorSums zero_sums() { return {splat(0), splat(0), splat(0), splat(0), splat(0)}; }
 
-/// The inverse's last sweep, constrain() and the forward transform's first sweep, without leaving the registers.
+/// The inverse's last sweep, constrain() and the forward transform's first sweep, without leaving the
+/// registers.
 template <int Size, int Inner>
-HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RESTRICT amplitudes, float* HWY_RESTRICT work,
-                                  VectorSums& totals, Prefetcher& prefetcher) {
+HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RESTRICT amplitudes,
+                                  float* HWY_RESTRICT work, VectorSums& totals, Prefetcher& prefetcher) {
   VectorSums sums = zero_sums();  // by strip, which keeps their rounding small
   Prefetcher ahead = prefetcher;
   const V background = splat(frame.background + kTiny);
@@ -79,14 +80,17 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
 #pragma GCC unroll 16
     for (int i = 0; i < Inner; ++i) store_pair(spectrum[i], work + (first + i) * kPair);
   }
-  totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power, totals.pull + sums.pull, totals.stiffness + sums.stiffness};
+  totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power,
+            totals.pull + sums.pull, totals.stiffness + sums.stiffness};
   prefetcher = ahead;
 }
 
 /// Transposes `blocks` squares of complex vectors.
-HWY_NOINLINE void transpose_blocks(const float* from, std::ptrdiff_t from_step, float* to, std::ptrdiff_t to_step, int blocks) {
+HWY_NOINLINE void transpose_blocks(const float* from, std::ptrdiff_t from_step, float* to,
+                                   std::ptrdiff_t to_step, int blocks) {
   for (int block = 0; block < blocks; ++block, from += from_step, to += to_step) {
-    for (const std::ptrdiff_t part : {std::ptrdiff_t{0}, kLanes}) transpose(from + part, kPair, to + part, kPair);
+    for (const std::ptrdiff_t part : {std::ptrdiff_t{0}, kLanes})
+      transpose(from + part, kPair, to + part, kPair);
   }
 }
 
@@ -117,7 +121,8 @@ class SizedProjection final : public Projection {
       inner_sweep<Size, Fft::kInner, -1>(work);
       fft_.collect(work, correction + strip * kStrip);
     }
-    return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.pull), total(sums.stiffness)};
+    return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.pull),
+            total(sums.stiffness)};
   }
 
  private:

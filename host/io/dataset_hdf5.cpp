@@ -22,7 +22,8 @@ template <std::size_t Columns>
 std::vector<std::array<double, Columns>> read_rows(const h5::Node& array) {
   const h5::Shape shape = array.shape();
   if (shape.size() != 2 || shape[1] != Columns) {
-    refuse(array.path(), "{} has the shape [{}]; it must be [count, {}]", array.name(), fmt::join(shape, ", "), Columns);
+    refuse(array.path(), "{} has the shape [{}]; it must be [count, {}]", array.name(),
+           fmt::join(shape, ", "), Columns);
   }
   const std::vector<double> values = array.values();
   std::vector<std::array<double, Columns>> rows(shape[0]);
@@ -36,10 +37,12 @@ std::optional<double> optional_number(const h5::Node& file, const char* name) {
 
 cv::Mat1f read_dark(const h5::Node& array, int channel) {
   h5::Shape count = array.shape();
-  if (count.size() != 2 && count.size() != 3) refuse(array.path(), "/dark_frame must be [row, col] or [channel, row, col]");
+  if (count.size() != 2 && count.size() != 3)
+    refuse(array.path(), "/dark_frame must be [row, col] or [channel, row, col]");
   h5::Shape start(count.size(), 0);
   if (count.size() == 3) start[0] = std::exchange(count[0], 1) > 1 ? channel : 0;
-  require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]), static_cast<double>(count.back()));
+  require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]),
+                     static_cast<double>(count.back()));
   cv::Mat1f dark(static_cast<int>(count[count.size() - 2]), static_cast<int>(count.back()));
   array.read(start, count, h5::Type::f32, dark.data);
   return dark;
@@ -63,13 +66,17 @@ void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
   const h5::Shape stacks = h5::shape_of(info.stage_positions_m.size(), info.channels.size());
   require_count(file.path(), "stage positions", length(info.stage_positions_m), kMaxPositions);
   if (stacks != (shape.size() == 5 ? h5::Shape{shape[0], shape[1]} : h5::Shape{1, 1})) {
-    refuse(file.path(), "/frames is [{}] but there are {} stage positions and {} wavelengths; it must be [position, channel, led, row, col]",
+    refuse(file.path(),
+           "/frames is [{}] but there are {} stage positions and {} wavelengths; it must be [position, "
+           "channel, led, row, col]",
            fmt::join(shape, ", "), stacks[0], stacks[1]);
   }
   for (hsize_t position = 0; position < stacks[0]; ++position) {
     for (hsize_t channel = 0; channel < stacks[1]; ++channel) {
       Stack stack{hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{})};
-      if (file.has("dark_frame")) stack.dark = position > 0 ? contents.stacks[channel].dark : read_dark(file.child("dark_frame"), static_cast<int>(channel));
+      if (file.has("dark_frame"))
+        stack.dark = position > 0 ? contents.stacks[channel].dark
+                                  : read_dark(file.child("dark_frame"), static_cast<int>(channel));
       contents.stacks.push_back(std::move(stack));
     }
   }
@@ -82,7 +89,7 @@ void read_ptylab(const h5::Node& file, DatasetContents& contents) {
     return values[0];
   };
   DatasetInfo& info = contents.info;
-  info.channels = {{"", scalar("wavelength")}};
+  info.channels.emplace_back().wavelength_m = scalar("wavelength");
   info.camera_pixel_m = scalar("dxd");
   info.led_height_m = scalar("zled");
   info.magnification = scalar("magnification");
@@ -91,11 +98,13 @@ void read_ptylab(const h5::Node& file, DatasetContents& contents) {
   if (!(orientation >= 0 && orientation <= 7) || orientation != std::floor(orientation)) {
     refuse(file.path(), "/orientation is {}; it must be a whole number from 0 to 7", orientation);
   }
-  contents.stacks = {{oriented(hdf5_frames(file.child("ptychogram")), static_cast<int>(orientation))}};
+  contents.stacks.emplace_back().frames =
+      oriented(hdf5_frames(file.child("ptychogram")), static_cast<int>(orientation));
 
   const h5::Node encoder = file.child("encoder");
   const h5::Shape shape = encoder.shape();
-  if (shape.size() != 2 || (shape[0] != 2 && shape[1] != 2)) refuse(file.path(), "/encoder must be [frame, 2] or [2, frame]");
+  if (shape.size() != 2 || (shape[0] != 2 && shape[1] != 2))
+    refuse(file.path(), "/encoder must be [frame, 2] or [2, frame]");
   const bool from_matlab = shape[1] != 2;
   const std::vector<double> values = encoder.values();
   for (std::size_t i = 0, count = values.size() / 2; i < count; ++i) {
@@ -106,7 +115,8 @@ void read_ptylab(const h5::Node& file, DatasetContents& contents) {
 }
 
 h5::Shape frames_shape(const DatasetInfo& info) {
-  h5::Shape shape = h5::shape_of(info.stage_positions_m.size(), info.channels.size(), info.led_positions_m.size(), info.rows, info.cols);
+  h5::Shape shape = h5::shape_of(info.stage_positions_m.size(), info.channels.size(),
+                                 info.led_positions_m.size(), info.rows, info.cols);
   if (shape[0] * shape[1] == 1) shape.erase(shape.begin(), shape.begin() + 2);
   return shape;
 }
@@ -141,7 +151,8 @@ void write_channels(const h5::Node& file, const std::vector<Channel>& channels) 
 }
 
 std::vector<Channel> read_channels(const h5::Node& file) {
-  const auto wavelengths = file.has("wavelengths_m") ? file.child("wavelengths_m").values() : std::vector{file.number("wavelength_m")};
+  const auto wavelengths = file.has("wavelengths_m") ? file.child("wavelengths_m").values()
+                                                     : std::vector{file.number("wavelength_m")};
   require_count(file.path(), "channels", length(wavelengths), kMaxChannels);
   std::vector<Channel> channels;
   for (const double wavelength : wavelengths) {
@@ -152,14 +163,18 @@ std::vector<Channel> read_channels(const h5::Node& file) {
 }
 
 DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInfo& info, h5::Type type)
-    : file_(h5::Node::create(path)), type_(type), shape_(frames_shape(info)),
+    : file_(h5::Node::create(path)),
+      type_(type),
+      shape_(frames_shape(info)),
       frames_(file_.make_array("frames", type, shape_, tile_chunk(shape_.size()), true)) {
   h5::set_format(file_, kFormat, kFormatVersion);
   for (const auto& [name, member] : kRequired) file_.set(name, info.*member);
   write_channels(file_, info.channels);
   file_.put("led_positions_m", h5::shape_of(info.led_positions_m.size(), 3), info.led_positions_m[0].data());
-  file_.put("stage_positions_m", h5::shape_of(info.stage_positions_m.size(), 2), info.stage_positions_m[0].data());
-  if (!info.exposures.empty()) file_.put("exposures", h5::shape_of(info.exposures.size()), info.exposures.data());
+  file_.put("stage_positions_m", h5::shape_of(info.stage_positions_m.size(), 2),
+            info.stage_positions_m[0].data());
+  if (!info.exposures.empty())
+    file_.put("exposures", h5::shape_of(info.exposures.size()), info.exposures.data());
   file_.set("slide_thickness_m", info.slide_thickness_m);
   file_.set("slide_index", info.slide_index);
   if (info.dark_level) file_.set("dark_level", *info.dark_level);
@@ -169,7 +184,8 @@ DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInf
 void DatasetWriter::write_frame(int position, int channel, int led, const void* pixels) const {
   h5::Shape count = shape_;
   std::fill(count.begin(), count.end() - 2, 1);
-  frames_.write(shape_.size() == 5 ? h5::shape_of(position, channel, led, 0, 0) : h5::shape_of(led, 0, 0), count, type_, pixels);
+  frames_.write(shape_.size() == 5 ? h5::shape_of(position, channel, led, 0, 0) : h5::shape_of(led, 0, 0),
+                count, type_, pixels);
 }
 
 }  // namespace arcfpm

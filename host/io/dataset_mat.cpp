@@ -20,12 +20,16 @@ constexpr int kTransposed = 4;
 
 /// MATLAB's columns are our rows. Empty for what is not a real numeric array.
 cv::Mat transposed_values(const matvar_t& variable) {
-  static const std::map<matio_classes, int> depths{{MAT_C_DOUBLE, CV_64F}, {MAT_C_SINGLE, CV_32F}, {MAT_C_UINT8, CV_8U}, {MAT_C_INT8, CV_8S},
-      {MAT_C_UINT16, CV_16U}, {MAT_C_INT16, CV_16S}, {MAT_C_INT32, CV_32S}, {MAT_C_UINT32, CV_32S}};
+  static const std::map<matio_classes, int> depths{
+      {MAT_C_DOUBLE, CV_64F}, {MAT_C_SINGLE, CV_32F}, {MAT_C_UINT8, CV_8U},  {MAT_C_INT8, CV_8S},
+      {MAT_C_UINT16, CV_16U}, {MAT_C_INT16, CV_16S},  {MAT_C_INT32, CV_32S}, {MAT_C_UINT32, CV_32S}};
   const auto depth = depths.find(variable.class_type);
-  if (depth == depths.end() || variable.isComplex != 0 || variable.data == nullptr || variable.rank < 2 || variable.dims[0] == 0) return {};
+  if (depth == depths.end() || variable.isComplex != 0 || variable.data == nullptr || variable.rank < 2 ||
+      variable.dims[0] == 0)
+    return {};
   const std::size_t count = variable.nbytes / CV_ELEM_SIZE1(depth->second);
-  return {static_cast<int>(count / variable.dims[0]), static_cast<int>(variable.dims[0]), depth->second, variable.data};
+  return {static_cast<int>(count / variable.dims[0]), static_cast<int>(variable.dims[0]), depth->second,
+          variable.data};
 }
 
 class MatFile {
@@ -49,9 +53,14 @@ class MatFile {
     if (!has(names[0])) return {};
     const Variable root = load(names[0]);
     matvar_t* at = root.get();
-    for (std::size_t i = 1; i < names.size() && at != nullptr; ++i) at = Mat_VarGetStructFieldByName(at, names[i].c_str(), 0);
+    for (std::size_t i = 1; i < names.size() && at != nullptr; ++i)
+      at = Mat_VarGetStructFieldByName(at, names[i].c_str(), 0);
     cv::Mat1d values;
-    if (at != nullptr) transposed_values(*at).convertTo(values, CV_64F);
+    if (at == nullptr) return values;
+    const bool whole_number = at->class_type == MAT_C_INT64 && at->data != nullptr &&
+                              at->nbytes == sizeof(std::int64_t);  // as SciPy saves them
+    if (whole_number) return {1, 1, static_cast<double>(*static_cast<const std::int64_t*>(at->data))};
+    transposed_values(*at).convertTo(values, CV_64F);
     return values;
   }
 
@@ -67,7 +76,10 @@ class MatFile {
       if (header->rank == 3) names.push_back(name);
     }
     if (names.size() != 1) {
-      refuse(path_, "holds {} arrays of [row, col, frame] ({}); it may be truncated, or else set 'variable' in [frames]", names.size(), fmt::join(names, ", "));
+      refuse(path_,
+             "holds {} arrays of [row, col, frame] ({}); it may be truncated, or else set 'variable' in "
+             "[frames]",
+             names.size(), fmt::join(names, ", "));
     }
     return names[0];
   }
@@ -76,17 +88,20 @@ class MatFile {
     if (!has(name)) refuse(path_, "has no variable '{}'; correct 'variable' in [frames]", name);
     const matvar_t& header = *headers_.at(name);
     if (header.rank != 3) refuse(path_, "'{}' has {} axes; it must be [row, col, frame]", name, header.rank);
-    if (Mat_GetVersion(file_.get()) == MAT_FT_MAT73) return oriented(hdf5_frames(h5::Node::open(path_).child(name)), kTransposed);
+    if (Mat_GetVersion(file_.get()) == MAT_FT_MAT73)
+      return oriented(hdf5_frames(h5::Node::open(path_).child(name)), kTransposed);
     require_frame_size(path_, static_cast<double>(header.dims[0]), static_cast<double>(header.dims[1]));
     require_count(path_, "frames", static_cast<double>(header.dims[2]), kMaxLeds);
     const Variable variable = load(name);
     const cv::Mat values = transposed_values(*variable);
     const int cols = static_cast<int>(header.dims[1]);
     const int count = static_cast<int>(header.dims[2]);
-    if (values.rows != cols * count) refuse(path_, "'{}' is truncated or does not hold real numbers; save it again", name);
+    if (values.rows != cols * count)
+      refuse(path_, "'{}' is truncated or does not hold real numbers; save it again", name);
     std::vector<cv::Mat> frames;
     frames.reserve(count);
-    for (int i = 0; i < count; ++i) frames.push_back(with_frame_depth(values.rowRange(i * cols, (i + 1) * cols).t()));
+    for (int i = 0; i < count; ++i)
+      frames.push_back(with_frame_depth(values.rowRange(i * cols, (i + 1) * cols).t()));
     return memory_frames(std::move(frames));
   }
 
@@ -96,10 +111,12 @@ class MatFile {
     double count = 1;
     for (int i = 0; i < header.rank; ++i) count *= static_cast<double>(header.dims[i]);
     if (count > kMaxCompression * static_cast<double>(fs::file_size(path_))) {
-      refuse(path_, "'{}' claims {:.0f} values, more than the file can hold; it is truncated or damaged", name, count);
+      refuse(path_, "'{}' claims {:.0f} values, more than the file can hold; it is truncated or damaged",
+             name, count);
     }
     if (12 * count > static_cast<double>(granted_memory_bytes())) {
-      refuse(path_, "'{}' is too large to load whole; save it with -v7.3, which is read a frame at a time", name);
+      refuse(path_, "'{}' is too large to load whole; save it with -v7.3, which is read a frame at a time",
+             name);
     }
     matvar_t* variable = Mat_VarRead(file_.get(), name.c_str());
     if (variable == nullptr) refuse(path_, "'{}' is truncated or damaged; save it again", name);
@@ -116,10 +133,13 @@ class MatFile {
 void set_directions(cv::Mat1d directions, DatasetContents& contents) {
   if (directions.rows != 2) directions = directions.t();
   for (int i = 0; directions.rows == 2 && i < directions.cols; ++i) {
-    const double scale = contents.info.led_height_m / std::sqrt(1 - square(directions(0, i)) - square(directions(1, i)));
+    const double scale =
+        contents.info.led_height_m / std::sqrt(1 - square(directions(0, i)) - square(directions(1, i)));
     contents.info.led_positions_m.push_back({directions(0, i) * scale, directions(1, i) * scale, 0});
   }
-  contents.notes.push_back(contents.path.string() + ": this layout is read from its description alone; check the optics with 'arcfpm inspect', and the sign of the phase");
+  contents.notes.push_back(contents.path.string() +
+                           ": this layout is read from its description alone; check the optics with 'arcfpm "
+                           "inspect', and the sign of the phase");
 }
 
 /// For files that do not say their unit: the one of m, mm, um and nm that gives a value from `low` up.
@@ -137,12 +157,17 @@ DatasetContents read_mat_dataset(const fs::path& path, const std::string& variab
     if (name.empty() && file.has(known)) name = known;
   }
   if (name.empty()) name = file.only_stack();
-  DatasetContents contents{.path = path, .stacks = {{file.frames(name)}}, .files = {path}, .amplitude = name == "imlow_HDR"};
+  // Not inside the braces below: GCC 12 destroys members twice if a nested initialiser throws.
+  const Stack stack{file.frames(name)};
+  DatasetContents contents{
+      .path = path, .stacks = {stack}, .files = {path}, .amplitude = name == "imlow_HDR"};
   DatasetInfo& info = contents.info;
-  info.channels = {{"", file.number("wlength")}};
+  info.channels.resize(1);
+  info.channels[0].wavelength_m = file.number("wlength");
   if (name == "data" && file.has("metadata")) {
     info.objective_na = file.number("metadata.objective.na");
-    info.magnification = file.number("metadata.objective.mag") * file.number("metadata.objective.system_mag", 1);
+    info.magnification =
+        file.number("metadata.objective.mag") * file.number("metadata.objective.system_mag", 1);
     info.camera_pixel_m = file.number("metadata.camera.pixel_size_um") * 1e-6;
     info.channels[0].wavelength_m = file.number("metadata.illumination.wavelength_um") * 1e-6;
     info.led_height_m = file.number("metadata.illumination.z_distance_mm") * 1e-3;

@@ -8,7 +8,9 @@ namespace arcfpm {
 
 FrameSource memory_frames(std::vector<cv::Mat> frames) {
   FrameSource source{length(frames), frames.at(0).size(), frames.at(0).depth()};
-  source.read = [frames = std::move(frames)](int frame, const cv::Rect& area) { return frames.at(frame)(area); };
+  source.read = [frames = std::move(frames)](int frame, const cv::Rect& area) {
+    return frames.at(frame)(area);
+  };
   return source;
 }
 
@@ -31,7 +33,8 @@ FrameSource oriented(FrameSource source, int orientation) {
   source.read = [=, read = source.read, size = source.size](int frame, cv::Rect area) {
     if (flip_columns) area.x = size.width - area.br().x;
     if (flip_rows) area.y = size.height - area.br().y;
-    cv::Mat image = transpose ? cv::Mat(read(frame, {area.y, area.x, area.height, area.width}).t()) : read(frame, area).clone();
+    cv::Mat image = transpose ? cv::Mat(read(frame, {area.y, area.x, area.height, area.width}).t())
+                              : read(frame, area).clone();
     if (flip_columns) cv::flip(image, image, 1);
     if (flip_rows) cv::flip(image, image, 0);
     return image;

@@ -19,7 +19,8 @@ std::string cause() {
   };
   H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, take_first, &message);
   const std::string marker = "error message = '";
-  if (const auto at = message.find(marker); at != std::string::npos) return split(message.substr(at + marker.size()), '\'')[0];
+  if (const auto at = message.find(marker); at != std::string::npos)
+    return split(message.substr(at + marker.size()), '\'')[0];
   return message;
 }
 
@@ -32,12 +33,18 @@ Id access_without_locks() {
 
 Id native(Type type) {
   switch (type) {
-    case Type::u8: return Id(H5Tcopy(H5T_NATIVE_UINT8));
-    case Type::u16: return Id(H5Tcopy(H5T_NATIVE_UINT16));
-    case Type::i32: return Id(H5Tcopy(H5T_NATIVE_INT));
-    case Type::f32: return Id(H5Tcopy(H5T_NATIVE_FLOAT));
-    case Type::f64: return Id(H5Tcopy(H5T_NATIVE_DOUBLE));
-    case Type::complex64: break;
+    case Type::u8:
+      return Id(H5Tcopy(H5T_NATIVE_UINT8));
+    case Type::u16:
+      return Id(H5Tcopy(H5T_NATIVE_UINT16));
+    case Type::i32:
+      return Id(H5Tcopy(H5T_NATIVE_INT));
+    case Type::f32:
+      return Id(H5Tcopy(H5T_NATIVE_FLOAT));
+    case Type::f64:
+      return Id(H5Tcopy(H5T_NATIVE_DOUBLE));
+    case Type::complex64:
+      break;
   }
   Id pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(float)));  // as h5py stores complex numbers
   H5Tinsert(pair, "r", 0, H5T_NATIVE_FLOAT);
@@ -68,7 +75,8 @@ Id::Id(hid_t id)
 bool is_hdf5(const fs::path& path) {
   const File file(path, O_RDONLY);
   std::string signature(8, '\0');
-  for (std::uint64_t at = 0; at + signature.size() <= file.size(); at = std::max<std::uint64_t>(512, 2 * at)) {
+  for (std::uint64_t at = 0; at + signature.size() <= file.size();
+       at = std::max<std::uint64_t>(512, 2 * at)) {
     file.read(at, signature.data(), signature.size());
     if (signature == "\x89HDF\r\n\x1a\n") return true;
   }
@@ -94,7 +102,8 @@ Node Node::create(const fs::path& path) {
 }
 
 hid_t Node::written(hid_t status) const {
-  if (status < 0) fail<Error>("{}: writing failed ({}); free some space or write elsewhere", path_.string(), cause());
+  if (status < 0)
+    fail<Error>("{}: writing failed ({}); free some space or write elsewhere", path_.string(), cause());
   return status;
 }
 
@@ -118,7 +127,8 @@ Node Node::child(const std::string& name) const {
 
 Node Node::make_group(const std::string& name) const {
   const auto guard = lock();
-  return {Id(written(H5Gcreate2(id_, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT))), path_, name_ + "/" + name};
+  return {Id(written(H5Gcreate2(id_, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT))), path_,
+          name_ + "/" + name};
 }
 
 void Node::copy_to(const std::string& name, const Node& other) const {
@@ -132,16 +142,19 @@ bool Node::has_attribute(const std::string& name) const {
 }
 
 Id Node::attribute(const std::string& name) const {
-  if (!has_attribute(name)) refuse(path_, "the attribute '{}' is missing; add it as docs/files.md describes", name);
+  if (!has_attribute(name))
+    refuse(path_, "the attribute '{}' is missing; add it as docs/files.md describes", name);
   Id id(H5Aopen(id_, name.c_str(), H5P_DEFAULT));
-  if (H5Sget_simple_extent_npoints(Id(H5Aget_space(id))) != 1) refuse(path_, "the attribute '{}' must be a single value", name);
+  if (H5Sget_simple_extent_npoints(Id(H5Aget_space(id))) != 1)
+    refuse(path_, "the attribute '{}' must be a single value", name);
   return id;
 }
 
 double Node::number(const std::string& name) const {
   const auto guard = lock();
   double value = 0;
-  if (H5Aread(attribute(name), H5T_NATIVE_DOUBLE, &value) < 0) refuse(path_, "the attribute '{}' must be a number", name);
+  if (H5Aread(attribute(name), H5T_NATIVE_DOUBLE, &value) < 0)
+    refuse(path_, "the attribute '{}' must be a number", name);
   return value;
 }
 
@@ -164,7 +177,8 @@ std::string Node::text(const std::string& name) const {
 }
 
 void Node::set(const std::string& name, hid_t type, const void* value) const {
-  const Id id(written(H5Acreate2(id_, name.c_str(), type, Id(H5Screate(H5S_SCALAR)), H5P_DEFAULT, H5P_DEFAULT)));
+  const Id id(
+      written(H5Acreate2(id_, name.c_str(), type, Id(H5Screate(H5S_SCALAR)), H5P_DEFAULT, H5P_DEFAULT)));
   written(H5Awrite(id, type, value));
 }
 
@@ -201,7 +215,8 @@ std::vector<double> Node::values() const {
   const auto guard = lock();
   double count = 1;
   for (const hsize_t side : shape()) count *= static_cast<double>(side);
-  if (count > 1 << 24) refuse(path_, "{} claims {:.0f} values, far too many; is the file damaged?", name_, count);
+  if (count > 1 << 24)
+    refuse(path_, "{} claims {:.0f} values, far too many; is the file damaged?", name_, count);
   std::vector<double> values(static_cast<std::size_t>(count));
   if (count > 0 && H5Dread(id_, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()) < 0) {
     refuse(path_, "{} cannot be read as numbers ({})", name_, cause());
@@ -210,7 +225,8 @@ std::vector<double> Node::values() const {
 }
 
 Id Node::selection(const Shape& start, const Shape& count) const {
-  if (shape().size() != start.size()) refuse(path_, "{} must have {} axes; docs/files.md describes the layout", name_, start.size());
+  if (shape().size() != start.size())
+    refuse(path_, "{} must have {} axes; docs/files.md describes the layout", name_, start.size());
   Id space(H5Dget_space(id_));
   H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr);
   return space;
@@ -234,7 +250,8 @@ void Node::write(const Shape& start, const Shape& count, Type type, const void* 
   written(H5Dwrite(id_, memory_type, memory_space, file_space, H5P_DEFAULT, data));
 }
 
-Node Node::make_array(const std::string& name, Type type, const Shape& shape, const Shape& chunk, bool compress) const {
+Node Node::make_array(const std::string& name, Type type, const Shape& shape, const Shape& chunk,
+                      bool compress) const {
   const auto guard = lock();
   const Id creation(H5Pcreate(H5P_DATASET_CREATE));
   if (!chunk.empty()) {
@@ -249,15 +266,20 @@ Node Node::make_array(const std::string& name, Type type, const Shape& shape, co
   // Without a chunk cache a failed write is reported by write(), not swallowed when the array closes.
   const Id access(H5Pcreate(H5P_DATASET_ACCESS));
   H5Pset_chunk_cache(access, 0, 0, 1);
-  return {Id(written(H5Dcreate2(id_, name.c_str(), native(type), space_of(shape), H5P_DEFAULT, creation, access))), path_, name_ + "/" + name};
+  return {Id(written(
+              H5Dcreate2(id_, name.c_str(), native(type), space_of(shape), H5P_DEFAULT, creation, access))),
+          path_, name_ + "/" + name};
 }
 
 void require_format(const Node& file, const std::string& format, int newest_version) {
   const std::string found = file.text("format");
-  if (found != format) refuse(file.path(), "its format is '{}' where '{}' is needed; check that it is the right file", found, format);
+  if (found != format)
+    refuse(file.path(), "its format is '{}' where '{}' is needed; check that it is the right file", found,
+           format);
   const double version = file.number("format_version");
   if (!(version >= 1 && version <= newest_version)) {
-    refuse(file.path(), "has format_version {}, and this arcfpm reads 1 to {}; upgrade arcfpm", version, newest_version);
+    refuse(file.path(), "has format_version {}, and this arcfpm reads 1 to {}; upgrade arcfpm", version,
+           newest_version);
   }
 }
 

@@ -15,7 +15,9 @@ namespace arcfpm::h5 {
 using Shape = std::vector<hsize_t>;
 
 template <class... Sizes>
-Shape shape_of(Sizes... sizes) { return {static_cast<hsize_t>(sizes)...}; }
+Shape shape_of(Sizes... sizes) {
+  return {static_cast<hsize_t>(sizes)...};
+}
 
 /// HDF5 is not thread-safe as most systems build it. Node takes this lock; direct callers must too.
 [[nodiscard]] std::unique_lock<std::recursive_mutex> lock();
@@ -34,11 +36,16 @@ enum class Type { u8, u16, i32, f32, f64, complex64 };
 
 template <class T>
 constexpr Type type_of() {
-  if constexpr (std::is_same_v<T, std::uint8_t>) return Type::u8;
-  else if constexpr (std::is_same_v<T, std::uint16_t>) return Type::u16;
-  else if constexpr (std::is_same_v<T, int>) return Type::i32;
-  else if constexpr (std::is_same_v<T, float>) return Type::f32;
-  else if constexpr (std::is_same_v<T, double>) return Type::f64;
+  if constexpr (std::is_same_v<T, std::uint8_t>)
+    return Type::u8;
+  else if constexpr (std::is_same_v<T, std::uint16_t>)
+    return Type::u16;
+  else if constexpr (std::is_same_v<T, int>)
+    return Type::i32;
+  else if constexpr (std::is_same_v<T, float>)
+    return Type::f32;
+  else if constexpr (std::is_same_v<T, double>)
+    return Type::f64;
   else {
     static_assert(std::is_same_v<T, std::complex<float>>);
     return Type::complex64;
@@ -73,7 +80,8 @@ class Node {
   void read(const Shape& start, const Shape& count, Type type, void* data) const;
   void write(const Shape& start, const Shape& count, Type type, const void* data) const;
   /// An array without `chunk` is contiguous.
-  [[nodiscard]] Node make_array(const std::string& name, Type type, const Shape& shape, const Shape& chunk = {}, bool compress = false) const;
+  [[nodiscard]] Node make_array(const std::string& name, Type type, const Shape& shape,
+                                const Shape& chunk = {}, bool compress = false) const;
   template <class T>
   void put(const std::string& name, const Shape& shape, const T* data) const {
     make_array(name, type_of<T>(), shape).write(Shape(shape.size(), 0), shape, type_of<T>(), data);
@@ -84,7 +92,8 @@ class Node {
   [[nodiscard]] const std::string& name() const { return name_; }
 
  private:
-  Node(Id id, std::filesystem::path path, std::string name) : id_(std::move(id)), path_(std::move(path)), name_(std::move(name)) {}
+  Node(Id id, std::filesystem::path path, std::string name)
+      : id_(std::move(id)), path_(std::move(path)), name_(std::move(name)) {}
   [[nodiscard]] Id attribute(const std::string& name) const;
   [[nodiscard]] Id selection(const Shape& start, const Shape& count) const;
   void set(const std::string& name, hid_t type, const void* value) const;

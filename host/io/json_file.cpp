@@ -21,10 +21,13 @@ Pose parameters_from_json(const Json& object, const fs::path& path, bool all_req
   for (const auto& [name, value] : kPoseParameters) {
     const auto found = object.find(name);
     if (found == object.end()) {
-      if (all_required) refuse(path, "'{}' is missing; a pose needs all seven numbers that docs/files.md lists", name);
+      if (all_required)
+        refuse(path, "'{}' is missing; a pose needs all seven numbers that docs/files.md lists", name);
       continue;
     }
-    const auto number = found->is_string() ? parse_number(found->get<std::string>()) : found->is_number() ? std::optional(found->get<double>()) : std::nullopt;
+    const auto number = found->is_string()   ? parse_number(found->get<std::string>())
+                        : found->is_number() ? std::optional(found->get<double>())
+                                             : std::nullopt;
     if (!number) refuse(path, "'{}' is {}; it must be a number like 1.5", name, dump_json(*found));
     pose.*value = *number;
   }
@@ -39,7 +42,8 @@ Json parse_json(const std::string& text, const fs::path& path) {
     if (depth > 32) refuse(path, "is nested too deeply; check that it is the right file");
     if (event == Json::parse_event_t::object_start) keys.emplace_back();
     if (event == Json::parse_event_t::object_end) keys.pop_back();
-    if (event == Json::parse_event_t::key && !keys.back().insert(lowercase(parsed.get<std::string>())).second) {
+    if (event == Json::parse_event_t::key &&
+        !keys.back().insert(lowercase(parsed.get<std::string>())).second) {
       refuse(path, "the key {} stands twice; keep one", dump_json(parsed));
     }
     return true;
@@ -52,15 +56,19 @@ Json parse_json(const std::string& text, const fs::path& path) {
   }
 }
 
-std::string dump_json(const Json& value, int indent) { return value.dump(indent, ' ', false, Json::error_handler_t::replace); }
+std::string dump_json(const Json& value, int indent) {
+  return value.dump(indent, ' ', false, Json::error_handler_t::replace);
+}
 
 void validate(const Pose& pose, const fs::path& path) {
   const auto require = [&](bool plausible, const char* what) {
     if (!plausible) refuse(path, "{}; check the values and their units", what);
   };
   require(pose.height_mm >= 2 && pose.height_mm <= 3000, "height_mm must be from 2 to 3000");
-  require(std::hypot(pose.dx_mm, pose.dy_mm) <= 10 * pose.height_mm, "dx_mm and dy_mm put the board far from the axis");
-  require(std::abs(pose.theta_x_deg) <= 60 && std::abs(pose.theta_y_deg) <= 60, "theta_x_deg and theta_y_deg must be within 60 degrees");
+  require(std::hypot(pose.dx_mm, pose.dy_mm) <= 10 * pose.height_mm,
+          "dx_mm and dy_mm put the board far from the axis");
+  require(std::abs(pose.theta_x_deg) <= 60 && std::abs(pose.theta_y_deg) <= 60,
+          "theta_x_deg and theta_y_deg must be within 60 degrees");
   require(std::abs(pose.theta_z_deg) <= 720, "theta_z_deg must be an angle in degrees");
   require(std::abs(pose.pupil_curvature_per_mm) <= 2, "pupil_curvature_per_mm must be from -2 to 2");
 }
@@ -94,7 +102,8 @@ PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
     try {
       if (object.contains(key)) object[key].get_to(into);
     } catch (const Json::exception&) {
-      refuse(path, "'{}' is {}, which is not like {}; correct or remove it", key, dump_json(object[key]), dump_json(written[key]));
+      refuse(path, "'{}' is {}, which is not like {}; correct or remove it", key, dump_json(object[key]),
+             dump_json(written[key]));
     }
   };
   take("mirrored", estimate.pose.mirrored);
@@ -107,7 +116,9 @@ PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   return estimate;
 }
 
-PoseEstimate read_pose(const fs::path& path) { return pose_from_json(parse_json(read_text(path), path), path); }
+PoseEstimate read_pose(const fs::path& path) {
+  return pose_from_json(parse_json(read_text(path), path), path);
+}
 
 void write_pose(const fs::path& path, const PoseEstimate& estimate, bool overwrite) {
   write_file(path, dump_json(pose_to_json(estimate), 2) + "\n", overwrite);

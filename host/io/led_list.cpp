@@ -17,18 +17,22 @@ using Cells = std::vector<std::string>;
 LedList parse_illuminate(const std::string& text, const fs::path& path) {
   const Json document = parse_json(text, path);
   const char* key = "led_position_list_cartesian";
-  if (!document.is_object() || !document.contains(key) || !document[key].is_object()) refuse(path, "has no object '{}'; save what the firmware prints", key);
+  if (!document.is_object() || !document.contains(key) || !document[key].is_object())
+    refuse(path, "has no object '{}'; save what the firmware prints", key);
   std::map<double, std::array<double, 3>> by_number;
   for (const auto& [name, value] : document[key].items()) {
     const auto number = parse_number(name);
     const bool triple = value.is_array() && value.size() == 3 && std::ranges::all_of(value, &Json::is_number);
-    if (!number || !triple || by_number.contains(*number)) refuse(path, "the entry '{}' must be a new LED number with [x, y, z] in mm", name);
+    if (!number || !triple || by_number.contains(*number))
+      refuse(path, "the entry '{}' must be a new LED number with [x, y, z] in mm", name);
     by_number[*number] = value.get<std::array<double, 3>>();
   }
   require_count(path, "LEDs", length(by_number), kMaxLeds);
-  const auto central = std::ranges::min_element(by_number, {}, [](const auto& led) { return std::hypot(led.second[0], led.second[1]); });
+  const auto central = std::ranges::min_element(
+      by_number, {}, [](const auto& led) { return std::hypot(led.second[0], led.second[1]); });
   LedList list{{}, central->second[2] * 1e-3};
-  for (const auto& [number, at] : by_number) list.positions_m.push_back({at[0] * 1e-3, at[1] * 1e-3, *list.height_m - at[2] * 1e-3});
+  for (const auto& [number, at] : by_number)
+    list.positions_m.push_back({at[0] * 1e-3, at[1] * 1e-3, *list.height_m - at[2] * 1e-3});
   return list;
 }
 
@@ -73,7 +77,8 @@ std::optional<double> cell_number(std::string cell) {
 }
 
 int number_count(const Row& row) {
-  return static_cast<int>(std::ranges::count_if(row.cells, [](const std::string& cell) { return cell_number(cell) || parse_length(cell); }));
+  return static_cast<int>(std::ranges::count_if(
+      row.cells, [](const std::string& cell) { return cell_number(cell) || parse_length(cell); }));
 }
 
 /// The separator that gives most rows two or more numbers. A comma comes last, as it may be a decimal one.
@@ -101,8 +106,10 @@ struct Columns {
 };
 
 std::optional<Columns> named_columns(const Row& row, const fs::path& path) {
-  static const std::regex axis(R"((?:led|pos|position)?[ _.-]*([xyz])(?:[ _.-]*pos(?:ition)?)?(?:[ _.(\[/-]+(?:in )?([^ )\]]*)[)\]]?)?)");
-  static const std::regex numbering(R"((led|index|frame|id|n|no|nr|number)([ _.]?(index|id|no|nr|number))?\.?)");
+  static const std::regex axis(
+      R"((?:led|pos|position)?[ _.-]*([xyz])(?:[ _.-]*pos(?:ition)?)?(?:[ _.(\[/-]+(?:in )?([^ )\]]*)[)\]]?)?)");
+  static const std::regex numbering(
+      R"((led|index|frame|id|n|no|nr|number)([ _.]?(index|id|no|nr|number))?\.?)");
   Columns columns{.count = length(row.cells)};
   for (int i = 0; i < columns.count; ++i) {
     const std::string name = lowercase(row.cells[i].substr(0, 64));
@@ -110,28 +117,38 @@ std::optional<Columns> named_columns(const Row& row, const fs::path& path) {
     std::smatch match;
     if (!std::regex_match(name, match, axis)) continue;
     const int which = match.str(1)[0] - 'x';
-    if (columns.index.at(which) >= 0) refuse(path, "line {} has two columns for {}; keep one", row.line, match.str(1));
+    if (columns.index.at(which) >= 0)
+      refuse(path, "line {} has two columns for {}; keep one", row.line, match.str(1));
     columns.index.at(which) = i;
     columns.unit.at(which) = parse_unit(match.str(2));
     if (match.length(2) > 0 && !columns.unit.at(which)) {
-      refuse(path, "line {}: the column '{}' has an unknown unit; use m, cm, mm or um", row.line, row.cells[i]);
+      refuse(path, "line {}: the column '{}' has an unknown unit; use m, cm, mm or um", row.line,
+             row.cells[i]);
     }
   }
   return columns.index[0] >= 0 && columns.index[1] >= 0 ? std::optional(columns) : std::nullopt;
 }
 
-std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs::path& path, std::optional<double> unit_m) {
+std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs::path& path,
+                                std::optional<double> unit_m) {
   if (length(row.cells) > columns.count) {
-    refuse(path, "line {} has {} values for {} columns; with decimal commas, separate the columns by semicolons", row.line, row.cells.size(), columns.count);
+    refuse(path,
+           "line {} has {} values for {} columns; with decimal commas, separate the columns by semicolons",
+           row.line, row.cells.size(), columns.count);
   }
   std::array<double, 3> position{};
   for (int axis = 0; axis < 3 && columns.index.at(axis) >= 0; ++axis) {
-    const std::string cell = columns.index.at(axis) < length(row.cells) ? row.cells[columns.index.at(axis)] : "";
+    const std::string cell =
+        columns.index.at(axis) < length(row.cells) ? row.cells[columns.index.at(axis)] : "";
     const auto unit = columns.unit.at(axis) ? columns.unit.at(axis) : unit_m;
     const auto number = cell_number(cell);
-    if (number && !unit) refuse(path, "does not say its unit; name the columns x_mm and y_mm, or set list_unit = \"mm\" in [leds]");
+    if (number && !unit)
+      refuse(path,
+             "does not say its unit; name the columns x_mm and y_mm, or set list_unit = \"mm\" in [leds]");
     const auto metres = number ? *number * *unit : parse_length(cell);
-    if (!metres) refuse(path, "line {}: {} is '{}', which is not a number; correct or remove the line", row.line, "xyz"[axis], cell);
+    if (!metres)
+      refuse(path, "line {}: {} is '{}', which is not a number; correct or remove the line", row.line,
+             "xyz"[axis], cell);
     position.at(axis) = *metres;
   }
   return position;
@@ -150,7 +167,8 @@ LedList parse_led_list(const std::string& text, const fs::path& path, std::optio
   } else {
     row = std::ranges::find_if(rows, [](const Row& candidate) { return number_count(candidate) >= 2; });
     // Three bare columns could as well start with the LED's number.
-    if (row == rows.end() || row->cells.size() != 2) refuse(path, "has no columns named x and y; start the table with a line like: x_mm,y_mm,z_mm");
+    if (row == rows.end() || row->cells.size() != 2)
+      refuse(path, "has no columns named x and y; start the table with a line like: x_mm,y_mm,z_mm");
     columns = Columns{.index = {0, 1, -1}, .count = 2};
   }
   std::vector<double> numbers;
@@ -162,7 +180,9 @@ LedList parse_led_list(const std::string& text, const fs::path& path, std::optio
   }
   require_count(path, "LEDs", length(positions), kMaxLeds);
   if (!std::ranges::is_sorted(numbers)) {
-    refuse(path, "its rows are not in the order of their numbers, so the frames' order is unclear; sort them as the frames were taken and remove or renumber that column");
+    refuse(path,
+           "its rows are not in the order of their numbers, so the frames' order is unclear; sort them as "
+           "the frames were taken and remove or renumber that column");
   }
   return {positions};
 }

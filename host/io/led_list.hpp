@@ -16,6 +16,7 @@ struct LedList {
 
 /// A table of x, y and optionally z, or the JSON that the illuminate firmware prints. `unit_m` applies where
 /// the table names no unit. `path` is for messages.
-LedList parse_led_list(const std::string& text, const std::filesystem::path& path, std::optional<double> unit_m);
+LedList parse_led_list(const std::string& text, const std::filesystem::path& path,
+                       std::optional<double> unit_m);
 
 }  // namespace arcfpm

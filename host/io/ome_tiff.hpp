@@ -20,8 +20,9 @@ struct ExportedImage {
   std::function<cv::Mat(int plane, const cv::Rect& area)> read;
 };
 
-/// A tiled BigTIFF whose pyramid halves the size down to one tile. Only a few tiles are in memory at a time; the
-/// next level waits in a scratch file in `scratch_folder`.
-void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder, Run& run);
+/// A tiled BigTIFF whose pyramid halves the size down to one tile. Only a few tiles are in memory at a time;
+/// the next level waits in a scratch file in `scratch_folder`.
+void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder,
+                    Run& run);
 
 }  // namespace arcfpm

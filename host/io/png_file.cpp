@@ -36,24 +36,28 @@ cv::Mat read_png(const fs::path& path) {
   png_infop info = png_create_info_struct(png);
   const std::shared_ptr<void> cleanup(nullptr, [&](void*) { png_destroy_read_struct(&png, &info, nullptr); });
   bool whole = file && guarded(png, [&] {
-    png_init_io(png, file.get());
-    png_read_info(png, info);
-    png_set_expand(png);
-    png_set_strip_alpha(png);
-    if (std::endian::native == std::endian::little) png_set_swap(png);
-    png_set_interlace_handling(png);
-    png_read_update_info(png, info);
-  });
+                 png_init_io(png, file.get());
+                 png_read_info(png, info);
+                 png_set_expand(png);
+                 png_set_strip_alpha(png);
+                 if (std::endian::native == std::endian::little) png_set_swap(png);
+                 png_set_interlace_handling(png);
+                 png_read_update_info(png, info);
+               });
   cv::Mat image;
   if (whole) {
     const double rows = png_get_image_height(png, info);
     const double cols = png_get_image_width(png, info);
     require_frame_size(path, rows, cols);
     whole = rows * cols <= 8 * kMaxCompression * static_cast<double>(fs::file_size(path));
-    if (whole) image.create(static_cast<int>(rows), static_cast<int>(cols), CV_MAKETYPE(png_get_bit_depth(png, info) == 16 ? CV_16U : CV_8U, png_get_channels(png, info)));
+    if (whole)
+      image.create(
+          static_cast<int>(rows), static_cast<int>(cols),
+          CV_MAKETYPE(png_get_bit_depth(png, info) == 16 ? CV_16U : CV_8U, png_get_channels(png, info)));
   }
   auto rows = row_pointers(image);
-  if (!whole || !guarded(png, [&] { png_read_image(png, rows.data()); })) refuse(path, "is a truncated or damaged PNG; copy it again");
+  if (!whole || !guarded(png, [&] { png_read_image(png, rows.data()); }))
+    refuse(path, "is a truncated or damaged PNG; copy it again");
   return image;
 }
 
@@ -68,8 +72,9 @@ std::string encode_png(const cv::Mat& image, double pixel_size_m) {
   auto rows = row_pointers(image);
   const bool whole = guarded(png, [&] {
     png_set_write_fn(png, &bytes, append, [](png_structp) {});
-    png_set_IHDR(png, info, image.cols, image.rows, 8, image.channels() == 3 ? PNG_COLOR_TYPE_RGB : PNG_COLOR_TYPE_GRAY,
-                 PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+    png_set_IHDR(png, info, image.cols, image.rows, 8,
+                 image.channels() == 3 ? PNG_COLOR_TYPE_RGB : PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
+                 PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
     if (pixel_size_m > 0) {
       const auto per_metre = static_cast<png_uint_32>(std::lround(1 / pixel_size_m));
       png_set_pHYs(png, info, per_metre, per_metre, PNG_RESOLUTION_METER);

@@ -19,8 +19,10 @@ std::vector<float> read_region(const ResultFile& file, Quantity quantity, const 
   return {pixels[0], pixels[0] + pixels.total()};
 }
 
-/// Branch-free, so that it vectorises; good to 2e-7 radians. std::atan2 would take longer than the rest of stitching.
-void to_polar(const std::complex<float>* __restrict values, int count, float* __restrict amplitudes, float* __restrict phases) {
+/// Branch-free, so that it vectorises; good to 2e-7 radians. std::atan2 would take longer than the rest of
+/// stitching.
+void to_polar(const std::complex<float>* __restrict values, int count, float* __restrict amplitudes,
+              float* __restrict phases) {
   constexpr auto kHalfTurn = static_cast<float>(kPi);
 #pragma omp simd
   for (int i = 0; i < count; ++i) {
@@ -58,19 +60,25 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   const int across = divide_up(info.cols, kBlock);
   const int per_channel = across * divide_up(info.rows, kBlock);
   run.stage("write", static_cast<long long>(per_channel) * length(info.channels));
-  parallel_for(per_channel * length(info.channels), [&](int item) {
-    const int channel = item / per_channel;
-    const cv::Rect area = cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) & cv::Rect(0, 0, info.cols, info.rows);
-    const auto image = render(channel, area);
-    cv::Mat1f amplitudes(area.size());
-    cv::Mat1f phases(area.size());
-    for (int row = 0; row < area.height; ++row) to_polar(image[row], area.width, amplitudes[row], phases[row]);
-    const h5::Shape start = h5::shape_of(channel, area.y, area.x);
-    const h5::Shape count = h5::shape_of(1, area.height, area.width);
-    amplitude.write(start, count, h5::Type::f32, amplitudes.data);
-    phase.write(start, count, h5::Type::f32, phases.data);
-    run.advance();
-  }, std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock)));
+  parallel_for(
+      per_channel * length(info.channels),
+      [&](int item) {
+        const int channel = item / per_channel;
+        const cv::Rect area =
+            cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) &
+            cv::Rect(0, 0, info.cols, info.rows);
+        const auto image = render(channel, area);
+        cv::Mat1f amplitudes(area.size());
+        cv::Mat1f phases(area.size());
+        for (int row = 0; row < area.height; ++row)
+          to_polar(image[row], area.width, amplitudes[row], phases[row]);
+        const h5::Shape start = h5::shape_of(channel, area.y, area.x);
+        const h5::Shape count = h5::shape_of(1, area.height, area.width);
+        amplitude.write(start, count, h5::Type::f32, amplitudes.data);
+        phase.write(start, count, h5::Type::f32, phases.data);
+        run.advance();
+      },
+      std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock)));
 }
 
 ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(path)) {
@@ -90,10 +98,14 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
 }
 
 cv::Mat1f ResultFile::read(Quantity quantity, int channel, const cv::Rect& part) const {
-  if (channel < 0 || channel >= length(info.channels)) refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
-  if (part.empty() || (part & area()) != part) refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
+  if (channel < 0 || channel >= length(info.channels))
+    refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
+  if (part.empty() || (part & area()) != part)
+    refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
   cv::Mat1f pixels(part.size());
-  file.child(quantity == Quantity::phase ? "phase" : "amplitude").read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32, pixels.data);
+  file.child(quantity == Quantity::phase ? "phase" : "amplitude")
+      .read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32,
+            pixels.data);
   return pixels;
 }
 
@@ -105,11 +117,13 @@ cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {
     cv::polarToCart(cv::noArray(), image, cosine, sine);
     cv::Mat1f angles = shrunk(sine, factor, Quantity::amplitude);
     const cv::Mat1f cosines = shrunk(cosine, factor, Quantity::amplitude);
-    std::transform(angles.begin(), angles.end(), cosines.begin(), angles.begin(), [](float y, float x) { return std::atan2(y, x); });
+    std::transform(angles.begin(), angles.end(), cosines.begin(), angles.begin(),
+                   [](float y, float x) { return std::atan2(y, x); });
     return angles;
   }
   cv::Mat padded;
-  cv::copyMakeBorder(image, padded, 0, round_up(image.rows, factor) - image.rows, 0, round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
+  cv::copyMakeBorder(image, padded, 0, round_up(image.rows, factor) - image.rows, 0,
+                     round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
   cv::resize(padded, padded, padded.size() / factor, 0, 0, cv::INTER_AREA);
   return padded;
 }
@@ -133,7 +147,11 @@ Result Result::open(const std::filesystem::path& path) {
 }
 
 const ResultInfo& Result::info() const { return file_->info; }
-std::vector<float> Result::amplitude(const Region& region, int channel) const { return read_region(*file_, Quantity::amplitude, region, channel); }
-std::vector<float> Result::phase(const Region& region, int channel) const { return read_region(*file_, Quantity::phase, region, channel); }
+std::vector<float> Result::amplitude(const Region& region, int channel) const {
+  return read_region(*file_, Quantity::amplitude, region, channel);
+}
+std::vector<float> Result::phase(const Region& region, int channel) const {
+  return read_region(*file_, Quantity::phase, region, channel);
+}
 
 }  // namespace arcfpm

@@ -23,7 +23,9 @@ class ResultFile {
   /// Means over `factor` x `factor` pixels. Phases are averaged on the circle.
   [[nodiscard]] cv::Mat1f overview(Quantity quantity, int channel, int factor) const;
   [[nodiscard]] cv::Rect area() const { return {0, 0, info.cols, info.rows}; }
-  [[nodiscard]] Json json(const std::string& attribute) const { return parse_json(file.text(attribute), file.path()); }
+  [[nodiscard]] Json json(const std::string& attribute) const {
+    return parse_json(file.text(attribute), file.path());
+  }
 
   const h5::Node file;
   ResultInfo info;

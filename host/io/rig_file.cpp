@@ -19,14 +19,20 @@ struct StackTables {
 };
 
 ImageFramesOptions image_options(const StackTables& tables) {
-  ImageFramesOptions options{.pattern = tables["pattern"].text("pattern").value_or(""),
-                             .colour = tables["colour"].choice("colour", {"red", "green", "blue"}).value_or(-1)};
+  ImageFramesOptions options{
+      .pattern = tables["pattern"].text("pattern").value_or(""),
+      .colour = tables["colour"].choice("colour", {"red", "green", "blue"}).value_or(-1)};
   if (tables.frames.has("raw")) {
     const RigTable raw = tables.frames.table("raw", {"rows", "cols", "type", "header_bytes", "big_endian"});
-    const auto side = [&](const char* key) { return raw.required(raw.integer(key, static_cast<int>(kMinFrameSide), static_cast<int>(kMaxFrameSide)), key, "1080"); };
+    const auto side = [&](const char* key) {
+      return raw.required(raw.integer(key, static_cast<int>(kMinFrameSide), static_cast<int>(kMaxFrameSide)),
+                          key, "1080");
+    };
     const int type = raw.required(raw.choice("type", {"uint8", "uint16", "float32"}), "type", R"("uint16")");
-    options.raw = {{side("cols"), side("rows")}, std::array{CV_8U, CV_16U, CV_32F}.at(type),
-                   raw.integer("header_bytes", 0, 1 << 30).value_or(0), raw.flag("big_endian").value_or(false)};
+    options.raw = {{side("cols"), side("rows")},
+                   std::array{CV_8U, CV_16U, CV_32F}.at(type),
+                   raw.integer("header_bytes", 0, 1 << 30).value_or(0),
+                   raw.flag("big_endian").value_or(false)};
   }
   return options;
 }
@@ -41,27 +47,34 @@ DatasetContents open_container(const StackTables& tables, const std::string& key
     contents = read_mat_dataset(path, tables["variable"].text("variable").value_or(""));
   } else if (ending == ".h5" || ending == ".hdf5") {
     contents = read_hdf5_dataset(path);
-    if (contents.stacks.size() != 1) refuse(path, "holds several stacks; give it to arcfpm directly, without a rig file");
+    if (contents.stacks.size() != 1)
+      refuse(path, "holds several stacks; give it to arcfpm directly, without a rig file");
   } else {
     ImageFramesOptions for_key = options;
     if (key == "dark") for_key.pattern.clear();
     ImageFrames images = open_image_frames(path, for_key);
-    contents = {.info = {.channels = {{}}}, .stacks = {{images.frames}}, .files = images.files, .notes = images.notes};
+    contents = {.info = {.channels = {{}}},
+                .stacks = {{images.frames}},
+                .files = images.files,
+                .notes = images.notes};
   }
   const std::vector<std::string> mosaics{"rggb", "bggr", "grbg", "gbrg"};
   if (const auto mosaic = tables.frames.choice("bayer", mosaics)) {
-    if (options.colour < 0) tables.frames.complain("bayer", R"(needs the plane to take; add a line like: colour = "green")");
+    if (options.colour < 0)
+      tables.frames.complain("bayer", R"(needs the plane to take; add a line like: colour = "green")");
     const int site = static_cast<int>(mosaics[*mosaic].find("rgb"[options.colour]));
     contents.stacks[0].frames = bayer_plane(contents.stacks[0].frames, {site % 2, site / 2});
   }
-  contents.amplitude = tables.frames.choice("values", {"intensity", "amplitude"}).value_or(contents.amplitude) == 1;
+  contents.amplitude =
+      tables.frames.choice("values", {"intensity", "amplitude"}).value_or(contents.amplitude) == 1;
   if (contents.amplitude) contents.stacks[0].frames = squared(contents.stacks[0].frames);
   return contents;
 }
 
 cv::Mat1f mean_frame(const FrameSource& frames) {
   cv::Mat1f sum(frames.size, 0.0F);
-  for (int i = 0; i < frames.count; ++i) cv::add(sum, frames.read(i, frames.area()), sum, cv::noArray(), CV_32F);
+  for (int i = 0; i < frames.count; ++i)
+    cv::add(sum, frames.read(i, frames.area()), sum, cv::noArray(), CV_32F);
   return sum / frames.count;
 }
 
@@ -74,8 +87,10 @@ int index_of(std::vector<T>& list, const T& value, Same same) {
 }
 
 /// Returns whether the files hold amplitudes.
-bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames, DatasetContents& contents) {
-  std::vector<RigTable> tables = rig.tables("stack", {"path", "pattern", "variable", "colour", "dark", "wavelength", "name", "stage"});
+bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames,
+                 DatasetContents& contents) {
+  std::vector<RigTable> tables =
+      rig.tables("stack", {"path", "pattern", "variable", "colour", "dark", "wavelength", "name", "stage"});
   if (tables.empty()) tables.push_back(rig.table("stack", {}));
   std::vector<Channel> channels;
   std::vector<std::array<double, 2>> positions;
@@ -93,11 +108,15 @@ bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& fr
     const RigTable& with_wavelength = table.has("wavelength") ? table : optics;
     Channel channel{table.text("name").value_or(""), part.info.channels[0].wavelength_m};
     if (with_wavelength.has("wavelength") || channel.wavelength_m == 0) {
-      channel.wavelength_m = with_wavelength.required(with_wavelength.metres("wavelength"), "wavelength", R"("520 nm")");
+      channel.wavelength_m =
+          with_wavelength.required(with_wavelength.metres("wavelength"), "wavelength", R"("520 nm")");
     }
     const auto stage = table.items("stage", 2);
-    const auto at = stage.empty() ? std::array{0.0, 0.0} : std::array{*stage[0].metres("stage"), *stage[1].metres("stage")};
-    const int channel_index = index_of(channels, channel, [](const Channel& a, const Channel& b) { return std::abs(a.wavelength_m - b.wavelength_m) < 1e-12; });
+    const auto at = stage.empty() ? std::array{0.0, 0.0}
+                                  : std::array{*stage[0].metres("stage"), *stage[1].metres("stage")};
+    const int channel_index = index_of(channels, channel, [](const Channel& a, const Channel& b) {
+      return std::abs(a.wavelength_m - b.wavelength_m) < 1e-12;
+    });
     Stack& stack = part.stacks[0];
     if (both["dark"].has("dark") && !darks.contains(channel_index)) {
       const DatasetContents dark = open_container(both, "dark");
@@ -106,11 +125,15 @@ bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& fr
     }
     if (darks.contains(channel_index)) stack.dark = darks[channel_index];
     if (!stacks.emplace(std::pair(index_of(positions, at, std::equal_to()), channel_index), stack).second) {
-      table.complain("path", "is a second stack for one wavelength and stage position; give each its 'wavelength' or 'stage'");
+      table.complain(
+          "path",
+          "is a second stack for one wavelength and stage position; give each its 'wavelength' or 'stage'");
     }
   }
-  if (stacks.size() != channels.size() * positions.size()) rig.complain("stack", "must give every wavelength at every stage position");
-  if (!darks.empty() && darks.size() != channels.size()) rig.complain("stack", "must give 'dark' for every wavelength or for none");
+  if (stacks.size() != channels.size() * positions.size())
+    rig.complain("stack", "must give every wavelength at every stage position");
+  if (!darks.empty() && darks.size() != channels.size())
+    rig.complain("stack", "must give 'dark' for every wavelength or for none");
   contents.info.channels = channels;
   contents.info.stage_positions_m = positions;
   for (auto& [key, stack] : stacks) contents.stacks.push_back(std::move(stack));
@@ -118,7 +141,8 @@ bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& fr
 }
 
 void read_optics(const RigTable& optics, DatasetInfo& info) {
-  const auto apply = [&](double& value, const char* key, const std::optional<double>& stated, const char* example) {
+  const auto apply = [&](double& value, const char* key, const std::optional<double>& stated,
+                         const char* example) {
     if (stated || value == 0) value = optics.required(stated, key, example);
   };
   apply(info.objective_na, "na", optics.number("na"), "0.1");
@@ -133,7 +157,9 @@ toml::table parse_toml(const fs::path& path) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    refuse(path, "line {}: this is neither HDF5 nor a valid rig file ({}). Put text and lengths in plain \"quotes\", and use a decimal point",
+    refuse(path,
+           "line {}: this is neither HDF5 nor a valid rig file ({}). Put text and lengths in plain "
+           "\"quotes\", and use a decimal point",
            error.source().begin.line, error.description());
   }
 }
@@ -143,8 +169,10 @@ toml::table parse_toml(const fs::path& path) {
 DatasetContents read_rig(const fs::path& path) {
   const toml::table document = parse_toml(path);
   const RigTable rig(&document, path, "", {"optics", "leds", "frames", "stack"});
-  const RigTable optics = rig.table("optics", {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
-  const RigTable frames = rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer", "raw", "dark", "dark_level", "saturation_level", "exposures"});
+  const RigTable optics = rig.table(
+      "optics", {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
+  const RigTable frames = rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer",
+                                               "raw", "dark", "dark_level", "saturation_level", "exposures"});
   DatasetContents contents{.path = path, .files = {path}};
   const bool amplitude = read_stacks(rig, optics, frames, contents);
   DatasetInfo& info = contents.info;
@@ -152,7 +180,8 @@ DatasetContents read_rig(const fs::path& path) {
   if (frames.has("bayer")) info.camera_pixel_m *= 2;
   read_board(rig, contents);
   if (const auto level = frames.number("dark_level")) info.dark_level = amplitude ? square(*level) : *level;
-  if (const auto level = frames.number("saturation_level")) info.saturation_level = amplitude ? square(*level) : *level;
+  if (const auto level = frames.number("saturation_level"))
+    info.saturation_level = amplitude ? square(*level) : *level;
   if (frames.has("exposures")) info.exposures.clear();
   for (const RigTable& item : frames.items("exposures")) info.exposures.push_back(*item.number("exposures"));
   return contents;

@@ -11,7 +11,8 @@
 
 namespace arcfpm {
 
-RigTable::RigTable(const toml::table* table, fs::path path, std::string title, const std::vector<std::string>& known)
+RigTable::RigTable(const toml::table* table, fs::path path, std::string title,
+                   const std::vector<std::string>& known)
     : path_(std::move(path)), title_(std::move(title)) {
   if (table == nullptr) return;
   for (const auto& [written, node] : *table) {
@@ -41,7 +42,8 @@ std::vector<RigTable> RigTable::items(const std::string& key, int exact_count) c
   if (!has(key)) return {};
   const toml::array* array = nodes_.at(key)->as_array();
   if (array == nullptr) complain(key, "must be a list in [square brackets]");
-  if (exact_count >= 0 && length(*array) != exact_count) complain(key, fmt::format("must list {} values", exact_count));
+  if (exact_count >= 0 && length(*array) != exact_count)
+    complain(key, fmt::format("must list {} values", exact_count));
   std::vector<RigTable> found(array->size(), RigTable(nullptr, path_, title_, {}));
   for (std::size_t i = 0; i < found.size(); ++i) found[i].nodes_[key] = array->get(i);
   return found;
@@ -50,7 +52,9 @@ std::vector<RigTable> RigTable::items(const std::string& key, int exact_count) c
 std::optional<double> RigTable::number(const std::string& key) const {
   if (!has(key)) return std::nullopt;
   const toml::node& node = *nodes_.at(key);
-  const auto value = node.is_string() ? parse_number(node.as_string()->get()) : node.is_number() ? node.value<double>() : std::nullopt;
+  const auto value = node.is_string()   ? parse_number(node.as_string()->get())
+                     : node.is_number() ? node.value<double>()
+                                        : std::nullopt;
   if (!value || !std::isfinite(*value)) complain(key, "must be a number like 0.1");
   return value;
 }
@@ -58,14 +62,16 @@ std::optional<double> RigTable::number(const std::string& key) const {
 std::optional<double> RigTable::metres(const std::string& key) const {
   if (!has(key)) return std::nullopt;
   const auto value = parse_length(nodes_.at(key)->value_or(std::string()));
-  if (!value) complain(key, R"(must be a length with its unit (m, cm, mm, um or nm) in quotes, like "3.45 um")");
+  if (!value)
+    complain(key, R"(must be a length with its unit (m, cm, mm, um or nm) in quotes, like "3.45 um")");
   return value;
 }
 
 std::optional<int> RigTable::integer(const std::string& key, int low, int high) const {
   const auto value = number(key);
   if (!value) return std::nullopt;
-  if (*value != std::floor(*value) || *value < low || *value > high) complain(key, fmt::format("must be a whole number from {} to {}", low, high));
+  if (*value != std::floor(*value) || *value < low || *value > high)
+    complain(key, fmt::format("must be a whole number from {} to {}", low, high));
   return static_cast<int>(*value);
 }
 
@@ -89,7 +95,8 @@ std::optional<fs::path> RigTable::file(const std::string& key) const {
   for (std::smatch match; std::regex_search(*rest, match, variable); rest = match.suffix().str()) {
     const std::string name = match.str(1) + match.str(2);
     const char* value = std::getenv(name.c_str());
-    if (value == nullptr) complain(key, fmt::format("uses ${}, which is not set; set it or write the path out", name));
+    if (value == nullptr)
+      complain(key, fmt::format("uses ${}, which is not set; set it or write the path out", name));
     expanded += match.prefix().str() + value;
   }
   const fs::path full = expanded + *rest;
@@ -102,7 +109,8 @@ std::optional<int> RigTable::choice(const std::string& key, const std::vector<st
   if (!written) return std::nullopt;
   const std::string value = lowercase(trimmed(*written));
   const auto found = std::ranges::find(choices, value);
-  if (found == choices.end()) complain(key, fmt::format("cannot be '{}'; {}", *written, suggestion(value, choices)));
+  if (found == choices.end())
+    complain(key, fmt::format("cannot be '{}'; {}", *written, suggestion(value, choices)));
   return static_cast<int>(found - choices.begin());
 }
 

@@ -14,12 +14,14 @@ namespace arcfpm {
 /// names the file, the line and the key.
 class RigTable {
  public:
-  RigTable(const toml::table* table, std::filesystem::path path, std::string title, const std::vector<std::string>& known);
+  RigTable(const toml::table* table, std::filesystem::path path, std::string title,
+           const std::vector<std::string>& known);
 
   [[nodiscard]] bool has(const std::string& key) const { return nodes_.contains(key); }
   /// An absent table is an empty one.
   [[nodiscard]] RigTable table(const std::string& key, const std::vector<std::string>& known) const;
-  [[nodiscard]] std::vector<RigTable> tables(const std::string& key, const std::vector<std::string>& known) const;
+  [[nodiscard]] std::vector<RigTable> tables(const std::string& key,
+                                             const std::vector<std::string>& known) const;
 
   [[nodiscard]] std::optional<double> number(const std::string& key) const;
   [[nodiscard]] std::optional<double> metres(const std::string& key) const;
@@ -29,7 +31,8 @@ class RigTable {
   /// Relative to the rig file, with $NAME and ${NAME} taken from the environment.
   [[nodiscard]] std::optional<std::filesystem::path> file(const std::string& key) const;
   /// The index of the value among `choices`.
-  [[nodiscard]] std::optional<int> choice(const std::string& key, const std::vector<std::string>& choices) const;
+  [[nodiscard]] std::optional<int> choice(const std::string& key,
+                                          const std::vector<std::string>& choices) const;
   /// The items of an array, each as a table that holds it under `key`.
   [[nodiscard]] std::vector<RigTable> items(const std::string& key, int exact_count = -1) const;
 

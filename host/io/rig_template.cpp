@@ -4,7 +4,9 @@
 namespace arcfpm {
 
 void write_rig_template(const fs::path& path, bool overwrite) {
-  write_file(path, R"(# Describes a microscope and its frames to arcfpm. Change the values to yours, then check them with
+  write_file(
+      path,
+      R"(# Describes a microscope and its frames to arcfpm. Change the values to yours, then check them with
 #   arcfpm inspect rig.toml
 # Lengths carry their unit: m, cm, mm, um or nm. Paths are relative to this file.
 
@@ -46,7 +48,8 @@ values = "intensity"           # what a camera records; "amplitude" if the squar
 # name = "red"
 # wavelength = "630 nm"
 # stage = ["0 mm", "1.2 mm"]
-)", overwrite);
+)",
+      overwrite);
 }
 
 }  // namespace arcfpm

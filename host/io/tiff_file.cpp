@@ -54,7 +54,8 @@ bool read_plane(TIFF* file, int sample, cv::Mat& plane) {
 }  // namespace
 
 std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* mode) {
-  [[maybe_unused]] static const bool silenced = (TIFFSetWarningHandler(nullptr), TIFFSetErrorHandler(nullptr), true);
+  [[maybe_unused]] static const bool silenced =
+      (TIFFSetWarningHandler(nullptr), TIFFSetErrorHandler(nullptr), true);
   TIFF* file = TIFFOpen(path.c_str(), mode);
   return file != nullptr ? std::shared_ptr<tiff>(file, TIFFClose) : nullptr;
 }
@@ -62,30 +63,37 @@ std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* m
 cv::Mat read_tiff(const std::filesystem::path& path, int page) {
   const auto handle = open_tiff(path, "rm");
   TIFF* file = handle.get();
-  const auto damaged = [&] { refuse(path, "is a truncated or damaged TIFF (page {}); copy it again", page + 1); };
+  const auto damaged = [&] {
+    refuse(path, "is a truncated or damaged TIFF (page {}); copy it again", page + 1);
+  };
   if (file == nullptr || TIFFSetDirectory(file, page) == 0) damaged();
   const double rows = field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH);
   const double cols = field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH);
   require_frame_size(path, rows, cols);
   const int samples = field<std::uint16_t>(file, TIFFTAG_SAMPLESPERPIXEL);
-  if (samples < 1 || samples > 4) refuse(path, "has {} samples per pixel; save one grey or RGB page per frame", samples);
+  if (samples < 1 || samples > 4)
+    refuse(path, "has {} samples per pixel; save one grey or RGB page per frame", samples);
   const int depth = depth_of(file, path);
   const int compression = field<std::uint16_t>(file, TIFFTAG_COMPRESSION);
   const double most_packing = compression == COMPRESSION_NONE ? 1 : 4 * kMaxCompression;
-  if (rows * cols * samples * CV_ELEM_SIZE1(depth) > most_packing * static_cast<double>(std::filesystem::file_size(path))) damaged();
+  if (rows * cols * samples * CV_ELEM_SIZE1(depth) >
+      most_packing * static_cast<double>(std::filesystem::file_size(path)))
+    damaged();
   if (compression == COMPRESSION_JPEG) TIFFSetField(file, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
 
   const bool separate = field<std::uint16_t>(file, TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
   std::vector<cv::Mat> planes(separate ? samples : 1);
   for (std::size_t i = 0; i < planes.size(); ++i) {
-    planes[i].create(static_cast<int>(rows), static_cast<int>(cols), CV_MAKETYPE(depth, separate ? 1 : samples));
+    planes[i].create(static_cast<int>(rows), static_cast<int>(cols),
+                     CV_MAKETYPE(depth, separate ? 1 : samples));
     if (!read_plane(file, static_cast<int>(i), planes[i])) damaged();
   }
   if (planes[0].channels() > 1) cv::split(cv::Mat(planes[0]), planes);
   planes.resize(samples >= 3 ? 3 : 1);  // drops alpha
   cv::Mat image = planes[0];
   if (planes.size() > 1) cv::merge(planes, image);
-  const bool white_is_zero = field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK) == PHOTOMETRIC_MINISWHITE;
+  const bool white_is_zero =
+      field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK) == PHOTOMETRIC_MINISWHITE;
   if (white_is_zero && (depth == CV_8U || depth == CV_16U)) cv::bitwise_not(image, image);
   return with_frame_depth(image);
 }

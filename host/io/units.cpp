@@ -7,8 +7,9 @@
 namespace arcfpm {
 
 std::optional<double> parse_unit(std::string_view text) {
-  static const std::map<std::string, double> units{{"m", 1}, {"cm", 1e-2}, {"mm", 1e-3}, {"um", 1e-6}, {"\u00B5m", 1e-6},
-      {"\u03BCm", 1e-6}, {"micron", 1e-6}, {"microns", 1e-6}, {"nm", 1e-9}};
+  static const std::map<std::string, double> units{{"m", 1},         {"cm", 1e-2},      {"mm", 1e-3},
+                                                   {"um", 1e-6},     {"\u00B5m", 1e-6}, {"\u03BCm", 1e-6},
+                                                   {"micron", 1e-6}, {"microns", 1e-6}, {"nm", 1e-9}};
   const auto found = units.find(lowercase(trimmed(text)));
   return found != units.end() ? std::optional(found->second) : std::nullopt;
 }

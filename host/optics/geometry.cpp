@@ -21,7 +21,8 @@ Microscope::Microscope(const DatasetInfo& info, int channel)
 }
 
 Eigen::Matrix3d rotation(const Pose& pose) {
-  const Eigen::Array3d angles = Eigen::Array3d(pose.theta_x_deg, pose.theta_y_deg, pose.theta_z_deg) * kRadiansPerDegree;
+  const Eigen::Array3d angles =
+      Eigen::Array3d(pose.theta_x_deg, pose.theta_y_deg, pose.theta_z_deg) * kRadiansPerDegree;
   const double cx = std::cos(angles[0]), cy = std::cos(angles[1]), cz = std::cos(angles[2]);
   const double sx = std::sin(angles[0]), sy = std::sin(angles[1]), sz = std::sin(angles[2]);
   return Eigen::Matrix3d{{cy * cz, cy * sz, -sy},
@@ -80,7 +81,8 @@ double synthetic_na(const Microscope& microscope, const Pose& pose) {
   for (const Led& led : microscope.leds(pose)) {
     for (const int col : {0, microscope.cols}) {
       for (const int row : {0, microscope.rows}) {
-        steepest = std::max(steepest, incidence(led, pose.pupil_curvature_per_mm, microscope.point(col, row)).norm());
+        steepest = std::max(steepest,
+                            incidence(led, pose.pupil_curvature_per_mm, microscope.point(col, row)).norm());
       }
     }
   }

@@ -83,7 +83,9 @@ inline Eigen::Vector4d incidence_gradient(const Led& led, const Vec2& point, con
 }
 
 /// How fast s changes across the field, per mm. Inside a tile it leaves the phase pi c r^2 / wavelength.
-inline double wavefront_curvature(const Pose& pose) { return 1 / pose.height_mm - pose.pupil_curvature_per_mm; }
+inline double wavefront_curvature(const Pose& pose) {
+  return 1 / pose.height_mm - pose.pupil_curvature_per_mm;
+}
 
 /// The width in NA of the first Fresnel zone at the brightfield/darkfield boundary.
 double fresnel_width(const Microscope& microscope, const Pose& pose);

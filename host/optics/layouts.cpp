@@ -36,7 +36,8 @@ BoardPositions ring_positions(const std::vector<RingLayout>& rings) {
   BoardPositions positions;
   for (const RingLayout& ring : rings) {
     for (int i = 0; i < ring.count; ++i) {
-      const double angle = (ring.start_deg + (ring.reversed ? -360.0 : 360.0) * i / ring.count) * kRadiansPerDegree;
+      const double angle =
+          (ring.start_deg + (ring.reversed ? -360.0 : 360.0) * i / ring.count) * kRadiansPerDegree;
       positions.push_back({ring.radius_m * std::cos(angle), ring.radius_m * std::sin(angle), ring.z_m});
     }
   }

@@ -35,7 +35,8 @@ ZernikeVector zernike_values(double u, double v) {
     const auto [n, m, sine] = kTerms[i];
     double radial = 0;
     for (int k = 0; k <= (n - m) / 2; ++k) {
-      const double weight = kFactorial[n - k] / (kFactorial[k] * kFactorial[(n + m) / 2 - k] * kFactorial[(n - m) / 2 - k]);
+      const double weight =
+          kFactorial[n - k] / (kFactorial[k] * kFactorial[(n + m) / 2 - k] * kFactorial[(n - m) / 2 - k]);
       radial = radial * (u * u + v * v) + (k % 2 == 0 ? weight : -weight);
     }
     std::complex<double> angular = 1;

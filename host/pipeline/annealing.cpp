@@ -8,7 +8,8 @@ namespace arcfpm {
 namespace {
 
 /// Moves each frame's wave vector to the best of eight random ones around it, if that fits better.
-std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frames, double reach, std::mt19937& random) {
+std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frames, double reach,
+                                     std::mt19937& random) {
   const std::vector<FrameControl> start = pass.frames;
   std::vector<Direction> best(frames);
   std::vector<double> least(frames, HUGE_VAL);
@@ -18,7 +19,12 @@ std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frame
     for (int j = 0; j < frames; ++j) {
       const double distance = reach * static_cast<double>(random()) / std::mt19937::max();
       const Vec2 shift = trial.within_spectrum(Vec2(start[j].shift_x, start[j].shift_y) + distance * heading);
-      pass.frames[j] = {static_cast<float>(shift.x()), static_cast<float>(shift.y()), start[j].gain, start[j].background, 0, 0};
+      pass.frames[j] = {static_cast<float>(shift.x()),
+                        static_cast<float>(shift.y()),
+                        start[j].gain,
+                        start[j].background,
+                        0,
+                        0};
     }
     trial.solver.batch().pass({&pass}, PupilUpdate::none);
     for (int j = 0; j < frames; ++j) {
@@ -27,8 +33,9 @@ std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frame
       const double misfit = sums.misfit - square<double>(sums.cross) / (sums.power + 1e-30);
       if (misfit >= least[j]) continue;
       least[j] = misfit;
-      best[j] = {trial.problem().frames[j].led, centre_of(trial.factory.microscope, trial.area),
-                 Vec2(pass.frames[j].shift_x, pass.frames[j].shift_y) / trial.factory.pixels_per_na(trial.area)};
+      best[j] = {
+          trial.problem().frames[j].led, centre_of(trial.factory.microscope, trial.area),
+          Vec2(pass.frames[j].shift_x, pass.frames[j].shift_y) / trial.factory.pixels_per_na(trial.area)};
     }
   }
   return best;
@@ -36,7 +43,8 @@ std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frame
 
 }  // namespace
 
-PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run) {
+PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                 const CalibrationOptions& options, Run& run) {
   constexpr int kInnerRounds = 12;
   constexpr int kRounds = 24;
   PoseEstimate estimate{.pose = {.height_mm = microscope.height_mm}};
@@ -52,9 +60,12 @@ PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const
     const auto inner = std::ranges::count_if(trial.problem().input.frames, [&](const FrameInput& frame) {
       return std::hypot(frame.shift_x, frame.shift_y) < 1.6 * trial.shape.size.pupil_radius;
     });
-    const int frames = round < kInnerRounds ? std::min(std::max(9, static_cast<int>(inner)), microscope.led_count()) : microscope.led_count();
+    const int frames = round < kInnerRounds
+                           ? std::min(std::max(9, static_cast<int>(inner)), microscope.led_count())
+                           : microscope.led_count();
     trial.keep_inner_frames(frames);
-    TileIteration iteration(trial.problem(), {.passes = 8, .pupil = PupilLearning::low_orders}, trial.solver.pupil_model());
+    TileIteration iteration(trial.problem(), {.passes = 8, .pupil = PupilLearning::low_orders},
+                            trial.solver.pupil_model());
     while (!iteration.done()) {
       trial.solver.batch().pass({&iteration.next_pass()}, PupilUpdate::pooled);
       iteration.absorb();
@@ -70,7 +81,8 @@ PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const
     run.checkpoint();
   }
   estimate.method = "annealing";
-  estimate.warnings.emplace_back("annealing can settle in a false minimum that its sigma does not show; prefer --method auto");
+  estimate.warnings.emplace_back(
+      "annealing can settle in a false minimum that its sigma does not show; prefer --method auto");
   return estimate;
 }
 

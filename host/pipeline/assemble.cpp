@@ -27,20 +27,26 @@ void write_tile_table(const h5::Node& file, const TileStore& store, const Layout
     const cv::Rect tile = layout.grid.tile(key % per_stack);
     origins.insert(origins.end(), {tile.x, tile.y});
     statuses.push_back(record.notes.at("status"));
-    for (const float coefficient : record.notes.at("zernike").get<std::array<float, kZernikeCount>>()) zernike.push_back(coefficient);
+    for (const float coefficient : record.notes.at("zernike").get<std::array<float, kZernikeCount>>())
+      zernike.push_back(coefficient);
     histories.push_back(record.notes.at("history"));
     held_out.push_back(record.notes.value("held_out_misfit", NAN));
     const int side = as_square(record.pupil).rows;
     if (!pupils.contains(channel)) {
-      pupils.emplace(channel, group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64, h5::shape_of(layout.positions(), per_stack, side, side)));
+      pupils.emplace(channel, group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64,
+                                               h5::shape_of(layout.positions(), per_stack, side, side)));
     }
-    pupils.at(channel).write(h5::shape_of(position, key % per_stack, 0, 0), h5::shape_of(1, 1, side, side), h5::Type::complex64, record.pupil.data());
+    pupils.at(channel).write(h5::shape_of(position, key % per_stack, 0, 0), h5::shape_of(1, 1, side, side),
+                             h5::Type::complex64, record.pupil.data());
   }
-  const std::size_t passes = std::max<std::size_t>(1, std::ranges::max(histories, {}, &std::vector<float>::size).size());
+  const std::size_t passes =
+      std::max<std::size_t>(1, std::ranges::max(histories, {}, &std::vector<float>::size).size());
   std::vector<float> padded(passes * count, NAN);
   for (int key = 0; key < count; ++key) std::ranges::copy(histories[key], &padded[key * passes]);
 
-  const auto shape = [&](auto... last) { return h5::shape_of(layout.positions(), layout.channels(), per_stack, last...); };
+  const auto shape = [&](auto... last) {
+    return h5::shape_of(layout.positions(), layout.channels(), per_stack, last...);
+  };
   group.set("size_px", layout.grid.size);
   group.put("origin_px", shape(2), origins.data());
   group.put("status", shape(), statuses.data());
@@ -52,26 +58,36 @@ void write_tile_table(const h5::Node& file, const TileStore& store, const Layout
 }  // namespace
 
 Json provenance_to_json(const Provenance& provenance) {
-  return {{"input", provenance.input_name}, {"backend", provenance.backend}, {"warnings", provenance.warnings}, {"seconds", provenance.seconds}};
+  return {{"input", provenance.input_name},
+          {"backend", provenance.backend},
+          {"warnings", provenance.warnings},
+          {"seconds", provenance.seconds}};
 }
 
 void absorb(Provenance& provenance, const Json& other) {
   if (provenance.input_name.empty()) provenance.input_name = other.at("input");
   const std::string backend = other.at("backend");
-  if (provenance.backend.find(backend) == std::string::npos) provenance.backend += (provenance.backend.empty() ? "" : ", ") + backend;
+  if (provenance.backend.find(backend) == std::string::npos)
+    provenance.backend += (provenance.backend.empty() ? "" : ", ") + backend;
   for (const std::string warning : other.at("warnings")) {
-    if (std::ranges::find(provenance.warnings, warning) == provenance.warnings.end()) provenance.warnings.push_back(warning);
+    if (std::ranges::find(provenance.warnings, warning) == provenance.warnings.end())
+      provenance.warnings.push_back(warning);
   }
-  for (const auto& [stage, seconds] : other.at("seconds").items()) provenance.seconds[stage] += seconds.get<double>();
+  for (const auto& [stage, seconds] : other.at("seconds").items())
+    provenance.seconds[stage] += seconds.get<double>();
 }
 
-void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path, Run& run) {
+void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
+              Run& run) {
   const Mosaic mosaic(store, layout, run);
   const h5::Node file = h5::Node::create(path);
-  const ResultInfo info{mosaic.size().height, mosaic.size().width, layout.pixel_size_m(), layout.info.channels, layout.pose};
-  write_result_image(file, info, [&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, run);
+  const ResultInfo info{mosaic.size().height, mosaic.size().width, layout.pixel_size_m(),
+                        layout.info.channels, layout.pose};
+  write_result_image(
+      file, info, [&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, run);
   write_tile_table(file, store, layout);
-  file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2), mosaic.origins()[0].data());
+  file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
+           mosaic.origins()[0].data());
   if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
   file.set("options", dump_json(layout.options));
   file.set("layout", dump_json(layout_to_json(layout)));

@@ -20,9 +20,11 @@ Json provenance_to_json(const Provenance& provenance);
 void absorb(Provenance& provenance, const Json& other);
 
 /// Stitches all tiles into a result file at `path`. `run`'s own warnings and times are added to `provenance`.
-void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path, Run& run);
+void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
+              Run& run);
 
 /// Writes the tiles of one shard, for merge().
-void write_shard(const TileStore& store, const Layout& layout, const Provenance& provenance, const fs::path& path, Run& run);
+void write_shard(const TileStore& store, const Layout& layout, const Provenance& provenance,
+                 const fs::path& path, Run& run);
 
 }  // namespace arcfpm

@@ -12,7 +12,8 @@ namespace arcfpm {
 std::unique_ptr<Backend> load_cuda_backend() {
   static const char in_this_library = 0;
   Dl_info library{};
-  if (dladdr(&in_this_library, &library) == 0) throw DeviceUnavailable("the library cannot find its own folder");
+  if (dladdr(&in_this_library, &library) == 0)
+    throw DeviceUnavailable("the library cannot find its own folder");
   const auto path = std::filesystem::path(library.dli_fname).parent_path() / "libarcfpm_cuda.so";
   if (!std::filesystem::exists(path)) throw DeviceUnavailable("arcfpm was built without the CUDA toolkit");
   // Never closed: the CUDA runtime tears itself down at exit.
@@ -27,7 +28,9 @@ std::unique_ptr<Backend> load_cuda_backend() {
 void verify_devices(const Backend& cuda) {
   for (int device = 0; device < cuda.lanes() / kLanesPerDevice; ++device) {
     const double difference = disagreement(cuda, device, *make_reference_backend(1), {});
-    if (!(difference < kMaxDisagreement)) fail<DeviceUnavailable>("device {} differs from the CPU by {:.2g} on a test problem", device, difference);
+    if (!(difference < kMaxDisagreement))
+      fail<DeviceUnavailable>("device {} differs from the CPU by {:.2g} on a test problem", device,
+                              difference);
   }
 }
 
@@ -41,12 +44,15 @@ std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run) {
       run.info(fmt::format("back end: {}, which agrees with the CPU on a test problem", cuda->name()));
       return cuda;
     } catch (const Error& error) {
-      if (choice == BackendChoice::cuda) fail<DeviceUnavailable>("no usable CUDA device: {}. Run on a GPU node, or with --backend cpu", error.what());
+      if (choice == BackendChoice::cuda)
+        fail<DeviceUnavailable>("no usable CUDA device: {}. Run on a GPU node, or with --backend cpu",
+                                error.what());
       if (cuda) run.warn(fmt::format("a GPU is present but is not used: {}", error.what()));
       reason = fmt::format("as there is no usable CUDA device ({})", error.what());
     }
   }
-  auto backend = choice == BackendChoice::reference ? make_reference_backend(run.threads()) : make_simd_backend(run.threads());
+  auto backend = choice == BackendChoice::reference ? make_reference_backend(run.threads())
+                                                    : make_simd_backend(run.threads());
   run.info(fmt::format("back end: {} on {} threads, {}", backend->name(), run.threads(), reason));
   return backend;
 }

@@ -19,7 +19,8 @@ void verify_devices(const Backend& cuda);
 std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run);
 
 /// reconstruct() on a back end of the caller's.
-ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend, const Dataset& dataset,
-                                     const std::filesystem::path& output, const ReconstructionOptions& options, Run& run);
+ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend,
+                                     const Dataset& dataset, const std::filesystem::path& output,
+                                     const ReconstructionOptions& options, Run& run);
 
 }  // namespace arcfpm

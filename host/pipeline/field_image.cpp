@@ -45,18 +45,23 @@ ComplexImage Blend::finish() {
   const cv::Vec2f* totals = totals_[0];
   for (std::size_t i = 0, end = sum_.total(); i < end; ++i) {
     const Complex mean = sum[i] / (totals[i][1] + 1e-30F);
-    sum[i] = mean * (totals[i][0] / (totals[i][1] * std::sqrt(square(mean.real()) + square(mean.imag())) + 1e-30F));
+    sum[i] = mean *
+             (totals[i][0] / (totals[i][1] * std::sqrt(square(mean.real()) + square(mean.imag())) + 1e-30F));
   }
   return sum_;
 }
 
 std::vector<float> feather(int size, int overlap_before, int overlap_after) {
   const auto fade = [](double distance, int overlap) {
-    const double t = overlap > 0 ? std::clamp((distance / overlap - kSpoiledShare) / (1 - 2 * kSpoiledShare), 0.0, 1.0) : 1;
+    const double t =
+        overlap > 0 ? std::clamp((distance / overlap - kSpoiledShare) / (1 - 2 * kSpoiledShare), 0.0, 1.0)
+                    : 1;
     return t * t * (3 - 2 * t);
   };
   std::vector<float> weights(size);
-  for (int i = 0; i < size; ++i) weights[i] = static_cast<float>(fade(i + 0.5, overlap_before) * fade(size - i - 0.5, overlap_after) + 1e-6);
+  for (int i = 0; i < size; ++i)
+    weights[i] =
+        static_cast<float>(fade(i + 0.5, overlap_before) * fade(size - i - 0.5, overlap_after) + 1e-6);
   return weights;
 }
 
@@ -82,9 +87,12 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
   for (int tile = 0; tile < count; ++tile) {
     Record record = store.read(first_key_ + tile, true);
     const cv::Rect own = tile_area(tile);
-    if (length(record.image) != own.area()) fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
+    if (length(record.image) != own.area())
+      fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
     const ComplexImage image = as_square(record.image);
-    const auto strip = [&](const cv::Rect& part) { return ComplexImage(image(part - own.tl()) * std::sqrt(trust(record))); };
+    const auto strip = [&](const cv::Rect& part) {
+      return ComplexImage(image(part - own.tl()) * std::sqrt(trust(record)));
+    };
     const auto link = [&](int earlier, const ComplexImage& kept) {
       const cv::Rect part = overlap(earlier, tile);
       std::ranges::copy(link_overlap(earlier, tile, kept, strip(part), part.tl()), std::back_inserter(links));
@@ -110,7 +118,8 @@ ComplexImage FieldImage::render(const cv::Rect& area) const {
     Record record = store_->read(first_key_ + tile, true);
     ComplexImage part = as_square(record.image)(wanted - own.tl());
     planes_[tile].apply(part, wanted.tl());
-    const std::vector<float> across = tile_feather(grid.lefts, tile % grid.columns(), grid.size, layout_->upsampling);
+    const std::vector<float> across =
+        tile_feather(grid.lefts, tile % grid.columns(), grid.size, layout_->upsampling);
     std::vector<float> down = tile_feather(grid.tops, tile / grid.columns(), grid.size, layout_->upsampling);
     const float share = trust(record);
     for (float& weight : down) weight *= share;

@@ -11,7 +11,8 @@ namespace arcfpm {
 /// no dark seam.
 class Blend {
  public:
-  explicit Blend(const cv::Rect& area) : area_(area), sum_(area.size(), Complex()), totals_(area.size(), cv::Vec2f()) {}
+  explicit Blend(const cv::Rect& area)
+      : area_(area), sum_(area.size(), Complex()), totals_(area.size(), cv::Vec2f()) {}
 
   /// The weights are separable, and cover the piece.
   void add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down);
@@ -28,7 +29,8 @@ class Blend {
 /// Weights for a piece of `size` pixels that fade in and out over its overlaps, ignoring their outer parts.
 std::vector<float> feather(int size, int overlap_before, int overlap_after);
 
-/// One stack's stitched image, rendered in parts from its tiles. Pixels count from the corner of the solved area.
+/// One stack's stitched image, rendered in parts from its tiles. Pixels count from the corner of the solved
+/// area.
 class FieldImage {
  public:
   /// Solves the tiles' phases; advances `run` once per tile.

@@ -36,7 +36,8 @@ Pose polished(const Evidence& evidence, const Pose& start) {
 
 /// The one that a trial tile fits better; `holder` in a tie.
 PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger) {
-  const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope, {holder.pose, challenger.pose}, evidence.run);
+  const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope,
+                                                    {holder.pose, challenger.pose}, evidence.run);
   PoseEstimate winner = challengers < holders ? challenger : holder;
   winner.quality["trial_misfit_" + holder.method] = holders;
   winner.quality["trial_misfit_" + challenger.method] = challengers;
@@ -44,11 +45,13 @@ PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, con
 }
 
 PoseEstimate polished_from_spectra(const Evidence& evidence) {
-  PoseEstimate estimate = pose_from_spectra(evidence.stack, evidence.survey, evidence.microscope, evidence.options);
+  PoseEstimate estimate =
+      pose_from_spectra(evidence.stack, evidence.survey, evidence.microscope, evidence.options);
   const Pose found = estimate.pose;
   estimate.pose = polished(evidence, found);
   // Two ways of measuring that disagree cannot both be as good as the first one claims.
-  for (const auto& [name, value] : kPoseParameters) estimate.sigma.*value = std::hypot(estimate.sigma.*value, estimate.pose.*value - found.*value);
+  for (const auto& [name, value] : kPoseParameters)
+    estimate.sigma.*value = std::hypot(estimate.sigma.*value, estimate.pose.*value - found.*value);
   return estimate;
 }
 
@@ -59,10 +62,12 @@ PoseEstimate settle_tilt(const Evidence& evidence, const ArcPoses& poses) {
   std::vector<double> gaps;
   for (int led = 0; led < microscope.led_count(); ++led) {
     const Vec2 direction = incidence(microscope.led(estimate.pose, led), 0, Vec2::Zero());
-    if (direction.norm() < 2 * microscope.na) gaps.push_back((direction - incidence(microscope.led(poses.tilted, led), 0, Vec2::Zero())).norm());
+    if (direction.norm() < 2 * microscope.na)
+      gaps.push_back((direction - incidence(microscope.led(poses.tilted, led), 0, Vec2::Zero())).norm());
   }
   if (quantile(gaps, 0.9) < 0.008 * microscope.na) return estimate;
-  const auto [cautious, tilted] = compare_poses(evidence.stack, evidence.survey, microscope, {estimate.pose, poses.tilted}, evidence.run);
+  const auto [cautious, tilted] =
+      compare_poses(evidence.stack, evidence.survey, microscope, {estimate.pose, poses.tilted}, evidence.run);
   estimate.quality["trial_misfit_if_tilted"] = tilted / cautious;
   if (tilted < 0.97 * cautious) {
     estimate.pose = poses.tilted;
@@ -76,11 +81,15 @@ PoseEstimate best_pose(const Evidence& evidence) {
   std::optional<PoseEstimate> from_arcs;
   std::string why_not_arcs;
   try {
-    from_arcs = settle_tilt(evidence, pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run));
+    from_arcs = settle_tilt(
+        evidence, pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run));
     // Few arcs leave the board loose in ways that the spectra may pin down.
     const Pose& sigma = from_arcs->sigma;
-    const double looseness = std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
-    if (looseness < 0.02 * microscope.na && from_arcs->quality.at("agreement") > 0.9 && from_arcs->quality.at("ambiguous") == 0) return *from_arcs;
+    const double looseness =
+        std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
+    if (looseness < 0.02 * microscope.na && from_arcs->quality.at("agreement") > 0.9 &&
+        from_arcs->quality.at("ambiguous") == 0)
+      return *from_arcs;
   } catch (const CalibrationError& error) {
     why_not_arcs = error.what();
     evidence.run.info(why_not_arcs + "; trying the frames' spectra");
@@ -93,17 +102,24 @@ PoseEstimate best_pose(const Evidence& evidence) {
     if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
   }
   PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found);
-  if (best.method == "nominal") best.warnings.push_back(fmt::format("the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept", found->method));
+  if (best.method == "nominal")
+    best.warnings.push_back(fmt::format(
+        "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",
+        found->method));
   return best;
 }
 
 PoseEstimate by_method(const Evidence& evidence) {
   const auto& [stack, survey, microscope, options, run] = evidence;
   switch (options.method) {
-    case CalibrationMethod::circles: return pose_from_circles(Arcs(survey, microscope), options);
-    case CalibrationMethod::spectrum: return pose_from_spectra(stack, survey, microscope, options);
-    case CalibrationMethod::annealing: return pose_from_annealing(stack, survey, microscope, options, run);
-    case CalibrationMethod::automatic: break;
+    case CalibrationMethod::circles:
+      return pose_from_circles(Arcs(survey, microscope), options);
+    case CalibrationMethod::spectrum:
+      return pose_from_spectra(stack, survey, microscope, options);
+    case CalibrationMethod::annealing:
+      return pose_from_annealing(stack, survey, microscope, options, run);
+    case CalibrationMethod::automatic:
+      break;
   }
   return best_pose(evidence);
 }
@@ -112,11 +128,14 @@ void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
   const Pose& pose = estimate.pose;
   flag_unobserved(estimate, microscope);
   if (pose.mirrored || std::abs(std::remainder(pose.theta_z_deg, 180)) > 45) {
-    estimate.warnings.push_back(fmt::format("the board's axes are {}turned by {:.0f} degrees against the camera's; the pose allows for it",
-                                            pose.mirrored ? "mirrored and " : "", pose.theta_z_deg));
+    estimate.warnings.push_back(fmt::format(
+        "the board's axes are {}turned by {:.0f} degrees against the camera's; the pose allows for it",
+        pose.mirrored ? "mirrored and " : "", pose.theta_z_deg));
   }
-  if (std::abs(pose.height_mm / microscope.height_mm - 1) > 0.25 || std::hypot(pose.theta_x_deg, pose.theta_y_deg) > 16) {
-    estimate.warnings.emplace_back("the height or the tilt is far from the stated layout; check the LEDs' pitch and the NA");
+  if (std::abs(pose.height_mm / microscope.height_mm - 1) > 0.25 ||
+      std::hypot(pose.theta_x_deg, pose.theta_y_deg) > 16) {
+    estimate.warnings.emplace_back(
+        "the height or the tilt is far from the stated layout; check the LEDs' pitch and the NA");
   }
 }
 
@@ -127,7 +146,8 @@ void validate(const CalibrationOptions& options, const DatasetContents& dataset)
   names.reserve(kPoseParameters.size());
   for (const PoseParameter& parameter : kPoseParameters) names.emplace_back(parameter.name);
   for (const auto& [name, value] : options.fixed) {
-    if (std::ranges::find(names, name) == names.end()) fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
+    if (std::ranges::find(names, name) == names.end())
+      fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
   }
   static_cast<void>(dataset.stack(options.channel, options.position));
   validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
@@ -137,13 +157,21 @@ PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions&
   BoardPrior prior = BoardPrior::around_nominal(microscope);
   PoseEstimate estimate{.pose = options.flip ? flipped(prior.centre) : prior.centre, .method = "nominal"};
   // Nothing was measured: the uncertainty is that of a board set up by eye.
-  estimate.sigma = {microscope.pitch_mm() / 2, microscope.pitch_mm() / 2, prior.sigma[kThetaX], prior.sigma[kThetaY], 5, prior.sigma[kHeight], 0.03};
+  estimate.sigma = {microscope.pitch_mm() / 2,
+                    microscope.pitch_mm() / 2,
+                    prior.sigma[kThetaX],
+                    prior.sigma[kThetaY],
+                    5,
+                    prior.sigma[kHeight],
+                    0.03};
   prior.hold(options.fixed, estimate.pose);
-  for (int i = 0; i < length(kPoseParameters); ++i) estimate.sigma.*kPoseParameters.at(i).value *= prior.sigma[i] > 0 ? 1 : 0;
+  for (int i = 0; i < length(kPoseParameters); ++i)
+    estimate.sigma.*kPoseParameters.at(i).value *= prior.sigma[i] > 0 ? 1 : 0;
   return estimate;
 }
 
-PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run) {
+PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                       const CalibrationOptions& options, Run& run) {
   run.stage("calibrate");
   PoseEstimate estimate = by_method({stack, survey, microscope, options, run});
   try {
@@ -153,9 +181,14 @@ PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscop
   }
   comment_on(estimate, microscope);
   const Pose& pose = estimate.pose;
-  run.info(fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height {:.2f} mm; pupil curvature {:.4f}/mm",
-                       estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg, pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
-  run.info("a board turned by 180 degrees gives the same frames with the phase negated; if dense features come out with negative phase, use --flip");
+  run.info(
+      fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height "
+                  "{:.2f} mm; pupil curvature {:.4f}/mm",
+                  estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg,
+                  pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
+  run.info(
+      "a board turned by 180 degrees gives the same frames with the phase negated; if dense features come "
+      "out with negative phase, use --flip");
   for (const std::string& warning : estimate.warnings) run.warn(warning);
   return estimate;
 }
@@ -178,8 +211,10 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
     return estimate;
   } catch (const CalibrationError& error) {
     check(nominal_pose(contents.info));
-    fail<CalibrationError>("{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or reconstruct with --pose nominal",
-                           contents.path.string(), error.what());
+    fail<CalibrationError>(
+        "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
+        "reconstruct with --pose nominal",
+        contents.path.string(), error.what());
   }
 }
 

@@ -9,7 +9,8 @@ namespace arcfpm {
 void validate(const CalibrationOptions& options, const DatasetContents& dataset);
 
 /// calibrate() for a stack that has been surveyed.
-PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run);
+PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                       const CalibrationOptions& options, Run& run);
 
 /// The nominal pose with the user's fixed parameters.
 PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions& options);

@@ -5,7 +5,8 @@
 namespace arcfpm {
 namespace {
 
-void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& probes, const std::vector<TileOutcome>& outcomes, SharedModel& shared) {
+void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& probes,
+                   const std::vector<TileOutcome>& outcomes, SharedModel& shared) {
   std::vector<PupilSample> samples;
   std::vector<Vec2> log_gains(shared.gains.size(), Vec2::Zero());
   std::vector<std::vector<float>> stray(shared.gains.size());
@@ -24,7 +25,8 @@ void pool_outcomes(const TileFactory& factory, const std::vector<cv::Rect>& prob
   }
   shared.pupil = PupilField(samples);
   for (int led = 0; led < length(log_gains); ++led) {
-    if (log_gains[led][1] > 0) shared.gains[led] = static_cast<float>(std::exp(log_gains[led][0] / log_gains[led][1]));
+    if (log_gains[led][1] > 0)
+      shared.gains[led] = static_cast<float>(std::exp(log_gains[led][0] / log_gains[led][1]));
     if (!stray[led].empty()) shared.stray[led] = static_cast<float>(quantile(stray[led], 0.25));
   }
 }
@@ -41,11 +43,15 @@ SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, Solve
   // First each probe finds its own low orders; then all start again from what they found together.
   for (const PupilLearning learning : {PupilLearning::low_orders, PupilLearning::pixels}) {
     std::vector<TileOutcome> outcomes(probes.size());
-    pool.for_each_batch(length(probes), [&](int i) { return factory.problem(probes[i], shared); }, [&](BatchSolver& solver, int first) {
-      if (learning == PupilLearning::low_orders && factory.recipe.focus_search) solver.search_focus(factory.recipe);
-      std::ranges::move(solver.solve({.recipe = factory.recipe, .pupil = learning, .free_gains = true}), outcomes.begin() + first);
-      run.advance(length(solver.problems()));
-    });
+    pool.for_each_batch(
+        length(probes), [&](int i) { return factory.problem(probes[i], shared); },
+        [&](BatchSolver& solver, int first) {
+          if (learning == PupilLearning::low_orders && factory.recipe.focus_search)
+            solver.search_focus(factory.recipe);
+          std::ranges::move(solver.solve({.recipe = factory.recipe, .pupil = learning, .free_gains = true}),
+                            outcomes.begin() + first);
+          run.advance(length(solver.problems()));
+        });
     pool_outcomes(factory, probes, outcomes, shared);
   }
   return shared;

@@ -39,7 +39,9 @@ Journal::Journal(const fs::path& path, bool resume) : file_(path, O_RDWR | O_CRE
   for (Header header; end_ + sizeof header <= size; end_ += sizeof header + payload.size()) {
     file_.read(end_, &header, sizeof header);
     const std::uint64_t left = size - end_ - sizeof header;
-    if (header.magic != kMagic || std::ranges::max(header.bytes) > left || header.bytes[0] + header.bytes[1] + header.bytes[2] > left) break;
+    if (header.magic != kMagic || std::ranges::max(header.bytes) > left ||
+        header.bytes[0] + header.bytes[1] + header.bytes[2] > left)
+      break;
     payload.resize(header.bytes[0] + header.bytes[1] + header.bytes[2]);
     file_.read(end_ + sizeof header, payload.data(), payload.size());
     if (checksum_of(header.key, {payload}) != header.checksum) break;
@@ -54,8 +56,11 @@ Journal::~Journal() {
 
 void Journal::append(int key, const Record& record) {
   const std::string notes = dump_json(record.notes);
-  const Parts parts{std::as_bytes(std::span(notes)), std::as_bytes(std::span(record.pupil)), std::as_bytes(std::span(record.image))};
-  const Header header{.key = key, .checksum = checksum_of(key, parts), .bytes = {parts[0].size(), parts[1].size(), parts[2].size()}};
+  const Parts parts{std::as_bytes(std::span(notes)), std::as_bytes(std::span(record.pupil)),
+                    std::as_bytes(std::span(record.image))};
+  const Header header{.key = key,
+                      .checksum = checksum_of(key, parts),
+                      .bytes = {parts[0].size(), parts[1].size(), parts[2].size()}};
   const std::lock_guard lock(mutex_);
   file_.write(end_, &header, sizeof header);
   std::uint64_t at = end_ + sizeof header;
@@ -88,7 +93,9 @@ Record Journal::read(int key, bool with_image) const {
   std::unique_lock lock(mutex_);
   std::uint64_t at = offsets_.at(key);
   lock.unlock();
-  const auto next = [&](void* into, std::size_t bytes) { file_.read(std::exchange(at, at + bytes), into, bytes); };
+  const auto next = [&](void* into, std::size_t bytes) {
+    file_.read(std::exchange(at, at + bytes), into, bytes);
+  };
   Header header;
   next(&header, sizeof header);
   std::string notes(header.bytes[0], '\0');

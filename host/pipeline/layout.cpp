@@ -1,5 +1,6 @@
 #include "pipeline/layout.hpp"
 
+#include "io/dataset_contents.hpp"
 #include "io/limits.hpp"
 #include "support/numbers.hpp"
 #include "support/option_table.hpp"
@@ -37,7 +38,8 @@ void record_options(Options options, Json& into) {
 }  // namespace
 
 Recipe recipe_of(const ReconstructionOptions& options) {
-  return without_steps(options.algorithm == Algorithm::baseline ? baseline_recipe() : Recipe(), options.without);
+  return without_steps(options.algorithm == Algorithm::baseline ? baseline_recipe() : Recipe(),
+                       options.without);
 }
 
 Json result_options(const ReconstructionOptions& options) {
@@ -54,21 +56,37 @@ Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const Reco
   const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
   const Microscope microscope(info, static_cast<int>(shortest - info.channels.begin()));
   const std::vector<int>& region = options.region;
-  const cv::Rect area = region.empty() ? cv::Rect(0, 0, info.cols, info.rows) : cv::Rect(region[0], region[1], region[2], region[3]);
+  const cv::Rect area = region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
+                                       : cv::Rect(region[0], region[1], region[2], region[3]);
   for (const Led& led : microscope.leds(pose.pose)) {
     if (led.depth <= 0) fail("the pose puts an LED at or past the sample; check its height and tilts");
   }
-  if (synthetic_na(microscope, pose.pose) > 2.5) fail("the pose gives illumination angles beyond any optics; check pupil_curvature_per_mm");
-  Layout layout{.info = info, .pose = pose, .options = result_options(options), .grid = plan_tiles(microscope, pose.pose, area, options.tile_size),
-                .upsampling = options.upsampling > 0 ? options.upsampling : natural_upsampling(microscope, pose.pose),
-                .phase_ramps = recipe_of(options).phase_ramps};
+  if (synthetic_na(microscope, pose.pose) > 2.5)
+    fail("the pose gives illumination angles beyond any optics; check pupil_curvature_per_mm");
+  Layout layout{
+      .info = info,
+      .pose = pose,
+      .options = result_options(options),
+      .grid = plan_tiles(microscope, pose.pose, area, options.tile_size),
+      .upsampling = options.upsampling > 0 ? options.upsampling : natural_upsampling(microscope, pose.pose),
+      .phase_ramps = recipe_of(options).phase_ramps};
   for (int axis = 0; axis < 2; ++axis) {
-    const auto [low, high] = std::ranges::minmax(info.stage_positions_m, {}, [&](const auto& position) { return position.at(axis); });
-    const double side = (high.at(axis) - low.at(axis)) / layout.pixel_size_m() + std::max(area.width, area.height) * layout.upsampling;
-    if (side > kMaxResultSide) fail("the result would be {:.0f} pixels across, over the limit of {:.0f}; check the stage positions' unit", side, kMaxResultSide);
+    const auto [low, high] = std::ranges::minmax(info.stage_positions_m, {},
+                                                 [&](const auto& position) { return position.at(axis); });
+    const double side = (high.at(axis) - low.at(axis)) / layout.pixel_size_m() +
+                        std::max(area.width, area.height) * layout.upsampling;
+    if (side > kMaxResultSide)
+      fail(
+          "the result would be {:.0f} pixels across, over the limit of {:.0f}; check the stage positions' "
+          "unit",
+          side, kMaxResultSide);
   }
-  if (layout.grid.size * layout.upsampling > 8192 || static_cast<double>(layout.grid.count()) * layout.channels() * layout.positions() > 1 << 24) {
-    fail("tiles of {} pixels, upsampled {} times, are too large or too many; choose another tile size or upsampling", layout.grid.size, layout.upsampling);
+  if (layout.grid.size * layout.upsampling > 8192 ||
+      static_cast<double>(layout.grid.count()) * layout.channels() * layout.positions() > 1 << 24) {
+    fail(
+        "tiles of {} pixels, upsampled {} times, are too large or too many; choose another tile size or "
+        "upsampling",
+        layout.grid.size, layout.upsampling);
   }
   return layout;
 }
@@ -76,7 +94,8 @@ Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const Reco
 Json info_to_json(const DatasetInfo& info) {
   Json document = Json::object();
   for_plain_members(info, [&](const char* name, const auto& value) { document[name] = value; });
-  for (const Channel& channel : info.channels) document["channels"].push_back({{"name", channel.name}, {"wavelength_m", channel.wavelength_m}});
+  for (const Channel& channel : info.channels)
+    document["channels"].push_back({{"name", channel.name}, {"wavelength_m", channel.wavelength_m}});
   if (info.dark_level) document["dark_level"] = *info.dark_level;
   if (info.saturation_level) document["saturation_level"] = *info.saturation_level;
   return document;
@@ -85,25 +104,49 @@ Json info_to_json(const DatasetInfo& info) {
 DatasetInfo info_from_json(const Json& document) {
   DatasetInfo info;
   for_plain_members(info, [&](const char* name, auto& value) { document.at(name).get_to(value); });
-  for (const Json& channel : document.at("channels")) info.channels.push_back({channel.at("name"), channel.at("wavelength_m")});
+  for (const Json& channel : document.at("channels"))
+    info.channels.push_back({channel.at("name"), channel.at("wavelength_m")});
   if (document.contains("dark_level")) info.dark_level = document["dark_level"].get<double>();
-  if (document.contains("saturation_level")) info.saturation_level = document["saturation_level"].get<double>();
+  if (document.contains("saturation_level"))
+    info.saturation_level = document["saturation_level"].get<double>();
   return info;
 }
 
 Json layout_to_json(const Layout& layout) {
   const cv::Rect& area = layout.grid.area;
-  return {{"version", version()}, {"input", layout.input}, {"dataset", info_to_json(layout.info)}, {"options", layout.options},
-          {"pose", pose_to_json(layout.pose)}, {"area", {area.x, area.y, area.width, area.height}}, {"tile_size", layout.grid.size},
-          {"tile_lefts", layout.grid.lefts}, {"tile_tops", layout.grid.tops}, {"upsampling", layout.upsampling}, {"phase_ramps", layout.phase_ramps}, {"shard", layout.shard}, {"file_stamps", layout.file_stamps}};
+  return {{"version", version()},
+          {"input", layout.input},
+          {"dataset", info_to_json(layout.info)},
+          {"options", layout.options},
+          {"pose", pose_to_json(layout.pose)},
+          {"area", {area.x, area.y, area.width, area.height}},
+          {"tile_size", layout.grid.size},
+          {"tile_lefts", layout.grid.lefts},
+          {"tile_tops", layout.grid.tops},
+          {"upsampling", layout.upsampling},
+          {"phase_ramps", layout.phase_ramps},
+          {"shard", layout.shard},
+          {"file_stamps", layout.file_stamps}};
 }
 
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
   try {
     const auto area = document.at("area").get<std::array<int, 4>>();
-    return {info_from_json(document.at("dataset")), pose_from_json(document.at("pose"), path), document.at("options"), document.at("input"),
-            {{area[0], area[1], area[2], area[3]}, document.at("tile_size"), document.at("tile_lefts"), document.at("tile_tops")},
-            document.at("upsampling"), document.at("phase_ramps"), document.at("shard"), document.at("file_stamps")};
+    const TileGrid grid{cv::Rect(area[0], area[1], area[2], area[3]), document.at("tile_size"),
+                        document.at("tile_lefts"), document.at("tile_tops")};
+    Layout layout{info_from_json(document.at("dataset")),
+                  pose_from_json(document.at("pose"), path),
+                  document.at("options"),
+                  document.at("input"),
+                  grid,
+                  document.at("upsampling"),
+                  document.at("phase_ramps"),
+                  document.at("shard"),
+                  document.at("file_stamps")};
+    validate(layout.info, path);
+    if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
+      refuse(path, "its tiles' description is damaged; reconstruct it again");
+    return layout;
   } catch (const Json::exception& error) {
     refuse(path, "its description is damaged ({}); reconstruct it again", error.what());
   }

@@ -23,9 +23,13 @@ struct Layout {
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
   [[nodiscard]] int tile_count() const { return channels() * positions() * grid.count(); }
-  [[nodiscard]] int first_key(int position, int channel) const { return (position * channels() + channel) * grid.count(); }
+  [[nodiscard]] int first_key(int position, int channel) const {
+    return (position * channels() + channel) * grid.count();
+  }
   /// The first tile of a shard; shards are runs of consecutive tiles.
-  [[nodiscard]] int shard_start(int index, int count) const { return static_cast<int>(static_cast<long long>(tile_count()) * index / std::max(count, 1)); }
+  [[nodiscard]] int shard_start(int index, int count) const {
+    return static_cast<int>(static_cast<long long>(tile_count()) * index / std::max(count, 1));
+  }
   [[nodiscard]] double pixel_size_m() const { return info.camera_pixel_m / info.magnification / upsampling; }
   [[nodiscard]] cv::Size field_size() const { return grid.area.size() * upsampling; }
 };

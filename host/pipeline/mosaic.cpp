@@ -22,7 +22,9 @@ cv::Point rounded(const Vec2& point) { return {round_to_int(point.x()), round_to
 Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_(&layout) {
   run.stage("stitch", layout.tile_count());
   std::vector<std::optional<FieldImage>> fields(volume(layout.positions(), layout.channels()));
-  parallel_for(length(fields), [&](int i) { fields[i].emplace(store, layout, i / layout.channels(), i % layout.channels(), run); });
+  parallel_for(length(fields), [&](int i) {
+    fields[i].emplace(store, layout, i / layout.channels(), i % layout.channels(), run);
+  });
   for (auto& field : fields) fields_.push_back(std::move(*field));
   planes_.resize(fields_.size());
   place_fields(run);
@@ -30,18 +32,23 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
   if (!neighbours_.empty()) parallel_for(layout.channels(), [&](int channel) { join_phases(channel); });
 }
 
-cv::Rect Mosaic::footprint(int position) const { return {rounded(origins_[index(position, 0)]), layout_->field_size()}; }
+cv::Rect Mosaic::footprint(int position) const {
+  return {rounded(origins_[index(position, 0)]), layout_->field_size()};
+}
 
 void Mosaic::place_fields(Run& run) {
   const int count = layout_->positions();
   const cv::Size field = layout_->field_size();
   Eigen::MatrixX2d placed(count, 2);
-  for (int i = 0; i < count; ++i) placed.row(i) = Vec2(layout_->info.stage_positions_m[i].data()) / layout_->pixel_size_m();
+  for (int i = 0; i < count; ++i)
+    placed.row(i) = Vec2(layout_->info.stage_positions_m[i].data()) / layout_->pixel_size_m();
   std::vector<int> overlaps;
   for (int a = 0; a < count; ++a) {
     for (int b = a + 1; b < count; ++b) {
-      const cv::Rect shared = cv::Rect({0, 0}, field) & cv::Rect(rounded(placed.row(b) - placed.row(a)), field);
-      if (2 * shared.width < field.width && 2 * shared.height < field.height) continue;  // apart, or only corners
+      const cv::Rect shared =
+          cv::Rect({0, 0}, field) & cv::Rect(rounded(placed.row(b) - placed.row(a)), field);
+      if (2 * shared.width < field.width && 2 * shared.height < field.height)
+        continue;  // apart, or only corners
       neighbours_.emplace_back(a, b);
       overlaps.push_back(std::min(shared.width, shared.height));
     }
@@ -51,7 +58,9 @@ void Mosaic::place_fields(Run& run) {
   std::vector<std::optional<Match>> matches(neighbours_.size());
   parallel_for(length(matches), [&](int i) {
     const auto [a, b] = neighbours_[i];
-    matches[i] = match_fields(fields_[index(a, 0)], fields_[index(b, 0)], rounded(placed.row(b) - placed.row(a)), ceil_to_int(kStageReachM / layout_->pixel_size_m()));
+    matches[i] =
+        match_fields(fields_[index(a, 0)], fields_[index(b, 0)], rounded(placed.row(b) - placed.row(a)),
+                     ceil_to_int(kStageReachM / layout_->pixel_size_m()));
     run.checkpoint();
   });
   // The stage's readings only hold fields that no match does.
@@ -71,7 +80,10 @@ void Mosaic::place_fields(Run& run) {
     pull.row(b) += weight * match.offset;
   }
   if (unmatched > 0) {
-    run.warn(fmt::format("{} of {} overlaps between fields show nothing to register on; if they are not empty glass, check the stage positions' unit and signs", unmatched, matches.size()));
+    run.warn(
+        fmt::format("{} of {} overlaps between fields show nothing to register on; if they are not empty "
+                    "glass, check the stage positions' unit and signs",
+                    unmatched, matches.size()));
   }
   Eigen::SparseMatrix<double> normal(count, count);
   normal.setFromTriplets(entries.begin(), entries.end());
@@ -85,11 +97,14 @@ void Mosaic::align_channels(Run& run) {
   parallel_for(length(fields_), [&](int i) {
     const int channel = i % layout_->channels();
     if (channel == 0) return;
-    const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0}, ceil_to_int(kChannelReachM / layout_->pixel_size_m()));
+    const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0},
+                                    ceil_to_int(kChannelReachM / layout_->pixel_size_m()));
     if (match) {
       origins_[i] += match->offset;
     } else {
-      run.warn(fmt::format("channel {} shows nothing in common with channel 0 in some field, and is left unregistered there", channel));
+      run.warn(fmt::format(
+          "channel {} shows nothing in common with channel 0 in some field, and is left unregistered there",
+          channel));
     }
   });
 }
@@ -98,13 +113,17 @@ ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) cons
   const FieldImage& field = fields_[index(position, channel)];
   const Vec2 start = Vec2(area.x, area.y) - origins_[index(position, channel)];
   const cv::Rect nearest(rounded(start), area.size());
-  if (start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest) return field.render(nearest);
+  if (start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
+    return field.render(nearest);
   constexpr int kReach = 5;
   const cv::Rect whole = field.area();
-  const cv::Rect source(cv::Point(std::clamp(nearest.x - kReach, 0, whole.width - 1), std::clamp(nearest.y - kReach, 0, whole.height - 1)),
-                        cv::Point(std::clamp(nearest.br().x + kReach, 1, whole.width), std::clamp(nearest.br().y + kReach, 1, whole.height)));
+  const cv::Rect source(cv::Point(std::clamp(nearest.x - kReach, 0, whole.width - 1),
+                                  std::clamp(nearest.y - kReach, 0, whole.height - 1)),
+                        cv::Point(std::clamp(nearest.br().x + kReach, 1, whole.width),
+                                  std::clamp(nearest.br().y + kReach, 1, whole.height)));
   ComplexImage shifted;
-  cv::warpAffine(field.render(source), shifted, cv::Matx23d(1, 0, start.x() - source.x, 0, 1, start.y() - source.y), area.size(),
+  cv::warpAffine(field.render(source), shifted,
+                 cv::Matx23d(1, 0, start.x() - source.x, 0, 1, start.y() - source.y), area.size(),
                  cv::INTER_LANCZOS4 | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
   return shifted;
 }
@@ -116,12 +135,16 @@ void Mosaic::join_phases(int channel) {
     const cv::Rect shared = footprint(a) & footprint(b);
     const int thickness = std::min(shared.width, shared.height);
     const int trim = std::max(thickness / 4, (thickness - kWidest) / 2);
-    const cv::Rect middle(shared.x + trim, shared.y + trim, shared.width - 2 * trim, shared.height - 2 * trim);
-    if (!middle.empty()) std::ranges::copy(link_overlap(a, b, moved(a, channel, middle), moved(b, channel, middle), middle.tl()), std::back_inserter(links));
+    const cv::Rect middle(shared.x + trim, shared.y + trim, shared.width - 2 * trim,
+                          shared.height - 2 * trim);
+    if (!middle.empty())
+      std::ranges::copy(link_overlap(a, b, moved(a, channel, middle), moved(b, channel, middle), middle.tl()),
+                        std::back_inserter(links));
   }
   const cv::Size field = layout_->field_size();
   std::vector<Vec2> centres(layout_->positions());
-  for (int i = 0; i < length(centres); ++i) centres[i] = origins_[index(i, 0)] + Vec2(field.width, field.height) / 2;
+  for (int i = 0; i < length(centres); ++i)
+    centres[i] = origins_[index(i, 0)] + Vec2(field.width, field.height) / 2;
   const auto planes = solve_phases(centres, std::max(field.width, field.height), links, layout_->phase_ramps);
   for (int i = 0; i < length(planes); ++i) planes_[index(i, channel)] = planes[i];
 }

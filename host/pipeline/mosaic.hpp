@@ -15,7 +15,9 @@ class Mosaic {
   [[nodiscard]] const std::vector<Vec2>& origins() const { return origins_; }
 
  private:
-  [[nodiscard]] int index(int position, int channel) const { return position * layout_->channels() + channel; }
+  [[nodiscard]] int index(int position, int channel) const {
+    return position * layout_->channels() + channel;
+  }
   [[nodiscard]] cv::Rect footprint(int position) const;
   [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
   void place_fields(Run& run);

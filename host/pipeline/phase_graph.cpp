@@ -37,7 +37,8 @@ std::vector<double> spread_offsets(int count, const std::vector<PhaseLink>& link
 
 void PhasePlane::apply(ComplexImage& image, const cv::Point& origin) const {
   std::vector<Complex> across(image.cols);
-  for (int col = 0; col < image.cols; ++col) across[col] = std::polar(1.0, slope.x() * (origin.x + col - centre.x()));
+  for (int col = 0; col < image.cols; ++col)
+    across[col] = std::polar(1.0, slope.x() * (origin.x + col - centre.x()));
   for (int row = 0; row < image.rows; ++row) {
     const Complex down(std::polar(1.0, offset + slope.y() * (origin.y + row - centre.y())));
     Complex* line = image[row];
@@ -45,7 +46,8 @@ void PhasePlane::apply(ComplexImage& image, const cv::Point& origin) const {
   }
 }
 
-std::vector<PhaseLink> link_overlap(int first, int second, const ComplexImage& a, const ComplexImage& b, const cv::Point& origin) {
+std::vector<PhaseLink> link_overlap(int first, int second, const ComplexImage& a, const ComplexImage& b,
+                                    const cv::Point& origin) {
   constexpr int kCells = 4;
   const bool tall = a.rows > a.cols;
   std::vector<PhaseLink> links;
@@ -58,13 +60,16 @@ std::vector<PhaseLink> link_overlap(int first, int second, const ComplexImage& a
     for (int row = rows.start; row < rows.end; ++row) {
       for (int col = cols.start; col < cols.end; ++col) product += a(row, col) * std::conj(b(row, col));
     }
-    const Vec2 point(origin.x + (cols.start + cols.end - 1) / 2.0, origin.y + (rows.start + rows.end - 1) / 2.0);
-    if (rows.size() * cols.size() > 0) links.push_back({first, second, point, product / static_cast<double>(rows.size() * cols.size())});
+    const Vec2 point(origin.x + (cols.start + cols.end - 1) / 2.0,
+                     origin.y + (rows.start + rows.end - 1) / 2.0);
+    if (rows.size() * cols.size() > 0)
+      links.push_back({first, second, point, product / static_cast<double>(rows.size() * cols.size())});
   }
   return links;
 }
 
-std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double size, const std::vector<PhaseLink>& links, bool ramps) {
+std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double size,
+                                     const std::vector<PhaseLink>& links, bool ramps) {
   const int count = length(centres);
   const std::vector<double> rough = spread_offsets(count, links);
   // Unknowns: each piece's offset, and the phase that its slope adds across it. A link of clear glass weighs
@@ -76,7 +81,8 @@ std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double si
     Eigen::Matrix<double, 6, 1> row;
     row << -1, (centres[link.first] - link.point) / size, 1, (link.point - centres[link.second]) / size;
     const double weight = std::abs(link.product);
-    const double gap = std::remainder(std::arg(link.product) + rough[link.first] - rough[link.second], 2 * kPi);
+    const double gap =
+        std::remainder(std::arg(link.product) + rough[link.first] - rough[link.second], 2 * kPi);
     const auto unknown = [&](int k) { return 3 * (k < 3 ? link.first : link.second) + k % 3; };
     for (int k = 0; k < 6; ++k) {
       pull[unknown(k)] += weight * row[k] * gap;

@@ -29,9 +29,11 @@ struct PhasePlane {
 };
 
 /// Links from two views of the same pixels, whose first is at `origin`: a few along the overlap.
-std::vector<PhaseLink> link_overlap(int first, int second, const ComplexImage& a, const ComplexImage& b, const cv::Point& origin);
+std::vector<PhaseLink> link_overlap(int first, int second, const ComplexImage& a, const ComplexImage& b,
+                                    const cv::Point& origin);
 
 /// Least squares over all links. `size` is a piece's side in pixels; slopes stay zero unless `ramps`.
-std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double size, const std::vector<PhaseLink>& links, bool ramps);
+std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double size,
+                                     const std::vector<PhaseLink>& links, bool ramps);
 
 }  // namespace arcfpm

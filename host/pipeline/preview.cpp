@@ -18,26 +18,34 @@ cv::Mat1b picture_of(const cv::Mat& counts, double offset, double white) {
   return picture;
 }
 
-Json picture_to_json(const cv::Mat1b& picture) { return {{"rows", picture.rows}, {"pixels", std::vector<std::uint8_t>(picture.begin(), picture.end())}}; }
+Json picture_to_json(const cv::Mat1b& picture) {
+  return {{"rows", picture.rows}, {"pixels", std::vector<std::uint8_t>(picture.begin(), picture.end())}};
+}
 
 cv::Mat1b picture_from_json(const Json& document) {
-  return cv::Mat(document.at("pixels").get<std::vector<std::uint8_t>>(), true).reshape(1, document.at("rows").get<int>());
+  return cv::Mat(document.at("pixels").get<std::vector<std::uint8_t>>(), true)
+      .reshape(1, document.at("rows").get<int>());
 }
 
 }  // namespace
 
-Preview make_preview(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const cv::Rect& area) {
+Preview make_preview(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
+                     const cv::Rect& area) {
   Preview preview{.bin = survey.bin};
   const int side = std::min({area.width, area.height, round_to_int(128 * natural_step(microscope.cutoff()))});
   preview.raw_area = survey.most_textured(area, side, 0.3);
   const Vec2 centre = centre_of(microscope, preview.raw_area);
   const int central = sorted_indices(microscope.led_count(), [&](int led) {
-    return survey.frames[led].dead ? HUGE_VAL : incidence(microscope.led(pose, led), pose.pupil_curvature_per_mm, centre).norm();
+    return survey.frames[led].dead
+               ? HUGE_VAL
+               : incidence(microscope.led(pose, led), pose.pupil_curvature_per_mm, centre).norm();
   })[0];
-  preview.raw = picture_of(stack.frames.read(central, preview.raw_area), survey.offset, survey.white * survey.frames[central].exposure);
+  preview.raw = picture_of(stack.frames.read(central, preview.raw_area), survey.offset,
+                           survey.white * survey.frames[central].exposure);
 
   constexpr int kMostArcs = 8;
-  for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return std::abs(survey.frames[i].bright_share - 0.5); })) {
+  for (const int led : sorted_indices(microscope.led_count(),
+                                      [&](int i) { return std::abs(survey.frames[i].bright_share - 0.5); })) {
     if (length(preview.arcs) == kMostArcs || std::abs(survey.frames[led].bright_share - 0.5) > 0.47) break;
     preview.arc_leds.push_back(led);
     preview.arcs.push_back(picture_of(survey.frames[led].thumbnail, 0, survey.white));
@@ -46,20 +54,28 @@ Preview make_preview(const Stack& stack, const Survey& survey, const Microscope&
 }
 
 Json preview_to_json(const Preview& preview) {
-  Json document{{"raw_origin", {preview.raw_area.x, preview.raw_area.y}}, {"raw", picture_to_json(preview.raw)},
-                {"bin", preview.bin}, {"arc_leds", preview.arc_leds}, {"arcs", Json::array()}};
+  Json document{{"raw_origin", {preview.raw_area.x, preview.raw_area.y}},
+                {"raw", picture_to_json(preview.raw)},
+                {"bin", preview.bin},
+                {"arc_leds", preview.arc_leds},
+                {"arcs", Json::array()}};
   for (const cv::Mat1b& arc : preview.arcs) document["arcs"].push_back(picture_to_json(arc));
   return document;
 }
 
 Preview preview_from_json(const Json& document) {
-  Preview preview{.raw = picture_from_json(document.at("raw")), .bin = document.at("bin"), .arc_leds = document.at("arc_leds")};
-  preview.raw_area = {cv::Point(document.at("raw_origin").at(0), document.at("raw_origin").at(1)), preview.raw.size()};
+  Preview preview{.raw = picture_from_json(document.at("raw")),
+                  .bin = document.at("bin"),
+                  .arc_leds = document.at("arc_leds")};
+  preview.raw_area = {cv::Point(document.at("raw_origin").at(0), document.at("raw_origin").at(1)),
+                      preview.raw.size()};
   for (const Json& arc : document.at("arcs")) preview.arcs.push_back(picture_from_json(arc));
   return preview;
 }
 
-void write_preview(const h5::Node& file, const Json& preview) { file.make_group("preview").set("json", dump_json(preview)); }
+void write_preview(const h5::Node& file, const Json& preview) {
+  file.make_group("preview").set("json", dump_json(preview));
+}
 
 std::optional<Preview> read_preview(const h5::Node& file) {
   if (!file.has("preview")) return std::nullopt;

@@ -18,7 +18,8 @@ struct Preview {
   std::vector<cv::Mat1b> arcs{};
 };
 
-Preview make_preview(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const cv::Rect& area);
+Preview make_preview(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
+                     const cv::Rect& area);
 Json preview_to_json(const Preview& preview);
 Preview preview_from_json(const Json& document);
 void write_preview(const h5::Node& file, const Json& preview);

@@ -17,7 +17,8 @@ PupilField::PupilField(const std::vector<PupilSample>& samples) {
   // Start from the sample nearest to all the others, so that one that found a false focus cannot lead.
   const auto remoteness = [&](const PupilSample& sample) {
     double sum = 0;
-    for (const PupilSample& other : samples) sum += other.weight * (sample.aberration.zernike - other.aberration.zernike).norm();
+    for (const PupilSample& other : samples)
+      sum += other.weight * (sample.aberration.zernike - other.aberration.zernike).norm();
     return sum;
   };
   coefficients_.row(0) = std::ranges::min_element(samples, {}, remoteness)->aberration.zernike;
@@ -26,7 +27,8 @@ PupilField::PupilField(const std::vector<PupilSample>& samples) {
   for (int round = 0; round < 4; ++round) {
     std::vector<double> misses;
     misses.reserve(samples.size());
-    for (const PupilSample& sample : samples) misses.push_back((sample.aberration.zernike - at(sample.position).zernike).norm());
+    for (const PupilSample& sample : samples)
+      misses.push_back((sample.aberration.zernike - at(sample.position).zernike).norm());
     const double typical = 3 * median(misses) + 0.05;
     Eigen::Matrix<double, kTerms, kTerms> normal = decltype(normal)::Zero();
     Eigen::Matrix<double, kTerms, kZernikeCount> pull = decltype(pull)::Zero();
@@ -51,6 +53,8 @@ PupilField::PupilField(const std::vector<PupilSample>& samples) {
   }
 }
 
-Aberration PupilField::at(const Vec2& position) const { return {coefficients_.transpose() * terms(position), detail_}; }
+Aberration PupilField::at(const Vec2& position) const {
+  return {coefficients_.transpose() * terms(position), detail_};
+}
 
 }  // namespace arcfpm

@@ -23,10 +23,13 @@ cv::Mat1f detail_of(const FieldImage& field, const cv::Rect& area) {
 
 /// Normalised correlation over whatever the two parts share at each offset, so that a thin overlap is used in
 /// full however far off the guess is.
-std::optional<Match> match_parts(const FieldImage& first, const FieldImage& second, const cv::Rect& patch, const cv::Point& guess, int radius) {
-  const cv::Rect grown(patch.x - radius, patch.y - radius, patch.width + 2 * radius, patch.height + 2 * radius);
+std::optional<Match> match_parts(const FieldImage& first, const FieldImage& second, const cv::Rect& patch,
+                                 const cv::Point& guess, int radius) {
+  const cv::Rect grown(patch.x - radius, patch.y - radius, patch.width + 2 * radius,
+                       patch.height + 2 * radius);
   const std::array<cv::Rect, 2> parts{grown & first.area(), (grown - guess) & second.area()};
-  const cv::Size size(cv::getOptimalDFTSize(grown.width + radius + 2), cv::getOptimalDFTSize(grown.height + radius + 2));
+  const cv::Size size(cv::getOptimalDFTSize(grown.width + radius + 2),
+                      cv::getOptimalDFTSize(grown.height + radius + 2));
   const auto transform = [&](const cv::Mat1f& values, const cv::Point& at) {
     cv::Mat1f padded = cv::Mat1f::zeros(size);
     values.copyTo(padded(cv::Rect(at - grown.tl(), values.size())));
@@ -38,7 +41,8 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   for (const int i : {0, 1}) {
     const cv::Mat1f detail = detail_of(i == 0 ? first : second, parts.at(i));
     const cv::Point at = parts.at(i).tl() + i * guess;
-    spectra.at(i) = {transform(detail, at), transform(detail.mul(detail), at), transform(cv::Mat1f::ones(detail.size()), at)};
+    spectra.at(i) = {transform(detail, at), transform(detail.mul(detail), at),
+                     transform(cv::Mat1f::ones(detail.size()), at)};
   }
   const auto correlate = [&](int a, int b) {
     cv::Mat1f product;
@@ -49,15 +53,20 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   const cv::Mat1f shared = correlate(2, 2);
   cv::Mat1f norms;
   cv::sqrt(cv::max(correlate(1, 2).mul(correlate(2, 1)), 0), norms);
-  const cv::Mat1f scores = correlate(0, 0) / (norms + kFaintestDetail * kFaintestDetail * cv::max(shared, patch.area() / 8));
+  const cv::Mat1f scores =
+      correlate(0, 0) / (norms + kFaintestDetail * kFaintestDetail * cv::max(shared, patch.area() / 8));
 
-  const auto score_at = [&](const cv::Point& offset) { return scores(wrapped(offset.y, size.height), wrapped(offset.x, size.width)); };
+  const auto score_at = [&](const cv::Point& offset) {
+    return scores(wrapped(offset.y, size.height), wrapped(offset.x, size.width));
+  };
   cv::Point peak;
   double most = 0;
   for (int y = -radius; y <= radius; ++y) {
     for (int x = -radius; x <= radius; ++x) {
       // Chance does better on a sliver than on a wide overlap.
-      const double significance = score_at({x, y}) * std::sqrt(std::max(0.0F, shared(wrapped(y, size.height), wrapped(x, size.width))));
+      const double significance =
+          score_at({x, y}) *
+          std::sqrt(std::max(0.0F, shared(wrapped(y, size.height), wrapped(x, size.width))));
       if (significance > most) peak = {x, y};
       most = std::max(most, significance);
     }
@@ -81,14 +90,16 @@ cv::Mat1f amplitude_of(const ComplexImage& image) {
   return parts[0];
 }
 
-std::optional<Match> match_fields(const FieldImage& first, const FieldImage& second, const cv::Point& guess, int radius) {
+std::optional<Match> match_fields(const FieldImage& first, const FieldImage& second, const cv::Point& guess,
+                                  int radius) {
   const cv::Rect shared = first.area() & (second.area() + guess);
   if (shared.empty()) return std::nullopt;
   const cv::Size size(std::min(kPatch, shared.width), std::min(kPatch, shared.height));
   std::optional<Match> best;
   // The middle first; the rest only if that is empty glass.
   for (const double along : {0.5, 0.25, 0.75, 0.0, 1.0}) {
-    const cv::Point corner(shared.x + round_to_int(along * (shared.width - size.width)), shared.y + round_to_int(along * (shared.height - size.height)));
+    const cv::Point corner(shared.x + round_to_int(along * (shared.width - size.width)),
+                           shared.y + round_to_int(along * (shared.height - size.height)));
     const auto match = match_parts(first, second, {corner, size}, guess, radius);
     if (match && (!best || match->score > best->score)) best = match;
     if ((best && best->score > 0.6) || size == shared.size()) break;

@@ -14,6 +14,7 @@ struct Match {
 };
 
 /// Looks within `radius` pixels of `guess`. Nothing if the overlap is too small, featureless or unlike.
-std::optional<Match> match_fields(const FieldImage& first, const FieldImage& second, const cv::Point& guess, int radius);
+std::optional<Match> match_fields(const FieldImage& first, const FieldImage& second, const cv::Point& guess,
+                                  int radius);
 
 }  // namespace arcfpm

@@ -21,7 +21,8 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
   if (!group.has(name)) return {};
   const h5::Node array = group.child(name);
   const h5::Shape shape = array.shape();
-  if (shape.size() != 2 || shape[0] != shape[1] || shape[0] > 8192) refuse(group.path(), "{} is damaged; reconstruct this shard again", array.name());
+  if (shape.size() != 2 || shape[0] != shape[1] || shape[0] > 8192)
+    refuse(group.path(), "{} is damaged; reconstruct this shard again", array.name());
   std::vector<Complex> values(shape[0] * shape[1]);
   array.read({0, 0}, shape, h5::Type::complex64, values.data());
   return values;
@@ -47,24 +48,33 @@ class ShardSet final : public TileStore {
       const Json description = parse_json(file.text("layout"), path);
       const double count = file.number("shard_count");
       const double index = file.number("shard_index");
-      if (!(index >= 0 && index < count && count < 1e7)) refuse(path, "its shard number is damaged; reconstruct this shard again");
+      if (!(index >= 0 && index < count && count < 1e7))
+        refuse(path, "its shard number is damaged; reconstruct this shard again");
       if (paths_.empty()) {
         first = identity(description);
         layout = layout_from_json(description, path);
         layout.shard = {0, 0};
         paths_.resize(static_cast<std::size_t>(count));
       }
-      std::string difference = count != length(paths_) ? fmt::format("the number of shards ({} against {})", count, paths_.size()) : first_difference(identity(description), first);
+      std::string difference = count != length(paths_)
+                                   ? fmt::format("the number of shards ({} against {})", count, paths_.size())
+                                   : first_difference(identity(description), first);
       const Json own_digests = parse_json(file.text("digests"), path);
       for (const auto& [stack, digest] : own_digests.items()) {
-        const auto [seen, is_new] = digests.emplace(std::stoi(stack), std::pair(digest.get<std::uint32_t>(), path));
+        const auto [seen, is_new] =
+            digests.emplace(std::stoi(stack), std::pair(digest.get<std::uint32_t>(), path));
         if (difference.empty() && seen->second.first != digest) difference = "the input's frames";
       }
       if (!difference.empty()) {
-        refuse(path, "does not belong with {}: they differ in {}; reconstruct all shards from one input with the same options", paths[0].string(), difference);
+        refuse(path,
+               "does not belong with {}: they differ in {}; reconstruct all shards from one input with the "
+               "same options",
+               paths[0].string(), difference);
       }
       fs::path& slot = paths_[static_cast<std::size_t>(index)];
-      if (!slot.empty()) refuse(path, "is a duplicate of {}: both are shard {}/{}; name each shard once", slot.string(), index, count);
+      if (!slot.empty())
+        refuse(path, "is a duplicate of {}: both are shard {}/{}; name each shard once", slot.string(), index,
+               count);
       slot = path;
       absorb(provenance, parse_json(file.text("provenance"), path));
     }
@@ -73,14 +83,17 @@ class ShardSet final : public TileStore {
       if (paths_[i].empty()) missing.push_back(i);
       starts_.push_back(layout.shard_start(i, length(paths_)));
     }
-    if (!missing.empty()) refuse(paths[0], "is one of {} shards, and shard {} is missing; run or name those too", paths_.size(), short_list(missing));
+    if (!missing.empty())
+      refuse(paths[0], "is one of {} shards, and shard {} is missing; run or name those too", paths_.size(),
+             short_list(missing));
   }
 
   [[nodiscard]] bool has(int key) const override { return file_of(key).has(record_name(key)); }
 
   [[nodiscard]] Record read(int key, bool with_image) const override {
     const h5::Node group = file_of(key).child(record_name(key));
-    return {parse_json(group.text("notes"), group.path()), with_image ? get_square(group, "image") : std::vector<Complex>(), get_square(group, "pupil")};
+    return {parse_json(group.text("notes"), group.path()),
+            with_image ? get_square(group, "image") : std::vector<Complex>(), get_square(group, "pupil")};
   }
 
   Layout layout;
@@ -103,7 +116,8 @@ class ShardSet final : public TileStore {
 
 }  // namespace
 
-void write_shard(const TileStore& store, const Layout& layout, const Provenance& provenance, const fs::path& path, Run& run) {
+void write_shard(const TileStore& store, const Layout& layout, const Provenance& provenance,
+                 const fs::path& path, Run& run) {
   const auto [index, count] = layout.shard;
   const int first = layout.shard_start(index, count);
   const int end = layout.shard_start(index + 1, count);

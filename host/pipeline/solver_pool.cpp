@@ -6,23 +6,29 @@
 
 namespace arcfpm {
 
-SolverPool::SolverPool(const Backend& backend, const TileShape& shape, int tiles, double budget_bytes, Run& run)
+SolverPool::SolverPool(const Backend& backend, const TileShape& shape, int tiles, double budget_bytes,
+                       Run& run)
     : backend_(backend), shape_(shape), run_(run) {
   const TileSizes& size = shape.size;
-  // What a tile in flight can hold on the host: its frames raw and prepared, two spectra, and its image twice.
+  // What a tile in flight can hold on the host: its frames raw and prepared, two spectra, and its image
+  // twice.
   const double results = 16.0 * (square<double>(size.spectrum) + square<double>(size.image));
   const double frames = 4.0 * size.frames * (square<double>(size.camera) + square<double>(size.grid));
-  const int lanes = std::clamp(floor_to_int(std::min(1e6, budget_bytes / (results + frames))), 1, std::min(backend.lanes(), std::max(1, tiles)));
-  wanted_ = std::clamp(floor_to_int(std::min(1e6, budget_bytes / lanes / results)), 1, std::max(1, divide_up(tiles, lanes)));
+  const int lanes = std::clamp(floor_to_int(std::min(1e6, budget_bytes / (results + frames))), 1,
+                               std::min(backend.lanes(), std::max(1, tiles)));
+  wanted_ = std::clamp(floor_to_int(std::min(1e6, budget_bytes / lanes / results)), 1,
+                       std::max(1, divide_up(tiles, lanes)));
   solvers_.resize(lanes);
 }
 
-void SolverPool::for_each_batch(int count, const std::function<TileProblem(int)>& problem, const std::function<void(BatchSolver&, int)>& body) {
+void SolverPool::for_each_batch(int count, const std::function<TileProblem(int)>& problem,
+                                const std::function<void(BatchSolver&, int)>& body) {
   std::atomic<int> next = 0;
   for_each_in_lanes(length(solvers_), count, [&](int lane, int /*turn*/) {
     if (next >= count) return;
     auto& solver = solvers_[lane];
-    if (!solver) solver = std::make_unique<BatchSolver>(backend_, lane, shape_, wanted_, [this] { run_.checkpoint(); });
+    if (!solver)
+      solver = std::make_unique<BatchSolver>(backend_, lane, shape_, wanted_, [this] { run_.checkpoint(); });
     const int share = std::min(solver->capacity(), divide_up(count, length(solvers_)));
     const int first = next.fetch_add(share);
     if (first >= count) return;

@@ -13,7 +13,8 @@ class SolverPool {
 
   /// Loads problem(first), problem(first + 1), ... into a lane's solver and calls body(solver, first), until
   /// `count` problems are done.
-  void for_each_batch(int count, const std::function<TileProblem(int)>& problem, const std::function<void(BatchSolver&, int first)>& body);
+  void for_each_batch(int count, const std::function<TileProblem(int)>& problem,
+                      const std::function<void(BatchSolver&, int first)>& body);
 
  private:
   const Backend& backend_;

@@ -8,7 +8,8 @@ namespace arcfpm {
 
 /// How the job's memory is divided. The rest is left for the libraries, the survey and the allocator.
 struct MemoryPlan {
-  explicit MemoryPlan(double total_bytes) : staging(0.4 * total_bytes), block(0.18 * total_bytes), lanes(0.2 * total_bytes) {}
+  explicit MemoryPlan(double total_bytes)
+      : staging(0.4 * total_bytes), block(0.18 * total_bytes), lanes(0.2 * total_bytes) {}
 
   /// A stack that fits is kept in memory; otherwise two blocks of it are.
   double staging;
@@ -18,7 +19,8 @@ struct MemoryPlan {
 
 /// A stack that is ready to be solved.
 struct OpenStack {
-  OpenStack(const DatasetContents& dataset, int position, int channel, const fs::path& scratch_folder, Run& run);
+  OpenStack(const DatasetContents& dataset, int position, int channel, const fs::path& scratch_folder,
+            Run& run);
 
   int position, channel;
   Stack stack;
@@ -27,7 +29,8 @@ struct OpenStack {
 };
 
 /// Solves `tiles` of the grid into the journal, and adds their counts to `summary`.
-void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<int>& tiles, const ReconstructionOptions& options,
-                 const Backend& backend, Journal& journal, ReconstructionSummary& summary, Run& run);
+void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<int>& tiles,
+                 const ReconstructionOptions& options, const Backend& backend, Journal& journal,
+                 ReconstructionSummary& summary, Run& run);
 
 }  // namespace arcfpm

@@ -12,8 +12,8 @@
 
 namespace arcfpm {
 
-/// The frames in a form that is cheap to read in parts: decoded once into memory if they fit in `budget_bytes`,
-/// or else into a scratch file if the source can only decode them whole.
+/// The frames in a form that is cheap to read in parts: decoded once into memory if they fit in
+/// `budget_bytes`, or else into a scratch file if the source can only decode them whole.
 FrameSource staged(const FrameSource& source, double budget_bytes, const fs::path& scratch_folder, Run& run);
 
 /// Reads neighbouring tiles' frames together, when the first of them is wanted, and lets go of them when the

@@ -10,8 +10,9 @@ namespace {
 
 constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
 
-// In widths of the boundary. Within kBand of it, pixels are ignored. Its fringes reach to kFringes and come from
-// outside the tile, which cannot model them; frames that show them leave object frequencies below kNotch alone.
+// In widths of the boundary. Within kBand of it, pixels are ignored. Its fringes reach to kFringes and come
+// from outside the tile, which cannot model them; frames that show them leave object frequencies below kNotch
+// alone.
 constexpr double kBand = 0.8;
 constexpr double kFringes = 5;
 constexpr double kNotch = 7;
@@ -36,24 +37,39 @@ void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
 
 }  // namespace
 
-TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Microscope& described, const Pose& board, const Recipe& steps,
-                         const cv::Rect& solved, std::vector<int> skipped_leds)
-    : stack(frames), survey(surveyed), microscope(described), pose(board), recipe(steps), solved_(solved), skipped_leds_(std::move(skipped_leds)),
-      edge_width_(std::hypot(fresnel_width(microscope, pose), std::min(Arcs(survey, microscope).edge_blur(pose), 0.08 * microscope.na))) {}
+TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Microscope& described,
+                         const Pose& board, const Recipe& steps, const cv::Rect& solved,
+                         std::vector<int> skipped_leds)
+    : stack(frames),
+      survey(surveyed),
+      microscope(described),
+      pose(board),
+      recipe(steps),
+      solved_(solved),
+      skipped_leds_(std::move(skipped_leds)),
+      edge_width_(std::hypot(fresnel_width(microscope, pose),
+                             std::min(Arcs(survey, microscope).edge_blur(pose), 0.08 * microscope.na))) {}
 
 TileShape TileFactory::shape(int tile_size, int upsampling) const {
   return make_shape(tile_optics(microscope, pose), tile_size, upsampling, microscope.led_count(), recipe);
 }
 
-double TileFactory::brightness(int led) const { return survey.white * microscope.falloff(microscope.led(pose, led), pose); }
-
-double TileFactory::pixels_per_na(const cv::Rect& tile) const { return tile.width * microscope.pixel_mm / microscope.wavelength_mm; }
-
-Vec2 TileFactory::shift(const Pose& board, int led, const cv::Rect& tile) const {
-  return incidence(microscope.led(board, led), board.pupil_curvature_per_mm, centre_of(microscope, tile)) * pixels_per_na(tile);
+double TileFactory::brightness(int led) const {
+  return survey.white * microscope.falloff(microscope.led(pose, led), pose);
 }
 
-Vec2 TileFactory::position(const cv::Rect& tile) const { return centre_of(microscope, tile) / microscope.point(0, 0).norm(); }
+double TileFactory::pixels_per_na(const cv::Rect& tile) const {
+  return tile.width * microscope.pixel_mm / microscope.wavelength_mm;
+}
+
+Vec2 TileFactory::shift(const Pose& board, int led, const cv::Rect& tile) const {
+  return incidence(microscope.led(board, led), board.pupil_curvature_per_mm, centre_of(microscope, tile)) *
+         pixels_per_na(tile);
+}
+
+Vec2 TileFactory::position(const cv::Rect& tile) const {
+  return centre_of(microscope, tile) / microscope.point(0, 0).norm();
+}
 
 SharedModel TileFactory::first_guess() const {
   SharedModel shared;
@@ -73,16 +89,21 @@ FrameUse TileFactory::use_of(int led, const cv::Rect& tile, double inside, doubl
   const cv::Rect binned = survey.binned(tile);
   const double reference = cv::mean(survey.reference(binned))[0];
   const double lighting = cv::mean(survey.frames[led].thumbnail(binned))[0] / reference;
-  if (reference > 0.1 * survey.white && ((inside > band / 2 && lighting < 0.3) || (inside < -band / 2 && lighting > 0.6))) return FrameUse::skip;
+  if (reference > 0.1 * survey.white &&
+      ((inside > band / 2 && lighting < 0.3) || (inside < -band / 2 && lighting > 0.6)))
+    return FrameUse::skip;
   return std::ranges::find(skipped_leds_, led) != skipped_leds_.end() ? FrameUse::measure : FrameUse::solve;
 }
 
-void TileFactory::clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels, float* pixels) const {
+void TileFactory::clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels,
+                        float* pixels) const {
   cv::Mat1f whole(tile.height, tile.width, pixels);
   if (raw.size() != tile.size()) whole = kNan;
   cv::Mat1f inside = whole(cv::Rect({0, 0}, raw.size()));
   const auto saturation = static_cast<float>(std::min(survey.saturation, 1e38));
-  (raw.depth() == CV_8U ? copy_unsaturated<std::uint8_t> : raw.depth() == CV_16U ? copy_unsaturated<std::uint16_t> : copy_unsaturated<float>)(raw, saturation, inside);
+  (raw.depth() == CV_8U    ? copy_unsaturated<std::uint8_t>
+   : raw.depth() == CV_16U ? copy_unsaturated<std::uint16_t>
+                           : copy_unsaturated<float>)(raw, saturation, inside);
   if (!stack.dark.empty()) inside -= stack.dark(cv::Rect(tile.tl(), raw.size()));
   for (const cv::Point& hot : hot_pixels) {
     const cv::Mat1f around = inside(cv::Rect(hot.x - 1, hot.y - 1, 3, 3) & cv::Rect({0, 0}, raw.size()));
@@ -96,7 +117,8 @@ void TileFactory::clean(const cv::Mat& raw, const cv::Rect& tile, const std::vec
   if (tile.br().y < solved_.br().y) whole.rowRange(tile.height - margin, tile.height) = kNan;
 }
 
-TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared, std::function<cv::Mat(int)> read) const {
+TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared,
+                                 std::function<cv::Mat(int)> read) const {
   const double scale = pixels_per_na(tile);
   const double radius = microscope.na * scale;
   // In spectral pixels, and never less than what the tile can resolve.
@@ -113,18 +135,27 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
   for (const int led : order) {
     const double per_count = 1 / (brightness(led) * survey.frames[led].exposure);
     const double inside = radius - shifts[led].norm();
-    FramePrior frame{.led = led, .use = use_of(led, tile, inside, band), .gain = shared.gains[led], .pedestal = static_cast<float>(pedestal * per_count)};
-    frame.lighting = std::abs(inside) < fringes + half_sweep ? Lighting::boundary : inside > 0 ? Lighting::brightfield : Lighting::darkfield;
+    FramePrior frame{.led = led,
+                     .use = use_of(led, tile, inside, band),
+                     .gain = shared.gains[led],
+                     .pedestal = static_cast<float>(pedestal * per_count)};
+    frame.lighting = std::abs(inside) < fringes + half_sweep ? Lighting::boundary
+                     : inside > 0                            ? Lighting::brightfield
+                                                             : Lighting::darkfield;
     if (inside < 0) frame.stray = shared.stray[led];
-    if (frame.lighting == Lighting::boundary && recipe.boundary_frames) frame.notch = static_cast<float>(square(kNotch * width));
+    if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
+      frame.notch = static_cast<float>(square(kNotch * width));
     if (frame.use == FrameUse::solve && inside > 0) frame.anchor = static_cast<float>(square(inside));
     if (std::abs(inside) + 1.5 * half_sweep < band) frame.use = FrameUse::skip;
     problem.frames.push_back(frame);
-    problem.input.frames.push_back({static_cast<float>(per_count), static_cast<float>((pedestal - survey.offset) * per_count),
-                                    static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()), static_cast<float>(band)});
+    problem.input.frames.push_back(
+        {static_cast<float>(per_count), static_cast<float>((pedestal - survey.offset) * per_count),
+         static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()), static_cast<float>(band)});
   }
   // Some frame must set the tile's overall brightness.
-  if (std::ranges::none_of(problem.frames, [](const FramePrior& frame) { return frame.lighting == Lighting::brightfield && frame.use == FrameUse::solve; })) {
+  if (std::ranges::none_of(problem.frames, [](const FramePrior& frame) {
+        return frame.lighting == Lighting::brightfield && frame.use == FrameUse::solve;
+      })) {
     for (FramePrior& frame : problem.frames) frame.notch = frame.anchor > 0 ? 0 : frame.notch;
   }
 
@@ -133,7 +164,9 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
     if (tile.contains(hot)) hot_pixels.push_back(hot - tile.tl());
   }
   if (!read) read = [this, tile](int led) { return stack.frames.read(led, tile & stack.frames.area()); };
-  problem.input.read = [this, tile, order, hot_pixels, read](int frame, float* pixels) { clean(read(order[frame]), tile, hot_pixels, pixels); };
+  problem.input.read = [this, tile, order, hot_pixels, read](int frame, float* pixels) {
+    clean(read(order[frame]), tile, hot_pixels, pixels);
+  };
   return problem;
 }
 

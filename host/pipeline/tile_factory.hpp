@@ -19,14 +19,15 @@ struct SharedModel {
 class TileFactory {
  public:
   /// The references must outlive the factory and its problems. `solved` is the area that tiles will cover.
-  TileFactory(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe,
-              const cv::Rect& solved, std::vector<int> skipped_leds = {});
+  TileFactory(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
+              const Recipe& recipe, const cv::Rect& solved, std::vector<int> skipped_leds = {});
 
   [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
   /// What the survey alone suggests.
   [[nodiscard]] SharedModel first_guess() const;
   /// `read` gives an LED's pixels of the tile; by default from the stack.
-  [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared, std::function<cv::Mat(int led)> read = {}) const;
+  [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared,
+                                    std::function<cv::Mat(int led)> read = {}) const;
   /// An LED's wave vector at the tile's centre, in pixels of the tile's spectrum.
   [[nodiscard]] Vec2 shift(const Pose& pose, int led, const cv::Rect& tile) const;
   [[nodiscard]] double pixels_per_na(const cv::Rect& tile) const;
@@ -44,7 +45,8 @@ class TileFactory {
  private:
   [[nodiscard]] double brightness(int led) const;
   [[nodiscard]] FrameUse use_of(int led, const cv::Rect& tile, double inside, double band) const;
-  void clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels, float* pixels) const;
+  void clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels,
+             float* pixels) const;
 
   cv::Rect solved_;
   std::vector<int> skipped_leds_;

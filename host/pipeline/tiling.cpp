@@ -13,13 +13,15 @@ constexpr double kOverlap = 20;
 std::vector<int> origins(int first, int extent, int size, int overlap) {
   const int count = extent <= size ? 1 : divide_up(extent - overlap, size - overlap);
   std::vector<int> found(count, first);
-  for (int i = 1; i < count; ++i) found[i] += round_to_int(static_cast<double>(i) * (extent - size) / (count - 1));
+  for (int i = 1; i < count; ++i)
+    found[i] += round_to_int(static_cast<double>(i) * (extent - size) / (count - 1));
   return found;
 }
 
 TileGrid cover(const cv::Rect& area, int size, double step) {
   const int overlap = std::min(size / 3, round_to_int(kOverlap * step));
-  return {area, size, origins(area.x, area.width, size, overlap), origins(area.y, area.height, size, overlap)};
+  return {area, size, origins(area.x, area.width, size, overlap),
+          origins(area.y, area.height, size, overlap)};
 }
 
 }  // namespace
@@ -28,7 +30,8 @@ TileOptics tile_optics(const Microscope& microscope, const Pose& pose) {
   const double cycles_per_na = microscope.pixel_mm / microscope.wavelength_mm;
   // A tile that is larger than the frames has its centre outside them, hence the margin.
   const double max_shift = synthetic_na(microscope, pose) - 0.9 * microscope.na;
-  return {microscope.cutoff(), max_shift * cycles_per_na, wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
+  return {microscope.cutoff(), max_shift * cycles_per_na,
+          wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
 }
 
 TileGrid plan_tiles(const Microscope& microscope, const Pose& pose, const cv::Rect& area, int tile_size) {
@@ -52,7 +55,8 @@ TileGrid plan_tiles(const Microscope& microscope, const Pose& pose, const cv::Re
 }
 
 int natural_upsampling(const Microscope& microscope, const Pose& pose) {
-  return std::max(2, ceil_to_int(2 * synthetic_na(microscope, pose) * microscope.pixel_mm / microscope.wavelength_mm));
+  return std::max(
+      2, ceil_to_int(2 * synthetic_na(microscope, pose) * microscope.pixel_mm / microscope.wavelength_mm));
 }
 
 }  // namespace arcfpm

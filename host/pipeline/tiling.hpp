@@ -17,7 +17,9 @@ struct TileGrid {
 
   [[nodiscard]] int columns() const { return static_cast<int>(lefts.size()); }
   [[nodiscard]] int count() const { return columns() * static_cast<int>(tops.size()); }
-  [[nodiscard]] cv::Rect tile(int index) const { return {lefts[index % columns()], tops[index / columns()], size, size}; }
+  [[nodiscard]] cv::Rect tile(int index) const {
+    return {lefts[index % columns()], tops[index / columns()], size, size};
+  }
 };
 
 TileOptics tile_optics(const Microscope& microscope, const Pose& pose);

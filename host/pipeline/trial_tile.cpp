@@ -10,21 +10,27 @@ namespace {
 cv::Rect choose_area(const TileFactory& factory) {
   const Microscope& microscope = factory.microscope;
   // Planned for the nominal pose, so that trials of different poses get the same tile.
-  const int size = plan_tiles(microscope, {.height_mm = microscope.height_mm}, factory.stack.frames.area(), 0).size;
+  const int size =
+      plan_tiles(microscope, {.height_mm = microscope.height_mm}, factory.stack.frames.area(), 0).size;
   return factory.survey.most_textured(factory.stack.frames.area(), size, 0.01);
 }
 
 }  // namespace
 
-TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe, Run& run)
-    : factory(stack, survey, microscope, pose, recipe, stack.frames.area()), area(choose_area(factory)), shape(factory.shape(area.width, 1)),
-      backend(make_simd_backend(1)), solver(*backend, 0, shape, 1, [&run] { run.checkpoint(); }) {
+TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
+                     const Recipe& recipe, Run& run)
+    : factory(stack, survey, microscope, pose, recipe, stack.frames.area()),
+      area(choose_area(factory)),
+      shape(factory.shape(area.width, 1)),
+      backend(make_simd_backend(1)),
+      solver(*backend, 0, shape, 1, [&run] { run.checkpoint(); }) {
   solver.load({factory.problem(area, factory.first_guess())});
 }
 
 void TrialTile::learn() {
   solver.search_focus(factory.recipe);
-  const TileOutcome outcome = solver.solve({.recipe = factory.recipe, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
+  const TileOutcome outcome =
+      solver.solve({.recipe = factory.recipe, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
   if (outcome.status != TileStatus::converged) return;
   problem().aberration = outcome.aberration;
   problem().frames = outcome.frames;
@@ -52,13 +58,15 @@ void TrialTile::share_frames_with(TrialTile& other) {
       const FrameInput& input = tile->problem().input.frames[j];
       const TileSizes& size = tile->shape.size;
       const double reach = input.boundary_band + std::abs(size.sweep) * static_cast<float>(size.grid) / 2;
-      if (std::abs(std::hypot(input.shift_x, input.shift_y) - size.pupil_radius) < reach || tile->problem().frames[j].use == FrameUse::skip) {
+      if (std::abs(std::hypot(input.shift_x, input.shift_y) - size.pupil_radius) < reach ||
+          tile->problem().frames[j].use == FrameUse::skip) {
         left_out[tile->problem().frames[j].led] = true;
       }
     }
   }
   for (TrialTile* tile : {this, &other}) {
-    for (FramePrior& frame : tile->problem().frames) frame.use = left_out[frame.led] ? FrameUse::skip : frame.use;
+    for (FramePrior& frame : tile->problem().frames)
+      frame.use = left_out[frame.led] ? FrameUse::skip : frame.use;
   }
 }
 
@@ -66,8 +74,10 @@ void TrialTile::keep_inner_frames(int count) {
   for (int j = count; j < length(problem().frames); ++j) problem().frames[j].use = FrameUse::skip;
 }
 
-std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope, const std::array<Pose, 2>& poses, Run& run) {
-  std::array<TrialTile, 2> tiles{{{stack, survey, microscope, poses[0], {}, run}, {stack, survey, microscope, poses[1], {}, run}}};
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                    const std::array<Pose, 2>& poses, Run& run) {
+  std::array<TrialTile, 2> tiles{
+      {{stack, survey, microscope, poses[0], {}, run}, {stack, survey, microscope, poses[1], {}, run}}};
   tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};
   parallel_for(2, [&](int i) {

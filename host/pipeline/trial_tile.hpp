@@ -9,7 +9,8 @@ namespace arcfpm {
 /// One well-textured tile, solved on the CPU to see how well a pose explains the frames.
 class TrialTile {
  public:
-  TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose, const Recipe& recipe, Run& run);
+  TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
+            const Recipe& recipe, Run& run);
 
   /// Finds the pupil and the LEDs' gains, which misfit() then keeps.
   void learn();
@@ -32,10 +33,12 @@ class TrialTile {
 };
 
 /// The misfits of two poses on the same frames, each with the pupil that suits it.
-std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope, const std::array<Pose, 2>& poses, Run& run);
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                    const std::array<Pose, 2>& poses, Run& run);
 
 /// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
 /// reconstruction, regressed on the shift, the rotation and the height.
-PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope, const CalibrationOptions& options, Run& run);
+PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                 const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

@@ -11,9 +11,12 @@ namespace {
 
 constexpr const char* kStyle =
     "body{font:15px/1.45 system-ui,sans-serif;max-width:1180px;margin:2em auto;padding:0 1em;color:#1c2330}"
-    "h1{overflow-wrap:anywhere}h2{border-bottom:1px solid #ccd;margin-top:1.6em}.row{display:flex;flex-wrap:wrap;gap:16px;align-items:flex-start}"
-    "figure{margin:0;flex:1 1 340px;max-width:580px}figure.small{flex:0 1 280px}figcaption{color:#556;font-size:13px}svg{width:100%;display:block}"
-    "image{image-rendering:auto}td,th{padding:2px 14px 2px 0;text-align:left;overflow-wrap:anywhere}th{border-bottom:1px solid #ccd}"
+    "h1{overflow-wrap:anywhere}h2{border-bottom:1px solid "
+    "#ccd;margin-top:1.6em}.row{display:flex;flex-wrap:wrap;gap:16px;align-items:flex-start}"
+    "figure{margin:0;flex:1 1 340px;max-width:580px}figure.small{flex:0 1 "
+    "280px}figcaption{color:#556;font-size:13px}svg{width:100%;display:block}"
+    "image{image-rendering:auto}td,th{padding:2px 14px 2px "
+    "0;text-align:left;overflow-wrap:anywhere}th{border-bottom:1px solid #ccd}"
     "ul{background:#fff4e0;border-left:4px solid #e69f00;padding:.6em 2em;margin:0;flex:1}";
 
 constexpr double kPlotSide = 300;
@@ -25,7 +28,8 @@ std::string base64(std::string_view bytes) {
   for (std::size_t i = 0; i < bytes.size(); i += 3) {
     const std::size_t count = std::min<std::size_t>(3, bytes.size() - i);
     unsigned group = 0;
-    for (std::size_t k = 0; k < 3; ++k) group = group << 8 | (k < count ? static_cast<unsigned char>(bytes[i + k]) : 0U);
+    for (std::size_t k = 0; k < 3; ++k)
+      group = group << 8 | (k < count ? static_cast<unsigned char>(bytes[i + k]) : 0U);
     for (std::size_t k = 0; k < 4; ++k) text += k <= count ? kDigits[group >> (18 - 6 * k) & 63] : '=';
   }
   return text;
@@ -40,17 +44,22 @@ double round_step(double value) {
 }  // namespace
 
 std::string page(const std::string& title_text, const std::string& body_html) {
-  return fmt::format(R"(<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">)"
-                     R"(<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">)"
-                     "<title>{0}</title><style>{1}</style></head><body><h1>{0}</h1>\n{2}</body></html>\n", escape_markup(title_text), kStyle, body_html);
+  return fmt::format(
+      R"(<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">)"
+      R"(<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">)"
+      "<title>{0}</title><style>{1}</style></head><body><h1>{0}</h1>\n{2}</body></html>\n",
+      escape_markup(title_text), kStyle, body_html);
 }
 
 std::string section(const std::string& title_text, const std::string& body_html) {
-  return body_html.empty() ? "" : fmt::format("<h2>{}</h2><div class=\"row\">{}</div>\n", escape_markup(title_text), body_html);
+  return body_html.empty()
+             ? ""
+             : fmt::format("<h2>{}</h2><div class=\"row\">{}</div>\n", escape_markup(title_text), body_html);
 }
 
 std::string figure(const std::string& body_html, const std::string& caption_text, bool small) {
-  return fmt::format("<figure{}>{}<figcaption>{}</figcaption></figure>", small ? " class=\"small\"" : "", body_html, escape_markup(caption_text));
+  return fmt::format("<figure{}>{}<figcaption>{}</figcaption></figure>", small ? " class=\"small\"" : "",
+                     body_html, escape_markup(caption_text));
 }
 
 std::string table(const std::vector<std::vector<std::string>>& rows_text) {
@@ -76,21 +85,27 @@ std::string picture(const cv::Mat& image, double pixel_um, const std::string& ov
     const double length_um = round_step(image.cols * pixel_um / 4);
     const double unit = image.cols / 100.0;
     const double width = length_um / pixel_um;
-    bar = fmt::format(R"svg(<g transform="translate({},{})"><rect width="{}" height="{}" opacity=".65"/><g fill="#fff"><rect x="{}" y="{}" width="{}" height="{}"/>)svg"
-                      R"(<text x="{}" y="{}" font-size="{}">{:g} &#181;m</text></g></g>)",
-                      2 * unit, image.rows - 9 * unit, std::max(width, 14 * unit) + 2 * unit, 7 * unit, unit, 5 * unit, width, unit, unit, 4 * unit, 3.5 * unit, length_um);
+    bar = fmt::format(
+        R"svg(<g transform="translate({},{})"><rect width="{}" height="{}" opacity=".65"/><g fill="#fff"><rect x="{}" y="{}" width="{}" height="{}"/>)svg"
+        R"(<text x="{}" y="{}" font-size="{}">{:g} &#181;m</text></g></g>)",
+        2 * unit, image.rows - 9 * unit, std::max(width, 14 * unit) + 2 * unit, 7 * unit, unit, 5 * unit,
+        width, unit, unit, 4 * unit, 3.5 * unit, length_um);
   }
-  return fmt::format(R"(<svg viewBox="0 0 {0} {1}" role="img"><image width="{0}" height="{1}" href="data:image/png;base64,{2}"/>{3}{4}</svg>)",
-                     image.cols, image.rows, base64(encode_png(image)), overlay_html, bar);
+  return fmt::format(
+      R"(<svg viewBox="0 0 {0} {1}" role="img"><image width="{0}" height="{1}" href="data:image/png;base64,{2}"/>{3}{4}</svg>)",
+      image.cols, image.rows, base64(encode_png(image)), overlay_html, bar);
 }
 
 std::string polyline(const std::vector<Vec2>& points, const char* colour, double width) {
   std::string list;
   for (const Vec2& point : points) list += fmt::format("{:.1f},{:.1f} ", point.x(), point.y());
-  return fmt::format(R"(<polyline points="{}" fill="none" stroke="{}" stroke-width="{}" vector-effect="non-scaling-stroke"/>)", list, colour, width);
+  return fmt::format(
+      R"(<polyline points="{}" fill="none" stroke="{}" stroke-width="{}" vector-effect="non-scaling-stroke"/>)",
+      list, colour, width);
 }
 
-Plot::Plot(Vec2 low, Vec2 high, const std::string& x_text, const std::string& y_text) : low_(std::move(low)), high_(std::move(high)) {
+Plot::Plot(Vec2 low, Vec2 high, const std::string& x_text, const std::string& y_text)
+    : low_(std::move(low)), high_(std::move(high)) {
   for (const int axis : {0, 1}) {
     const auto [from, to] = std::minmax(low_[axis], high_[axis]);
     const double step = round_step((to - from) / 3);
@@ -98,11 +113,14 @@ Plot::Plot(Vec2 low, Vec2 high, const std::string& x_text, const std::string& y_
       const Vec2 start = axis == 0 ? Vec2(i * step, low_.y()) : Vec2(low_.x(), i * step);
       line({start, axis == 0 ? Vec2(i * step, high_.y()) : Vec2(high_.x(), i * step)}, "#dde", 1);
       const Vec2 at = on_page(start) + (axis == 0 ? Vec2(0, 14) : Vec2(-4, 4));
-      body_ += fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}">{:g}</text>)", at.x(), at.y(), axis == 0 ? "middle" : "end", i * step);
+      body_ += fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}">{:g}</text>)", at.x(), at.y(),
+                           axis == 0 ? "middle" : "end", i * step);
     }
   }
-  body_ += fmt::format(R"svg(<g text-anchor="middle"><text x="{}" y="{}">{}</text><text transform="translate(12,{}) rotate(-90)">{}</text></g>)svg",
-                       kPlotMargin + kPlotSide / 2, kPlotSide + 38, escape_markup(x_text), kPlotSide / 2, escape_markup(y_text));
+  body_ += fmt::format(
+      R"svg(<g text-anchor="middle"><text x="{}" y="{}">{}</text><text transform="translate(12,{}) rotate(-90)">{}</text></g>)svg",
+      kPlotMargin + kPlotSide / 2, kPlotSide + 38, escape_markup(x_text), kPlotSide / 2,
+      escape_markup(y_text));
 }
 
 Vec2 Plot::on_page(const Vec2& point) const {
@@ -121,7 +139,8 @@ void Plot::dot(const Vec2& point, const char* colour) {
 }
 
 std::string Plot::svg() const {
-  return fmt::format(R"(<svg viewBox="0 0 {} {}" font-size="11" style="max-width:420px">{}</svg>)", kPlotMargin + kPlotSide + 12, kPlotSide + 44, body_);
+  return fmt::format(R"(<svg viewBox="0 0 {} {}" font-size="11" style="max-width:420px">{}</svg>)",
+                     kPlotMargin + kPlotSide + 12, kPlotSide + 44, body_);
 }
 
 }  // namespace arcfpm::html

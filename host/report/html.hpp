@@ -1,6 +1,7 @@
 #pragma once
 
-// Pieces of a page without scripts or outside files. Parameters named `text` are escaped; `html` ones are not.
+// Pieces of a page without scripts or outside files. Parameters named `text` are escaped; `html` ones are
+// not.
 
 #include <opencv2/core/mat.hpp>
 #include <string>

@@ -22,25 +22,42 @@ Json wavelengths_nm(const std::vector<Channel>& channels) {
 Json describe_pose(const PoseEstimate& estimate, bool json) {
   if (json) return pose_to_json(estimate);
   Json lines = Json::object();
-  for (const auto& [name, value] : kPoseParameters) lines[std::string(name)] = fmt::format("{:.5g} +- {:.2g}", estimate.pose.*value, estimate.sigma.*value);
-  lines.update({{"mirrored", estimate.pose.mirrored}, {"method", estimate.method}, {"unobserved", estimate.unobserved}});
+  for (const auto& [name, value] : kPoseParameters)
+    lines[std::string(name)] = fmt::format("{:.5g} +- {:.2g}", estimate.pose.*value, estimate.sigma.*value);
+  lines.update({{"mirrored", estimate.pose.mirrored},
+                {"method", estimate.method},
+                {"unobserved", estimate.unobserved}});
   return lines;
 }
 
 /// From the rate of a short run on this processor, for the usual number of passes.
-Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Microscope& microscope, Run& run) {
+Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Microscope& microscope,
+                  Run& run) {
   constexpr double kPasses = 18;
   constexpr double kLearningPasses = 50;
-  const double rate = update_rate(*make_simd_backend(1), 0, {.cutoff = microscope.cutoff(), .camera_size = layout.grid.size, .frames = 48, .tiles = 1, .update = PupilUpdate::none}, 0.1);
+  const double rate = update_rate(*make_simd_backend(1), 0,
+                                  {.cutoff = microscope.cutoff(),
+                                   .camera_size = layout.grid.size,
+                                   .frames = 48,
+                                   .tiles = 1,
+                                   .update = PupilUpdate::none},
+                                  0.1);
   const double stacks = length(dataset.stacks);
-  const double passes = stacks * (kPasses * layout.grid.count() + kLearningPasses * std::min(layout.grid.count(), 9));
+  const double passes =
+      stacks * (kPasses * layout.grid.count() + kLearningPasses * std::min(layout.grid.count(), 9));
   const double stack_bytes = microscope.led_count() * dataset.stacks[0].frames.frame_bytes();
   const MemoryPlan memory(run.memory_bytes());
-  const double frames_held = stack_bytes <= memory.staging ? stack_bytes : 2 * std::min(memory.block, stack_bytes / length(layout.grid.tops) * 1.2);
+  const double frames_held = stack_bytes <= memory.staging
+                                 ? stack_bytes
+                                 : 2 * std::min(memory.block, stack_bytes / length(layout.grid.tops) * 1.2);
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
-  return {{"cpu_seconds", passes * microscope.led_count() / rate / std::min(run.threads(), layout.grid.count())}, {"threads", run.threads()},
-          {"memory_mib", (frames_held + 4.0 * square(128) * microscope.led_count() * run.threads()) / kMebibyte + 200},
-          {"result_mib", result_bytes / kMebibyte}, {"peak_disk_mib", 2.5 * result_bytes / kMebibyte}};
+  return {
+      {"cpu_seconds", passes * microscope.led_count() / rate / std::min(run.threads(), layout.grid.count())},
+      {"threads", run.threads()},
+      {"memory_mib",
+       (frames_held + 4.0 * square(128) * microscope.led_count() * run.threads()) / kMebibyte + 200},
+      {"result_mib", result_bytes / kMebibyte},
+      {"peak_disk_mib", 2.5 * result_bytes / kMebibyte}};
 }
 
 Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& run) {
@@ -51,15 +68,27 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
   const Pose pose = options.pose.value_or(nominal_pose(info));
   const Layout layout = make_layout(info, {.pose = pose}, {});
   double reach = 0;
-  for (const Led& led : microscope.leds(pose)) reach = std::max(reach, incidence(led, 0, Vec2::Zero()).cwiseAbs().maxCoeff());
+  for (const Led& led : microscope.leds(pose))
+    reach = std::max(reach, incidence(led, 0, Vec2::Zero()).cwiseAbs().maxCoeff());
   const double wavelength_um = microscope.wavelength_mm * 1e3;
-  Json document{{"kind", "dataset"}, {"leds", microscope.led_count()}, {"frame_px", {info.cols, info.rows}}, {"wavelengths_nm", wavelengths_nm(info.channels)},
-                {"stage_positions", info.stage_positions_m.size()}, {"objective_na", info.objective_na}, {"sample_pixel_um", microscope.pixel_mm * 1e3},
-                {"field_mm", {info.cols * microscope.pixel_mm, info.rows * microscope.pixel_mm}}, {"led_pitch_mm", microscope.pitch_mm()},
-                {"led_height_mm", microscope.height_mm}, {"led_step_na", microscope.pitch_mm() / microscope.height_mm},
-                {"spectral_overlap", spectral_overlap(microscope, pose)}, {"synthetic_na", reach + microscope.na},
-                {"finest_period_raw_um", wavelength_um / microscope.na}, {"finest_period_result_um", wavelength_um / (reach + microscope.na)},
-                {"result_pixel_um", layout.pixel_size_m() * 1e6}, {"tiles", layout.tile_count()}, {"tile_px", layout.grid.size},
+  Json document{{"kind", "dataset"},
+                {"leds", microscope.led_count()},
+                {"frame_px", {info.cols, info.rows}},
+                {"wavelengths_nm", wavelengths_nm(info.channels)},
+                {"stage_positions", info.stage_positions_m.size()},
+                {"objective_na", info.objective_na},
+                {"sample_pixel_um", microscope.pixel_mm * 1e3},
+                {"field_mm", {info.cols * microscope.pixel_mm, info.rows * microscope.pixel_mm}},
+                {"led_pitch_mm", microscope.pitch_mm()},
+                {"led_height_mm", microscope.height_mm},
+                {"led_step_na", microscope.pitch_mm() / microscope.height_mm},
+                {"spectral_overlap", spectral_overlap(microscope, pose)},
+                {"synthetic_na", reach + microscope.na},
+                {"finest_period_raw_um", wavelength_um / microscope.na},
+                {"finest_period_result_um", wavelength_um / (reach + microscope.na)},
+                {"result_pixel_um", layout.pixel_size_m() * 1e6},
+                {"tiles", layout.tile_count()},
+                {"tile_px", layout.grid.size},
                 {"estimated_run", estimate_run(dataset, layout, microscope, run)}};
   for (const Led& led : options.json ? microscope.leds(pose) : std::vector<Led>()) {
     const Vec2 direction = incidence(led, 0, Vec2::Zero());
@@ -71,9 +100,14 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
   } else {
     const Stack& stack = dataset.stacks[0];
     const Survey survey = survey_stack(dataset, stack, microscope, run);
-    const auto bright = std::ranges::count_if(survey.frames, [](const FrameSurvey& frame) { return frame.bright_share > 0.5; });
-    document["frames"] = {{"dark_level", survey.offset}, {"noise", survey.noise}, {"clear_glass", survey.white}, {"brightfield", bright},
-                          {"with_arcs", Arcs(survey, microscope).arc_count()}, {"hot_pixels", survey.hot_pixels.size()}};
+    const auto bright = std::ranges::count_if(
+        survey.frames, [](const FrameSurvey& frame) { return frame.bright_share > 0.5; });
+    document["frames"] = {{"dark_level", survey.offset},
+                          {"noise", survey.noise},
+                          {"clear_glass", survey.white},
+                          {"brightfield", bright},
+                          {"with_arcs", Arcs(survey, microscope).arc_count()},
+                          {"hot_pixels", survey.hot_pixels.size()}};
     std::ranges::move(check_data(stack, survey, microscope, pose), std::back_inserter(warnings));
   }
   document["warnings"] = warnings;
@@ -89,10 +123,16 @@ Json describe_reconstruction(const h5::Node& file, const std::string& format, bo
   } else {
     const ResultFile result(path);
     const auto statuses = file.child("tiles").child("status").values();
-    document.update({{"image_px", {result.info.cols, result.info.rows}}, {"field_mm", {result.info.cols * layout.pixel_size_m() * 1e3, result.info.rows * layout.pixel_size_m() * 1e3}},
-                     {"flagged_tiles", std::ranges::count(statuses, 1) + std::ranges::count(statuses, 2)}});
+    document.update(
+        {{"image_px", {result.info.cols, result.info.rows}},
+         {"field_mm",
+          {result.info.cols * layout.pixel_size_m() * 1e3, result.info.rows * layout.pixel_size_m() * 1e3}},
+         {"flagged_tiles", std::ranges::count(statuses, 1) + std::ranges::count(statuses, 2)}});
   }
-  document.update({{"pixel_um", layout.pixel_size_m() * 1e6}, {"wavelengths_nm", wavelengths_nm(layout.info.channels)}, {"tiles", layout.tile_count()}, {"pose", describe_pose(layout.pose, json)}});
+  document.update({{"pixel_um", layout.pixel_size_m() * 1e6},
+                   {"wavelengths_nm", wavelengths_nm(layout.info.channels)},
+                   {"tiles", layout.tile_count()},
+                   {"pose", describe_pose(layout.pose, json)}});
   document.update(parse_json(file.text("provenance"), path));
   return document;
 }
@@ -108,7 +148,8 @@ Json describe(const fs::path& path, const InspectOptions& options, Run& run) {
   if (std::error_code ignored; fs::is_regular_file(path, ignored) && h5::is_hdf5(path)) {
     const h5::Node file = h5::Node::open(path);
     const std::string format = file.has_attribute("format") ? file.text("format") : "";
-    if (format == "arcfpm-result" || format == "arcfpm-shard") return describe_reconstruction(file, format, options.json);
+    if (format == "arcfpm-result" || format == "arcfpm-shard")
+      return describe_reconstruction(file, format, options.json);
   }
   return describe_dataset(path, options, run);
 }

@@ -8,7 +8,9 @@
 
 namespace arcfpm {
 
-int shrink_factor(const ResultInfo& info, int side) { return divide_up(std::max(info.rows, info.cols), side); }
+int shrink_factor(const ResultInfo& info, int side) {
+  return divide_up(std::max(info.rows, info.cols), side);
+}
 
 DisplayRange display_range(const cv::Mat1f& values, Quantity quantity) {
   const std::vector<float> all = values_of(values);
@@ -26,10 +28,15 @@ cv::Mat1b grey_picture(const cv::Mat1f& values, const DisplayRange& range) {
 
 ColourPicture::ColourPicture(const ResultFile& result) {
   const ResultInfo& info = result.info;
-  if (info.channels.size() != 3) refuse(result.file.path(), "has {} channels, and RGB needs three; export amplitude or phase", info.channels.size());
+  if (info.channels.size() != 3)
+    refuse(result.file.path(), "has {} channels, and RGB needs three; export amplitude or phase",
+           info.channels.size());
   channels_ = sorted_indices(3, [&](int i) { return -info.channels[i].wavelength_m; });
   for (const int channel : channels_) {
-    whites_.push_back(display_range(result.overview(Quantity::amplitude, channel, std::max(4, shrink_factor(info, 1024))), Quantity::amplitude).high);
+    whites_.push_back(
+        display_range(result.overview(Quantity::amplitude, channel, std::max(4, shrink_factor(info, 1024))),
+                      Quantity::amplitude)
+            .high);
   }
 }
 

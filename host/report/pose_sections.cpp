@@ -15,19 +15,25 @@ std::string pose_table(const PoseEstimate& estimate) {
   for (const auto& [name, value] : kPoseParameters) {
     const bool loose = std::ranges::find(estimate.unobserved, name) != estimate.unobserved.end();
     const double sigma = estimate.sigma.*value;
-    rows.push_back({std::string(name), fmt::format("{:.4f}", estimate.pose.*value), sigma > 0 ? fmt::format("{:.2g}{}", sigma, loose ? " (barely constrained)" : "") : "not measured"});
+    rows.push_back(
+        {std::string(name), fmt::format("{:.4f}", estimate.pose.*value),
+         sigma > 0 ? fmt::format("{:.2g}{}", sigma, loose ? " (barely constrained)" : "") : "not measured"});
   }
   rows.push_back({"mirrored", estimate.pose.mirrored ? "yes" : "no"});
   rows.push_back({"method", estimate.method});
   for (const auto& [name, value] : estimate.quality) rows.push_back({name, fmt::format("{:.4g}", value)});
-  return html::figure(html::table(rows), "A board turned by 180 degrees gives the same frames with the phase negated; --flip chooses it.");
+  return html::figure(
+      html::table(rows),
+      "A board turned by 180 degrees gives the same frames with the phase negated; --flip chooses it.");
 }
 
 std::string led_plot(const Microscope& microscope, const Pose& pose) {
   const std::vector<Led> stated = microscope.leds({.height_mm = microscope.height_mm});
   const std::vector<Led> found = microscope.leds(pose);
   double reach = 1;
-  for (int i = 0; i < length(found); ++i) reach = std::max({reach, 1.05 * stated[i].xy.cwiseAbs().maxCoeff(), 1.05 * found[i].xy.cwiseAbs().maxCoeff()});
+  for (int i = 0; i < length(found); ++i)
+    reach = std::max(
+        {reach, 1.05 * stated[i].xy.cwiseAbs().maxCoeff(), 1.05 * found[i].xy.cwiseAbs().maxCoeff()});
   html::Plot plot({-reach, reach}, {reach, -reach}, "x (mm)", "y (mm)");
   for (int i = 0; i < length(found); i += divide_up(length(found), 1000)) {
     plot.line({stated[i].xy, found[i].xy}, "#ccc", 0.7);
@@ -46,7 +52,8 @@ std::vector<Vec2> boundary(const Microscope& microscope, const Pose& pose, int i
   for (int i = 0; i <= kPoints && std::abs(slope) > 1e-4; ++i) {
     const Vec2 rim = microscope.na * Vec2(std::cos(2 * kPi * i / kPoints), std::sin(2 * kPi * i / kPoints));
     Vec2 point = Vec2::Zero();
-    for (int step = 0; step < 6; ++step) point += (rim - incidence(led, pose.pupil_curvature_per_mm, point)) / slope;
+    for (int step = 0; step < 6; ++step)
+      point += (rim - incidence(led, pose.pupil_curvature_per_mm, point)) / slope;
     points.emplace_back((point - microscope.point(0, 0)) / (microscope.pixel_mm * bin));
   }
   return points;
@@ -54,26 +61,33 @@ std::vector<Vec2> boundary(const Microscope& microscope, const Pose& pose, int i
 
 }  // namespace
 
-std::string pose_sections(const Microscope& microscope, const PoseEstimate& estimate, const std::optional<Preview>& preview) {
+std::string pose_sections(const Microscope& microscope, const PoseEstimate& estimate,
+                          const std::optional<Preview>& preview) {
   std::string arcs;
   for (int i = 0; preview && i < length(preview->arcs); ++i) {
     const int led = preview->arc_leds.at(i);
     if (led < 0 || led >= microscope.led_count()) continue;
     const std::string line = html::polyline(boundary(microscope, estimate.pose, led, preview->bin), "#f60");
-    arcs += html::figure(html::picture(preview->arcs[i], 0, line), fmt::format("LED {}, with the edge that the pose predicts", led), true);
+    arcs += html::figure(html::picture(preview->arcs[i], 0, line),
+                         fmt::format("LED {}, with the edge that the pose predicts", led), true);
   }
-  return html::section("Pose", pose_table(estimate) + led_plot(microscope, estimate.pose)) + html::section("Arcs", arcs.empty() ? "<p>No frame shows an arc.</p>" : arcs);
+  return html::section("Pose", pose_table(estimate) + led_plot(microscope, estimate.pose)) +
+         html::section("Arcs", arcs.empty() ? "<p>No frame shows an arc.</p>" : arcs);
 }
 
-void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, const fs::path& output, bool overwrite, int channel, int position, const Job& job) {
+void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, const fs::path& output,
+                              bool overwrite, int channel, int position, const Job& job) {
   Run run(job);
   const DatasetContents& contents = dataset.contents();
   for (const fs::path& input : contents.files) require_distinct(input, output);
   const Stack& stack = contents.stack(channel, position);
   OutputFile file(output, overwrite);
   const Microscope microscope(contents.info, channel);
-  const Preview preview = make_preview(stack, survey_stack(contents, stack, microscope, run), microscope, pose.pose, stack.frames.area());
-  file.write(html::page("Calibration of " + contents.path.filename().string(), html::section("Warnings", html::warnings(pose.warnings)) + pose_sections(microscope, pose, preview)));
+  const Preview preview = make_preview(stack, survey_stack(contents, stack, microscope, run), microscope,
+                                       pose.pose, stack.frames.area());
+  file.write(html::page(
+      "Calibration of " + contents.path.filename().string(),
+      html::section("Warnings", html::warnings(pose.warnings)) + pose_sections(microscope, pose, preview)));
   file.commit();
 }
 

@@ -5,6 +5,7 @@
 namespace arcfpm {
 
 /// The pose with its uncertainties, the LEDs as stated and as found, and the arcs over the frames, as HTML.
-std::string pose_sections(const Microscope& microscope, const PoseEstimate& estimate, const std::optional<Preview>& preview);
+std::string pose_sections(const Microscope& microscope, const PoseEstimate& estimate,
+                          const std::optional<Preview>& preview);
 
 }  // namespace arcfpm

@@ -29,22 +29,32 @@ cv::Mat coloured(const cv::Mat1b& levels, cv::ColormapTypes map) {
 class ResultReport {
  public:
   explicit ResultReport(const fs::path& path)
-      : result_(path), layout_(layout_from_json(result_.json("layout"), path)), tiles_(result_.file.child("tiles")),
-        origins_(result_.file.child("field_origins_px").values()), preview_(read_preview(result_.file)), pixel_um_(result_.info.pixel_size_m * 1e6) {}
+      : result_(path),
+        layout_(layout_from_json(result_.json("layout"), path)),
+        tiles_(result_.file.child("tiles")),
+        origins_(result_.file.child("field_origins_px").values()),
+        preview_(read_preview(result_.file)),
+        pixel_um_(result_.info.pixel_size_m * 1e6) {}
 
   std::string page(Run& run) const {
     const Json provenance = result_.json("provenance");
-    std::string body = html::section("Warnings", html::warnings(provenance.at("warnings"))) + html::section("Raw frame against result", detail());
+    std::string body = html::section("Warnings", html::warnings(provenance.at("warnings"))) +
+                       html::section("Raw frame against result", detail());
     run.stage("report", layout_.channels());
     if (layout_.channels() == 3) body += html::section("Colour", colour());
     for (int channel = 0; channel < layout_.channels(); ++channel) {
       const Channel& named = result_.info.channels.at(channel);
-      const std::string title = fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
+      const std::string title =
+          fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
       // The first channels stand for the rest, which keeps the page small.
-      if (channel < 3) body += html::section("Whole field: " + title, overview(channel)) + html::section("Tiles: " + title, tile_quality(channel) + pupils(channel));
+      if (channel < 3)
+        body += html::section("Whole field: " + title, overview(channel)) +
+                html::section("Tiles: " + title, tile_quality(channel) + pupils(channel));
       run.advance();
     }
-    body += pose_sections(Microscope(layout_.info, layout_.options.value("channel", 0)), layout_.pose, preview_) + html::section("Run", run_tables(provenance));
+    body +=
+        pose_sections(Microscope(layout_.info, layout_.options.value("channel", 0)), layout_.pose, preview_) +
+        html::section("Run", run_tables(provenance));
     return html::page(result_.file.path().filename().string(), body);
   }
 
@@ -52,33 +62,41 @@ class ResultReport {
   [[nodiscard]] cv::Rect placed(const cv::Rect& camera_area, int position) const {
     const std::size_t at = 2 * volume(position, layout_.channels());
     const cv::Point origin(round_to_int(origins_.at(at)), round_to_int(origins_.at(at + 1)));
-    return {(camera_area.tl() - layout_.grid.area.tl()) * layout_.upsampling + origin, camera_area.size() * layout_.upsampling};
+    return {(camera_area.tl() - layout_.grid.area.tl()) * layout_.upsampling + origin,
+            camera_area.size() * layout_.upsampling};
   }
 
   static std::string shown(const cv::Mat1f& values, Quantity quantity, double pixel_um) {
     const DisplayRange range = display_range(values, quantity);
     const bool phase = quantity == Quantity::phase;
-    return html::figure(html::picture(grey_picture(values, range), pixel_um), fmt::format("{}, from {:.2f} to {:.2f}{}", phase ? "Phase" : "Amplitude", range.low, range.high, phase ? " rad" : ""));
+    return html::figure(html::picture(grey_picture(values, range), pixel_um),
+                        fmt::format("{}, from {:.2f} to {:.2f}{}", phase ? "Phase" : "Amplitude", range.low,
+                                    range.high, phase ? " rad" : ""));
   }
 
   [[nodiscard]] std::string detail() const {
     if (!preview_) return "";
     const cv::Rect area = placed(preview_->raw_area, 0) & result_.area();
     const int factor = divide_up(area.width, kPictureSide);
-    std::string figures = html::figure(html::picture(preview_->raw, pixel_um_ * layout_.upsampling), "The most central brightfield frame, as an amplitude");
-    for (const Quantity quantity : {Quantity::amplitude, Quantity::phase}) figures += shown(shrunk(result_.read(quantity, 0, area), factor, quantity), quantity, pixel_um_ * factor);
+    std::string figures = html::figure(html::picture(preview_->raw, pixel_um_ * layout_.upsampling),
+                                       "The most central brightfield frame, as an amplitude");
+    for (const Quantity quantity : {Quantity::amplitude, Quantity::phase})
+      figures +=
+          shown(shrunk(result_.read(quantity, 0, area), factor, quantity), quantity, pixel_um_ * factor);
     return figures;
   }
 
   [[nodiscard]] std::string overview(int channel) const {
     const int factor = shrink_factor(result_.info, kPictureSide);
-    return shown(result_.overview(Quantity::amplitude, channel, factor), Quantity::amplitude, pixel_um_ * factor) +
+    return shown(result_.overview(Quantity::amplitude, channel, factor), Quantity::amplitude,
+                 pixel_um_ * factor) +
            shown(result_.overview(Quantity::phase, channel, factor), Quantity::phase, pixel_um_ * factor);
   }
 
   [[nodiscard]] std::string colour() const {
     const int factor = shrink_factor(result_.info, kPictureSide);
-    const cv::Mat picture = ColourPicture(result_).compose([&](int channel) { return result_.overview(Quantity::amplitude, channel, factor); });
+    const cv::Mat picture = ColourPicture(result_).compose(
+        [&](int channel) { return result_.overview(Quantity::amplitude, channel, factor); });
     return html::figure(html::picture(picture, pixel_um_ * factor), "White-balanced on clear glass");
   }
 
@@ -98,10 +116,13 @@ class ResultReport {
   [[nodiscard]] std::string tile_quality(int channel) const {
     constexpr double kLowest = -4;
     const int factor = shrink_factor(result_.info, kPictureSide / 2);
-    cv::Mat1b levels = cv::Mat1b::zeros(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor));
+    cv::Mat1b levels =
+        cv::Mat1b::zeros(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor));
     cv::Mat1b flagged = levels.clone();
     cv::Mat1b unsolved(levels.size(), 255);
-    html::Plot plot({0, kLowest}, {static_cast<double>(tiles_.child("residual_history").shape().back()) + 1, 0}, "pass", "log10 of the relative misfit");
+    html::Plot plot({0, kLowest},
+                    {static_cast<double>(tiles_.child("residual_history").shape().back()) + 1, 0}, "pass",
+                    "log10 of the relative misfit");
     const int every = divide_up(layout_.positions() * layout_.grid.count(), 100);
     for (int position = 0; position < layout_.positions(); ++position) {
       const cv::Mat1f histories = rows_of("residual_history", position, channel);
@@ -112,7 +133,8 @@ class ResultReport {
           curve.emplace_back(pass + 1, std::clamp<double>(std::log10(histories(tile, pass)), kLowest, 0));
         }
         const cv::Rect area = placed(layout_.grid.tile(tile), position);
-        const cv::Rect small = cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) & cv::Rect({0, 0}, levels.size());
+        const cv::Rect small = cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) &
+                               cv::Rect({0, 0}, levels.size());
         const auto status = static_cast<TileStatus>(round_to_int(statuses(tile)));
         flagged(small) = status == TileStatus::retried || status == TileStatus::failed ? 255 : 0;
         unsolved(small) = curve.empty() ? 255 : 0;
@@ -123,7 +145,9 @@ class ResultReport {
     }
     cv::Mat map = coloured(levels, cv::COLORMAP_VIRIDIS);
     map.setTo(cv::Scalar(200, 200, 200), unsolved).setTo(cv::Scalar(230, 0, 0), flagged);
-    return html::figure(html::picture(map, pixel_um_ * factor), "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones were not solved.") +
+    return html::figure(html::picture(map, pixel_um_ * factor),
+                        "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones "
+                        "were not solved.") +
            html::figure(plot.svg(), "Convergence of up to 100 tiles");
   }
 
@@ -138,8 +162,10 @@ class ResultReport {
     std::vector<Complex> pupil(volume(side, side));
     for (int cell = 0; cell < cells.area(); ++cell) {
       const cv::Point at(cell % cells.width, cell / cells.width);
-      const int tile = at.y * (length(grid.tops) - 1) / std::max(1, cells.height - 1) * grid.columns() + at.x * (grid.columns() - 1) / std::max(1, cells.width - 1);
-      array.read(h5::shape_of(0, tile, 0, 0), h5::shape_of(1, 1, side, side), h5::Type::complex64, pupil.data());
+      const int tile = at.y * (length(grid.tops) - 1) / std::max(1, cells.height - 1) * grid.columns() +
+                       at.x * (grid.columns() - 1) / std::max(1, cells.width - 1);
+      array.read(h5::shape_of(0, tile, 0, 0), h5::shape_of(1, 1, side, side), h5::Type::complex64,
+                 pupil.data());
       for (int i = 0; i < length(pupil); ++i) {
         const cv::Point pixel(i % side, i / side);
         const bool open = cv::norm(pixel - cv::Point(side / 2, side / 2)) < microscope.cutoff() * grid.size;
@@ -150,17 +176,29 @@ class ResultReport {
     const double reach = std::max(0.5, cv::norm(phases, cv::NORM_INF));
     cv::Mat picture = coloured(grey_picture(phases, {-reach, reach}), cv::COLORMAP_TWILIGHT_SHIFTED);
     picture.setTo(cv::Scalar::all(255), outside);
-    const double defocus_mm = defocus_distance(cv::mean(rows_of("zernike_rad", 0, channel).col(kDefocusTerm))[0], microscope.na, microscope.wavelength_mm);
-    return html::figure(html::picture(picture, 0), fmt::format("The pupil's phase across the field, from -{0:.1f} (blue) to {0:.1f} rad (red). Mean defocus: {1:.0f} um.", reach, defocus_mm * 1e3), true);
+    const double defocus_mm =
+        defocus_distance(cv::mean(rows_of("zernike_rad", 0, channel).col(kDefocusTerm))[0], microscope.na,
+                         microscope.wavelength_mm);
+    return html::figure(html::picture(picture, 0),
+                        fmt::format("The pupil's phase across the field, from -{0:.1f} (blue) to {0:.1f} rad "
+                                    "(red). Mean defocus: {1:.0f} um.",
+                                    reach, defocus_mm * 1e3),
+                        true);
   }
 
   [[nodiscard]] std::string run_tables(const Json& provenance) const {
-    std::vector<std::vector<std::string>> facts{{"setting", "value"}, {"input", provenance.at("input")}, {"back end", provenance.at("backend")},
-        {"version", result_.file.text("arcfpm_version")}, {"result", fmt::format("{}x{} pixels of {:.4g} um", result_.info.cols, result_.info.rows, pixel_um_)},
+    std::vector<std::vector<std::string>> facts{
+        {"setting", "value"},
+        {"input", provenance.at("input")},
+        {"back end", provenance.at("backend")},
+        {"version", result_.file.text("arcfpm_version")},
+        {"result", fmt::format("{}x{} pixels of {:.4g} um", result_.info.cols, result_.info.rows, pixel_um_)},
         {"tiles", fmt::format("{} of {} camera pixels", layout_.tile_count(), layout_.grid.size)}};
-    for (const auto& [name, value] : layout_.options.items()) facts.push_back({name, name == "pose" && value.is_object() ? "given" : dump_json(value)});
+    for (const auto& [name, value] : layout_.options.items())
+      facts.push_back({name, name == "pose" && value.is_object() ? "given" : dump_json(value)});
     std::vector<std::vector<std::string>> times{{"stage", "seconds"}};
-    for (const auto& [stage, seconds] : provenance.at("seconds").items()) times.push_back({stage, fmt::format("{:.1f}", seconds.get<double>())});
+    for (const auto& [stage, seconds] : provenance.at("seconds").items())
+      times.push_back({stage, fmt::format("{:.1f}", seconds.get<double>())});
     return html::figure(html::table(facts), "") + html::figure(html::table(times), "Summed over shards");
   }
 

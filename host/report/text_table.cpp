@@ -6,11 +6,14 @@ namespace arcfpm {
 namespace {
 
 std::string cell(const Json& value) {
-  if (value.is_number_float()) return fmt::format(fmt::runtime(std::abs(value.get<double>()) >= 1e4 ? "{:.0f}" : "{:.4g}"), value.get<double>());
+  if (value.is_number_float())
+    return fmt::format(fmt::runtime(std::abs(value.get<double>()) >= 1e4 ? "{:.0f}" : "{:.4g}"),
+                       value.get<double>());
   if (value.is_string()) {
     std::string text = value;
     // A name from a file must not steer the terminal.
-    std::ranges::replace_if(text, [](unsigned char c) { return c < ' '; }, ' ');
+    std::ranges::replace_if(
+        text, [](unsigned char c) { return c < ' '; }, ' ');
     return text;
   }
   if (!value.is_array()) return dump_json(value);

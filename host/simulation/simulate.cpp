@@ -51,9 +51,11 @@ cv::Mat exposed(const cv::Mat1f& light, const SimulationOptions& options, std::u
       variance -= mean;
       photons = 0;
       double term = std::exp(-mean);
-      for (double left = random.uniform(0.0, 1.0) - term; left > 0 && photons < 100; left -= term) term *= mean / ++photons;
+      for (double left = random.uniform(0.0, 1.0) - term; left > 0 && photons < 100; left -= term)
+        term *= mean / ++photons;
     }
-    counts(i) = cv::saturate_cast<std::uint16_t>(options.dark_level + photons + std::sqrt(variance) * normal(i));
+    counts(i) =
+        cv::saturate_cast<std::uint16_t>(options.dark_level + photons + std::sqrt(variance) * normal(i));
   }
   return counts;
 }
@@ -64,7 +66,9 @@ std::vector<cv::Point> field_corners(const SimulationOptions& options, double pi
   std::vector<cv::Point> corners;
   cv::Point least(INT_MAX, INT_MAX);
   for (const auto& reading : options.microscope.stage_positions_m) {
-    const auto real = [&](int axis) { return round_to_int((reading.at(axis) * 1e6 + random.gaussian(options.stage_error_um)) / pixel_um); };
+    const auto real = [&](int axis) {
+      return round_to_int((reading.at(axis) * 1e6 + random.gaussian(options.stage_error_um)) / pixel_um);
+    };
     corners.push_back({real(0), real(1)});
     least = {std::min(least.x, corners.back().x), std::min(least.y, corners.back().y)};
   }
@@ -75,8 +79,15 @@ std::vector<cv::Point> field_corners(const SimulationOptions& options, double pi
 }  // namespace
 
 SimulationOptions simulation_preset(const std::string& name) {
-  const auto preset = [](cv::Size frame, double pixel_um, double wavelength_nm, int leds, double pitch_mm, double height_mm, double pupil_mm) {
-    SimulationOptions options{.microscope = {frame.height, frame.width, 0.1, 4, pixel_um * 1e-6, height_mm * 1e-3, {{"", wavelength_nm * 1e-9}},
+  const auto preset = [](cv::Size frame, double pixel_um, double wavelength_nm, int leds, double pitch_mm,
+                         double height_mm, double pupil_mm) {
+    SimulationOptions options{.microscope = {frame.height,
+                                             frame.width,
+                                             0.1,
+                                             4,
+                                             pixel_um * 1e-6,
+                                             height_mm * 1e-3,
+                                             {{"", wavelength_nm * 1e-9}},
                                              grid_positions({leds, leds, pitch_mm * 1e-3})}};
     options.pose = {.height_mm = height_mm, .pupil_curvature_per_mm = 1 / pupil_mm};
     return options;
@@ -85,7 +96,8 @@ SimulationOptions simulation_preset(const std::string& name) {
   if (name == "slide") return preset({768, 640}, 6.5, 520, 13, 4, 70, 20);
   if (name == "paper-crop") return preset({512, 512}, 2.4, 470, 21, 2.5, 92, 25);
   if (name == "paper-binned") return preset({1368, 912}, 9.6, 470, 11, 2.5, 92, 25);
-  fail("there is no preset '{}'; {}", name, suggestion(name, {"demo", "slide", "paper-crop", "paper-binned"}));
+  fail("there is no preset '{}'; {}", name,
+       suggestion(name, {"demo", "slide", "paper-crop", "paper-binned"}));
 }
 
 void simulate(const SimulationOptions& options, const fs::path& output, bool overwrite, const Job& job) {
@@ -98,7 +110,9 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
   cv::Rect canvas;
   for (const cv::Point& corner : corners) canvas |= cv::Rect(corner, grid.padded * grid.specimen_samples);
   const double needed = 64.0 * canvas.width * canvas.height;
-  if (needed > run.memory_bytes()) fail("the simulation needs about {:.1f} GiB; use smaller frames or fewer positions", needed / kMebibyte / 1024);
+  if (needed > run.memory_bytes())
+    fail("the simulation needs about {:.1f} GiB; use smaller frames or fewer positions",
+         needed / kMebibyte / 1024);
 
   OutputFile file(output, overwrite);
   {
@@ -110,11 +124,17 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
     cv::RNG(options.seed + 3ULL).fill(log_brightness, cv::RNG::NORMAL, 0, options.led_spread);
     for (int position = 0; position < length(corners); ++position) {
       for (int channel = 0; channel < length(info.channels); ++channel) {
-        const WaveImager imager(options, grid, channel, specimen.transmission({corners[position], grid.padded * grid.specimen_samples}, info.channels[channel].wavelength_m * 1e6));
+        const WaveImager imager(
+            options, grid, channel,
+            specimen.transmission({corners[position], grid.padded * grid.specimen_samples},
+                                  info.channels[channel].wavelength_m * 1e6));
         parallel_for(leds, [&](int led) {
-          const double exposure = info.exposures.empty() ? 1 : info.exposures[led] / std::ranges::min(info.exposures);
+          const double exposure =
+              info.exposures.empty() ? 1 : info.exposures[led] / std::ranges::min(info.exposures);
           const cv::Mat1f light = imager.image(led) * (exposure * std::exp(log_brightness(channel, led)));
-          writer.write_frame(position, channel, led, exposed(light, options, (volume(position, info.channels.size()) + channel) * leds + led).data);
+          writer.write_frame(
+              position, channel, led,
+              exposed(light, options, (volume(position, info.channels.size()) + channel) * leds + led).data);
           run.advance();
         });
       }
@@ -123,8 +143,11 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
     for (const auto& [name, value] : kPoseParameters) truth.set(std::string(name), options.pose.*value);
     truth.set("mirrored", options.pose.mirrored ? 1 : 0);
     truth.set("pixel_m", pixel_um * 1e-6);
-    const cv::Rect seen(grid.margin * grid.specimen_samples, canvas.size() - (grid.padded - cv::Size(info.cols, info.rows)) * grid.specimen_samples);
-    truth.put("object", h5::shape_of(seen.height, seen.width), specimen.transmission(seen, info.channels[0].wavelength_m * 1e6)[0]);
+    const cv::Rect seen(
+        grid.margin * grid.specimen_samples,
+        canvas.size() - (grid.padded - cv::Size(info.cols, info.rows)) * grid.specimen_samples);
+    truth.put("object", h5::shape_of(seen.height, seen.width),
+              specimen.transmission(seen, info.channels[0].wavelength_m * 1e6)[0]);
     truth.put("field_origins_px", h5::shape_of(corners.size(), 2), &corners[0].x);
     writer.file().flush();
   }

@@ -10,7 +10,8 @@ namespace {
 
 /// Smooth noise of unit variance with features about `scale` pixels across.
 cv::Mat1f blobs(cv::Size size, double scale, cv::RNG& random) {
-  cv::Mat1f coarse(ceil_to_int(size.height / std::max(scale, 1.0)) + 2, ceil_to_int(size.width / std::max(scale, 1.0)) + 2);
+  cv::Mat1f coarse(ceil_to_int(size.height / std::max(scale, 1.0)) + 2,
+                   ceil_to_int(size.width / std::max(scale, 1.0)) + 2);
   random.fill(coarse, cv::RNG::NORMAL, 0, 1);
   cv::Mat1f smooth;
   cv::resize(coarse, smooth, size, 0, 0, cv::INTER_CUBIC);
@@ -31,12 +32,16 @@ void draw_target(cv::Mat1f& clear, double pixel_um) {
   constexpr double kChartUm = 240;
   const auto bar = [&](const cv::Rect2d& micrometres) {
     const cv::Rect2d area(micrometres.tl() / pixel_um, micrometres.br() / pixel_um);
-    const cv::Rect touched = cv::Rect(cv::Point(floor_to_int(area.x), floor_to_int(area.y)), cv::Point(ceil_to_int(area.br().x), ceil_to_int(area.br().y))) & cv::Rect({0, 0}, clear.size());
+    const cv::Rect touched = cv::Rect(cv::Point(floor_to_int(area.x), floor_to_int(area.y)),
+                                      cv::Point(ceil_to_int(area.br().x), ceil_to_int(area.br().y))) &
+                             cv::Rect({0, 0}, clear.size());
     for (int row = touched.y; row < touched.br().y; ++row) {
-      for (int col = touched.x; col < touched.br().x; ++col) clear(row, col) -= static_cast<float>(0.9 * (area & cv::Rect2d(col, row, 1, 1)).area());
+      for (int col = touched.x; col < touched.br().x; ++col)
+        clear(row, col) -= static_cast<float>(0.9 * (area & cv::Rect2d(col, row, 1, 1)).area());
     }
   };
-  const cv::Size charts(ceil_to_int(clear.cols * pixel_um / kChartUm / 2), ceil_to_int(clear.rows * pixel_um / kChartUm / 2));
+  const cv::Size charts(ceil_to_int(clear.cols * pixel_um / kChartUm / 2),
+                        ceil_to_int(clear.rows * pixel_um / kChartUm / 2));
   for (int chart_y = -charts.height; chart_y <= charts.height; ++chart_y) {
     for (int chart_x = -charts.width; chart_x <= charts.width; ++chart_x) {
       cv::Point2d at(clear.cols * pixel_um / 2 + (chart_x - 0.45) * kChartUm, 0);
@@ -75,7 +80,8 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
   const double spacing = kCellUm / pixel_um;
   for (int i = 0; i * spacing < size.height; ++i) {
     for (int j = 0; j * spacing < size.width; ++j) {
-      const cv::Point2d centre((j + 0.5 * (i % 2) + random.uniform(-0.25, 0.25)) * spacing, (i + random.uniform(-0.25, 0.25)) * spacing);
+      const cv::Point2d centre((j + 0.5 * (i % 2) + random.uniform(-0.25, 0.25)) * spacing,
+                               (i + random.uniform(-0.25, 0.25)) * spacing);
       const cv::Size2d axes(random.uniform(0.8, 1.3) * spacing, random.uniform(0.7, 1.1) * spacing);
       const cv::RotatedRect cell(centre, axes, random.uniform(0.0F, 180.0F));
       const cv::RotatedRect nucleus(centre, axes * random.uniform(0.25, 0.45), random.uniform(0.0F, 180.0F));
@@ -92,7 +98,9 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
 }
 
 cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, double wavelength_um) const {
-  const auto band = [&](double peak_um) { return static_cast<float>(0.3 + 0.7 * std::exp(-square((wavelength_um - peak_um) / 0.06))); };
+  const auto band = [&](double peak_um) {
+    return static_cast<float>(0.3 + 0.7 * std::exp(-square((wavelength_um - peak_um) / 0.06)));
+  };
   const float pink = band(0.525);
   const float blue = band(0.58);
   const auto wavenumber = static_cast<float>(2 * kPi / wavelength_um);
@@ -100,7 +108,8 @@ cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, do
   for (int row = 0; row < area.height; ++row) {
     for (int col = 0; col < area.width; ++col) {
       const cv::Point at = area.tl() + cv::Point(col, row);
-      field(row, col) = std::polar(clear_(at) * std::exp(-pink * pink_(at) - blue * blue_(at)), wavenumber * path_um_(at));
+      field(row, col) =
+          std::polar(clear_(at) * std::exp(-pink * pink_(at) - blue * blue_(at)), wavenumber * path_um_(at));
     }
   }
   return field;

@@ -10,7 +10,8 @@ namespace {
 
 /// How far the light's direction strays within the padded frame from that at its centre.
 double sweep_na(const Microscope& microscope, const Pose& pose, const cv::Size& padded) {
-  return 1.2 * (std::abs(wavefront_curvature(pose)) + 0.1 / pose.height_mm) * std::max(padded.width, padded.height) / 2 * microscope.pixel_mm;
+  return 1.2 * (std::abs(wavefront_curvature(pose)) + 0.1 / pose.height_mm) *
+         std::max(padded.width, padded.height) / 2 * microscope.pixel_mm;
 }
 
 }  // namespace
@@ -20,27 +21,38 @@ WaveGrid::WaveGrid(const SimulationOptions& options) {
   const auto [blue, red] = std::ranges::minmax_element(info.channels, {}, &Channel::wavelength_m);
   const Microscope finest(info, static_cast<int>(blue - info.channels.begin()));
   // Three Fresnel zones, or as many of the blur's widths.
-  const double zone_mm = std::sqrt(red->wavelength_m * 1e3 / (2 * std::max(std::abs(wavefront_curvature(options.pose)), 5e-3)));
-  const int wanted = ceil_to_int(std::min(3 * zone_mm / finest.pixel_mm, 0.5 * std::max(info.rows, info.cols))) + 16;
+  const double zone_mm =
+      std::sqrt(red->wavelength_m * 1e3 / (2 * std::max(std::abs(wavefront_curvature(options.pose)), 5e-3)));
+  const int wanted =
+      ceil_to_int(std::min(3 * zone_mm / finest.pixel_mm, 0.5 * std::max(info.rows, info.cols))) + 16;
   padded = {cv::getOptimalDFTSize(info.cols + 2 * wanted), cv::getOptimalDFTSize(info.rows + 2 * wanted)};
   margin = {(padded.width - info.cols) / 2, (padded.height - info.rows) / 2};
   const double samples_per_na = 2 * finest.pixel_mm / finest.wavelength_mm;
   // Two samples at least where a pixel's own width blurs the image noticeably.
-  pupil_samples = std::max(ceil_to_int(samples_per_na * (finest.na + sweep_na(finest, options.pose, padded))), samples_per_na * finest.na > 0.4 ? 2 : 1);
-  specimen_samples = std::max({2, pupil_samples, ceil_to_int(samples_per_na * synthetic_na(finest, options.pose))});
-  if (square<double>(specimen_samples) * padded.width * padded.height > 1e9) fail("the simulation would need over a billion samples; use smaller frames or fewer LEDs");
+  pupil_samples = std::max(ceil_to_int(samples_per_na * (finest.na + sweep_na(finest, options.pose, padded))),
+                           samples_per_na * finest.na > 0.4 ? 2 : 1);
+  specimen_samples =
+      std::max({2, pupil_samples, ceil_to_int(samples_per_na * synthetic_na(finest, options.pose))});
+  if (square<double>(specimen_samples) * padded.width * padded.height > 1e9)
+    fail("the simulation would need over a billion samples; use smaller frames or fewer LEDs");
 }
 
 WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel, Field specimen)
-    : options_(&options), grid_(grid), microscope_(options.microscope, channel), size_(grid.padded * grid.pupil_samples),
-      resolution_(Vec2(1.0 / grid.padded.width, 1.0 / grid.padded.height) * microscope_.wavelength_mm / microscope_.pixel_mm), spectrum_(std::move(specimen)) {
+    : options_(&options),
+      grid_(grid),
+      microscope_(options.microscope, channel),
+      size_(grid.padded * grid.pupil_samples),
+      resolution_(Vec2(1.0 / grid.padded.width, 1.0 / grid.padded.height) * microscope_.wavelength_mm /
+                  microscope_.pixel_mm),
+      spectrum_(std::move(specimen)) {
   const auto fade = [&](int index, int count, int margin) {
     const double inside = std::min(index, count - 1 - index) / (0.7 * margin * grid.specimen_samples);
     return inside >= 1 ? 1 : static_cast<float>(square(std::sin(kPi / 2 * inside)));
   };
   for (int row = 0; row < spectrum_.rows; ++row) {
     const float down = fade(row, spectrum_.rows, grid.margin.y);
-    for (int col = 0; col < spectrum_.cols; ++col) spectrum_(row, col) *= down * fade(col, spectrum_.cols, grid.margin.x);
+    for (int col = 0; col < spectrum_.cols; ++col)
+      spectrum_(row, col) *= down * fade(col, spectrum_.cols, grid.margin.x);
   }
   cv::dft(spectrum_, spectrum_, cv::DFT_SCALE);
 
@@ -58,20 +70,24 @@ WaveImager::Field WaveImager::pupil(const Vec2& tilt) const {
   Field values(size_, {0, 0});
   for (int row = 0; row < size_.height; ++row) {
     for (int col = 0; col < size_.width; ++col) {
-      const Vec2 direction = resolution_.cwiseProduct(Vec2(signed_frequency(col, size_.width), signed_frequency(row, size_.height))) + tilt;
+      const Vec2 direction = resolution_.cwiseProduct(Vec2(signed_frequency(col, size_.width),
+                                                           signed_frequency(row, size_.height))) +
+                             tilt;
       const Vec2 at = direction / microscope_.na;
       if (at.squaredNorm() > 1) continue;
       // A specimen further from the LEDs is seen through a negative stretch of free space.
-      const double phase = defocus_phase(direction.squaredNorm(), -options_->defocus_um * 1e-3, microscope_.wavelength_mm) +
-                           options_->astigmatism_rad * (square(at.x()) - square(at.y())) + options_->coma_rad * at.x() * (3 * at.squaredNorm() - 2);
+      const double phase =
+          defocus_phase(direction.squaredNorm(), -options_->defocus_um * 1e-3, microscope_.wavelength_mm) +
+          options_->astigmatism_rad * (square(at.x()) - square(at.y())) +
+          options_->coma_rad * at.x() * (3 * at.squaredNorm() - 2);
       values(row, col) = std::polar(1.0, phase);
     }
   }
   return values;
 }
 
-/// Only the band of the specimen that the LED can turn into the pupil is multiplied by its wave, on a grid just
-/// fine enough for that.
+/// Only the band of the specimen that the LED can turn into the pupil is multiplied by its wave, on a grid
+/// just fine enough for that.
 WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
   const Vec2 ratio = (-led.xy / std::hypot(led.xy.norm(), led.depth)).cwiseQuotient(resolution_);
   const cv::Point carrier(round_to_int(ratio.x()), round_to_int(ratio.y()));
@@ -83,17 +99,24 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
     for (int col = 0; col < size_.width && 2 * std::abs(fy) < spectrum_.rows; ++col) {
       const int fx = signed_frequency(col, size_.width) - carrier.x;
       if (2 * std::abs(fx) >= spectrum_.cols) continue;
-      const auto turn = static_cast<float>(nudge * (static_cast<double>(fx) / grid_.padded.width + static_cast<double>(fy) / grid_.padded.height));
-      field(row, col) = spectrum_(fy < 0 ? fy + spectrum_.rows : fy, fx < 0 ? fx + spectrum_.cols : fx) * std::polar(1.0F, turn);
+      const auto turn = static_cast<float>(nudge * (static_cast<double>(fx) / grid_.padded.width +
+                                                    static_cast<double>(fy) / grid_.padded.height));
+      field(row, col) = spectrum_(fy < 0 ? fy + spectrum_.rows : fy, fx < 0 ? fx + spectrum_.cols : fx) *
+                        std::polar(1.0F, turn);
     }
   }
   cv::dft(field, field, cv::DFT_INVERSE);
   for (int row = 0; row < size_.height; ++row) {
     for (int col = 0; col < size_.width; ++col) {
-      const Vec2 point = microscope_.point((col + 0.5) / grid_.pupil_samples - grid_.margin.x, (row + 0.5) / grid_.pupil_samples - grid_.margin.y);
-      const double path = std::sqrt((point - led.xy).squaredNorm() + square(led.depth)) - options_->pose.pupil_curvature_per_mm * point.squaredNorm() / 2;
-      const double turns = path / microscope_.wavelength_mm - static_cast<double>(carrier.x) * col / size_.width - static_cast<double>(carrier.y) * row / size_.height;
-      field(row, col) *= std::polar(1.0F, static_cast<float>(2 * kPi * (turns - static_cast<double>(static_cast<long long>(turns)))));
+      const Vec2 point = microscope_.point((col + 0.5) / grid_.pupil_samples - grid_.margin.x,
+                                           (row + 0.5) / grid_.pupil_samples - grid_.margin.y);
+      const double path = std::sqrt((point - led.xy).squaredNorm() + square(led.depth)) -
+                          options_->pose.pupil_curvature_per_mm * point.squaredNorm() / 2;
+      const double turns = path / microscope_.wavelength_mm -
+                           static_cast<double>(carrier.x) * col / size_.width -
+                           static_cast<double>(carrier.y) * row / size_.height;
+      field(row, col) *= std::polar(
+          1.0F, static_cast<float>(2 * kPi * (turns - static_cast<double>(static_cast<long long>(turns)))));
     }
   }
   cv::dft(field, field, cv::DFT_SCALE);
@@ -104,8 +127,10 @@ cv::Mat1f WaveImager::image(int index) const {
   const Led led = microscope_.led(options_->pose, index);
   const Field spectrum = lit_spectrum(led);
   // Deep in darkfield an LED's size changes next to nothing, and one point will do.
-  const bool deep = incidence(led, 0, Vec2::Zero()).norm() > 1.5 * microscope_.na + sweep_na(microscope_, options_->pose, grid_.padded);
-  const std::span<const Field> pupils = deep || pupils_.size() == 1 ? std::span(pupils_).last(1) : std::span(pupils_).first(pupils_.size() - 1);
+  const bool deep = incidence(led, 0, Vec2::Zero()).norm() >
+                    1.5 * microscope_.na + sweep_na(microscope_, options_->pose, grid_.padded);
+  const std::span<const Field> pupils =
+      deep || pupils_.size() == 1 ? std::span(pupils_).last(1) : std::span(pupils_).first(pupils_.size() - 1);
   const cv::Size frame(microscope_.cols, microscope_.rows);
   cv::Mat1f intensity = cv::Mat1f::zeros(frame * grid_.pupil_samples);
   const cv::Point corner = grid_.margin * grid_.pupil_samples;
@@ -114,7 +139,8 @@ cv::Mat1f WaveImager::image(int index) const {
     cv::mulSpectrums(spectrum, transfer, field, 0);
     cv::dft(field, field, cv::DFT_INVERSE);
     for (int row = 0; row < intensity.rows; ++row) {
-      for (int col = 0; col < intensity.cols; ++col) intensity(row, col) += std::norm(field(row + corner.y, col + corner.x));
+      for (int col = 0; col < intensity.cols; ++col)
+        intensity(row, col) += std::norm(field(row + corner.y, col + corner.x));
     }
   }
   cv::resize(intensity, intensity, frame, 0, 0, cv::INTER_AREA);

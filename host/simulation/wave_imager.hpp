@@ -26,7 +26,8 @@ struct WaveGrid {
 class WaveImager {
  public:
   /// `specimen` covers the padded frame.
-  WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel, cv::Mat_<std::complex<float>> specimen);
+  WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel,
+             cv::Mat_<std::complex<float>> specimen);
 
   /// The camera's intensity, 1 being clear glass under the LED on the axis. Thread-safe.
   [[nodiscard]] cv::Mat1f image(int led) const;

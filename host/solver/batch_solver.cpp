@@ -4,8 +4,11 @@
 
 namespace arcfpm {
 
-BatchSolver::BatchSolver(const Backend& backend, int lane, const TileShape& shape, int wanted, std::function<void()> checkpoint)
-    : batch_(backend.make_batch(lane, shape, wanted)), model_(shape.size), checkpoint_(std::move(checkpoint)) {}
+BatchSolver::BatchSolver(const Backend& backend, int lane, const TileShape& shape, int wanted,
+                         std::function<void()> checkpoint)
+    : batch_(backend.make_batch(lane, shape, wanted)),
+      model_(shape.size),
+      checkpoint_(std::move(checkpoint)) {}
 
 void BatchSolver::load(std::vector<TileProblem> problems) {
   problems_ = std::move(problems);
@@ -52,7 +55,9 @@ void BatchSolver::search_focus(const Recipe& recipe) {
     const auto outcomes = solve({.recipe = recipe, .passes = 4});
     for (int i = 0; i < length(outcomes); ++i) {
       // The slight penalty keeps a featureless tile in focus.
-      const double error = outcomes[i].status == TileStatus::failed ? HUGE_VAL : outcomes[i].history.back() * (1 + 0.005 * std::abs(trial));
+      const double error = outcomes[i].status == TileStatus::failed
+                               ? HUGE_VAL
+                               : outcomes[i].history.back() * (1 + 0.005 * std::abs(trial));
       if (error >= least[i]) continue;
       least[i] = error;
       originals[i].aberration.zernike[kDefocusTerm] = trial * kSpacing;

@@ -8,7 +8,9 @@ namespace arcfpm {
 class BatchSolver {
  public:
   /// `checkpoint` is called between passes, and may throw.
-  BatchSolver(const Backend& backend, int lane, const TileShape& shape, int wanted, std::function<void()> checkpoint = [] {});
+  BatchSolver(
+      const Backend& backend, int lane, const TileShape& shape, int wanted,
+      std::function<void()> checkpoint = [] {});
 
   [[nodiscard]] int capacity() const { return batch_->capacity(); }
   void load(std::vector<TileProblem> problems);

@@ -147,7 +147,8 @@ class Backend {
   /// How many batches can be at work at once.
   [[nodiscard]] virtual int lanes() const = 0;
   /// A batch for 1 to `wanted` tiles. `shape` must outlive it.
-  [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape, int wanted) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape,
+                                                          int wanted) const = 0;
 };
 
 }  // namespace arcfpm

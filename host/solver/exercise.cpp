@@ -18,18 +18,23 @@ struct Tiles {
 Tiles make_tiles(const Exercise& exercise) {
   const double reach = 2.2 * exercise.cutoff;
   const int side = exercise.camera_size;
-  Tiles tiles{make_shape({exercise.cutoff, reach, 1.5 / square(side)}, side, exercise.upsampling, exercise.frames, {}), {}, {}};
+  Tiles tiles{make_shape({exercise.cutoff, reach, 1.5 / square(side)}, side, exercise.upsampling,
+                         exercise.frames, {}),
+              {},
+              {}};
   const PupilModel model(tiles.shape.size);
   for (int tile = 0; tile < exercise.tiles; ++tile) {
     TileInput input;
     TilePass pass;
     for (int j = 0; j < exercise.frames; ++j) {
       // A spiral from brightfield, over the pupil's edge, into darkfield.
-      const auto shift = Complex(std::polar(reach * side * std::sqrt((j + 0.1) / exercise.frames), 2.4 * j + 0.1 * tile));
+      const auto shift =
+          Complex(std::polar(reach * side * std::sqrt((j + 0.1) / exercise.frames), 2.4 * j + 0.1 * tile));
       const float level = std::abs(shift) < tiles.shape.size.pupil_radius ? 1 : 0.01F;
       input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F});
       const float step = j % 50 == 3 ? 0 : j % 50 == 5 && tile % 2 == 0 ? -1 : 0.8F;
-      pass.frames.push_back({shift.real(), shift.imag(), 1 + 0.02F * static_cast<float>(j % 3), 0.002F, j % 16 == 1 ? 9.0F : 0, step});
+      pass.frames.push_back({shift.real(), shift.imag(), 1 + 0.02F * static_cast<float>(j % 3), 0.002F,
+                             j % 16 == 1 ? 9.0F : 0, step});
     }
     input.read = [side, tile](int frame, float* pixels) {
       for (int i = 0; i < square(side); ++i) {
@@ -60,12 +65,15 @@ void make_pass(Batch& batch, const std::vector<TilePass*>& passes, PupilUpdate u
   for (TilePass* pass : passes) pass->restart = pass->pupil_changed = false;
 }
 
-std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int lane, const Exercise& exercise) {
+std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int lane,
+                                                    const Exercise& exercise) {
   Tiles tiles = make_tiles(exercise);
   // One short of all, so that the last batch is partial wherever batches hold several tiles.
   const auto batch = backend.make_batch(lane, tiles.shape, std::max(1, exercise.tiles - 1));
   std::map<std::string, std::vector<Complex>> found;
-  const auto keep = [&](const char* name, const auto& values) { found[name].insert(found[name].end(), values.begin(), values.end()); };
+  const auto keep = [&](const char* name, const auto& values) {
+    found[name].insert(found[name].end(), values.begin(), values.end());
+  };
   for (int first = 0; first < exercise.tiles; first += batch->capacity()) {
     const int count = std::min(batch->capacity(), exercise.tiles - first);
     batch->load(pointers<const TileInput>(&tiles.inputs[first], count));
@@ -120,7 +128,8 @@ double update_rate(const Backend& backend, int lane, const Exercise& exercise, d
   make_pass(*batch, passes, exercise.update);
   const Stopwatch clock;
   double updates = 0;
-  for (; updates == 0 || clock.seconds() < seconds; updates += count * exercise.frames) make_pass(*batch, passes, exercise.update);
+  for (; updates == 0 || clock.seconds() < seconds; updates += count * exercise.frames)
+    make_pass(*batch, passes, exercise.update);
   return updates / clock.seconds();
 }
 

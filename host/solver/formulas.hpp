@@ -43,7 +43,9 @@ ARCFPM_SAMPLE float window_frequency(const TileSizes& size, int index) {
 }
 
 /// The highest frequency that goes from the spectrum into the image.
-ARCFPM_SAMPLE int image_reach(const TileSizes& size) { return (size.spectrum <= size.image ? size.spectrum : size.image + 1) / 2 - 1; }
+ARCFPM_SAMPLE int image_reach(const TileSizes& size) {
+  return (size.spectrum <= size.image ? size.spectrum : size.image + 1) / 2 - 1;
+}
 
 /// The share of a spectral pixel that lies inside the pupil.
 ARCFPM_SAMPLE float aperture(float radius, float kx, float ky) {
@@ -52,7 +54,9 @@ ARCFPM_SAMPLE float aperture(float radius, float kx, float ky) {
 
 /// exp(i turn) for the small turns of a fractional shift.
 template <class C>
-ARCFPM_SAMPLE C small_turn(float turn) { return C(1 - 0.5F * turn * turn, turn); }
+ARCFPM_SAMPLE C small_turn(float turn) {
+  return C(1 - 0.5F * turn * turn, turn);
+}
 
 /// How much of an update is applied at an object frequency.
 ARCFPM_SAMPLE float notch_weight(float notch, float fx, float fy) {
@@ -73,15 +77,18 @@ ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
   return size.sweep * (static_cast<float>(index) - 0.5F * static_cast<float>(size.grid - 1));
 }
 
-ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& frame, float raw, int col, int row) {
+ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& frame, float raw, int col,
+                                       int row) {
   const float sx = frame.shift_x + sweep_at(size, col);
   const float sy = frame.shift_y + sweep_at(size, row);
-  const bool usable = raw - raw == 0 && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
+  const bool usable =
+      raw - raw == 0 && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
   return usable ? sqrtf(fmaxf(0, frame.scale * raw + frame.offset)) : kIgnored;
 }
 
 ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {
-  return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.pull + b.pull, a.stiffness + b.stiffness};
+  return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.pull + b.pull,
+          a.stiffness + b.stiffness};
 }
 
 /// The factor that takes a pixel's field to its correction, (a / m - 1). Adds the pixel to `sums`.

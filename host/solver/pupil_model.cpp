@@ -17,7 +17,9 @@ constexpr double kLowOrderLeash = 0.15;
 /// Detail that the frames do not keep asking for fades.
 constexpr float kDetailKept = 0.97F;
 
-Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) { return {values.data(), length(values)}; }
+Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) {
+  return {values.data(), length(values)};
+}
 
 }  // namespace
 
@@ -27,7 +29,8 @@ PupilModel::PupilModel(const TileSizes& size)
     const float kx = window_frequency(size, i % size.window);
     const float ky = window_frequency(size, i / size.window);
     // Polynomials grow fast outside the disc, where fractional shifts still reach.
-    const double scale = 1 / std::max<double>(size.pupil_radius, std::hypot(kx, ky) * size.pupil_radius / (size.pupil_radius + 2));
+    const double scale = 1 / std::max<double>(size.pupil_radius, std::hypot(kx, ky) * size.pupil_radius /
+                                                                     (size.pupil_radius + 2));
     basis_.row(i) = zernike_values(kx * scale, ky * scale).cast<float>();
     inside_[i] = aperture(size.pupil_radius, kx, ky);
   }
@@ -42,11 +45,14 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
     const int before = position > 0 ? 1 : 0;
     const int after = position < side - 1 ? 1 : 0;
     // Beyond a radian per pixel the pupil is undersampled, and small_turn() would not hold.
-    return std::clamp((phase[i + after * stride] - phase[i - before * stride]) / static_cast<float>(before + after), -1.5F, 1.5F);
+    return std::clamp(
+        (phase[i + after * stride] - phase[i - before * stride]) / static_cast<float>(before + after), -1.5F,
+        1.5F);
   };
   Pupil pupil;
   for (int i = 0; i < phase.size(); ++i) {
-    pupil.value.push_back(std::polar(1.0F, phase[i] + (aberration.detail.empty() ? 0 : aberration.detail[i])));
+    pupil.value.push_back(
+        std::polar(1.0F, phase[i] + (aberration.detail.empty() ? 0 : aberration.detail[i])));
     pupil.slope_x.push_back(slope(i, i % side, 1));
     pupil.slope_y.push_back(slope(i, i / side, side));
   }
@@ -55,7 +61,8 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
 
 double PupilModel::evidence(const TilePass& pass) const { return as_array(pass.pupil_weight).sum(); }
 
-ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned, double misfit) const {
+ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned,
+                                         double misfit) const {
   const Eigen::MatrixXf weighted = basis_.transpose() * as_array(pass.pupil_weight).matrix().asDiagonal();
   Eigen::MatrixXf normal = weighted * basis_;
   normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
@@ -73,7 +80,8 @@ ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVect
 void PupilModel::refine_detail(const TilePass& pass, std::vector<float>& detail) const {
   const auto smoothed = [&](const std::vector<float>& values) {
     std::vector<float> smooth(values.size());
-    cv::GaussianBlur(cv::Mat(values).reshape(1, size_.window), cv::Mat(smooth).reshape(1, size_.window), {}, 1, 1, cv::BORDER_CONSTANT);
+    cv::GaussianBlur(cv::Mat(values).reshape(1, size_.window), cv::Mat(smooth).reshape(1, size_.window), {},
+                     1, 1, cv::BORDER_CONSTANT);
     return smooth;
   };
   const std::vector<float> pull = smoothed(pass.pupil_pull);

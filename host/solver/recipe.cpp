@@ -42,7 +42,8 @@ Recipe without_steps(Recipe recipe, const std::vector<std::string>& names) {
         others.emplace_back(name);
       }
     }
-    if (others.size() == kSteps.size()) fail("the algorithm has no step '{}'; {}", wanted, suggestion(wanted, others));
+    if (others.size() == kSteps.size())
+      fail("the algorithm has no step '{}'; {}", wanted, suggestion(wanted, others));
   }
   return recipe;
 }

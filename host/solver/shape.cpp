@@ -82,7 +82,8 @@ Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel
   return resampler;
 }
 
-TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames, const Recipe& recipe) {
+TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,
+                     const Recipe& recipe) {
   TileShape shape;
   TileSizes& size = shape.size;
   size.camera = camera_size;
@@ -100,13 +101,15 @@ TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, 
     const int frequency = i - size.spectrum / 2;
     std::complex<double> sum = 0;
     for (int x = 0; x < size.grid && 2 * std::abs(frequency) < size.grid; ++x) {
-      sum += chirp(modelled, camera_size, x, size.grid) * std::polar(1.0 / size.grid, -2 * kPi * frequency * x / size.grid);
+      sum += chirp(modelled, camera_size, x, size.grid) *
+             std::polar(1.0 / size.grid, -2 * kPi * frequency * x / size.grid);
     }
     shape.start.emplace_back(sum);
     // The first sample of the grid and that of the image each lie half their own pixel from the tile's edge.
     shape.centring.emplace_back(std::polar(1.0, kPi * frequency * (1.0 / size.image - 1.0 / size.grid)));
   }
-  for (int i = 0; i < size.image; ++i) shape.flattening.emplace_back(std::conj(chirp(modelled, camera_size, i, size.image)));
+  for (int i = 0; i < size.image; ++i)
+    shape.flattening.emplace_back(std::conj(chirp(modelled, camera_size, i, size.image)));
   return shape;
 }
 

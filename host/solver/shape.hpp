@@ -23,9 +23,11 @@ double natural_step(double cutoff);
 /// The most camera pixels that a grid of `samples` can stand for.
 int largest_tile(double cutoff, int samples);
 
-TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames, const Recipe& recipe);
+TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,
+                     const Recipe& recipe);
 
-/// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs` pixels.
+/// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs`
+/// pixels.
 Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel_response);
 
 }  // namespace arcfpm

@@ -7,8 +7,8 @@ namespace arcfpm {
 namespace {
 
 constexpr float kMomentum = 0.65F;
-/// Progress has stalled when two passes lower the misfit by less than this share, and a pass moves the pupil by
-/// less than this many radians. The step then shrinks with each pass, which averages the frames' noise.
+/// Progress has stalled when two passes lower the misfit by less than this share, and a pass moves the pupil
+/// by less than this many radians. The step then shrinks with each pass, which averages the frames' noise.
 constexpr double kStall = 0.04;
 constexpr double kStillPupil = 0.01;
 constexpr double kCooling = 0.6;
@@ -17,8 +17,8 @@ constexpr int kCoolingPasses = 6;
 constexpr int kMinHotPasses = 8;
 constexpr int kMaxHotPasses = 40;
 
-/// The share of its measured error that a gain makes up in a pass, and how much of its distance from the prior
-/// it gives back. Darkfield gains need that leash, as they can trade against the object's fine detail.
+/// The share of its measured error that a gain makes up in a pass, and how much of its distance from the
+/// prior it gives back. Darkfield gains need that leash, as they can trade against the object's fine detail.
 constexpr double kGainStep = 0.7;
 constexpr double kLeash = 0.05;
 constexpr double kLongLeash = 0.01;
@@ -57,7 +57,9 @@ TilePass& TileIteration::next_pass() {
   for (int j = 0; j < length(outcome_.frames); ++j) {
     const FramePrior& frame = outcome_.frames[j];
     const FrameInput& input = problem_->input.frames[j];
-    const auto shift = [&](float exact) { return plan_.recipe.fractional_shifts ? exact : std::round(exact); };
+    const auto shift = [&](float exact) {
+      return plan_.recipe.fractional_shifts ? exact : std::round(exact);
+    };
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
     pass_.frames.push_back({shift(input.shift_x), shift(input.shift_y), frame.gain,
                             (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
@@ -81,7 +83,9 @@ void TileIteration::absorb() {
   const double error = misfit / power;
   const auto& history = outcome_.history;
   // An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.
-  const bool diverged = !std::isfinite(error) || (passes() >= 3 && error > 0.05 && error > 3 * *std::min_element(history.begin(), history.end()));
+  const bool diverged =
+      !std::isfinite(error) ||
+      (passes() >= 3 && error > 0.05 && error > 3 * *std::min_element(history.begin(), history.end()));
   if (diverged) {
     done_ = cautious();
     outcome_.status = done_ ? TileStatus::failed : TileStatus::retried;
@@ -99,8 +103,10 @@ void TileIteration::control_step(double error) {
   outcome_.history.push_back(static_cast<float>(error));
   const bool stalled = error > (1 - kStall) * before && pupil_change_ < kStillPupil;
   // A fixed number of passes is spent at the full step, but for those that cooling needs.
-  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2) : kMaxHotPasses;
-  if (cooled_ > 0 || passes() >= last_hot || (plan_.passes == 0 && stalled && passes() >= kMinHotPasses)) ++cooled_;
+  const int last_hot =
+      plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2) : kMaxHotPasses;
+  if (cooled_ > 0 || passes() >= last_hot || (plan_.passes == 0 && stalled && passes() >= kMinHotPasses))
+    ++cooled_;
   if (cooled_ > 0 && plan_.recipe.step_control) step_ *= kCooling;
   done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooled_ > kCoolingPasses;
 }
@@ -137,7 +143,10 @@ void TileIteration::learn_pupil() {
   outcome_.evidence = model_->evidence(pass_);
   if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
-    pupil_velocity_ = kPupilMomentum * pupil_velocity_ + kPupilStep * model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike, outcome_.history.back());
+    pupil_velocity_ =
+        kPupilMomentum * pupil_velocity_ +
+        kPupilStep * model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike,
+                                            outcome_.history.back());
     outcome_.aberration.zernike += pupil_velocity_;
     pupil_change_ = pupil_velocity_.norm();
   }

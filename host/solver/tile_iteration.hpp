@@ -14,7 +14,8 @@ struct FramePrior {
   Lighting lighting = Lighting::darkfield;
   FrameUse use = FrameUse::solve;
   float gain = 1;
-  /// What FrameInput adds so that noise is not clipped at zero, and the light that the specimen did not scatter.
+  /// What FrameInput adds so that noise is not clipped at zero, and the light that the specimen did not
+  /// scatter.
   float pedestal = 0;
   float stray = 0;
   float notch = 0;

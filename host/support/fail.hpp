@@ -16,7 +16,8 @@ template <class Exception = InputError, class... Args>
 
 /// An InputError that starts with the file's name.
 template <class... Args>
-[[noreturn]] void refuse(const std::filesystem::path& file, fmt::format_string<Args...> format, Args&&... args) {
+[[noreturn]] void refuse(const std::filesystem::path& file, fmt::format_string<Args...> format,
+                         Args&&... args) {
   throw InputError(file.string() + ": " + fmt::format(format, std::forward<Args>(args)...));
 }
 

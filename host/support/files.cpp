@@ -139,7 +139,8 @@ void require_regular_file(const fs::path& path) {
 
 void require_distinct(const fs::path& input, const fs::path& output) {
   std::error_code ignored;
-  if (fs::equivalent(input, output, ignored)) refuse(output, "is an input; choose another name for the output");
+  if (fs::equivalent(input, output, ignored))
+    refuse(output, "is an input; choose another name for the output");
 }
 
 }  // namespace arcfpm

@@ -15,7 +15,9 @@ inline constexpr double kRadiansPerDegree = kPi / 180;
 inline constexpr double kMebibyte = 1024.0 * 1024.0;
 
 template <class T>
-constexpr T square(T value) { return value * value; }
+constexpr T square(T value) {
+  return value * value;
+}
 constexpr int divide_up(int value, int divisor) { return (value + divisor - 1) / divisor; }
 constexpr int round_up(int value, int multiple) { return divide_up(value, multiple) * multiple; }
 /// The index of a signed frequency in a transform of `size` points, and its inverse.
@@ -26,11 +28,15 @@ inline int ceil_to_int(double value) { return static_cast<int>(std::ceil(value))
 inline int floor_to_int(double value) { return static_cast<int>(std::floor(value)); }
 
 template <class Container>
-int length(const Container& container) { return static_cast<int>(container.size()); }
+int length(const Container& container) {
+  return static_cast<int>(container.size());
+}
 
 /// A product of sizes that cannot overflow int.
 template <class... Sizes>
-constexpr std::size_t volume(Sizes... sizes) { return (static_cast<std::size_t>(sizes) * ...); }
+constexpr std::size_t volume(Sizes... sizes) {
+  return (static_cast<std::size_t>(sizes) * ...);
+}
 
 /// The value below which `fraction` of the values lie; 0 for none.
 template <class T>
@@ -42,7 +48,9 @@ double quantile(std::vector<T> values, double fraction) {
 }
 
 template <class T>
-double median(std::vector<T> values) { return quantile(std::move(values), 0.5); }
+double median(std::vector<T> values) {
+  return quantile(std::move(values), 0.5);
+}
 
 /// 0..count-1 by rising key; ties keep their order.
 template <class Key>

@@ -13,14 +13,20 @@
 namespace arcfpm {
 
 /// In the order of the enumerators.
-inline std::vector<std::string> names_of(CalibrationMethod /*tag*/) { return {"auto", "circles", "spectrum", "annealing"}; }
-inline std::vector<std::string> names_of(BackendChoice /*tag*/) { return {"auto", "cpu", "cuda", "reference"}; }
+inline std::vector<std::string> names_of(CalibrationMethod /*tag*/) {
+  return {"auto", "circles", "spectrum", "annealing"};
+}
+inline std::vector<std::string> names_of(BackendChoice /*tag*/) {
+  return {"auto", "cpu", "cuda", "reference"};
+}
 inline std::vector<std::string> names_of(Algorithm /*tag*/) { return {"standard", "baseline"}; }
 inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target"}; }
 inline std::vector<std::string> names_of(Quantity /*tag*/) { return {"amplitude", "phase", "rgb"}; }
 
 template <class Enum>
-std::string name_of(Enum value) { return names_of(value).at(static_cast<std::size_t>(value)); }
+std::string name_of(Enum value) {
+  return names_of(value).at(static_cast<std::size_t>(value));
+}
 
 template <class Visit>
 void for_each_option(CalibrationOptions& options, Visit visit) {

@@ -16,7 +16,8 @@ namespace arcfpm {
 std::string version() { return ARCFPM_VERSION; }
 
 Run::Run(Job job) : job_(std::move(job)) {
-  if (job_.threads < 0 || job_.threads > 4096) fail("threads is {}; give 1 to 4096, or 0 for all", job_.threads);
+  if (job_.threads < 0 || job_.threads > 4096)
+    fail("threads is {}; give 1 to 4096, or 0 for all", job_.threads);
   if (job_.threads == 0) job_.threads = granted_threads();
   if (job_.memory_bytes == 0) job_.memory_bytes = granted_memory_bytes();
   thread_limit_ = std::make_shared<tbb::global_control>(tbb::global_control::max_allowed_parallelism,

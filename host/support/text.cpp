@@ -43,7 +43,8 @@ int edit_distance(std::string_view a, std::string_view b) {
   for (const char letter : a) {
     int diagonal = row[0]++;
     for (std::size_t j = 0; j < b.size(); ++j) {
-      diagonal = std::exchange(row[j + 1], std::min({row[j] + 1, row[j + 1] + 1, diagonal + (letter == b[j] ? 0 : 1)}));
+      diagonal = std::exchange(row[j + 1],
+                               std::min({row[j] + 1, row[j + 1] + 1, diagonal + (letter == b[j] ? 0 : 1)}));
     }
   }
   return row.back();
@@ -82,7 +83,8 @@ std::string read_text(const fs::path& path) {
   require_regular_file(path);
   const File file(path, O_RDONLY);
   constexpr std::uint64_t kLimit = 16 << 20;
-  if (file.size() > kLimit) refuse(path, "is over 16 MiB, too large for a description; is it the right file?");
+  if (file.size() > kLimit)
+    refuse(path, "is over 16 MiB, too large for a description; is it the right file?");
   std::string bytes(file.size(), '\0');
   file.read(0, bytes.data(), bytes.size());
   return decode_text(bytes);
@@ -142,8 +144,9 @@ std::string suggestion(std::string_view word, const std::vector<std::string>& kn
   word = word.substr(0, 64);
   const auto distance = [&](int i) {
     const std::string_view candidate = known[i];
-    const bool contained = word.size() > 2 && candidate.size() > 2 &&
-                           (candidate.find(word) != std::string::npos || word.find(candidate) != std::string::npos);
+    const bool contained =
+        word.size() > 2 && candidate.size() > 2 &&
+        (candidate.find(word) != std::string::npos || word.find(candidate) != std::string::npos);
     return contained ? std::min(2, edit_distance(word, candidate)) : edit_distance(word, candidate);
   };
   const int best = sorted_indices(length(known), distance).front();

@@ -18,13 +18,16 @@ struct InspectOptions {
 };
 
 /// What a data set, pose, shard or result holds, in one screen of text.
-std::string inspect(const std::filesystem::path& path, const InspectOptions& options = {}, const Job& job = {});
+std::string inspect(const std::filesystem::path& path, const InspectOptions& options = {},
+                    const Job& job = {});
 
 /// One self-contained HTML page about a result.
-void write_report(const std::filesystem::path& result, const std::filesystem::path& output, bool overwrite = false, const Job& job = {});
+void write_report(const std::filesystem::path& result, const std::filesystem::path& output,
+                  bool overwrite = false, const Job& job = {});
 
 /// The same page for a pose alone, with its arcs drawn over the frames of one channel and position.
-void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, const std::filesystem::path& output, bool overwrite = false,
-                              int channel = 0, int position = 0, const Job& job = {});
+void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose,
+                              const std::filesystem::path& output, bool overwrite = false, int channel = 0,
+                              int position = 0, const Job& job = {});
 
 }  // namespace arcfpm

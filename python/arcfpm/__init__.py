@@ -1,12 +1,36 @@
 """Self-calibrating Fourier ptychographic microscopy."""
 
-from ._commands import calibrate, export, inspect, merge, reconstruct, reconstruct_shard, refocus, report, simulate
+from ._commands import (
+    calibrate,
+    export,
+    inspect,
+    merge,
+    reconstruct,
+    reconstruct_shard,
+    refocus,
+    report,
+    simulate,
+)
 from ._core import CalibrationError, DeviceUnavailable, Error, InputError
 from ._core import version as _version
 from ._data import Dataset, Pose, Result
 
 __version__ = _version()
 __all__ = [
-    "CalibrationError", "Dataset", "DeviceUnavailable", "Error", "InputError", "Pose", "Result", "calibrate", "export",
-    "inspect", "merge", "reconstruct", "reconstruct_shard", "refocus", "report", "simulate",
+    "CalibrationError",
+    "Dataset",
+    "DeviceUnavailable",
+    "Error",
+    "InputError",
+    "Pose",
+    "Result",
+    "calibrate",
+    "export",
+    "inspect",
+    "merge",
+    "reconstruct",
+    "reconstruct_shard",
+    "refocus",
+    "report",
+    "simulate",
 ]

@@ -23,7 +23,9 @@ def _opened(data: Dataset | Path) -> _core.Dataset:
     return (data if isinstance(data, Dataset) else Dataset(data))._core
 
 
-def _solve(data: Dataset | Path, output: Path, pose: PoseChoice, shard: Sequence[int], options: Mapping[str, Option]) -> None:
+def _solve(
+    data: Dataset | Path, output: Path, pose: PoseChoice, shard: Sequence[int], options: Mapping[str, Option]
+) -> None:
     dataset = _opened(data)
     if isinstance(pose, Pose):
         text = pose.to_json()
@@ -39,7 +41,9 @@ def calibrate(data: Dataset | Path, **options: Option) -> Pose:
     return Pose(**json.loads(_core.calibrate(_opened(data), options)))
 
 
-def reconstruct(data: Dataset | Path, output: Path | None = None, *, pose: PoseChoice = "auto", **options: Option) -> Result:
+def reconstruct(
+    data: Dataset | Path, output: Path | None = None, *, pose: PoseChoice = "auto", **options: Option
+) -> Result:
     """Calibrates, solves and stitches. Without `output`, the result's file vanishes with the Result."""
     with tempfile.TemporaryDirectory(prefix="arcfpm-") as folder:
         path = os.path.join(folder, "result.h5") if output is None else output
@@ -48,7 +52,13 @@ def reconstruct(data: Dataset | Path, output: Path | None = None, *, pose: PoseC
 
 
 def reconstruct_shard(
-    data: Dataset | Path, output: Path, index: int, count: int, *, pose: PoseChoice = "auto", **options: Option
+    data: Dataset | Path,
+    output: Path,
+    index: int,
+    count: int,
+    *,
+    pose: PoseChoice = "auto",
+    **options: Option,
 ) -> None:
     """Solves part `index` (from 0) of `count`, for merge()."""
     if count < 1:

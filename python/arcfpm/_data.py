@@ -79,9 +79,15 @@ class Dataset:
         stage = np.asarray(stage_positions_m, dtype=float)
         wavelengths = np.atleast_1d(wavelength_m)
         if leds.ndim != 2 or leds.shape[1] not in (2, 3) or stage.shape[1:] != (2,):
-            raise _core.InputError("led_positions_m must be [led, 2 or 3], and stage_positions_m [position, 2]")
+            raise _core.InputError(
+                "led_positions_m must be [led, 2 or 3], and stage_positions_m [position, 2]"
+            )
         stacks = (len(stage), len(wavelengths), len(leds))
-        if pixels.ndim < 3 or pixels.dtype.kind not in "uif" or (1,) * (5 - pixels.ndim) + pixels.shape[:-2] != stacks:
+        if (
+            pixels.ndim < 3
+            or pixels.dtype.kind not in "uif"
+            or (1,) * (5 - pixels.ndim) + pixels.shape[:-2] != stacks
+        ):
             raise _core.InputError(
                 f"frames are {pixels.dtype} {pixels.shape}; they must be real and [position, channel, led, row, col] "
                 f"with {stacks} first (leading axes of 1 can be left out)"

@@ -20,14 +20,16 @@ double miss(const SimulationOptions& truth, const Pose& found) {
 }
 
 void expect_within_four_sigma(const PoseEstimate& estimate, const Pose& truth) {
-  for (const auto& [name, value] : kPoseParameters) EXPECT_LE(std::abs(estimate.pose.*value - truth.*value), 4 * estimate.sigma.*value) << name;
+  for (const auto& [name, value] : kPoseParameters)
+    EXPECT_LE(std::abs(estimate.pose.*value - truth.*value), 4 * estimate.sigma.*value) << name;
 }
 
 TEST(Circles, RansacFindsAnArcAmongAsManyOutliers) {
   cv::RNG random(3);
   std::vector<Vec2> points;
   for (int i = 0; i < 150; ++i) {
-    points.emplace_back(Vec2(4, -3) + (10 + random.gaussian(0.01)) * Vec2(std::cos(i * 0.01), std::sin(i * 0.01)));
+    points.emplace_back(Vec2(4, -3) +
+                        (10 + random.gaussian(0.01)) * Vec2(std::cos(i * 0.01), std::sin(i * 0.01)));
     points.emplace_back(random.uniform(0.0, 14.0), random.uniform(-3.0, 8.0));
   }
   const Circle rough = ransac_circle(points, 0.03, 0).value_or(Circle{});
@@ -48,7 +50,8 @@ TEST(Calibrate, ArcsPlaceAMisplacedBoard) {
 
 TEST(Calibrate, CirclesPlaceABoardFromAWideField) {
   const SimulationOptions truth = random_rig(1);
-  const Verdict verdict = judge(truth, calibrate(Dataset::open(simulated("rig1", truth)), {.method = CalibrationMethod::circles}));
+  const Verdict verdict = judge(
+      truth, calibrate(Dataset::open(simulated("rig1", truth)), {.method = CalibrationMethod::circles}));
   EXPECT_TRUE(verdict.recovered()) << verdict.error;
   EXPECT_LT(verdict.sigmas, 4);
 }
@@ -57,7 +60,8 @@ class RandomRig : public ::testing::TestWithParam<unsigned> {};
 
 TEST_P(RandomRig, IsRecoveredWithoutAGuess) {
   const SimulationOptions truth = random_rig(GetParam());
-  const Verdict verdict = judge(truth, calibrate(Dataset::open(simulated(fmt::format("rig{}", GetParam()), truth))));
+  const Verdict verdict =
+      judge(truth, calibrate(Dataset::open(simulated(fmt::format("rig{}", GetParam()), truth))));
   EXPECT_TRUE(verdict.recovered()) << verdict.error;
 }
 
@@ -76,13 +80,15 @@ SimulationOptions patch_simulation() {
 TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
   const SimulationOptions truth = patch_simulation();
   const Dataset dataset = Dataset::open(simulated("patch", truth));
-  EXPECT_THAT([&] { calibrate(dataset, {.method = CalibrationMethod::circles}); }, ::testing::ThrowsMessage<CalibrationError>(HasSubstr("arc")));
+  EXPECT_THAT([&] { calibrate(dataset, {.method = CalibrationMethod::circles}); },
+              ::testing::ThrowsMessage<CalibrationError>(HasSubstr("arc")));
   const PoseEstimate estimate = calibrate(dataset);
   EXPECT_EQ(estimate.method, "spectrum");
   EXPECT_LT(miss(truth, estimate.pose), 1.5e-3);
   EXPECT_LT(estimate.quality.at("trial_misfit_spectrum"), estimate.quality.at("trial_misfit_nominal"));
   EXPECT_THAT(estimate.unobserved, Contains("theta_x_deg"));
-  EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3) << "an unobservable tilt was invented";
+  EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3)
+      << "an unobservable tilt was invented";
   expect_within_four_sigma(estimate, truth.pose);
 }
 
@@ -101,7 +107,11 @@ TEST(Calibrate, HoldsFixedParametersAndFlipsOnRequest) {
   EXPECT_EQ(held.sigma.height_mm, 0);
   EXPECT_NEAR(held.pose.dx_mm, 1.2, 0.1);
   EXPECT_LT(miss(small_simulation(), flipped(calibrate(dataset, {.flip = true}).pose)), 1.5e-3);
-  EXPECT_THAT([&] { calibrate(dataset, {.fixed = {{"heigth_mm", 72}}}); }, ::testing::ThrowsMessage<InputError>(HasSubstr("did you mean 'height_mm'")));
+  EXPECT_THAT(
+      [&] {
+        calibrate(dataset, {.fixed = {{"heigth_mm", 72}}});
+      },
+      ::testing::ThrowsMessage<InputError>(HasSubstr("did you mean 'height_mm'")));
 }
 
 /// The same frames, with the layout stated in one of its eight orientations.
@@ -121,7 +131,9 @@ TEST(Calibrate, FindsAndReportsTurnedAndMirroredAxes) {
   for (const int orientation : {1, 4, 5}) {
     const Dataset stated = restated(dataset, frames_of(dataset), orientation);
     const PoseEstimate estimate = calibrate(stated);
-    const auto error = [&](const Pose& pose) { return direction_error(Microscope(stated.info(), 0), pose, true_on, small_simulation().pose); };
+    const auto error = [&](const Pose& pose) {
+      return direction_error(Microscope(stated.info(), 0), pose, true_on, small_simulation().pose);
+    };
     EXPECT_LT(std::min(error(estimate.pose), error(flipped(estimate.pose))), 0.015) << orientation;
     EXPECT_EQ(estimate.pose.mirrored, orientation != 5);
     EXPECT_THAT(estimate.warnings, Contains(HasSubstr("against the camera's")));
@@ -141,7 +153,8 @@ TEST(Calibrate, NamesADeadLedAndAWrongOrder) {
   wrong.led_positions_m = grid_positions({9, 9, 3.5e-3, LedOrder::spiral});
   std::vector<std::string> said;
   const Job job{.log = [&](Severity, const std::string& message) { said.push_back(message); }};
-  EXPECT_THROW(calibrate(Dataset::from_memory(wrong, frames), {.method = CalibrationMethod::circles}, job), CalibrationError);
+  EXPECT_THROW(calibrate(Dataset::from_memory(wrong, frames), {.method = CalibrationMethod::circles}, job),
+               CalibrationError);
   EXPECT_THAT(said, Contains(HasSubstr("suggest order = \"raster\"")));
 }
 
@@ -151,7 +164,9 @@ TEST(RealData, ElfpiePoseExplainsItsArcsFromAllEightOrientations) {
   const std::vector<float> frames = frames_of(dataset);
   for (int orientation = 0; orientation < 8; ++orientation) {
     const PoseEstimate estimate = calibrate(restated(dataset, frames, orientation));
-    std::cout << fmt::format("orientation {}: agreement {:.4f}, tilts {:.2f} {:.2f}\n", orientation, estimate.quality.at("agreement"), estimate.pose.theta_x_deg, estimate.pose.theta_y_deg);
+    std::cout << fmt::format("orientation {}: agreement {:.4f}, tilts {:.2f} {:.2f}\n", orientation,
+                             estimate.quality.at("agreement"), estimate.pose.theta_x_deg,
+                             estimate.pose.theta_y_deg);
     EXPECT_GE(estimate.quality.at("agreement"), 0.95);
     EXPECT_LT(std::max(std::abs(estimate.pose.theta_x_deg), std::abs(estimate.pose.theta_y_deg)), 6);
   }

@@ -16,7 +16,8 @@ TEST(Simd, EveryTargetOfThisMachineAgreesWithTheReference) {
     const auto backend = make_simd_backend(1);
     if (!tested.insert(backend->name()).second) continue;
     for (const Exercise& exercise : varied_exercises()) {
-      EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise)) << backend->name() << ": " << describe(exercise);
+      EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise))
+          << backend->name() << ": " << describe(exercise);
     }
   }
   hwy::SetSupportedTargetsForTest(0);
@@ -31,10 +32,12 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
   constexpr double kRadius = 15.5;  // no wave comes near the rim, where the model is soft
   constexpr double kDefocus = 0.3;
   const std::complex<double> tilt(7.3, -4.4);
-  const std::map<int, std::complex<double>> waves{{-13, {0.2, 0.1}}, {-6, {-0.1, 0.3}}, {0, 1}, {2, {0, 0.25}}, {11, 0.4}};
+  const std::map<int, std::complex<double>> waves{
+      {-13, {0.2, 0.1}}, {-6, {-0.1, 0.3}}, {0, 1}, {2, {0, 0.25}}, {11, 0.4}};
   TileShape shape = make_shape({kRadius / kSide, 0.3, 0}, kSide, 1, 1, {.pixel_response = false});
   std::ranges::fill(shape.start, 0);
-  for (const auto& [frequency, amplitude] : waves) shape.start[shape.size.spectrum / 2 + frequency] = amplitude;
+  for (const auto& [frequency, amplitude] : waves)
+    shape.start[shape.size.spectrum / 2 + frequency] = amplitude;
 
   const auto intensity = [&](int x, int y) {
     std::complex<double> field = 0;
@@ -42,8 +45,10 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
       for (const auto& [fx, across] : waves) {
         const std::complex<double> k = std::complex<double>(fx, fy) + tilt;
         if (std::abs(k) > kRadius) continue;
-        const double aberration = pupil_sign * kDefocus * std::sqrt(3) * (2 * std::norm(k) / square(kRadius) - 1);
-        field += down * across * std::polar(1.0, aberration + 2 * kPi * (k.real() * x + k.imag() * y) / kSide);
+        const double aberration =
+            pupil_sign * kDefocus * std::sqrt(3) * (2 * std::norm(k) / square(kRadius) - 1);
+        field +=
+            down * across * std::polar(1.0, aberration + 2 * kPi * (k.real() * x + k.imag() * y) / kSide);
       }
     }
     return static_cast<float>(std::norm(field));
@@ -73,7 +78,8 @@ TEST(Resampler, RecoversABandLimitedImageFromIntegratingPixels) {
   for (int i = 4; i < 124; ++i) {
     double value = 0;
     for (int t = 0; t < resampler.taps; ++t) {
-      const double pixel = std::cos(2 * kPi * kFrequency * (resampler.first[i] + t + 0.5)) * std::sin(kPi * kFrequency) / (kPi * kFrequency);
+      const double pixel = std::cos(2 * kPi * kFrequency * (resampler.first[i] + t + 0.5)) *
+                           std::sin(kPi * kFrequency) / (kPi * kFrequency);
       value += resampler.weights[i * resampler.taps + t] * pixel;
     }
     EXPECT_NEAR(value, std::cos(2 * kPi * kFrequency * (i + 0.5) * 240 / 128), 0.01);

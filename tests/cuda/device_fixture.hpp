@@ -43,7 +43,11 @@ class Device : public InFolder {
 
   /// Nine small tiles and a few passes.
   static ReconstructionOptions tiny_options() {
-    return {.pose = PoseEstimate{tiny_simulation().pose}, .backend = BackendChoice::cpu, .iterations = 4, .tile_size = 40, .overwrite = true};
+    return {.pose = PoseEstimate{tiny_simulation().pose},
+            .backend = BackendChoice::cpu,
+            .iterations = 4,
+            .tile_size = 40,
+            .overwrite = true};
   }
 
   std::unique_ptr<Backend> backend;

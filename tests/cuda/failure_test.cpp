@@ -19,7 +19,8 @@ TEST_F(Device, UsesEveryDevice) {
 }
 
 TEST_F(Device, APassIsOneGraphWithSevenLaunchesPerUpdate) {
-  disagreement(*backend, 0, *make_reference_backend(1), {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none});
+  disagreement(*backend, 0, *make_reference_backend(1),
+               {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none});
   EXPECT_EQ(emulation::counters().graph_launches, 3);
   EXPECT_EQ(emulation::counters().graph_nodes, 3 * (1 + 5 * 7));
 }
@@ -69,7 +70,8 @@ TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
 
 TEST_F(Device, ADeviceThatComputesWronglyIsRefused) {
   emulation::reset({.faulty_arithmetic = true});
-  EXPECT_THAT([&] { verify_devices(*make_backend()); }, ThrowsMessage<DeviceUnavailable>(HasSubstr("differs from the CPU")));
+  EXPECT_THAT([&] { verify_devices(*make_backend()); },
+              ThrowsMessage<DeviceUnavailable>(HasSubstr("differs from the CPU")));
 }
 
 TEST_F(Device, NoDeviceIsUnavailable) {

@@ -22,13 +22,19 @@ LedList parse(const std::string& bytes) { return parse_led_list(decode_text(byte
 TEST(LedList, LoadsAsPeopleSaveIt) {
   const std::string plain = "x_mm,y_mm\n-1.5,2.25\n4,0\n";
   for (const std::string& bytes : std::vector<std::string>{
-           plain, "\xEF\xBB\xBF" + plain, utf16(plain, true), utf16(plain, false), "-1.5 2.25\r\n4   0\r\n", "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n",
-           "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n", "sep=;\ny;x\n2,25;\xE2\x88\x92" "1,5\n0;4\n", "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
-           "\"x\",\"y\",note\n\"-1,5\",\"2,25\",\"a, b\"\n4,0\n", "# made by a script\nx,y\n-1.5 mm,2250 um\n+4,0e0\n",
+           plain, "\xEF\xBB\xBF" + plain, utf16(plain, true), utf16(plain, false), "-1.5 2.25\r\n4   0\r\n",
+           "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n",
+           "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n",
+           "sep=;\ny;x\n2,25;\xE2\x88\x92"
+           "1,5\n0;4\n",
+           "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
+           "\"x\",\"y\",note\n\"-1,5\",\"2,25\",\"a, b\"\n4,0\n",
+           "# made by a script\nx,y\n-1.5 mm,2250 um\n+4,0e0\n",
            R"({"led_position_list_cartesian": {"10": [4, 0, 50], "9": [-1.5, 2.25, 50]}})"}) {
     const BoardPositions positions = parse(bytes).positions_m;
     ASSERT_EQ(positions.size(), 2U) << bytes;
-    EXPECT_THAT(positions[0], ::testing::Pointwise(::testing::DoubleNear(1e-12), {-1.5e-3, 2.25e-3, 0.0})) << bytes;
+    EXPECT_THAT(positions[0], ::testing::Pointwise(::testing::DoubleNear(1e-12), {-1.5e-3, 2.25e-3, 0.0}))
+        << bytes;
     EXPECT_THAT(positions[1], ::testing::Pointwise(::testing::DoubleNear(1e-12), {4e-3, 0.0, 0.0})) << bytes;
   }
 }
@@ -40,19 +46,26 @@ TEST(LedList, ADomeFromIlluminateIsMeasuredFromItsMiddleLed) {
 }
 
 TEST(LedList, RefusesWhatIsAmbiguous) {
-  for (const auto& [bytes, text] : std::vector<std::pair<std::string, std::string>>{
-           {"x,y\n1,5,2,5\n", "line 2 has 4 values"}, {"1,2,3\n2,4,5\n", "no columns named"}, {"x,y\n1,2\n3,n/a\n", "line 3: y is 'n/a'"},
-           {"x_in,y_in\n1,2\n", "unknown unit"}, {"led,x,y\n2,1,1\n1,0,0\n", "not in the order"}, {"x,y\n", "0 LEDs"}, {"x,x,y\n1,2,3\n", "two columns"}}) {
+  for (const auto& [bytes, text] :
+       std::vector<std::pair<std::string, std::string>>{{"x,y\n1,5,2,5\n", "line 2 has 4 values"},
+                                                        {"1,2,3\n2,4,5\n", "no columns named"},
+                                                        {"x,y\n1,2\n3,n/a\n", "line 3: y is 'n/a'"},
+                                                        {"x_in,y_in\n1,2\n", "unknown unit"},
+                                                        {"led,x,y\n2,1,1\n1,0,0\n", "not in the order"},
+                                                        {"x,y\n", "0 LEDs"},
+                                                        {"x,x,y\n1,2,3\n", "two columns"}}) {
     EXPECT_THAT([content = bytes] { parse(content); }, ThrowsMessage<InputError>(HasSubstr(text)));
   }
-  EXPECT_THAT([] { parse_led_list("x,y\n1,2\n", "leds.csv", {}); }, ThrowsMessage<InputError>(HasSubstr("does not say its unit")));
+  EXPECT_THAT([] { parse_led_list("x,y\n1,2\n", "leds.csv", {}); },
+              ThrowsMessage<InputError>(HasSubstr("does not say its unit")));
 }
 
 TEST(Units, LengthsNeedAUnitAndAnUnambiguousComma) {
   EXPECT_DOUBLE_EQ(parse_length("532 NM").value_or(0), 532e-9);
   EXPECT_DOUBLE_EQ(parse_length("3,45\u00B5m").value_or(0), 3.45e-6);
   EXPECT_DOUBLE_EQ(parse_length("0,125 mm").value_or(0), 125e-6);
-  for (const char* text : {"532", "1,250 mm", "mm", "1e999 m", "4 inch"}) EXPECT_FALSE(parse_length(text)) << text;
+  for (const char* text : {"532", "1,250 mm", "mm", "1e999 m", "4 inch"})
+    EXPECT_FALSE(parse_length(text)) << text;
 }
 
 TEST(Text, NamesSortNaturallyAndMarkupIsEscaped) {
@@ -61,7 +74,8 @@ TEST(Text, NamesSortNaturallyAndMarkupIsEscaped) {
   EXPECT_EQ(escape_markup("<a b=\"c\">&'\x01"), "&#60;a b=&#34;c&#34;&#62;&#38;&#39; ");
 }
 
-constexpr const char* kBarePose = R"({"dx_mm": 1, "dy_mm": 2, "theta_x_deg": 3, "theta_y_deg": 4, "theta_z_deg": 5, "height_mm": 70, "pupil_curvature_per_mm": 0.05})";
+constexpr const char* kBarePose =
+    R"({"dx_mm": 1, "dy_mm": 2, "theta_x_deg": 3, "theta_y_deg": 4, "theta_z_deg": 5, "height_mm": 70, "pupil_curvature_per_mm": 0.05})";
 
 using PoseFile = InFolder;
 
@@ -77,9 +91,14 @@ TEST_F(PoseFile, SevenNumbersAreEnoughAndAWrittenOneRoundTrips) {
 }
 
 TEST_F(PoseFile, MistakesAreNamed) {
-  for (const auto& [from, to, text] : std::vector<std::array<std::string, 3>>{
-           {"\"dy_mm\"", "\"dy_m\"", "did you mean 'dy_mm'"}, {"\"dy_mm\": 2, ", "", "'dy_mm' is missing"}, {"70", "0.07", "height_mm must be"},
-           {"70", "null", "must be a number"}, {"\"dy_mm\"", "\"DX_mm\"", "stands twice"}, {"}", ", \"mirrored\": \"no\"}", "'mirrored' is"}, {"}", "", "not valid JSON"}}) {
+  for (const auto& [from, to, text] :
+       std::vector<std::array<std::string, 3>>{{"\"dy_mm\"", "\"dy_m\"", "did you mean 'dy_mm'"},
+                                               {"\"dy_mm\": 2, ", "", "'dy_mm' is missing"},
+                                               {"70", "0.07", "height_mm must be"},
+                                               {"70", "null", "must be a number"},
+                                               {"\"dy_mm\"", "\"DX_mm\"", "stands twice"},
+                                               {"}", ", \"mirrored\": \"no\"}", "'mirrored' is"},
+                                               {"}", "", "not valid JSON"}}) {
     std::string pose = kBarePose;
     write_file(folder / "pose.json", pose.replace(pose.find(from), from.size(), to), true);
     EXPECT_THAT([&] { read_pose(folder / "pose.json"); }, ThrowsMessage<InputError>(HasSubstr(text)));

@@ -30,7 +30,9 @@ TEST(Geometry, LightFromAnLedAtPositiveXTravelsTowardsNegativeX) {
 TEST(Geometry, GradientMatchesFiniteDifferences) {
   const Vec2 point(0.7, -0.4);
   const Vec2 along(0.6, 0.8);
-  const auto value = [&](const Eigen::Vector4d& at) { return along.dot(incidence({at.head<2>(), at[2]}, at[3], point)); };
+  const auto value = [&](const Eigen::Vector4d& at) {
+    return along.dot(incidence({at.head<2>(), at[2]}, at[3], point));
+  };
   const Eigen::Vector4d at(9, -5, 60, 0.03);
   const Eigen::Vector4d gradient = incidence_gradient({at.head<2>(), at[2]}, point, along);
   for (int i = 0; i < 4; ++i) {
@@ -44,7 +46,8 @@ TEST(Geometry, TheFlippedBoardNegatesEveryWaveVector) {
   const Pose twin = flipped(kPose);
   const Vec2 point(0.3, -0.2);
   for (int led = 0; led < microscope.led_count(); ++led) {
-    const Vec2 sum = incidence(microscope.led(kPose, led), kPose.pupil_curvature_per_mm, point) + incidence(microscope.led(twin, led), twin.pupil_curvature_per_mm, point);
+    const Vec2 sum = incidence(microscope.led(kPose, led), kPose.pupil_curvature_per_mm, point) +
+                     incidence(microscope.led(twin, led), twin.pupil_curvature_per_mm, point);
     EXPECT_LT(sum.norm(), 5e-4);
   }
   EXPECT_NEAR(nearest_twin(twin).theta_z_deg, 33, 1e-9);
@@ -92,7 +95,8 @@ TEST(EdgeProfile, IsTheFresnelEdgeAndTendsToAHalfWhenBlurred) {
   EXPECT_NEAR(sharp.at(1.2172).value, 1.3704, 3e-3);  // the first fringe
   EXPECT_NEAR(EdgeProfile(1, 50).at(0).value, 0.5, 1e-2);
   const EdgeProfile::Sample soft = EdgeProfile(1, 0.4).at(0.9);
-  EXPECT_NEAR(soft.slope, (EdgeProfile(1, 0.4).at(0.95).value - EdgeProfile(1, 0.4).at(0.85).value) / 0.1, 1e-2);
+  EXPECT_NEAR(soft.slope, (EdgeProfile(1, 0.4).at(0.95).value - EdgeProfile(1, 0.4).at(0.85).value) / 0.1,
+              1e-2);
   EXPECT_NEAR(soft.by_log_blur, (EdgeProfile(1, 0.404).at(0.9).value - soft.value) / 0.01, 1e-2);
 }
 

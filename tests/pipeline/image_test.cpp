@@ -42,16 +42,19 @@ Errors errors_of(const fs::path& result, const fs::path& dataset) {
   cv::GaussianBlur(ratio, slow, {}, 12);
   double squares = 0;
   for (int i = 0; i < ratio.size().area(); ++i) squares += square(std::arg(ratio(i) * std::conj(slow(i))));
-  return {cv::norm(gain * amplitude - amplitude_of(truth)) / std::sqrt(found.total()), std::sqrt(squares / ratio.size().area())};
+  return {cv::norm(gain * amplitude - amplitude_of(truth)) / std::sqrt(found.total()),
+          std::sqrt(squares / ratio.size().area())};
 }
 
 class Picture : public InFolder {
  protected:
-  Errors solve(const Dataset& dataset, ReconstructionOptions options, const fs::path& truth = small_dataset()) {
+  Errors solve(const Dataset& dataset, ReconstructionOptions options,
+               const fs::path& truth = small_dataset()) {
     options.overwrite = true;
     summary = reconstruct(dataset, result, options);
     const Errors errors = errors_of(result, truth);
-    std::cout << fmt::format("amplitude {:.4f}, phase detail {:.4f} rad\n", errors.amplitude, errors.phase_detail);
+    std::cout << fmt::format("amplitude {:.4f}, phase detail {:.4f} rad\n", errors.amplitude,
+                             errors.phase_detail);
     return errors;
   }
 
@@ -70,7 +73,8 @@ TEST_F(Picture, DefaultsRecoverAmplitudeAndPhaseWhereTheNominalPoseFails) {
   EXPECT_LT(calibrated.amplitude, kGoodAmplitude);
   EXPECT_LT(calibrated.phase_detail, kGoodPhase);
   EXPECT_EQ(summary.flagged_tiles, 0);
-  EXPECT_GT(solve(dataset, {.pose = PoseEstimate{nominal_pose(dataset.info())}}).amplitude, 3 * kGoodAmplitude);
+  EXPECT_GT(solve(dataset, {.pose = PoseEstimate{nominal_pose(dataset.info())}}).amplitude,
+            3 * kGoodAmplitude);
 }
 
 TEST_F(Picture, ALongerOpticalPathIsPositivePhaseAndFlippingNegatesIt) {
@@ -81,7 +85,8 @@ TEST_F(Picture, ALongerOpticalPathIsPositivePhaseAndFlippingNegatesIt) {
     solve(Dataset::open(small_dataset()), options);
     const Result opened = Result::open(result);
     cv::Mat1f correlation;
-    cv::matchTemplate(opened.phase(opened.whole()), opened.amplitude(opened.whole()), correlation, cv::TM_CCOEFF_NORMED);
+    cv::matchTemplate(opened.phase(opened.whole()), opened.amplitude(opened.whole()), correlation,
+                      cv::TM_CCOEFF_NORMED);
     return correlation(0);
   };
   EXPECT_LT(phase_against_amplitude(false), -0.6);
@@ -95,7 +100,8 @@ TEST_F(Picture, FindsAHundredMicronsOfDefocusOnEitherSide) {
     options.defocus_um = defocus_um;
     const fs::path path = simulated(fmt::format("defocus{}", defocus_um), options);
     EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 2 * kGoodAmplitude);
-    const double coefficient = h5::Node::open(result).child("tiles").child("zernike_rad").values()[kDefocusTerm];
+    const double coefficient =
+        h5::Node::open(result).child("tiles").child("zernike_rad").values()[kDefocusTerm];
     EXPECT_NEAR(defocus_distance(coefficient, 0.1, 0.52), defocus_um, 4);
   }
 }
@@ -112,7 +118,8 @@ TEST_F(Picture, RefocusingIsReversibleAndHasTheRightSign) {
   // A thicker spot is a lens that focuses beyond the specimen: away from the LEDs, high phase turns bright.
   const auto brightness_with_phase = [&](const fs::path& file) {
     const Result original = Result::open(result);
-    const cv::Mat1f change = cv::Mat1f(Result::open(file).amplitude(original.whole()), true) - cv::Mat1f(original.amplitude(original.whole()), true);
+    const cv::Mat1f change = cv::Mat1f(Result::open(file).amplitude(original.whole()), true) -
+                             cv::Mat1f(original.amplitude(original.whole()), true);
     return change.dot(cv::Mat1f(original.phase(original.whole()), true));
   };
   refocus(result, folder / "beyond.h5", 1e-6);
@@ -140,7 +147,8 @@ TEST_F(Picture, SurvivesAPoorCamera) {
   const Errors errors = solve(Dataset::from_memory(info, frames), with_true_pose());
   EXPECT_LT(errors.amplitude, 1.5 * kGoodAmplitude);
   EXPECT_LT(errors.phase_detail, 1.5 * kGoodPhase);
-  EXPECT_THAT(summary.warnings, ::testing::Contains(::testing::HasSubstr("dead frames are left out (LED 22,")));
+  EXPECT_THAT(summary.warnings,
+              ::testing::Contains(::testing::HasSubstr("dead frames are left out (LED 22,")));
 }
 
 TEST_F(Picture, SaysWhenAmplitudesAreReadAsIntensities) {
@@ -165,7 +173,8 @@ TEST_F(Picture, AMosaicIsPlacedWithinHalfAPixelAndHasNoSeam) {
   SimulationOptions options = small_simulation();
   options.microscope.led_positions_m = grid_positions({5, 5, 4.5e-3});
   options.microscope.stage_positions_m.clear();
-  for (const auto& [x, y, z] : grid_positions({3, 2, 1})) options.microscope.stage_positions_m.push_back({x * 190e-6, y * 150e-6});
+  for (const auto& [x, y, z] : grid_positions({3, 2, 1}))
+    options.microscope.stage_positions_m.push_back({x * 190e-6, y * 150e-6});
   options.stage_error_um = 20;
   const fs::path path = simulated("mosaic", options);
   reconstruct(Dataset::open(path), result, with_true_pose());
@@ -174,7 +183,8 @@ TEST_F(Picture, AMosaicIsPlacedWithinHalfAPixelAndHasNoSeam) {
   const std::vector<double> found = h5::Node::open(result).child("field_origins_px").values();
   const double pixel_m = Result::open(result).info().pixel_size_m;
   double worst = 0;
-  for (int i = 0; i < length(expected); ++i) worst = std::max(worst, std::abs(found[i] * pixel_m - expected[i] * truth.number("pixel_m")) / 1.625e-6);
+  for (int i = 0; i < length(expected); ++i)
+    worst = std::max(worst, std::abs(found[i] * pixel_m - expected[i] * truth.number("pixel_m")) / 1.625e-6);
   std::cout << fmt::format("placed within {:.3f} camera pixels\n", worst);
   EXPECT_LT(worst, 0.5);
 
@@ -186,7 +196,8 @@ TEST_F(Picture, AMosaicIsPlacedWithinHalfAPixelAndHasNoSeam) {
   for (const int axis : {0, 1}) {
     Image line;
     cv::reduce(image, line, axis, cv::REDUCE_SUM);
-    for (int i = 100; i + 140 < line.size().area(); ++i) ASSERT_LT(std::abs(std::arg(line(i + 40) * std::conj(line(i)))), 0.12) << axis << " " << i;
+    for (int i = 100; i + 140 < line.size().area(); ++i)
+      ASSERT_LT(std::abs(std::arg(line(i + 40) * std::conj(line(i)))), 0.12) << axis << " " << i;
   }
 }
 
@@ -200,7 +211,9 @@ TEST_F(Picture, ChannelsAreRegisteredOnTheFirst) {
   std::vector<float> frames;
   for (const int channel : {0, 1}) {
     for (int led = 0; led < length(info.led_positions_m); ++led) {
-      const cv::Mat1f crop = cv::Mat1f(dataset.frame(led, channel), true).reshape(1, 128).colRange(3 + 2 * channel, 123 + 2 * channel);
+      const cv::Mat1f crop = cv::Mat1f(dataset.frame(led, channel), true)
+                                 .reshape(1, 128)
+                                 .colRange(3 + 2 * channel, 123 + 2 * channel);
       frames.insert(frames.end(), crop.begin(), crop.end());
     }
   }
@@ -209,7 +222,8 @@ TEST_F(Picture, ChannelsAreRegisteredOnTheFirst) {
   const double upsampling = Result::open(result).info().cols / 120.0;
   EXPECT_NEAR(origins[2] / upsampling, 2, 0.15);
   EXPECT_NEAR(origins[3] / upsampling, 0, 0.15);
-  const cv::Point2d left = cv::phaseCorrelate(amplitude_of(read_result(result, 0)), amplitude_of(read_result(result, 1)));
+  const cv::Point2d left =
+      cv::phaseCorrelate(amplitude_of(read_result(result, 0)), amplitude_of(read_result(result, 1)));
   EXPECT_LT(cv::norm(left) / upsampling, 0.2);
 }
 
@@ -221,7 +235,9 @@ TEST_F(Picture, ResolvesGroup8OfTheZuoTargetWhichNoFrameDoes) {
   std::vector<int> all_but_central(121);
   std::iota(all_but_central.begin(), all_but_central.end(), 0);
   std::erase(all_but_central, 60);
-  reconstruct(dataset, result, {.pose = PoseEstimate{nominal_pose(dataset.info())}, .skip_leds = all_but_central, .overwrite = true});
+  reconstruct(
+      dataset, result,
+      {.pose = PoseEstimate{nominal_pose(dataset.info())}, .skip_leds = all_but_central, .overwrite = true});
   EXPECT_LT(zuo_group8_contrast(result), 0.1);
 }
 

@@ -31,7 +31,10 @@ class Jobs : public InFolder {
   /// Stops when half of the tiles are solved.
   void interrupt(const Dataset& input) {
     bool enough = false;
-    const Job job{.threads = 1, .progress = [&](const std::string& stage, double fraction) { enough = stage == "solve" && fraction >= 0.5; }, .should_stop = [&] { return enough; }};
+    const Job job{.threads = 1,
+                  .progress = [&](const std::string& stage,
+                                  double fraction) { enough = stage == "solve" && fraction >= 0.5; },
+                  .should_stop = [&] { return enough; }};
     EXPECT_THROW(reconstruct(input, other, options, job), Stopped);
     EXPECT_FALSE(fs::exists(other));
   }
@@ -91,7 +94,8 @@ TEST_F(Jobs, MergeNamesMissingDuplicateAndMismatchedShards) {
 
 TEST_F(Jobs, AStoppedRunResumesToTheSameResult) {
   interrupt(dataset);
-  EXPECT_THAT([&] { reconstruct(dataset, other, options); }, ThrowsMessage<InputError>(HasSubstr("--resume")));
+  EXPECT_THAT([&] { reconstruct(dataset, other, options); },
+              ThrowsMessage<InputError>(HasSubstr("--resume")));
   options.resume = true;
   const ReconstructionSummary summary = reconstruct(dataset, other, options);
   EXPECT_TRUE(summary.resumed_tiles > 0 && summary.resumed_tiles < summary.tiles);
@@ -106,19 +110,25 @@ TEST_F(Jobs, ResumingRefusesOtherOptionsAndOtherFrames) {
   options.resume = true;
   ReconstructionOptions changed = options;
   changed.upsampling = 5;
-  EXPECT_THAT([&] { reconstruct(Dataset::from_memory(dataset.info(), frames), other, changed); }, ThrowsMessage<InputError>(HasSubstr("upsampling (5 against 0)")));
+  EXPECT_THAT([&] { reconstruct(Dataset::from_memory(dataset.info(), frames), other, changed); },
+              ThrowsMessage<InputError>(HasSubstr("upsampling (5 against 0)")));
   frames[1234] += 1;
-  EXPECT_THAT([&] { reconstruct(Dataset::from_memory(dataset.info(), frames), other, options); }, ThrowsMessage<InputError>(HasSubstr("the input's frames")));
+  EXPECT_THAT([&] { reconstruct(Dataset::from_memory(dataset.info(), frames), other, options); },
+              ThrowsMessage<InputError>(HasSubstr("the input's frames")));
   frames[1234] -= 1;
-  EXPECT_GT(reconstruct(Dataset::from_memory(dataset.info(), frames), other, options).resumed_tiles, 0) << "a refusal must keep the tiles";
+  EXPECT_GT(reconstruct(Dataset::from_memory(dataset.info(), frames), other, options).resumed_tiles, 0)
+      << "a refusal must keep the tiles";
 }
 
 TEST_F(Jobs, NothingIsOverwrittenUnaskedNorByTwoJobs) {
-  EXPECT_THAT([&] { reconstruct(dataset, plain, options); }, ThrowsMessage<InputError>(HasSubstr("already exists")));
+  EXPECT_THAT([&] { reconstruct(dataset, plain, options); },
+              ThrowsMessage<InputError>(HasSubstr("already exists")));
   options.overwrite = true;
-  EXPECT_THAT([&] { reconstruct(dataset, tiny_dataset(), options); }, ThrowsMessage<InputError>(HasSubstr("is an input")));
+  EXPECT_THAT([&] { reconstruct(dataset, tiny_dataset(), options); },
+              ThrowsMessage<InputError>(HasSubstr("is an input")));
   const OutputFile held(other, false);
-  EXPECT_THAT([&] { reconstruct(dataset, other, options); }, ThrowsMessage<InputError>(HasSubstr("another job")));
+  EXPECT_THAT([&] { reconstruct(dataset, other, options); },
+              ThrowsMessage<InputError>(HasSubstr("another job")));
   EXPECT_TRUE(fs::exists(held.partial()));
 }
 
@@ -129,7 +139,8 @@ TEST_F(Jobs, AnyFrameSizeIsCoveredExactly) {
     DatasetInfo info = dataset.info();
     std::vector<float> frames;
     for (int led = 0; led < 25; ++led) {
-      const cv::Mat1f crop = cv::Mat1f(dataset.frame(led), true).reshape(1, info.rows)(cv::Rect({0, 0}, size));
+      const cv::Mat1f crop =
+          cv::Mat1f(dataset.frame(led), true).reshape(1, info.rows)(cv::Rect({0, 0}, size));
       frames.insert(frames.end(), crop.begin(), crop.end());
     }
     info.cols = size.width;
@@ -148,7 +159,10 @@ TEST_F(Jobs, ARegionIsThatPartOfTheField) {
   const Result whole = Result::open(plain);
   const int scale = whole.info().cols / 88;
   const std::vector<float> expected = whole.amplitude({28 * scale, 18 * scale, 44 * scale, 34 * scale});
-  EXPECT_LT(cv::norm(expected, Result::open(other).amplitude({8 * scale, 8 * scale, 44 * scale, 34 * scale})) / cv::norm(expected), 0.05);
+  EXPECT_LT(
+      cv::norm(expected, Result::open(other).amplitude({8 * scale, 8 * scale, 44 * scale, 34 * scale})) /
+          cv::norm(expected),
+      0.05);
 }
 
 using Files = InFolder;
@@ -158,9 +172,12 @@ TEST_F(Files, EmptyGlassIsSkippedAndTissueIsNot) {
     SimulationOptions simulation = tiny_simulation();
     simulation.coverage = coverage;
     const Dataset dataset = Dataset::open(simulated(fmt::format("coverage{}", coverage), simulation));
-    const auto summary = reconstruct(dataset, folder / "r.h5", {.pose = PoseEstimate{simulation.pose}, .tile_size = 40, .skip_empty = true, .overwrite = true});
+    const auto summary = reconstruct(
+        dataset, folder / "r.h5",
+        {.pose = PoseEstimate{simulation.pose}, .tile_size = 40, .skip_empty = true, .overwrite = true});
     EXPECT_EQ(summary.updates == 0, coverage == 0);
-    EXPECT_THAT(h5::Node::open(folder / "r.h5").child("tiles").child("status").values(), ::testing::Each(coverage == 0 ? 3 : 0));
+    EXPECT_THAT(h5::Node::open(folder / "r.h5").child("tiles").child("status").values(),
+                ::testing::Each(coverage == 0 ? 3 : 0));
   }
 }
 
@@ -170,7 +187,8 @@ TEST_F(Files, AJournalCutOrCorruptedAnywhereKeepsTheRecordsBefore) {
   {
     Journal journal(path, false);
     for (int key = 0; key < 3; ++key) {
-      journal.append(key, {{{"key", key}}, std::vector<Complex>(4, Complex(1, static_cast<float>(key))), {Complex(2)}});
+      journal.append(
+          key, {{{"key", key}}, std::vector<Complex>(4, Complex(1, static_cast<float>(key))), {Complex(2)}});
       ends.push_back(fs::file_size(path));
     }
   }
@@ -184,8 +202,11 @@ TEST_F(Files, AJournalCutOrCorruptedAnywhereKeepsTheRecordsBefore) {
       }
       const Journal journal(folder / "damaged", true);
       const auto whole = static_cast<int>(std::ranges::upper_bound(ends, at) - ends.begin());
-      ASSERT_TRUE(journal.tile_count() == whole || (!cut && journal.tile_count() == 3 && journal.read(whole, true).notes["key"] == whole)) << at;
-      for (int key = 0; key < whole; ++key) ASSERT_EQ(journal.read(key, true).image[3], Complex(1, static_cast<float>(key)));
+      ASSERT_TRUE(journal.tile_count() == whole ||
+                  (!cut && journal.tile_count() == 3 && journal.read(whole, true).notes["key"] == whole))
+          << at;
+      for (int key = 0; key < whole; ++key)
+        ASSERT_EQ(journal.read(key, true).image[3], Complex(1, static_cast<float>(key)));
     }
   }
 }
@@ -203,7 +224,8 @@ TEST(PhaseGraph, UndoesOffsetsThatWrapAndPartOfTheRamps) {
     for (int a = 0; a < 16; ++a) {
       for (const int b : {a % 4 < 3 ? a + 1 : 16, a + 4}) {
         if (b >= 16) continue;
-        const cv::Rect shared = cv::Rect(a % 4 * 80, a / 4 * 80, 100, 100) & cv::Rect(b % 4 * 80, b / 4 * 80, 100, 100);
+        const cv::Rect shared =
+            cv::Rect(a % 4 * 80, a / 4 * 80, 100, 100) & cv::Rect(b % 4 * 80, b / 4 * 80, 100, 100);
         const auto view = [&](int piece) {
           ComplexImage image(shared.size(), 1);
           for (const auto& plane : {spoiled[piece], cure[piece]}) plane.apply(image, shared.tl());

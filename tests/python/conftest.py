@@ -22,7 +22,9 @@ pitch = "4 mm"
 
 
 def run(*arguments, code=0, **options):
-    done = subprocess.run([PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+    done = subprocess.run(
+        [PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
     assert done.returncode == code, done.stderr
     return done
 
@@ -36,7 +38,15 @@ def write_dataset(path, frames, leds, **options):
     with h5py.File(path, "w") as file:
         file.create_dataset("frames", data=frames, **options)
         file["led_positions_m"] = leds
-        file.attrs.update(format="arcfpm-dataset", format_version=1, wavelength_m=520e-9, objective_na=0.1, magnification=4.0, camera_pixel_m=6.5e-6, led_height_m=0.07)
+        file.attrs.update(
+            format="arcfpm-dataset",
+            format_version=1,
+            wavelength_m=520e-9,
+            objective_na=0.1,
+            magnification=4.0,
+            camera_pixel_m=6.5e-6,
+            led_height_m=0.07,
+        )
     return path
 
 
@@ -50,7 +60,21 @@ def frames(tmp_path_factory, leds):
     """25 frames of 88x72 that fit in 8 bits."""
     folder = tmp_path_factory.mktemp("frames")
     like = write_dataset(folder / "like.h5", np.ones((25, 72, 88), "u1"), leds)
-    run("simulate", "-o", folder / "data.h5", "--like", like, "--coverage", 1, "--photons", 150, "--dark-level", 4, "--read-noise", 0.5)
+    run(
+        "simulate",
+        "-o",
+        folder / "data.h5",
+        "--like",
+        like,
+        "--coverage",
+        1,
+        "--photons",
+        150,
+        "--dark-level",
+        4,
+        "--read-noise",
+        0.5,
+    )
     with h5py.File(folder / "data.h5") as file:
         return np.minimum(file["frames"][...], 250).astype("u1")
 

@@ -21,7 +21,9 @@ def under_a_memory_cap():
 def refused(tmp_path):
     def check(path, cause, *options):
         before = set(tmp_path.iterdir())
-        message = run("reconstruct", path, "-o", tmp_path / "r.h5", *options, code=2, preexec_fn=under_a_memory_cap).stderr.splitlines()[-1]
+        message = run(
+            "reconstruct", path, "-o", tmp_path / "r.h5", *options, code=2, preexec_fn=under_a_memory_cap
+        ).stderr.splitlines()[-1]
         assert cause in message
         assert options or str(tmp_path) in message
         assert set(tmp_path.iterdir()) == before
@@ -45,17 +47,32 @@ def replace(file, name, value=None, **options):
         (lambda f: f.attrs.create("magnification", "4x"), "must be a number"),
         (lambda f: f.attrs.modify("format_version", 2), "upgrade arcfpm"),
         (lambda f: replace(f, "frames", 0 * f["frames"][...]), "all frames are black"),
-        (lambda f: replace(f, "frames", np.random.default_rng(0).normal(100, 2, (25, 72, 88))), "all frames are black"),
+        (
+            lambda f: replace(f, "frames", np.random.default_rng(0).normal(100, 2, (25, 72, 88))),
+            "all frames are black",
+        ),
         (lambda f: replace(f, "frames", np.full((25, 72, 88), np.nan)), "all frames are black"),
         (lambda f: replace(f, "frames", f["frames"][0]), "[led, row, col]"),
         (lambda f: replace(f, "frames", f["frames"][...] * 1j), "integer or floating-point"),
         (lambda f: replace(f, "led_positions_m", f["led_positions_m"][...] * 1e3), "check its unit"),
         (lambda f: replace(f, "led_positions_m", f["led_positions_m"][:, :2]), "[count, 3]"),
         (lambda f: f.pop("frames"), "/frames is missing"),
-        (lambda f: replace(f, "frames", shape=(25, 10**6, 10**6), dtype="u2", chunks=(1, 64, 64)), "outside the limits"),
-        (lambda f: replace(f, "frames", shape=(10**8, 72, 88), dtype="u2", chunks=(1, 64, 64)), "outside the limits"),
-        (lambda f: replace(f, "frames", shape=(25, 16000, 16000), dtype="u2", chunks=(1, 64, 64)), "never written"),
-        (lambda f: replace(f, "led_positions_m", shape=(10**10, 3), dtype="f8", chunks=(64, 3)), "far too many"),
+        (
+            lambda f: replace(f, "frames", shape=(25, 10**6, 10**6), dtype="u2", chunks=(1, 64, 64)),
+            "outside the limits",
+        ),
+        (
+            lambda f: replace(f, "frames", shape=(10**8, 72, 88), dtype="u2", chunks=(1, 64, 64)),
+            "outside the limits",
+        ),
+        (
+            lambda f: replace(f, "frames", shape=(25, 16000, 16000), dtype="u2", chunks=(1, 64, 64)),
+            "never written",
+        ),
+        (
+            lambda f: replace(f, "led_positions_m", shape=(10**10, 3), dtype="f8", chunks=(64, 3)),
+            "far too many",
+        ),
     ],
 )
 def test_faulty_datasets(tmp_path, dataset, refused, change, cause):
@@ -85,7 +102,11 @@ def png_claiming(width, height):
     def chunk(kind, data):
         return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
 
-    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 16, 2, 0, 0, 0)) + chunk(b"IDAT", zlib.compress(bytes(99)))
+    return (
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 16, 2, 0, 0, 0))
+        + chunk(b"IDAT", zlib.compress(bytes(99)))
+    )
 
 
 def test_headers_that_lie(tmp_path, frames, refused):
@@ -103,14 +124,23 @@ def test_headers_that_lie(tmp_path, frames, refused):
     refused(with_file("a.tif", (tmp_path / "a.tif").read_bytes()), "damaged TIFF")
     scipy.io.savemat(tmp_path / "a.mat", {"x": frames.transpose(1, 2, 0)})
     honest = (tmp_path / "a.mat").read_bytes()
-    refused(with_file("a.mat", honest.replace(struct.pack("<3i", 72, 88, 25), struct.pack("<3i", 9000, 9000, 25))), "more than the file can hold")
+    refused(
+        with_file(
+            "a.mat", honest.replace(struct.pack("<3i", 72, 88, 25), struct.pack("<3i", 9000, 9000, 25))
+        ),
+        "more than the file can hold",
+    )
     refused(with_file("a.mat", honest[:-5000]), "truncated")
 
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("magnification", "magnifcation", "line 5: 'magnifcation' in [optics] is unknown; did you mean 'magnification'?"),
+        (
+            "magnification",
+            "magnifcation",
+            "line 5: 'magnifcation' in [optics] is unknown; did you mean 'magnification'?",
+        ),
         ('wavelength = "520 nm"', "wavelength_nm = 520", "did you mean 'wavelength'?"),
         ('"520 nm"', "520", "length with its unit"),
         ('"520 nm"', '"520 um"', "check its unit"),
@@ -147,12 +177,18 @@ def test_faulty_options(dataset, refused, options, cause):
 def test_no_arcs_is_exit_4_and_reconstruct_goes_on(tmp_path, dataset):
     assert "arc" in run("calibrate", dataset, "-o", tmp_path / "p.json", "--method", "circles", code=4).stderr
     assert not list(tmp_path.iterdir())
-    assert "going on with the nominal pose" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--method", "circles").stderr
+    assert (
+        "going on with the nominal pose"
+        in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--method", "circles").stderr
+    )
 
 
 def test_no_device_is_exit_3_and_auto_says_why(tmp_path, dataset):
     hidden = {"env": {"CUDA_VISIBLE_DEVICES": "-1"}}
     run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--backend", "cuda", code=3, **hidden)
     assert not list(tmp_path.iterdir())
-    assert "as there is no usable CUDA device" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--pose", "nominal", **hidden).stderr
+    assert (
+        "as there is no usable CUDA device"
+        in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--pose", "nominal", **hidden).stderr
+    )
     assert "cuda: skipped" in run("selftest", **hidden).stdout

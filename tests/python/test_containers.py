@@ -44,7 +44,14 @@ def test_hdf5_types(tmp_path, frames, leds, same, dtype, chunked):
     same(write_dataset(tmp_path / "d.h5", frames.astype(dtype), leds, **layout))
 
 
-@pytest.mark.parametrize("layout", [{"chunks": (4, 16, 16)}, {"chunks": (1, 72, 88), "compression": "lzf", "shuffle": True}, {"compression": "gzip", "fletcher32": True}])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"chunks": (4, 16, 16)},
+        {"chunks": (1, 72, 88), "compression": "lzf", "shuffle": True},
+        {"compression": "gzip", "fletcher32": True},
+    ],
+)
 def test_hdf5_layouts(tmp_path, frames, leds, same, layout):
     same(write_dataset(tmp_path / "d.h5", frames.astype("u2"), leds, **layout))
 
@@ -56,8 +63,16 @@ def test_hdf5_layouts(tmp_path, frames, leds, same, layout):
         ("{row},{col}.png", lambda f: f.astype("u2"), with_pillow),
         ("rgba_{n}.png", lambda f: np.dstack([f // 9, f, f // 7, np.full_like(f, 255)]), with_pillow),
         ("test v1.2 ({n}).TIF", lambda f: f, tifffile.imwrite),
-        ("{n}.tiff", lambda f: f.astype(">u2"), lambda p, f: tifffile.imwrite(p, f, tile=(32, 48), compression="zlib")),
-        ("{n}.tif", lambda f: np.stack([f, f // 5, f // 5]), lambda p, f: tifffile.imwrite(p, f, photometric="rgb", planarconfig="separate")),
+        (
+            "{n}.tiff",
+            lambda f: f.astype(">u2"),
+            lambda p, f: tifffile.imwrite(p, f, tile=(32, 48), compression="zlib"),
+        ),
+        (
+            "{n}.tif",
+            lambda f: np.stack([f, f // 5, f // 5]),
+            lambda p, f: tifffile.imwrite(p, f, photometric="rgb", planarconfig="separate"),
+        ),
         ("{n}.tif", lambda f: f.astype("f4"), tifffile.imwrite),
     ],
 )
@@ -72,7 +87,12 @@ def test_jpeg_is_read_as_its_decoder_gives_it(tmp_path, frames):
     write_folder(tmp_path, "{n}.jpg", np.repeat(frames[..., None], 3, -1), with_pillow)
     run("import", rig(tmp_path, 'path = "frames"\ncolour = "green"'), "-o", tmp_path / "d.h5")
     with h5py.File(tmp_path / "d.h5") as file:
-        assert abs(file["frames"][11].astype(int) - np.array(Image.open(tmp_path / "frames" / "12.jpg"))[..., 1]).max() <= 1
+        assert (
+            abs(
+                file["frames"][11].astype(int) - np.array(Image.open(tmp_path / "frames" / "12.jpg"))[..., 1]
+            ).max()
+            <= 1
+        )
 
 
 def test_pages_of_a_tiff_and_import(tmp_path, frames, same):
@@ -83,8 +103,18 @@ def test_pages_of_a_tiff_and_import(tmp_path, frames, same):
 
 
 def test_raw_files(tmp_path, frames, same):
-    write_folder(tmp_path, "{n}.raw", frames, lambda path, frame: path.write_bytes(b"head" + frame.astype(">u2").tobytes()))
-    same(rig(tmp_path, 'path = "frames"\nraw = {rows = 72, cols = 88, type = "uint16", header_bytes = 4, big_endian = true}'))
+    write_folder(
+        tmp_path,
+        "{n}.raw",
+        frames,
+        lambda path, frame: path.write_bytes(b"head" + frame.astype(">u2").tobytes()),
+    )
+    same(
+        rig(
+            tmp_path,
+            'path = "frames"\nraw = {rows = 72, cols = 88, type = "uint16", header_bytes = 4, big_endian = true}',
+        )
+    )
     frames.tofile(tmp_path / "all.raw")
     same(rig(tmp_path, 'path = "all.raw"\nraw = {rows = 72, cols = 88, type = "uint8"}'))
 
@@ -93,7 +123,9 @@ def test_bayer_mosaic(tmp_path, frames, same):
     mosaic = np.full((25, 144, 176), 9, "u1")
     mosaic[:, 1::2, 0::2] = frames
     tifffile.imwrite(tmp_path / "stack.tif", mosaic)
-    same(rig(tmp_path, 'path = "stack.tif"\nbayer = "GRBG"\ncolour = "blue"', RIG.replace("6.5 um", "3.25 um")))
+    same(
+        rig(tmp_path, 'path = "stack.tif"\nbayer = "GRBG"\ncolour = "blue"', RIG.replace("6.5 um", "3.25 um"))
+    )
 
 
 def test_a_dark_frame_is_subtracted(tmp_path, frames):
@@ -101,7 +133,13 @@ def test_a_dark_frame_is_subtracted(tmp_path, frames):
     for name, extra in (("plain", 0 * pattern), ("patterned", pattern)):
         tifffile.imwrite(tmp_path / "stack.tif", frames + extra)
         tifffile.imwrite(tmp_path / "dark.tif", np.stack([extra + 3, extra + 5]), photometric="minisblack")
-        run("import", rig(tmp_path, 'path = "stack.tif"\ndark = "dark.tif"\nsaturation_level = 999'), "-o", tmp_path / "d.h5", "--overwrite")
+        run(
+            "import",
+            rig(tmp_path, 'path = "stack.tif"\ndark = "dark.tif"\nsaturation_level = 999'),
+            "-o",
+            tmp_path / "d.h5",
+            "--overwrite",
+        )
         run("reconstruct", tmp_path / "d.h5", "-o", tmp_path / f"{name}.h5", "--pose", "nominal")
     assert abs(image_of(tmp_path / "plain.h5") - image_of(tmp_path / "patterned.h5")).max() < 1e-3
 
@@ -112,7 +150,16 @@ def test_ptylab(tmp_path, frames, leds, same, orientation):
     with h5py.File(tmp_path / "p.hdf5", "w") as file:
         file["ptychogram"] = (stored.transpose(0, 2, 1) if orientation & 4 else stored).astype("f4")
         file["encoder"] = leds[:, 1::-1].T if orientation % 2 else leds[:, 1::-1]
-        file.update({"wavelength": [[520e-9]], "dxd": 6.5e-6, "zled": 0.07, "magnification": 4, "NA": 0.1, "orientation": orientation})
+        file.update(
+            {
+                "wavelength": [[520e-9]],
+                "dxd": 6.5e-6,
+                "zled": 0.07,
+                "magnification": 4,
+                "NA": 0.1,
+                "orientation": orientation,
+            }
+        )
     same(tmp_path / "p.hdf5")
 
 
@@ -128,7 +175,10 @@ def save_mat73(path, variables):
 @pytest.mark.parametrize("save", [scipy.io.savemat, save_mat73])
 def test_matlab(tmp_path, frames, same, save):
     stack = frames.transpose(1, 2, 0)
-    save(tmp_path / "zheng.mat", {"imlow_HDR": np.sqrt(stack.astype(float)), "wlength": 520e-9, "z": np.uint8(0)})
+    save(
+        tmp_path / "zheng.mat",
+        {"imlow_HDR": np.sqrt(stack.astype(float)), "wlength": 520e-9, "z": np.uint8(0)},
+    )
     same(rig(tmp_path, 'path = "zheng.mat"', RIG.replace('wavelength = "520 nm"', "")))
     save(tmp_path / "own.mat", {"mine": stack, "other": stack // 2})
     same(rig(tmp_path, 'path = "own.mat"\nvariable = "mine"'))
@@ -137,14 +187,32 @@ def test_matlab(tmp_path, frames, same, save):
 
 def test_waller_and_caltech_layouts(tmp_path, frames, leds, same):
     directions = leds[:, :2] / np.sqrt(0.07**2 + np.sum(leds**2, axis=1, keepdims=True))
-    metadata = {"objective": {"na": 0.1, "mag": 2, "system_mag": 2}, "camera": {"pixel_size_um": 6.5},
-                "illumination": {"wavelength_um": 0.52, "z_distance_mm": 70}, "source_list": {"na_design": directions}}
-    scipy.io.savemat(tmp_path / "w.mat", {"data": frames.transpose(1, 2, 0), "metadata": metadata}, do_compression=True)
+    metadata = {
+        "objective": {"na": 0.1, "mag": 2, "system_mag": 2},
+        "camera": {"pixel_size_um": 6.5},
+        "illumination": {"wavelength_um": 0.52, "z_distance_mm": 70},
+        "source_list": {"na_design": directions},
+    }
+    scipy.io.savemat(
+        tmp_path / "w.mat", {"data": frames.transpose(1, 2, 0), "metadata": metadata}, do_compression=True
+    )
     assert "description alone" in same(tmp_path / "w.mat")
-    save_mat73(tmp_path / "c.mat", {"I_low": frames.transpose(1, 2, 0), "na_calib": directions, "na_cal": 0.1, "dpix_c": 6.5, "mag": 4, "lambda": 0.52})
+    save_mat73(
+        tmp_path / "c.mat",
+        {
+            "I_low": frames.transpose(1, 2, 0),
+            "na_calib": directions,
+            "na_cal": 0.1,
+            "dpix_c": 6.5,
+            "mag": 4,
+            "lambda": 0.52,
+        },
+    )
     facts = json.loads(run("inspect", tmp_path / "c.mat", "--json").stdout)
     assert np.allclose(facts["led_directions_na"], -directions)
-    assert np.allclose([facts["sample_pixel_um"], *facts["wavelengths_nm"], *facts["frame_px"]], [1.625, 520, 88, 72])
+    assert np.allclose(
+        [facts["sample_pixel_um"], *facts["wavelengths_nm"], *facts["frame_px"]], [1.625, 520, 88, 72]
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -152,7 +220,11 @@ def test_rig_and_list_as_windows_saves_them(tmp_path, frames, leds, same, encodi
     tifffile.imwrite(tmp_path / "stack.tif", frames)
     rows = [f"{x * 1e3:.1f};{y * 1e3:.1f}".replace(".", ",") for x, y, _ in leds]
     (tmp_path / "leds.csv").write_text("\r\n".join(["Board", "X (mm);Y (mm)", *rows]), encoding=encoding)
-    text = RIG.replace('grid = [5, 5]\npitch = "4 mm"', 'List = "leds.csv"').replace("6.5 um", "6,5 \u00b5m").replace("[optics]", "[OPTICS]")
+    text = (
+        RIG.replace('grid = [5, 5]\npitch = "4 mm"', 'List = "leds.csv"')
+        .replace("6.5 um", "6,5 \u00b5m")
+        .replace("[optics]", "[OPTICS]")
+    )
     (tmp_path / "rig.toml").write_text(text + 'path = "$WHERE/stack.tif"', encoding=encoding, newline="\r\n")
     os.environ["WHERE"] = str(tmp_path)
     same(tmp_path / "rig.toml")

@@ -21,7 +21,22 @@ def photographs(tmp_path_factory):
     (folder / "frames").mkdir()
     for led in range(81):
         Image.new("L", (160, 128)).save(folder / "frames" / f"img{led + 1}.png")
-    run("simulate", "-o", folder / "d.h5", "--like", folder / "rig.toml", "--pose", 0.5, -0.4, 0, 0, 2, 71, "--coverage", 1)
+    run(
+        "simulate",
+        "-o",
+        folder / "d.h5",
+        "--like",
+        folder / "rig.toml",
+        "--pose",
+        0.5,
+        -0.4,
+        0,
+        0,
+        2,
+        71,
+        "--coverage",
+        1,
+    )
     with h5py.File(folder / "d.h5") as file:
         for led, frame in enumerate(file["frames"]):
             Image.fromarray(frame).save(folder / "frames" / f"img{led + 1}.png")
@@ -35,7 +50,10 @@ def test_examples_run_and_links_lead_somewhere(tmp_path, photographs, page):
     (tmp_path / "frames").symlink_to(photographs)
     if page.name != "your-data.md":
         run("rig", "-o", tmp_path / "rig.toml")
-    environment = os.environ | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}", "PYTHONPATH": str(ROOT / "build" / "python")}
+    environment = os.environ | {
+        "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}",
+        "PYTHONPATH": str(ROOT / "build" / "python"),
+    }
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
         command = ["bash", "-euc", code] if language == "sh" else [sys.executable, "-c", code]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
@@ -55,5 +73,8 @@ def test_the_reference_names_every_command_and_flag():
 
 def test_the_tour_names_every_folder():
     tour = (ROOT / "docs" / "code.md").read_text()
-    folders = [*(ROOT / "host").iterdir(), *(path for path in ROOT.iterdir() if not path.name.startswith((".", "build", "demo", "dist")))]
+    folders = [
+        *(ROOT / "host").iterdir(),
+        *(path for path in ROOT.iterdir() if not path.name.startswith((".", "build", "demo", "dist"))),
+    ]
     assert [path.name for path in folders if path.is_dir() and f"{path.name}/" not in tour] == []

@@ -33,7 +33,11 @@ def whole_tiles(journal):
 
 
 def start(dataset, output):
-    return subprocess.Popen([PROGRAM, "reconstruct", dataset, "-o", output, "--resume", *OPTIONS], stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [PROGRAM, "reconstruct", dataset, "-o", output, "--resume", *OPTIONS],
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 def wait_for_tiles(job, journal, count):
@@ -71,11 +75,16 @@ def test_twenty_kills_lose_only_the_tiles_in_flight(tmp_path, dataset, plain):
 def test_a_signal_saves_and_exits_75(tmp_path, dataset, plain, number):
     job = start(dataset, tmp_path / "r.h5")
     wait_for_tiles(job, tmp_path / "r.h5.tiles", 5)
-    assert "another job is writing it" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--overwrite", code=2).stderr
+    assert (
+        "another job is writing it"
+        in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--overwrite", code=2).stderr
+    )
     job.send_signal(number)
     assert "--resume" in job.communicate()[1]
     assert job.returncode == 75
-    assert "resuming with" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS).stderr
+    assert (
+        "resuming with" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS).stderr
+    )
     assert (image_of(tmp_path / "r.h5") == plain).all()
 
 
@@ -83,7 +92,9 @@ def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
     arguments = ("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS)
 
     def fails_past(limit):
-        done = run(*arguments, code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+        done = run(
+            *arguments, code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+        )
         assert "free some space" in done.stderr
         assert os.listdir(tmp_path) == ["r.h5.tiles"]
         return len(whole_tiles(tmp_path / "r.h5.tiles"))
@@ -100,9 +111,21 @@ def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
 
 
 def test_shards_take_their_numbers_from_the_environment(tmp_path, dataset, plain):
-    for environment in ({"SLURM_ARRAY_TASK_ID": "1", "SLURM_ARRAY_TASK_MIN": "1", "SLURM_ARRAY_TASK_COUNT": "3"},
-                        {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "3"}, {"SLURM_PROCID": "2", "SLURM_NTASKS": "3"}):
-        run("reconstruct", dataset, "-o", tmp_path / "s{shard}.h5", "--shard", "auto", *OPTIONS, env=environment)
+    for environment in (
+        {"SLURM_ARRAY_TASK_ID": "1", "SLURM_ARRAY_TASK_MIN": "1", "SLURM_ARRAY_TASK_COUNT": "3"},
+        {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "3"},
+        {"SLURM_PROCID": "2", "SLURM_NTASKS": "3"},
+    ):
+        run(
+            "reconstruct",
+            dataset,
+            "-o",
+            tmp_path / "s{shard}.h5",
+            "--shard",
+            "auto",
+            *OPTIONS,
+            env=environment,
+        )
     run("merge", *(tmp_path / f"s{i}.h5" for i in range(3)), "-o", tmp_path / "r.h5")
     assert (image_of(tmp_path / "r.h5") == plain).all()
 
@@ -120,13 +143,39 @@ done
 
 
 def test_the_submission_script_on_a_real_slurm_with_a_requeued_task(tmp_path, dataset):
-    if os.geteuid() != 0 or not shutil.which("slurmctld") or subprocess.run(["unshare", "--net", "true"]).returncode != 0:
+    if (
+        os.geteuid() != 0
+        or not shutil.which("slurmctld")
+        or subprocess.run(["unshare", "--net", "true"]).returncode != 0
+    ):
         pytest.skip("needs root, slurm-wlm and network namespaces")
     folder = tmp_path / "a 'slide' $(here) & there"
-    story = [ROOT / "scripts" / "with-local-slurm.sh", "timeout", "200", "bash", "-c", SLURM_STORY, "-", ROOT / "scripts" / "submit-slide.sh", dataset, folder]
+    story = [
+        ROOT / "scripts" / "with-local-slurm.sh",
+        "timeout",
+        "200",
+        "bash",
+        "-c",
+        SLURM_STORY,
+        "-",
+        ROOT / "scripts" / "submit-slide.sh",
+        dataset,
+        folder,
+    ]
     subprocess.run(story, check=True, env=os.environ | {"ARCFPM": str(PROGRAM)})
     logs = "".join(log.read_text() for log in folder.glob("*.log"))
     assert "resuming with" in logs
     assert (folder / "amplitude.ome.tif").exists() and (folder / "report.html").exists(), logs
-    run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--pose", folder / "pose.json", "--tile-size", 16, "--iterations", 500)
+    run(
+        "reconstruct",
+        dataset,
+        "-o",
+        tmp_path / "r.h5",
+        "--pose",
+        folder / "pose.json",
+        "--tile-size",
+        16,
+        "--iterations",
+        500,
+    )
     assert (image_of(folder / "result.h5") == image_of(tmp_path / "r.h5")).all()

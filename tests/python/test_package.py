@@ -2,13 +2,18 @@ import _thread
 import logging
 import threading
 
+import arcfpm
 import numpy as np
 import pytest
 from conftest import image_of
 
-import arcfpm
-
-OPTICS = {"wavelength_m": 520e-9, "objective_na": 0.1, "magnification": 4, "camera_pixel_m": 6.5e-6, "led_height_m": 0.07}
+OPTICS = {
+    "wavelength_m": 520e-9,
+    "objective_na": 0.1,
+    "magnification": 4,
+    "camera_pixel_m": 6.5e-6,
+    "led_height_m": 0.07,
+}
 
 
 def test_arrays_in_and_out_equal_the_program(frames, leds, result, caplog):
@@ -30,10 +35,14 @@ def test_every_command(tmp_path, dataset):
     pose.save(tmp_path / "pose.json")
     assert arcfpm.Pose.open(tmp_path / "pose.json") == pose
     for index in (0, 1):
-        arcfpm.reconstruct_shard(data, tmp_path / f"s{index}.h5", index, 2, pose=tmp_path / "pose.json", tile_size=48)
+        arcfpm.reconstruct_shard(
+            data, tmp_path / f"s{index}.h5", index, 2, pose=tmp_path / "pose.json", tile_size=48
+        )
     merged = arcfpm.merge([tmp_path / "s0.h5", tmp_path / "s1.h5"], tmp_path / "r.h5")
     assert merged.pose.dx_mm == pose.dx_mm
-    assert np.allclose(arcfpm.refocus(tmp_path / "r.h5", tmp_path / "f.h5", 0).amplitude, merged.amplitude, atol=1e-4)
+    assert np.allclose(
+        arcfpm.refocus(tmp_path / "r.h5", tmp_path / "f.h5", 0).amplitude, merged.amplitude, atol=1e-4
+    )
     arcfpm.export(tmp_path / "r.h5", tmp_path / "r.png", quantity="phase")
     arcfpm.report(tmp_path / "r.h5", tmp_path / "r.html")
     assert (tmp_path / "r.png").exists() and (tmp_path / "r.html").exists()
@@ -46,7 +55,10 @@ def test_errors_are_exceptions(frames, leds, dataset):
         (lambda: arcfpm.reconstruct(dataset, iteration=3), "did you mean 'iterations'"),
         (lambda: arcfpm.reconstruct(dataset, iterations="many"), "iterations cannot be 'many'"),
         (lambda: arcfpm.Dataset.from_arrays(frames[:9], leds, **OPTICS), "frames are uint8"),
-        (lambda: arcfpm.Dataset.from_arrays(frames, leds, **OPTICS | {"wavelength_m": 520}), "check its unit"),
+        (
+            lambda: arcfpm.Dataset.from_arrays(frames, leds, **OPTICS | {"wavelength_m": 520}),
+            "check its unit",
+        ),
     ]:
         with pytest.raises(arcfpm.InputError, match=text):
             call()

@@ -29,7 +29,11 @@ Course play(const SolvePlan& plan, const std::function<float(int, float)>& misfi
 }
 
 TEST(TileIteration, KeepsTheFullStepWhileItProgressesThenShrinksItAndStops) {
-  const auto stalling_after = [](int passes) { return play({}, [=](int pass, float) { return 0.5F * std::pow(0.8F, static_cast<float>(std::min(pass, passes))); }).steps; };
+  const auto stalling_after = [](int passes) {
+    return play({}, [=](int pass,
+                        float) { return 0.5F * std::pow(0.8F, static_cast<float>(std::min(pass, passes))); })
+        .steps;
+  };
   const std::vector<float> early = stalling_after(10);
   const std::vector<float> late = stalling_after(20);
   EXPECT_EQ(late.size(), early.size() + 10);
@@ -53,7 +57,9 @@ TEST(PupilField, FollowsASlopeAndIgnoresEmptyGlassAndAFalseFocus) {
     const double found = i == 5 ? -3 : i == 15 ? 0 : defocus_at(at);
     samples.push_back({at, {found * ZernikeVector::Unit(kDefocusTerm)}, i == 15 ? 1e-6 : 1});
   }
-  for (const PupilSample& sample : samples) EXPECT_NEAR(PupilField(samples).at(sample.position).zernike[kDefocusTerm], defocus_at(sample.position), 0.02);
+  for (const PupilSample& sample : samples)
+    EXPECT_NEAR(PupilField(samples).at(sample.position).zernike[kDefocusTerm], defocus_at(sample.position),
+                0.02);
 }
 
 }  // namespace

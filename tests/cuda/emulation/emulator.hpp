@@ -45,7 +45,8 @@ struct Counters {
 void reset(const Setup& setup);
 Counters counters();
 
-cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes, const std::vector<void*>& argument_words,
+cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
+                   const std::vector<void*>& argument_words,
                    const std::function<void(uint3 block, uint3 thread)>& thread);
 /// Waits for the stream, and lets the caller touch its device's memory until the result is released.
 std::shared_ptr<void> open_for_thrust(cudaStream_t stream);

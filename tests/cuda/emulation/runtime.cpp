@@ -81,7 +81,8 @@ cudaError_t drain(cudaStream_t stream) {
 
 std::size_t used_bytes(int device) {
   std::size_t used = 0;
-  for (const auto& [start, allocation] : machine.allocations) used += allocation.place == device ? allocation.bytes : 0;
+  for (const auto& [start, allocation] : machine.allocations)
+    used += allocation.place == device ? allocation.bytes : 0;
   return used;
 }
 
@@ -94,7 +95,9 @@ cudaError_t allocate(void** memory, std::size_t bytes, int place) {
     return cudaErrorMemoryAllocation;
   }
   const std::size_t page_bytes = (bytes + page - 1) / page * page;
-  char* pages = static_cast<char*>(mmap(nullptr, page_bytes + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)) + page;
+  char* pages = static_cast<char*>(
+                    mmap(nullptr, page_bytes + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)) +
+                page;
   mprotect(pages, page_bytes, PROT_READ | PROT_WRITE);
   std::memset(pages, 0xFF, page_bytes);
   if (place != kPinned) mprotect(pages, page_bytes, PROT_NONE);
@@ -108,7 +111,8 @@ cudaError_t release(void* memory, bool pinned) {
   const std::lock_guard lock(mutex);
   if (capturing()) return violation("freeing during a capture");
   const auto found = machine.allocations.find(static_cast<char*>(memory));
-  if (found == machine.allocations.end() || (found->second.place == kPinned) != pinned) return violation("freeing what was not allocated so");
+  if (found == machine.allocations.end() || (found->second.place == kPinned) != pinned)
+    return violation("freeing what was not allocated so");
   for (cudaStream_t stream : machine.streams) drain(stream);  // freeing waits for the device
   munmap(found->second.pages - page, found->second.page_bytes + 2 * page);
   machine.allocations.erase(found);
@@ -160,25 +164,29 @@ bool on_current_device(const void* first, std::size_t bytes) {
 
 cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
   const std::lock_guard lock(mutex);
-  if (machine.streams.count(stream) == 0) return violation("work on the default stream, or on one that is gone");
+  if (machine.streams.count(stream) == 0)
+    return violation("work on the default stream, or on one that is gone");
   if (stream->device != current_device) return violation("work on another device's stream");
   if (machine.broken.count(stream->device) != 0) return cudaErrorLaunchFailure;
   (stream->capture ? stream->capture->work : stream->pending).push_back(std::move(work));
   return cudaSuccess;
 }
 
-cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes, const std::vector<void*>& argument_words,
+cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
+                   const std::vector<void*>& argument_words,
                    const std::function<void(uint3, uint3)>& thread) {
   const std::lock_guard lock(mutex);
   const dim3 grid = config.gridDim;
   const dim3 block = config.blockDim;
   const std::uint64_t per_block = std::uint64_t{block.x} * block.y * block.z;
   const std::uint64_t total = per_block * grid.x * grid.y * grid.z;
-  if (total == 0 || per_block > 1024 || block.z > 64 || grid.x > 0x7FFFFFFF || grid.y > 65535 || grid.z > 65535 || argument_bytes > 4096) {
+  if (total == 0 || per_block > 1024 || block.z > 64 || grid.x > 0x7FFFFFFF || grid.y > 65535 ||
+      grid.z > 65535 || argument_bytes > 4096) {
     return violation("a launch outside the device's limits");
   }
   for (void* word : argument_words) {
-    if (place_of(word, 1) != current_device && is_mapped(word)) return violation("a kernel was given a pointer that is not on its device");
+    if (place_of(word, 1) != current_device && is_mapped(word))
+      return violation("a kernel was given a pointer that is not on its device");
   }
   ++machine.counters.launches_by_device.at(current_device);
   return enqueue(config.stream, [=] {
@@ -196,7 +204,8 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
       return uint3{i % size.x, i / size.x % size.y, i / size.x / size.y};
     };
     std::vector<uint3> threads;
-    for (std::uint64_t t = 1; t <= per_block; ++t) threads.push_back(index_in(block, t * thread_stride % per_block));
+    for (std::uint64_t t = 1; t <= per_block; ++t)
+      threads.push_back(index_in(block, t * thread_stride % per_block));
     for (std::uint64_t b = 1; b <= blocks; ++b) {
       const uint3 block_index = index_in(grid, b * block_stride % blocks);
       for (const uint3& thread_index : threads) thread(block_index, thread_index);
@@ -219,7 +228,9 @@ std::shared_ptr<void> open_for_thrust(cudaStream_t stream) {
 using namespace emulation;
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
-const char* cudaGetErrorString(cudaError_t error) { return error == cudaErrorLaunchFailure ? "unspecified launch failure" : "invalid argument"; }
+const char* cudaGetErrorString(cudaError_t error) {
+  return error == cudaErrorLaunchFailure ? "unspecified launch failure" : "invalid argument";
+}
 cudaError_t cudaGetLastError() { return cudaSuccess; }
 
 cudaError_t cudaGetDeviceCount(int* count) {
@@ -250,12 +261,15 @@ cudaError_t cudaMallocHost(void** memory, std::size_t bytes) { return allocate(m
 cudaError_t cudaFree(void* memory) { return release(memory, false); }
 cudaError_t cudaFreeHost(void* memory) { return release(memory, true); }
 
-cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   const std::lock_guard lock(mutex);
   const bool upload = kind == cudaMemcpyHostToDevice;
   if (!upload && kind != cudaMemcpyDeviceToHost) return violation("an unsupported kind of copy");
-  if (place_of(upload ? to : from, bytes) != current_device) return violation("a copy's device side is not all on the device");
-  if (place_of(upload ? from : to, bytes) != kPinned) return violation("a copy's host side is not all pinned");
+  if (place_of(upload ? to : from, bytes) != current_device)
+    return violation("a copy's device side is not all on the device");
+  if (place_of(upload ? from : to, bytes) != kPinned)
+    return violation("a copy's host side is not all pinned");
   return enqueue(stream, [=] { std::memcpy(to, from, bytes); });
 }
 
@@ -290,7 +304,8 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode mode) {
   const std::lock_guard lock(mutex);
   if (stream->capture) return violation("a capture within a capture");
-  if (mode == cudaStreamCaptureModeGlobal) return violation("a global capture, which other threads' allocations would break");
+  if (mode == cudaStreamCaptureModeGlobal)
+    return violation("a global capture, which other threads' allocations would break");
   stream->capture = std::make_unique<CUgraph_st>(CUgraph_st{stream->device, {}});
   ++open_captures;
   return cudaSuccess;
@@ -305,7 +320,8 @@ cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
   return cudaSuccess;
 }
 
-cudaError_t cudaGraphInstantiate(cudaGraphExec_t* executable, cudaGraph_t graph, unsigned long long /*flags*/) {
+cudaError_t cudaGraphInstantiate(cudaGraphExec_t* executable, cudaGraph_t graph,
+                                 unsigned long long /*flags*/) {
   *executable = new CUgraphExec_st{*graph};
   count_handles(1);
   return cudaSuccess;
@@ -313,13 +329,15 @@ cudaError_t cudaGraphInstantiate(cudaGraphExec_t* executable, cudaGraph_t graph,
 
 cudaError_t cudaGraphLaunch(cudaGraphExec_t executable, cudaStream_t stream) {
   const std::lock_guard lock(mutex);
-  if (executable->device != current_device || capturing()) return violation("a graph was launched on another device or in a capture");
+  if (executable->device != current_device || capturing())
+    return violation("a graph was launched on another device or in a capture");
   machine.counters.graph_nodes += static_cast<long>(executable->work.size());
   const cudaError_t status = enqueue(stream, [work = executable->work] {
     for (const auto& item : work) item();
   });
   // As on a real device, the launch succeeds and a later call reports the failure.
-  if (++machine.counters.graph_launches == machine.setup.failing_graph_launch) machine.broken.insert(current_device);
+  if (++machine.counters.graph_launches == machine.setup.failing_graph_launch)
+    machine.broken.insert(current_device);
   return status;
 }
 

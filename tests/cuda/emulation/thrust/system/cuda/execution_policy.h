@@ -16,7 +16,9 @@ struct EmulatedPolicy : cpp::execution_policy<EmulatedPolicy> {
 };
 
 template <class Resource>
-EmulatedPolicy par(Resource* /*scratch*/) { return {}; }
+EmulatedPolicy par(Resource* /*scratch*/) {
+  return {};
+}
 
 }  // namespace cuda
 THRUST_NAMESPACE_END
