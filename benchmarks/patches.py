@@ -27,7 +27,7 @@ class Patch:
     @property
     def shifts(self) -> Array:
         """In pixels of the spectrum."""
-        return self.directions * SIDE * self.pixel_m / self.wavelength_m
+        return np.asarray(self.directions * SIDE * self.pixel_m / self.wavelength_m)
 
     @property
     def led_positions_m(self) -> Array:

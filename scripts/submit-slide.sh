@@ -39,9 +39,9 @@ if [[ ${1:-} == --step ]]; then
     exit "$status"
     ;;
   merge)
-    shards=()
-    for ((i = 0; i < $1; i++)); do shards+=("$folder/shard-$i.h5"); done
-    [[ -e $folder/result.h5 ]] || exec "$arcfpm" merge "${shards[@]}" -o "$folder/result.h5"
+    files=()
+    for ((i = 0; i < $1; i++)); do files+=("$folder/shard-$i.h5"); done
+    [[ -e $folder/result.h5 ]] || exec "$arcfpm" merge "${files[@]}" -o "$folder/result.h5"
     ;;
   export)
     [[ -e $folder/report.html ]] || "$arcfpm" report "$folder/result.h5" -o "$folder/report.html"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 def main() -> None:
     program = Path(__file__).with_name("bin") / "arcfpm"
-    os.execv(program, [program, *sys.argv[1:]])
+    os.execv(program, [str(program), *sys.argv[1:]])
 
 
 if __name__ == "__main__":

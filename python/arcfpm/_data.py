@@ -89,8 +89,8 @@ class Dataset:
             or (1,) * (5 - pixels.ndim) + pixels.shape[:-2] != stacks
         ):
             raise _core.InputError(
-                f"frames are {pixels.dtype} {pixels.shape}; they must be real and [position, channel, led, row, col] "
-                f"with {stacks} first (leading axes of 1 can be left out)"
+                f"frames are {pixels.dtype} {pixels.shape}; they must be real and "
+                f"[position, channel, led, row, col] with {stacks} first (leading axes of 1 can be left out)"
             )
         levels = {"dark_level": dark_level, "saturation_level": saturation_level}
         info = {

@@ -112,7 +112,8 @@ def test_raw_files(tmp_path, frames, same):
     same(
         rig(
             tmp_path,
-            'path = "frames"\nraw = {rows = 72, cols = 88, type = "uint16", header_bytes = 4, big_endian = true}',
+            'path = "frames"\n'
+            'raw = {rows = 72, cols = 88, type = "uint16", header_bytes = 4, big_endian = true}',
         )
     )
     frames.tofile(tmp_path / "all.raw")

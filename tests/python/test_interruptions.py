@@ -132,7 +132,8 @@ def test_shards_take_their_numbers_from_the_environment(tmp_path, dataset, plain
 
 SLURM_STORY = """
 set -eu
-read -r _ _ _ solve _ <<<"$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 -- --tile-size 16 --iterations 500)"
+jobs=$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 -- --tile-size 16 --iterations 500)
+read -r _ _ _ solve _ <<<"$jobs"
 until [[ $(stat -c %s "$3/shard-1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done
 scontrol requeue "${solve}_1"
 while [[ -n $(squeue --noheader) ]]; do
