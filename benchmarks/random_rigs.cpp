@@ -54,7 +54,7 @@ SimulationOptions random_rig(unsigned seed) {
     if (incidence(whole.led(options.pose, led), 0, Vec2::Zero()).norm() < 1.7 * na)
       kept.push_back(info.led_positions_m[led]);
   }
-  info.led_positions_m = kept;
+  info.led_positions_m = std::move(kept);
   return options;
 }
 

@@ -61,13 +61,13 @@ def against_peers(dataset: Path) -> Iterator[list[object]]:
     }
     runs = {}
     for name, solve in solvers.items():
-        solutions = [solve(patch, passes) for passes in (1, 4, 24)]
+        solutions = [solve(patch, passes) for passes in (1, 4, 10)]
         runs[name] = [
             (solution.seconds, image_errors(solution.field, dataset, patch.region)[0])
             for solution in solutions
         ]
-    # The first stage would drown twenty of our passes, so ours are timed over more.
-    passes_seconds = {name: (run[2][0] - run[1][0]) / 20 for name, run in runs.items()}
+    # The first stage would drown six of our passes, so ours are timed over more.
+    passes_seconds = {name: (run[2][0] - run[1][0]) / 6 for name, run in runs.items()}
     passes_seconds["arcfpm"] = (solvers["arcfpm"](patch, 404).seconds - runs["arcfpm"][1][0]) / 400
     common_error = max(min(error for _, error in run) for run in runs.values())
     for name, run in runs.items():

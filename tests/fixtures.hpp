@@ -1,9 +1,10 @@
 #pragma once
 
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 
 #include <complex>
-#include <opencv2/core/mat.hpp>
+#include <opencv2/core.hpp>
 
 #include "arcfpm/arcfpm.hpp"
 #include "solver/exercise.hpp"

@@ -19,7 +19,7 @@ struct LightingMap {
 
 /// The frames with any brightfield and their neighbours on the board: all that say where the boundary is.
 struct Arcs {
-  Arcs(const Survey& survey, const Microscope& microscope);
+  Arcs(const Survey& surveyed, const Microscope& described);
 
   [[nodiscard]] Vec2 point(double col, double row) const {
     return microscope.point((col + 0.5) * survey.bin, (row + 0.5) * survey.bin);

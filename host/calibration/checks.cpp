@@ -30,6 +30,7 @@ std::string better_order(const Survey& survey, const Microscope& microscope) {
   const int side = round_to_int(std::sqrt(microscope.led_count()));
   if (square(side) != microscope.led_count()) return "";
   std::vector<Vec2> positions;
+  positions.reserve(microscope.board.size());
   for (const Vec3& led : microscope.board) positions.emplace_back(led.head<2>() / microscope.pitch_mm());
   double tightest = 0.7 * bright_spread(survey, positions);
   std::string best;

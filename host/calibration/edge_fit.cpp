@@ -202,11 +202,13 @@ ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptio
   }
 
   const double blur = std::exp(state.log_blur);
-  Pose sigma = fit.sigma(state, prior);
-  // The profile is that of a straight edge and a Gaussian LED, which shifts all edges by a little of their
-  // width.
-  widen_for_radius(sigma, state.pose, microscope,
-                   0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur) / microscope.na);
+  // The profile is that of a straight edge and a Gaussian LED. It misplaces edges by a little of their width,
+  // alike in neighbouring frames, so that their scatter does not show it.
+  const double model_error = 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur);
+  BoardPrior doubtful = prior;
+  doubtful.allow_scatter(std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm), microscope);
+  Pose sigma = fit.sigma(state, doubtful);
+  widen_for_radius(sigma, state.pose, microscope, model_error / microscope.na);
   const PoseEstimate cautious{.pose = state.pose,
                               .sigma = sigma,
                               .method = "arcs",

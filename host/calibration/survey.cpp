@@ -200,9 +200,11 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   darkest.resize(divide_up(frames.count, 6));
   survey.noise = pixel_noise(stack, darkest[darkest.size() / 2]);
   parallel_for(frames.count, [&](int led) {
-    // Noise alone puts the 2% quantile two standard deviations below the true level.
+    // Noise alone puts the 2% quantile two standard deviations below the true level. The noise is
+    // overestimated where every pixel has signal, so a higher quantile caps that.
+    const std::vector<float> values = values_of(survey.frames[led].thumbnail);
     survey.frames[led].floor =
-        quantile(values_of(survey.frames[led].thumbnail), 0.02) + 2 * survey.noise / survey.bin;
+        std::min(quantile(values, 0.02) + 2 * survey.noise / survey.bin, quantile(values, 0.4));
   });
   std::vector<double> floors(darkest.size());
   std::ranges::transform(darkest, floors.begin(), [&](int led) { return survey.frames[led].floor; });

@@ -129,8 +129,8 @@ class PrunedFft {
 
   PrunedFft() {
     for (int i = 0; i < Size; ++i) {
-      const auto turns = static_cast<double>(i / kOuter * (i % kOuter));
-      twiddles_[i] = std::complex<float>(std::polar(1.0, 2 * kPi * turns / Size));
+      const std::ptrdiff_t turns = i / kOuter * (i % kOuter);
+      twiddles_[i] = std::complex<float>(std::polar(1.0, 2 * kPi * static_cast<double>(turns) / Size));
     }
   }
 

@@ -1,7 +1,9 @@
 // MATLAB files: the Zheng, Waller and Caltech layouts, or any [row, col, frame] variable.
 
+#include <fcntl.h>
 #include <matio.h>
 
+#include <map>
 #include <opencv2/core.hpp>
 
 #include "io/dataset_contents.hpp"
@@ -32,6 +34,32 @@ cv::Mat transposed_values(const matvar_t& variable) {
           variable.data};
 }
 
+/// matio fills the missing end of a truncated v5 file with whatever was in memory, and says nothing.
+void require_whole_elements(const fs::path& path) {
+  const File file(path, O_RDONLY);
+  std::array<unsigned char, 8> tag{};
+  file.read(120, tag.data(), tag.size());
+  const bool little_endian = tag[6] == 'I';
+  for (std::uint64_t at = 128; at < file.size();) {
+    file.read(at, tag.data(), tag.size());
+    std::uint64_t bytes = 0;
+    for (int i = 0; i < 4; ++i) bytes = bytes << 8 | tag.at(little_endian ? 7 - i : 4 + i);
+    at += tag.size() + bytes;
+    if (at > file.size())
+      refuse(path, "is truncated: it needs {} bytes and has {}; copy it again", at, file.size());
+  }
+}
+
+cv::Mat1d hdf5_numbers(h5::Node node, const std::vector<std::string>& names) {
+  for (const std::string& name : names) {
+    if (!node.has(name)) return {};
+    node = node.child(name);
+  }
+  const std::vector<double> values = node.values();
+  if (values.empty() || node.shape().size() != 2) return {};
+  return cv::Mat1d(values, true).reshape(1, static_cast<int>(node.shape()[0]));
+}
+
 class MatFile {
  public:
   explicit MatFile(fs::path path) : path_(std::move(path)) {
@@ -39,18 +67,25 @@ class MatFile {
     Mat_LogInitFunc("arcfpm", [](int, char*) {});
     file_.reset(Mat_Open(path_.c_str(), MAT_ACC_RDONLY));
     if (!file_) refuse(path_, "is not a MATLAB v5 or v7.3 file, or is truncated; save it again");
+    if (Mat_GetVersion(file_.get()) == MAT_FT_MAT5) require_whole_elements(path_);
     while (const Variable header{Mat_VarReadNextInfo(file_.get()), Mat_VarFree}) {
       if (header->name == nullptr) break;
-      headers_[header->name] = header;
+      ranks_[header->name] = header->rank;
+      if (Mat_GetVersion(file_.get()) != MAT_FT_MAT73) headers_[header->name] = header;
     }
+    if (Mat_GetVersion(file_.get()) != MAT_FT_MAT73) return;
+    // v7.3 is HDF5, which we can stream. It cannot be open for matio and for us at once.
+    file_.reset();
+    hdf5_ = h5::Node::open(path_);
   }
 
-  [[nodiscard]] bool has(const std::string& name) const { return headers_.contains(name); }
+  [[nodiscard]] bool has(const std::string& name) const { return ranks_.contains(name); }
 
   /// A variable or a field like "metadata.objective.na", transposed; empty if absent.
   [[nodiscard]] cv::Mat1d numbers(const std::string& dotted) const {
     const std::vector<std::string> names = split(dotted, '.');
     if (!has(names[0])) return {};
+    if (hdf5_) return hdf5_numbers(*hdf5_, names);
     const Variable root = load(names[0]);
     matvar_t* at = root.get();
     for (std::size_t i = 1; i < names.size() && at != nullptr; ++i)
@@ -59,7 +94,8 @@ class MatFile {
     if (at == nullptr) return values;
     const bool whole_number = at->class_type == MAT_C_INT64 && at->data != nullptr &&
                               at->nbytes == sizeof(std::int64_t);  // as SciPy saves them
-    if (whole_number) return {1, 1, static_cast<double>(*static_cast<const std::int64_t*>(at->data))};
+    if (whole_number)
+      return cv::Mat1d(1, 1, static_cast<double>(*static_cast<const std::int64_t*>(at->data)));
     transposed_values(*at).convertTo(values, CV_64F);
     return values;
   }
@@ -72,8 +108,8 @@ class MatFile {
   /// The only array with three axes.
   [[nodiscard]] std::string only_stack() const {
     std::vector<std::string> names;
-    for (const auto& [name, header] : headers_) {
-      if (header->rank == 3) names.push_back(name);
+    for (const auto& [name, rank] : ranks_) {
+      if (rank == 3) names.push_back(name);
     }
     if (names.size() != 1) {
       refuse(path_,
@@ -86,10 +122,10 @@ class MatFile {
 
   [[nodiscard]] FrameSource frames(const std::string& name) const {
     if (!has(name)) refuse(path_, "has no variable '{}'; correct 'variable' in [frames]", name);
+    if (ranks_.at(name) != 3)
+      refuse(path_, "'{}' has {} axes; it must be [row, col, frame]", name, ranks_.at(name));
+    if (hdf5_) return oriented(hdf5_frames(hdf5_->child(name)), kTransposed);
     const matvar_t& header = *headers_.at(name);
-    if (header.rank != 3) refuse(path_, "'{}' has {} axes; it must be [row, col, frame]", name, header.rank);
-    if (Mat_GetVersion(file_.get()) == MAT_FT_MAT73)
-      return oriented(hdf5_frames(h5::Node::open(path_).child(name)), kTransposed);
     require_frame_size(path_, static_cast<double>(header.dims[0]), static_cast<double>(header.dims[1]));
     require_count(path_, "frames", static_cast<double>(header.dims[2]), kMaxLeds);
     const Variable variable = load(name);
@@ -126,12 +162,14 @@ class MatFile {
   std::unique_lock<std::recursive_mutex> hdf5_lock_ = h5::lock();
   fs::path path_;
   std::unique_ptr<mat_t, int (*)(mat_t*)> file_{nullptr, Mat_Close};
+  std::map<std::string, int> ranks_;
   std::map<std::string, Variable> headers_;
+  std::optional<h5::Node> hdf5_;
 };
 
 /// Directions in NA, where the spectrum's window lies at +NA / wavelength, as LEDs on a flat board.
 void set_directions(cv::Mat1d directions, DatasetContents& contents) {
-  if (directions.rows != 2) directions = directions.t();
+  if (directions.cols == 2 && directions.rows != 2) directions = directions.t();
   for (int i = 0; directions.rows == 2 && i < directions.cols; ++i) {
     const double scale =
         contents.info.led_height_m / std::sqrt(1 - square(directions(0, i)) - square(directions(1, i)));
@@ -157,10 +195,7 @@ DatasetContents read_mat_dataset(const fs::path& path, const std::string& variab
     if (name.empty() && file.has(known)) name = known;
   }
   if (name.empty()) name = file.only_stack();
-  // Not inside the braces below: GCC 12 destroys members twice if a nested initialiser throws.
-  const Stack stack{file.frames(name)};
-  DatasetContents contents{
-      .path = path, .stacks = {stack}, .files = {path}, .amplitude = name == "imlow_HDR"};
+  DatasetContents contents{.path = path, .files = {path}, .amplitude = name == "imlow_HDR"};
   DatasetInfo& info = contents.info;
   info.channels.resize(1);
   info.channels[0].wavelength_m = file.number("wlength");
@@ -180,6 +215,8 @@ DatasetContents read_mat_dataset(const fs::path& path, const std::string& variab
     info.led_height_m = 1;  // Only directions are given, so the board is put far away.
     set_directions(file.numbers("na_calib"), contents);
   }
+  // Not in braces: GCC 12 destroys members twice if a nested initialiser throws.
+  contents.stacks.emplace_back().frames = file.frames(name);
   return contents;
 }
 

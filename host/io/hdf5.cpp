@@ -164,7 +164,7 @@ std::string Node::text(const std::string& name) const {
   const Id type(H5Aget_type(id));
   if (H5Tget_class(type) == H5T_STRING && H5Tis_variable_str(type) > 0) {
     char* characters = nullptr;
-    if (H5Aread(id, type, &characters) >= 0) {
+    if (H5Aread(id, type, static_cast<void*>(&characters)) >= 0) {
       std::string value = characters != nullptr ? characters : "";
       H5free_memory(characters);
       return value;
@@ -198,7 +198,7 @@ void Node::set(const std::string& name, const std::string& value) const {
   H5Tset_size(type, H5T_VARIABLE);
   H5Tset_cset(type, H5T_CSET_UTF8);
   const char* characters = value.c_str();
-  set(name, type, &characters);
+  set(name, type, static_cast<const void*>(&characters));
 }
 
 Shape Node::shape() const {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <opencv2/core/mat.hpp>
+#include <opencv2/core.hpp>
 
 #include "arcfpm/result.hpp"
 #include "io/hdf5.hpp"
@@ -19,7 +19,7 @@ class ResultFile {
  public:
   explicit ResultFile(const std::filesystem::path& path);
 
-  [[nodiscard]] cv::Mat1f read(Quantity quantity, int channel, const cv::Rect& area) const;
+  [[nodiscard]] cv::Mat1f read(Quantity quantity, int channel, const cv::Rect& part) const;
   /// Means over `factor` x `factor` pixels. Phases are averaged on the circle.
   [[nodiscard]] cv::Mat1f overview(Quantity quantity, int channel, int factor) const;
   [[nodiscard]] cv::Rect area() const { return {0, 0, info.cols, info.rows}; }

@@ -2,7 +2,7 @@
 
 // Separately solved pieces each have an arbitrary phase. This finds the planes that make them agree.
 
-#include <opencv2/core/mat.hpp>
+#include <opencv2/core.hpp>
 
 #include "optics/geometry.hpp"
 #include "solver/contract.hpp"

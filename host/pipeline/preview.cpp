@@ -1,5 +1,7 @@
 #include "pipeline/preview.hpp"
 
+#include <opencv2/core.hpp>
+
 #include "pipeline/tiling.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"

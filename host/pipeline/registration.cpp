@@ -54,7 +54,7 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   cv::Mat1f norms;
   cv::sqrt(cv::max(correlate(1, 2).mul(correlate(2, 1)), 0), norms);
   const cv::Mat1f scores =
-      correlate(0, 0) / (norms + kFaintestDetail * kFaintestDetail * cv::max(shared, patch.area() / 8));
+      correlate(0, 0) / (norms + kFaintestDetail * kFaintestDetail * cv::max(shared, patch.area() / 8.0));
 
   const auto score_at = [&](const cv::Point& offset) {
     return scores(wrapped(offset.y, size.height), wrapped(offset.x, size.width));

@@ -19,8 +19,8 @@ struct SharedModel {
 class TileFactory {
  public:
   /// The references must outlive the factory and its problems. `solved` is the area that tiles will cover.
-  TileFactory(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
-              const Recipe& recipe, const cv::Rect& solved, std::vector<int> skipped_leds = {});
+  TileFactory(const Stack& frames, const Survey& surveyed, const Microscope& described, const Pose& board,
+              const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds = {});
 
   [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
   /// What the survey alone suggests.
@@ -29,7 +29,7 @@ class TileFactory {
   [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared,
                                     std::function<cv::Mat(int led)> read = {}) const;
   /// An LED's wave vector at the tile's centre, in pixels of the tile's spectrum.
-  [[nodiscard]] Vec2 shift(const Pose& pose, int led, const cv::Rect& tile) const;
+  [[nodiscard]] Vec2 shift(const Pose& board, int led, const cv::Rect& tile) const;
   [[nodiscard]] double pixels_per_na(const cv::Rect& tile) const;
   /// Where the tile lies for PupilField.
   [[nodiscard]] Vec2 position(const cv::Rect& tile) const;

@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include "arcfpm/report.hpp"
 #include "calibration/arcs.hpp"
 #include "calibration/checks.hpp"

@@ -51,8 +51,11 @@ cv::Mat exposed(const cv::Mat1f& light, const SimulationOptions& options, std::u
       variance -= mean;
       photons = 0;
       double term = std::exp(-mean);
-      for (double left = random.uniform(0.0, 1.0) - term; left > 0 && photons < 100; left -= term)
+      double left = random.uniform(0.0, 1.0) - term;
+      while (left > 0 && photons < 100) {
         term *= mean / ++photons;
+        left -= term;
+      }
     }
     counts(i) =
         cv::saturate_cast<std::uint16_t>(options.dark_level + photons + std::sqrt(variance) * normal(i));

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <complex>
-#include <opencv2/core/mat.hpp>
+#include <opencv2/core.hpp>
 
 #include "arcfpm/simulate.hpp"
 

@@ -4,7 +4,7 @@
 // arise by themselves. It shares the board's geometry with the solver and none of its forward model.
 
 #include <complex>
-#include <opencv2/core/mat.hpp>
+#include <opencv2/core.hpp>
 
 #include "arcfpm/simulate.hpp"
 #include "optics/geometry.hpp"
@@ -30,7 +30,7 @@ class WaveImager {
              cv::Mat_<std::complex<float>> specimen);
 
   /// The camera's intensity, 1 being clear glass under the LED on the axis. Thread-safe.
-  [[nodiscard]] cv::Mat1f image(int led) const;
+  [[nodiscard]] cv::Mat1f image(int index) const;
 
  private:
   using Field = cv::Mat_<std::complex<float>>;

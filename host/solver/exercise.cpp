@@ -128,8 +128,10 @@ double update_rate(const Backend& backend, int lane, const Exercise& exercise, d
   make_pass(*batch, passes, exercise.update);
   const Stopwatch clock;
   double updates = 0;
-  for (; updates == 0 || clock.seconds() < seconds; updates += count * exercise.frames)
+  while (updates == 0 || clock.seconds() < seconds) {
     make_pass(*batch, passes, exercise.update);
+    updates += count * exercise.frames;
+  }
   return updates / clock.seconds();
 }
 

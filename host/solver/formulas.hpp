@@ -82,7 +82,7 @@ ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& 
   const float sx = frame.shift_x + sweep_at(size, col);
   const float sy = frame.shift_y + sweep_at(size, row);
   const bool usable =
-      raw - raw == 0 && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
+      fabsf(raw) < HUGE_VALF && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
   return usable ? sqrtf(fmaxf(0, frame.scale * raw + frame.offset)) : kIgnored;
 }
 

@@ -25,9 +25,7 @@ TEST(LedList, LoadsAsPeopleSaveIt) {
            plain, "\xEF\xBB\xBF" + plain, utf16(plain, true), utf16(plain, false), "-1.5 2.25\r\n4   0\r\n",
            "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n",
            "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n",
-           "sep=;\ny;x\n2,25;\xE2\x88\x92"
-           "1,5\n0;4\n",
-           "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
+           "sep=;\ny;x\n2,25;\u22121,5\n0;4\n", "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
            "\"x\",\"y\",note\n\"-1,5\",\"2,25\",\"a, b\"\n4,0\n",
            "# made by a script\nx,y\n-1.5 mm,2250 um\n+4,0e0\n",
            R"({"led_position_list_cartesian": {"10": [4, 0, 50], "9": [-1.5, 2.25, 50]}})"}) {

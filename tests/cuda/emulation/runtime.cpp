@@ -47,11 +47,11 @@ struct Machine {
   std::map<const char*, Allocation> allocations;
   std::set<cudaStream_t> streams;
   std::set<int> broken;
-  std::mt19937 random{1};
+  std::mt19937 random{1};  // NOLINT(bugprone-random-generator-seed): failures must repeat
 };
 
 std::recursive_mutex mutex;
-Machine machine;
+Machine machine;  // NOLINT(bugprone-throwing-static-initialization)
 thread_local int current_device = 0;
 thread_local int open_captures = 0;
 
