@@ -28,7 +28,9 @@ def kernels() -> dict[str, dict[str, Any]]:
 
 
 def bench(dataset: Path, *options: object) -> dict[str, Any]:
-    return dict(json.loads(arcfpm("bench", dataset, "--backend", "cpu", "--json", *options)))
+    """The faster of two runs, as shared machines are noisy."""
+    runs = [json.loads(arcfpm("bench", dataset, "--backend", "cpu", "--json", *options)) for _ in range(2)]
+    return dict(min(runs, key=lambda run: float(run["total_seconds"])))
 
 
 def against_fftw(dataset: Path, fftw_us: float) -> list[object]:

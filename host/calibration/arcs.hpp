@@ -42,7 +42,8 @@ inline double inside_edge(const Led& led, double curvature, double na, const Vec
                           LocalVector& gradient) {
   const Vec2 s = incidence(led, curvature, point);
   const double radius = s.norm() + 1e-12;
-  gradient << incidence_gradient(led, point, -s / radius), 0, 0;
+  gradient.head<4>() = incidence_gradient(led, point, s * (-1 / radius));
+  gradient.tail<2>().setZero();
   return na - radius;
 }
 

@@ -73,15 +73,13 @@ class EdgeModel {
     const EdgeProfile profile = profile_of(state);
     std::vector<FrameEvidence> evidence(placed.size());
     parallel_for(length(placed), [&](int j) {
-      // Far from the edge a frame tells only its gain, which a few pixels settle.
-      const int stride = near_edge_[j] != 0 ? 1 : 16;
       FrameEvidence frame;
-      for (int i = 0; i < length(pixels_); i += stride) {
-        const Pixel& pixel = pixels_[i];
+      for (const auto& [index, share] : samples_[j]) {
+        const Pixel& pixel = pixels_[index];
         const Term term = term_of(pixel, j, profile, state, placed[j]);
         const double softened = std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
-        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_;
-        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_);
+        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_ * share;
+        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_ * share);
       }
       evidence[j] = frame;
     });
@@ -89,6 +87,25 @@ class EdgeModel {
   }
 
  private:
+  /// A pixel, and how many it stands for.
+  struct Sample {
+    int index;
+    float share;
+  };
+
+  /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle.
+  [[nodiscard]] std::vector<Sample> choose_samples(const BoardState& state, const Led& led) const {
+    constexpr int kStride = 13;
+    const double reach = 4 * std::hypot(fresnel_width_, std::exp(state.log_blur));
+    std::vector<Sample> samples;
+    for (int i = 0; i < length(pixels_); ++i) {
+      const bool near =
+          std::abs(na_ - incidence(led, state.pose.pupil_curvature_per_mm, pixels_[i].point).norm()) < reach;
+      if (near || i % kStride == 0) samples.push_back({i, near ? 1.0F : kStride});
+    }
+    return samples;
+  }
+
   struct Term {
     double residual;
     LocalVector gradient;
@@ -107,8 +124,8 @@ class EdgeModel {
     return (1 + x / std::sqrt(1 + x * x)) / 2;
   }
 
-  [[nodiscard]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile, const BoardState& state,
-                             const Led& led) const {
+  [[nodiscard, gnu::flatten]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile,
+                                           const BoardState& state, const Led& led) const {
     Term term{};
     const double inside =
         inside_edge(led, state.pose.pupil_curvature_per_mm, na_, pixel.point, term.gradient);
@@ -147,11 +164,13 @@ class EdgeModel {
   /// scatter by, against what independent pixels would, says how much a pixel is worth.
   void rescale(const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) {
     std::vector<Vec2> sums(placed.size(), Vec2::Zero());
-    near_edge_.assign(placed.size(), 0);
+    samples_.resize(placed.size());
     parallel_for(length(placed), [&](int j) {
       std::vector<double> pulls(blocks_, 0);
       double stiffness = 0;
-      for (const Pixel& pixel : pixels_) {
+      samples_[j] = choose_samples(state, placed[j]);
+      for (const auto& [index, share] : samples_[j]) {
+        const Pixel& pixel = pixels_[index];
         const Term term = term_of(pixel, j, profile, state, placed[j]);
         const double weight = pixel.weight / std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
         pulls[pixel.block] += weight * term.slope * term.residual;
@@ -161,7 +180,6 @@ class EdgeModel {
     });
     const Vec2 total = std::accumulate(sums.begin(), sums.end(), Vec2(1e-30, 1e-30));
     independence_ = std::min(1.0, total[1] / total[0]);
-    for (int j = 0; j < length(placed); ++j) near_edge_[j] = sums[j][1] > 1e-4 * total[1] ? 1 : 0;
   }
 
   const Arcs& arcs_;
@@ -170,7 +188,8 @@ class EdgeModel {
   double independence_ = 1;
   int blocks_ = 0;
   std::vector<Pixel> pixels_;
-  std::vector<char> near_edge_;
+  /// By frame.
+  std::vector<std::vector<Sample>> samples_;
 };
 
 }  // namespace

@@ -172,7 +172,16 @@ PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const M
   if (maps.size() < 3)
     fail<CalibrationError>(
         "{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
-  Pose pose = search_exhaustively(maps, microscope);
+  // Two dozen spectra are enough to find the board, and the search's time grows with their number.
+  std::vector<CircleMap> few = maps;
+  if (few.size() > 24) {
+    const auto offset = [&](const CircleMap& map) { return microscope.board[map.led]; };
+    Vec3 middle = Vec3::Zero();
+    for (const CircleMap& map : maps) middle += offset(map) / length(maps);
+    std::ranges::stable_sort(few, {}, [&](const CircleMap& map) { return (offset(map) - middle).norm(); });
+    few.erase(few.begin() + 24, few.end());
+  }
+  Pose pose = search_exhaustively(few, microscope);
   const double pixel_na = 1 / maps[0].pixels_per_na;
   const double pixel_mm = pixel_na * microscope.height_mm;
   const auto cost = [&](const Pose& trial) { return -mean_score(maps, microscope, trial); };

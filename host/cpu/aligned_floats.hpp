@@ -24,15 +24,26 @@ class AlignedFloats {
   std::size_t count_;
 };
 
-/// Brings an array into the second-level cache a few lines at a time, while arithmetic hides the wait.
+/// Brings the next frame's amplitudes, and its window of the spectrum, into the second-level cache a few
+/// lines at a time, while arithmetic hides the wait.
 struct Prefetcher {
-  const float* next;
+  static constexpr std::ptrdiff_t kFloatsPerLine = 16;
 
-  template <int Lines>
+  const float* amplitudes;
+  const float* window_row;
+  std::ptrdiff_t row_stride;
+  int row_length;
+  int rows_left;
+
+  template <int AmplitudeLines>
   void fetch() {
-    constexpr std::ptrdiff_t kFloatsPerLine = 16;
 #pragma GCC unroll 16
-    for (int i = 0; i < Lines; ++i, next += kFloatsPerLine) __builtin_prefetch(next, 0, 2);
+    for (int i = 0; i < AmplitudeLines; ++i, amplitudes += kFloatsPerLine)
+      __builtin_prefetch(amplitudes, 0, 2);
+    if (--rows_left <= 0) return;
+    for (std::ptrdiff_t i = 0; i < row_length + kFloatsPerLine - 1; i += kFloatsPerLine)
+      __builtin_prefetch(window_row + i, 0, 2);
+    window_row += row_stride;
   }
 };
 

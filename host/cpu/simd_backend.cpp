@@ -138,8 +138,10 @@ class SimdBatch final : public SingleTileBatch {
       const FrameControl& frame = tile.frames[j];
       if (frame.step < 0) continue;
       const Peaks peaks = gather<Update>(frame);
-      tile.sums[j] =
-          projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), {amplitudes(j + 1)});
+      const FrameControl& next = tile.frames[std::min(j + 1, size.frames - 1)];
+      const Prefetcher ahead{amplitudes(j + 1), window(split_shift(next)), stride_, size.window,
+                             2 * size.window};
+      tile.sums[j] = projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), ahead);
       if (frame.step == 0) continue;
       if (frame.notch > 0) apply_notch(frame);
       scatter<Update>(frame, peaks);

@@ -76,17 +76,20 @@ double fresnel_width(const Microscope& microscope, const Pose& pose) {
   return std::sqrt(microscope.wavelength_mm * std::abs(wavefront_curvature(pose)) / 2);
 }
 
-double synthetic_na(const Microscope& microscope, const Pose& pose) {
-  double steepest = 0;
+Eigen::Matrix2Xd corner_incidences(const Microscope& microscope, const Pose& pose) {
+  Eigen::Matrix2Xd directions(2, 4 * microscope.led_count());
+  int count = 0;
   for (const Led& led : microscope.leds(pose)) {
     for (const int col : {0, microscope.cols}) {
-      for (const int row : {0, microscope.rows}) {
-        steepest = std::max(steepest,
-                            incidence(led, pose.pupil_curvature_per_mm, microscope.point(col, row)).norm());
-      }
+      for (const int row : {0, microscope.rows})
+        directions.col(count++) = incidence(led, pose.pupil_curvature_per_mm, microscope.point(col, row));
     }
   }
-  return steepest + microscope.na;
+  return directions;
+}
+
+double synthetic_na(const Microscope& microscope, const Pose& pose) {
+  return corner_incidences(microscope, pose).colwise().norm().maxCoeff() + microscope.na;
 }
 
 double defocus_phase(double s_squared, double distance, double wavelength) {

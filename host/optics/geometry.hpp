@@ -90,6 +90,9 @@ inline double wavefront_curvature(const Pose& pose) {
 /// The width in NA of the first Fresnel zone at the brightfield/darkfield boundary.
 double fresnel_width(const Microscope& microscope, const Pose& pose);
 
+/// s of every LED at the field's four corners, which bound it everywhere else.
+Eigen::Matrix2Xd corner_incidences(const Microscope& microscope, const Pose& pose);
+
 /// The highest spatial frequency, as an NA, that any frame holds anywhere in the field.
 double synthetic_na(const Microscope& microscope, const Pose& pose);
 

@@ -123,13 +123,17 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
   const double radius = microscope.na * scale;
   // In spectral pixels, and never less than what the tile can resolve.
   const double width = std::max(edge_width_ * scale, 0.8);
-  const double half_sweep = std::abs(tile_optics(microscope, pose).curvature) * square(tile.width) / 2;
+  const TileOptics optics = tile_optics(microscope, pose);
+  const double half_sweep = std::abs(optics.curvature) * square(tile.width) / 2;
   const double fringes = kFringes * width;
   const double band = recipe.boundary_frames ? kBand * width : 0.8 * fringes;
   const double pedestal = kPedestal * survey.noise + 1e-7 * survey.white;
 
+  // What the spectrum has room for. Only a tile far larger than the frames can ask for more.
+  const double reach = optics.max_shift * tile.width;
   std::vector<Vec2> shifts(microscope.led_count());
-  for (int led = 0; led < length(shifts); ++led) shifts[led] = shift(pose, led, tile);
+  for (int led = 0; led < length(shifts); ++led)
+    shifts[led] = shift(pose, led, tile).cwiseMin(reach).cwiseMax(-reach);
   const std::vector<int> order = sorted_indices(length(shifts), [&](int led) { return shifts[led].norm(); });
   TileProblem problem{.input = {}, .frames = {}, .aberration = shared.pupil.at(position(tile))};
   for (const int led : order) {

@@ -29,7 +29,7 @@ TileGrid cover(const cv::Rect& area, int size, double step) {
 TileOptics tile_optics(const Microscope& microscope, const Pose& pose) {
   const double cycles_per_na = microscope.pixel_mm / microscope.wavelength_mm;
   // A tile that is larger than the frames has its centre outside them, hence the margin.
-  const double max_shift = synthetic_na(microscope, pose) - 0.9 * microscope.na;
+  const double max_shift = corner_incidences(microscope, pose).cwiseAbs().maxCoeff() + 0.1 * microscope.na;
   return {microscope.cutoff(), max_shift * cycles_per_na,
           wavefront_curvature(pose) * microscope.pixel_mm * cycles_per_na};
 }

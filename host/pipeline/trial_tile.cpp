@@ -78,6 +78,8 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, co
                                     const std::array<Pose, 2>& poses, Run& run) {
   std::array<TrialTile, 2> tiles{
       {{stack, survey, microscope, poses[0], {}, run}, {stack, survey, microscope, poses[1], {}, run}}};
+  // Frames further out add more time than evidence.
+  tiles[0].keep_inner_frames(120);
   tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};
   parallel_for(2, [&](int i) {
