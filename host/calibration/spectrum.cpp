@@ -143,15 +143,6 @@ Pose search_exhaustively(const std::vector<CircleMap>& maps, const Microscope& m
   return std::ranges::max(best, {}, &std::pair<double, Pose>::first).second;
 }
 
-/// Changes the entrance pupil and keeps the wave vectors at `point`.
-Pose with_curvature(Pose pose, double curvature, const Vec2& point) {
-  const Vec2 shift = (pose.pupil_curvature_per_mm - curvature) * point * pose.height_mm;
-  pose.dx_mm += shift.x();
-  pose.dy_mm += shift.y();
-  pose.pupil_curvature_per_mm = curvature;
-  return pose;
-}
-
 Direction nearest_peak(const CircleMap& map, const Vec2& predicted) {
   Direction peak{map.led, map.point, predicted};
   for (int y = -12; y <= 12; ++y) {
@@ -164,6 +155,14 @@ Direction nearest_peak(const CircleMap& map, const Vec2& predicted) {
 }
 
 }  // namespace
+
+Pose with_curvature(Pose pose, double curvature, const Vec2& point) {
+  const Vec2 shift = (pose.pupil_curvature_per_mm - curvature) * point * pose.height_mm;
+  pose.dx_mm += shift.x();
+  pose.dy_mm += shift.y();
+  pose.pupil_curvature_per_mm = curvature;
+  return pose;
+}
 
 PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                const CalibrationOptions& options) {

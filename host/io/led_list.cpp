@@ -91,7 +91,7 @@ std::vector<Row> split_table(const std::string& text) {
       const bool comma_then_space = separator == ' ' && row.cells[0].ends_with(',');
       return number_count(row) >= 2 && !comma_then_space;
     });
-    if (count > most) best = std::move(rows);
+    if (count > most || most == 0) best = std::move(rows);
     most = std::max(most, count);
   }
   return best;

@@ -34,11 +34,12 @@ Pose polished(const Evidence& evidence, const Pose& start) {
   return pattern_search(start, steps, 2, [&](const Pose& pose) { return trial.misfit(pose, 8); });
 }
 
-/// The one that a trial tile fits better; `holder` in a tie.
-PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger) {
+/// The one that a trial tile fits better; `holder` unless the other's misfit is under `margin` times its own.
+PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger,
+                       double margin) {
   const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope,
                                                     {holder.pose, challenger.pose}, evidence.run);
-  PoseEstimate winner = challengers < holders ? challenger : holder;
+  PoseEstimate winner = challengers < margin * holders ? challenger : holder;
   winner.quality["trial_misfit_" + holder.method] = holders;
   winner.quality["trial_misfit_" + challenger.method] = challengers;
   return winner;
@@ -76,6 +77,17 @@ PoseEstimate settle_tilt(const Evidence& evidence, const ArcPoses& poses) {
   return estimate;
 }
 
+/// The spectra of one patch cannot see the entrance pupil, and even a few arcs can.
+void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, PoseEstimate& from_spectra) {
+  if (from_spectra.sigma.pupil_curvature_per_mm <= from_arcs.sigma.pupil_curvature_per_mm) return;
+  const Vec2 point = centre_of(evidence.microscope, trial_area(evidence.survey, evidence.microscope));
+  const Pose borrowed = with_curvature(from_spectra.pose, from_arcs.pose.pupil_curvature_per_mm, point);
+  const Arcs arcs(evidence.survey, evidence.microscope);
+  if (arcs.agreement(borrowed) < std::max(0.8, arcs.agreement(from_spectra.pose))) return;
+  from_spectra.pose = borrowed;
+  from_spectra.sigma.pupil_curvature_per_mm = from_arcs.sigma.pupil_curvature_per_mm;
+}
+
 PoseEstimate best_pose(const Evidence& evidence) {
   const Microscope& microscope = evidence.microscope;
   std::optional<PoseEstimate> from_arcs;
@@ -87,7 +99,7 @@ PoseEstimate best_pose(const Evidence& evidence) {
     const Pose& sigma = from_arcs->sigma;
     const double looseness =
         std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
-    if (looseness < 0.02 * microscope.na && from_arcs->quality.at("agreement") > 0.9 &&
+    if (looseness < 0.03 * microscope.na && from_arcs->quality.at("agreement") > 0.9 &&
         from_arcs->quality.at("ambiguous") == 0)
       return *from_arcs;
   } catch (const CalibrationError& error) {
@@ -96,12 +108,14 @@ PoseEstimate best_pose(const Evidence& evidence) {
   }
   std::optional<PoseEstimate> found = from_arcs;
   try {
-    const PoseEstimate from_spectra = polished_from_spectra(evidence);
-    found = from_arcs ? better_of(evidence, *from_arcs, from_spectra) : from_spectra;
+    PoseEstimate from_spectra = polished_from_spectra(evidence);
+    if (from_arcs) borrow_curvature(evidence, *from_arcs, from_spectra);
+    // One tile knows less of the whole field than the arcs do, so it must be sure.
+    found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, 0.9) : from_spectra;
   } catch (const CalibrationError& error) {
     if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
   }
-  PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found);
+  PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found, 1);
   if (best.method == "nominal")
     best.warnings.push_back(fmt::format(
         "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",

@@ -4,23 +4,18 @@
 #include "support/numbers.hpp"
 
 namespace arcfpm {
-namespace {
 
-/// Texture counts, and so does nearness to the axis, where an unknown entrance pupil does no harm.
-cv::Rect choose_area(const TileFactory& factory) {
-  const Microscope& microscope = factory.microscope;
+cv::Rect trial_area(const Survey& survey, const Microscope& microscope) {
+  const cv::Rect field(0, 0, microscope.cols, microscope.rows);
   // Planned for the nominal pose, so that trials of different poses get the same tile.
-  const int size =
-      plan_tiles(microscope, {.height_mm = microscope.height_mm}, factory.stack.frames.area(), 0).size;
-  return factory.survey.most_textured(factory.stack.frames.area(), size, 0.01);
+  return survey.most_textured(
+      field, plan_tiles(microscope, {.height_mm = microscope.height_mm}, field, 0).size, 0.01);
 }
-
-}  // namespace
 
 TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
                      const Recipe& recipe, Run& run)
     : factory(stack, survey, microscope, pose, recipe, stack.frames.area()),
-      area(choose_area(factory)),
+      area(trial_area(survey, microscope)),
       shape(factory.shape(area.width, 1)),
       backend(make_simd_backend(1)),
       solver(*backend, 0, shape, 1, [&run] { run.checkpoint(); }) {

@@ -6,6 +6,9 @@
 
 namespace arcfpm {
 
+/// Texture counts, and so does nearness to the axis, where an unknown entrance pupil does no harm.
+cv::Rect trial_area(const Survey& survey, const Microscope& microscope);
+
 /// One well-textured tile, solved on the CPU to see how well a pose explains the frames.
 class TrialTile {
  public:

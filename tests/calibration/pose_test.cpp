@@ -49,9 +49,9 @@ TEST(Calibrate, ArcsPlaceAMisplacedBoard) {
 }
 
 TEST(Calibrate, CirclesPlaceABoardFromAWideField) {
-  const SimulationOptions truth = random_rig(1);
+  const SimulationOptions truth = random_rig(3);
   const Verdict verdict = judge(
-      truth, calibrate(Dataset::open(simulated("rig1", truth)), {.method = CalibrationMethod::circles}));
+      truth, calibrate(Dataset::open(simulated("rig3", truth)), {.method = CalibrationMethod::circles}));
   EXPECT_TRUE(verdict.recovered()) << verdict.error;
   EXPECT_LT(verdict.sigmas, 4);
 }

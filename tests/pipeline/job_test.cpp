@@ -171,6 +171,7 @@ TEST_F(Files, EmptyGlassIsSkippedAndTissueIsNot) {
   for (const double coverage : {0, 1}) {
     SimulationOptions simulation = tiny_simulation();
     simulation.coverage = coverage;
+    simulation.pose = nominal_pose(simulation.microscope);  // tiles that an arc crosses are never skipped
     const Dataset dataset = Dataset::open(simulated(fmt::format("coverage{}", coverage), simulation));
     const auto summary = reconstruct(
         dataset, folder / "r.h5",
