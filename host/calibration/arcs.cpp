@@ -48,6 +48,22 @@ void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit)
   }
 }
 
+double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) {
+  double right = 0;
+  double all = 0;
+  for_arc_pixels(arcs, pose, 1, [&](double lighting, double inside) {
+    right += (lighting > 0.5) == (inside > boundary) ? 1 : 0;
+    ++all;
+  });
+  return right / std::max(1.0, all);
+}
+
+/// A sharp Fresnel edge is half bright only some way inside the boundary. Under a telecentric objective that
+/// can be a large part of the field, and the true pose would look wrong.
+double half_bright_agreement(const Arcs& arcs, const Pose& pose) {
+  return share_on_right_side(arcs, pose, 0.35 * fresnel_width(arcs.microscope, pose));
+}
+
 }  // namespace
 
 Arcs::Arcs(const Survey& surveyed, const Microscope& described) : survey(surveyed), microscope(described) {
@@ -71,15 +87,7 @@ std::vector<int> Arcs::leds() const {
 
 int Arcs::arc_count() const { return static_cast<int>(std::ranges::count_if(maps, &LightingMap::has_arc)); }
 
-double Arcs::agreement(const Pose& pose) const {
-  double right = 0;
-  double all = 0;
-  for_arc_pixels(*this, pose, 1, [&](double lighting, double inside) {
-    right += (lighting > 0.5) == (inside > 0) ? 1 : 0;
-    ++all;
-  });
-  return right / std::max(1.0, all);
-}
+double Arcs::agreement(const Pose& pose) const { return share_on_right_side(*this, pose, 0); }
 
 double Arcs::edge_blur(const Pose& pose) const {
   if (arc_count() == 0) return 0;
@@ -123,7 +131,8 @@ ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
   run.checkpoint();
   ArcPoses poses = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
   PoseEstimate& estimate = poses.cautious;
-  const double agreement = estimate.quality.at("agreement");
+  const double agreement =
+      std::max(estimate.quality.at("agreement"), half_bright_agreement(arcs, estimate.pose));
   if (agreement < 0.75) {
     fail<CalibrationError>(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",

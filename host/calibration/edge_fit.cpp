@@ -74,12 +74,12 @@ class EdgeModel {
     std::vector<FrameEvidence> evidence(placed.size());
     parallel_for(length(placed), [&](int j) {
       FrameEvidence frame;
-      for (const auto& [index, share] : samples_[j]) {
+      for (const int index : samples_[j]) {
         const Pixel& pixel = pixels_[index];
         const Term term = term_of(pixel, j, profile, state, placed[j]);
         const double softened = std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
-        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_ * share;
-        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_ * share);
+        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_;
+        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_);
       }
       evidence[j] = frame;
     });
@@ -87,21 +87,16 @@ class EdgeModel {
   }
 
  private:
-  /// A pixel, and how many it stands for.
-  struct Sample {
-    int index;
-    float share;
-  };
-
-  /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle.
-  [[nodiscard]] std::vector<Sample> choose_samples(const BoardState& state, const Led& led) const {
+  /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle. At their
+  /// full weight, what the wide edge gets wrong would pull LEDs out of place.
+  [[nodiscard]] std::vector<int> choose_samples(const BoardState& state, const Led& led) const {
     constexpr int kStride = 13;
     const double reach = 4 * std::hypot(fresnel_width_, std::exp(state.log_blur));
-    std::vector<Sample> samples;
+    std::vector<int> samples;
     for (int i = 0; i < length(pixels_); ++i) {
       const bool near =
           std::abs(na_ - incidence(led, state.pose.pupil_curvature_per_mm, pixels_[i].point).norm()) < reach;
-      if (near || i % kStride == 0) samples.push_back({i, near ? 1.0F : kStride});
+      if (near || i % kStride == 0) samples.push_back(i);
     }
     return samples;
   }
@@ -169,7 +164,7 @@ class EdgeModel {
       std::vector<double> pulls(blocks_, 0);
       double stiffness = 0;
       samples_[j] = choose_samples(state, placed[j]);
-      for (const auto& [index, share] : samples_[j]) {
+      for (const int index : samples_[j]) {
         const Pixel& pixel = pixels_[index];
         const Term term = term_of(pixel, j, profile, state, placed[j]);
         const double weight = pixel.weight / std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
@@ -189,7 +184,7 @@ class EdgeModel {
   int blocks_ = 0;
   std::vector<Pixel> pixels_;
   /// By frame.
-  std::vector<std::vector<Sample>> samples_;
+  std::vector<std::vector<int>> samples_;
 };
 
 }  // namespace
