@@ -17,10 +17,11 @@ mypy
 # emulation compiles them.
 mkdir -p build/lint
 python - <<'PYTHON'
-import json, re
+import json, re, os, subprocess
+ours = subprocess.check_output(["git", "ls-files"], text=True).splitlines()
 commands = {}
 for entry in json.load(open("build/compile_commands.json")):
-    if "nvcc" not in entry["command"].split()[0] and "/build/" not in entry["file"]:
+    if "nvcc" not in entry["command"].split()[0] and os.path.relpath(os.path.realpath(entry["file"])) in ours:
         entry["command"] = re.sub(r" -Winvalid-pch -include \S+| -fcx-limited-range| -Werror", "", entry["command"])
         commands[entry["file"]] = entry
 json.dump(list(commands.values()), open("build/lint/compile_commands.json", "w"))
