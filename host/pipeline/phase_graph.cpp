@@ -75,6 +75,7 @@ std::vector<PhasePlane> solve_phases(const std::vector<Vec2>& centres, double si
   // Unknowns: each piece's offset, and the phase that its slope adds across it. A link of clear glass weighs
   // 1. Ramps are held back, since chains of them would bend the whole field.
   std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(3 * centres.size() + 36 * links.size());
   Eigen::VectorXd pull = Eigen::VectorXd::Zero(3L * count);
   for (int i = 0; i < 3 * count; ++i) entries.emplace_back(i, i, i % 3 == 0 ? 1e-7 : ramps ? 1 : 1e9);
   for (const PhaseLink& link : links) {
