@@ -20,10 +20,12 @@ class FramePreparer {
         raw_(volume(shape.size.camera + 1, padded_)),
         rows_(volume(kLanes, padded_)),
         columns_(volume(kLanes, padded_)),
-        sweeps_(shape.size.grid) {
+        sweeps_(shape.size.grid),
+        rounded_sweeps_(shape.size.grid) {
     for (int i = 0; i < shape.size.grid; ++i) {
       samples_.push_back(projection.sample_at(i));
       sweeps_.data()[i] = sweep_at(shape.size, samples_[i]);
+      rounded_sweeps_.data()[i] = rounded_sweep_at(shape.size, samples_[i]);
     }
   }
 
@@ -32,8 +34,8 @@ class FramePreparer {
 
   void prepare(const FrameInput& frame, float* amplitudes) const {
     const TileSizes& size = shape_->size;
-    const V inner = splat(square(std::max(0.0F, size.pupil_radius - frame.boundary_band)));
-    const V outer = splat(square(size.pupil_radius + frame.boundary_band));
+    const V inner = splat(square(std::max(0.0F, size.pupil_radius - frame.bright_band)));
+    const V outer = splat(square(size.pupil_radius + frame.dark_band));
     const V zero = hn::Zero(Tag());
     for (std::ptrdiff_t top = 0; top < size.grid; top += kLanes) {
       for (std::ptrdiff_t lane = 0; lane < kLanes; ++lane) {
@@ -45,10 +47,14 @@ class FramePreparer {
       for (std::ptrdiff_t col = 0; col < padded_; col += kLanes)
         transpose(rows_.data() + col, padded_, columns_.data() + col * kLanes, kLanes);
       const V sy = load_real(sweeps_.data() + top) + splat(frame.shift_y);
+      const V rounded_sy = load_real(rounded_sweeps_.data() + top) + splat(frame.shift_y);
       for (int col = 0; col < size.grid; ++col, amplitudes += kLanes) {
         const V value = resampled(columns_.data(), kLanes, samples_[col]);
-        const V s_squared = hn::MulAdd(sy, sy, splat(square(frame.shift_x + sweeps_.data()[col])));
-        const auto usable = hn::AndNot(hn::And(s_squared > inner, s_squared < outer), hn::IsFinite(value));
+        const V real = hn::MulAdd(sy, sy, splat(square(frame.shift_x + sweeps_.data()[col])));
+        const V rounded =
+            hn::MulAdd(rounded_sy, rounded_sy, splat(square(frame.shift_x + rounded_sweeps_.data()[col])));
+        const auto clear = hn::Or(hn::Max(real, rounded) <= inner, hn::Min(real, rounded) >= outer);
+        const auto usable = hn::And(clear, hn::IsFinite(value));
         const V amplitude =
             hn::Sqrt(hn::Max(zero, hn::MulAdd(value, splat(frame.scale), splat(frame.offset))));
         store_real(hn::IfThenElse(usable, amplitude, splat(kIgnored)), amplitudes);
@@ -70,7 +76,7 @@ class FramePreparer {
 
   const TileShape* shape_;
   std::ptrdiff_t padded_;
-  AlignedFloats raw_, rows_, columns_, sweeps_;
+  AlignedFloats raw_, rows_, columns_, sweeps_, rounded_sweeps_;
   std::vector<int> samples_;
 };
 

@@ -14,6 +14,9 @@ constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
 // from outside the tile, which cannot model them; frames that show them leave object frequencies below kNotch
 // alone.
 constexpr double kBand = 0.8;
+/// On the dark side the edge's tail outshines the specimen, and the solver tends to explain it with a fine
+/// grating. Where no other frame would contradict that, the band reaches to kFringes.
+constexpr double kDarkBand = 2;
 constexpr double kFringes = 5;
 constexpr double kNotch = 7;
 /// In standard deviations of a dark pixel's noise.
@@ -33,6 +36,16 @@ void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
       to[col] = value < saturation ? value : kNan;
     }
   }
+}
+
+/// Whether frames from beyond `darkfield` also see the highest frequencies of the frame at `shift`.
+bool far_rim_is_covered(const Vec2& shift, const std::vector<Vec2>& shifts, double radius, double darkfield) {
+  return std::ranges::all_of(std::array{-1.0, -0.5, 0.0, 0.5, 1.0}, [&](double turn) {
+    const double angle = std::atan2(shift.y(), shift.x()) + turn;
+    const Vec2 rim = shift + radius * Vec2(std::cos(angle), std::sin(angle));
+    return std::ranges::any_of(
+        shifts, [&](const Vec2& other) { return other.norm() > darkfield && (other - rim).norm() < radius; });
+  });
 }
 
 }  // namespace
@@ -150,11 +163,14 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
     if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
       frame.notch = static_cast<float>(square(kNotch * width));
     if (frame.use == FrameUse::solve && inside > 0) frame.anchor = static_cast<float>(square(inside));
-    if (std::abs(inside) + 1.5 * half_sweep < band) frame.use = FrameUse::skip;
+    const bool checked = frame.lighting != Lighting::boundary ||
+                         far_rim_is_covered(shifts[led], shifts, radius, radius + fringes + half_sweep);
+    const double dark_band = checked ? std::max(band, kDarkBand * width) : fringes;
+    if (inside + 1.5 * half_sweep < band && 1.5 * half_sweep - inside < dark_band) frame.use = FrameUse::skip;
     problem.frames.push_back(frame);
     problem.input.frames.push_back(
         {static_cast<float>(per_count), static_cast<float>((pedestal - survey.offset) * per_count),
-         static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()), static_cast<float>(band)});
+         static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()), static_cast<float>(band), static_cast<float>(dark_band)});
   }
   // Some frame must set the tile's overall brightness.
   if (std::ranges::none_of(problem.frames, [](const FramePrior& frame) {

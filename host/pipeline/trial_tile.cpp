@@ -52,8 +52,9 @@ void TrialTile::share_frames_with(TrialTile& other) {
     for (int j = 0; j < length(left_out); ++j) {
       const FrameInput& input = tile->problem().input.frames[j];
       const TileSizes& size = tile->shape.size;
-      const double reach = input.boundary_band + std::abs(size.sweep) * static_cast<float>(size.grid) / 2;
-      if (std::abs(std::hypot(input.shift_x, input.shift_y) - size.pupil_radius) < reach ||
+      const double inside = size.pupil_radius - std::hypot(input.shift_x, input.shift_y);
+      const double half_sweep = std::abs(size.sweep) * static_cast<float>(size.grid) / 2;
+      if (std::abs(inside) < (inside > 0 ? input.bright_band : input.dark_band) + half_sweep ||
           tile->problem().frames[j].use == FrameUse::skip) {
         left_out[tile->problem().frames[j].led] = true;
       }

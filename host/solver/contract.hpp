@@ -56,8 +56,9 @@ struct FrameInput {
   float offset = 0;
   float shift_x = 0;
   float shift_y = 0;
-  /// Pixels whose own wave vector is closer than this to the edge are ignored.
-  float boundary_band = 0;
+  /// Pixels whose own wave vector is closer than this to the edge, inside and outside it, are ignored.
+  float bright_band = 0;
+  float dark_band = 0;
 };
 
 struct TileInput {

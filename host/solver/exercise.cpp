@@ -31,7 +31,7 @@ Tiles make_tiles(const Exercise& exercise) {
       const auto shift =
           Complex(std::polar(reach * side * std::sqrt((j + 0.1) / exercise.frames), 2.4 * j + 0.1 * tile));
       const float level = std::abs(shift) < tiles.shape.size.pupil_radius ? 1 : 0.01F;
-      input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F});
+      input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F, 0.9F});
       const float step = j % 50 == 3 ? 0 : j % 50 == 5 && tile % 2 == 0 ? -1 : 0.8F;
       pass.frames.push_back({shift.real(), shift.imag(), 1 + 0.02F * static_cast<float>(j % 3), 0.002F,
                              j % 16 == 1 ? 9.0F : 0, step});

@@ -18,6 +18,9 @@ namespace arcfpm {
 inline constexpr float kIgnored = -1;
 /// Keeps divisions finite where model and spectrum vanish.
 inline constexpr float kTiny = 1e-20F;
+/// The share of a tile, at each edge, over which its wavefront is rounded off so that it wraps around without
+/// a kink. The solver would smooth a kink by bending the object's phase.
+inline constexpr float kRounded = 0.2F;
 
 /// A wave vector as whole pixels, which move the window, and the rest, which moves the pupil within it.
 struct SplitShift {
@@ -77,13 +80,23 @@ ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
   return size.sweep * (static_cast<float>(index) - 0.5F * static_cast<float>(size.grid - 1));
 }
 
+/// The same change as the tile's own wavefront has it, which is rounded off towards the tile's edges.
+ARCFPM_SAMPLE float rounded_sweep_at(const TileSizes& size, int index) {
+  const float from_edge = fminf(static_cast<float>(index), static_cast<float>(size.grid - 1 - index)) + 0.5F;
+  const float share = from_edge / static_cast<float>(size.grid);
+  return sweep_at(size, index) * fminf(1, share * (0.5F - kRounded) / (kRounded * (0.5F - share)));
+}
+
+/// A pixel is used only if the real wavefront and the tile's both put it well on the same side of the pupil's
+/// edge. Otherwise the solver would invent a grating to send light where the frame shows it.
 ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& frame, float raw, int col,
                                        int row) {
-  const float sx = frame.shift_x + sweep_at(size, col);
-  const float sy = frame.shift_y + sweep_at(size, row);
-  const bool usable =
-      fabsf(raw) < HUGE_VALF && fabsf(sqrtf(sx * sx + sy * sy) - size.pupil_radius) >= frame.boundary_band;
-  return usable ? sqrtf(fmaxf(0, frame.scale * raw + frame.offset)) : kIgnored;
+  const float real = hypotf(frame.shift_x + sweep_at(size, col), frame.shift_y + sweep_at(size, row));
+  const float rounded =
+      hypotf(frame.shift_x + rounded_sweep_at(size, col), frame.shift_y + rounded_sweep_at(size, row));
+  const bool clear = fmaxf(real, rounded) <= size.pupil_radius - frame.bright_band ||
+                     fminf(real, rounded) >= size.pupil_radius + frame.dark_band;
+  return clear && fabsf(raw) < HUGE_VALF ? sqrtf(fmaxf(0, frame.scale * raw + frame.offset)) : kIgnored;
 }
 
 ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {

@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 
+#include "solver/formulas.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
@@ -22,10 +23,8 @@ int grid_size(double cutoff, int camera_size) {
        largest_tile(cutoff, kMaxGrid));
 }
 
-/// The wavefront's curvature at sample `index` of `count` across the tile. Its outer parts are rounded off so
-/// that it wraps around without a kink, which the solver would smooth by bending the object's phase.
+/// The wavefront's curvature at sample `index` of `count` across the tile. Its slope is rounded_sweep_at().
 std::complex<double> chirp(const TileOptics& optics, int camera_size, int index, int count) {
-  constexpr double kRounded = 0.2;
   const double x = (index + 0.5) / count - 0.5;
   const double rounding = square(std::max(0.0, std::abs(x) - (0.5 - kRounded))) / (2 * kRounded);
   return std::polar(1.0, kPi * optics.curvature * square(camera_size) * (square(x) - rounding));

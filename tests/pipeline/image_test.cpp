@@ -169,6 +169,19 @@ TEST_F(Picture, OversampledFramesAndARefractingSlideAreSolvedAsWell) {
   EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 2 * kGoodAmplitude);
 }
 
+TEST_F(Picture, GlassHasNoStripesWhenTheOutermostLedsAreHalfBright) {
+  SimulationOptions options = small_simulation();
+  options.microscope.led_positions_m = grid_positions({5, 5, 4.5e-3});
+  options.coverage = 0;
+  reconstruct(Dataset::open(simulated("glass", options)), result, with_true_pose());
+  const cv::Mat1f amplitude = amplitude_of(read_result(result));
+  cv::Mat1f smooth;
+  cv::GaussianBlur(amplitude, smooth, {}, 4);
+  const double stripes = cv::norm(amplitude, smooth) / cv::norm(smooth);
+  std::cout << fmt::format("fine structure {:.4f}\n", stripes);
+  EXPECT_LT(stripes, 0.01);
+}
+
 TEST_F(Picture, AMosaicIsPlacedWithinHalfAPixelAndHasNoSeam) {
   SimulationOptions options = small_simulation();
   options.microscope.led_positions_m = grid_positions({5, 5, 4.5e-3});
