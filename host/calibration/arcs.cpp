@@ -58,12 +58,6 @@ double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) 
   return right / std::max(1.0, all);
 }
 
-/// A sharp Fresnel edge is half bright only some way inside the boundary. Under a telecentric objective that
-/// can be a large part of the field, and the true pose would look wrong.
-double half_bright_agreement(const Arcs& arcs, const Pose& pose) {
-  return share_on_right_side(arcs, pose, 0.35 * fresnel_width(arcs.microscope, pose));
-}
-
 }  // namespace
 
 Arcs::Arcs(const Survey& surveyed, const Microscope& described) : survey(surveyed), microscope(described) {
@@ -88,6 +82,10 @@ std::vector<int> Arcs::leds() const {
 int Arcs::arc_count() const { return static_cast<int>(std::ranges::count_if(maps, &LightingMap::has_arc)); }
 
 double Arcs::agreement(const Pose& pose) const { return share_on_right_side(*this, pose, 0); }
+
+double Arcs::fair_agreement(const Pose& pose) const {
+  return std::max(agreement(pose), share_on_right_side(*this, pose, 0.35 * fresnel_width(microscope, pose)));
+}
 
 double Arcs::edge_blur(const Pose& pose) const {
   if (arc_count() == 0) return 0;
@@ -123,26 +121,17 @@ Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
   return options.flip ? far : near;
 }
 
-ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
+BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
   if (arcs.arc_count() < 2) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
   const RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
   run.checkpoint();
-  ArcPoses poses = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
-  PoseEstimate& estimate = poses.cautious;
-  const double agreement =
-      std::max(estimate.quality.at("agreement"), half_bright_agreement(arcs, estimate.pose));
-  if (agreement < 0.75) {
+  BoardEstimate estimate = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
+  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < 0.75) {
     fail<CalibrationError>(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
         100 * agreement);
-  }
-  if (agreement < 0.9) {
-    estimate.warnings.push_back(
-        fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' "
-                    "layout and order",
-                    100 * agreement));
   }
   estimate.quality["ambiguous"] = rough.ambiguous ? 1 : 0;
   if (rough.ambiguous)
@@ -156,7 +145,7 @@ ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
                     "off by as much; a clearer field would do better",
                     scatter_mm));
   }
-  return poses;
+  return estimate;
 }
 
 }  // namespace arcfpm

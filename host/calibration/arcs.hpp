@@ -28,6 +28,9 @@ struct Arcs {
   [[nodiscard]] int arc_count() const;
   /// The share of the arc frames' clear pixels that a pose puts on the right side.
   [[nodiscard]] double agreement(const Pose& pose) const;
+  /// The same, but allowing that a sharp Fresnel edge is half bright only some way inside the boundary. Under a
+  /// telecentric objective that can be a large part of the field, and the true pose would look wrong.
+  [[nodiscard]] double fair_agreement(const Pose& pose) const;
   /// The blur, in NA, that makes the pose's edges most like the observed ones; 0 without arcs. It includes
   /// the pose's own error.
   [[nodiscard]] double edge_blur(const Pose& pose) const;
@@ -65,16 +68,10 @@ struct RoughPose {
 /// Tries every orientation of the board, and any `extra_starts`, on a coarse grid of the lighting.
 RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts);
 
-struct ArcPoses {
-  PoseEstimate cautious;
-  /// With all that looks oval put down to tilt. Arcs cannot tell which is right; a reconstruction can.
-  Pose tilted;
-};
-
 /// Fits the Fresnel edge to the pixels of all frames at once.
-ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);
+BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);
 
 /// Circles, the search and the refinement in turn. Throws CalibrationError.
-ArcPoses pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
+BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

@@ -23,12 +23,21 @@ Vec3 own_precision(const BoardPrior& prior) {
   return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)};
 }
 
+GlobalMatrix stiffness_of(const BoardPrior& prior) {
+  const GlobalVector root = prior.sigma.unaryExpr(&precision).cwiseSqrt();
+  GlobalMatrix coupling = GlobalMatrix::Identity();
+  coupling.topLeftCorner<kLogBlur, kLogBlur>() = prior.correlation.ldlt().solve(PoseMatrix::Identity());
+  return root.asDiagonal() * coupling * root.asDiagonal();
+}
+
 GlobalVector offset_from(const BoardPrior& prior, const BoardState& state) {
   GlobalVector offset = GlobalVector::Zero();
   for (int i = 0; i < length(kPoseParameters); ++i) {
-    if (prior.sigma[i] > 0 && i != kThetaZ)
+    if (prior.sigma[i] > 0)
       offset[i] = state.pose.*kPoseParameters[i].value - prior.centre.*kPoseParameters[i].value;
   }
+  // A board that is turned right round is its own twin.
+  offset[kThetaZ] = std::remainder(offset[kThetaZ], 180);
   offset.tail<2>() = state.stretch;
   return offset;
 }
@@ -37,7 +46,8 @@ Eigen::Matrix2d by_stretch(const Vec2& xy) { return Eigen::Matrix2d{{xy.x(), xy.
 
 double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence,
                   const BoardPrior& prior) {
-  double cost = offset_from(prior, state).cwiseAbs2().dot(prior.sigma.unaryExpr(&precision));
+  const GlobalVector offset = offset_from(prior, state);
+  double cost = offset.dot(stiffness_of(prior) * offset);
   for (int j = 0; j < length(evidence); ++j)
     cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
   return cost;
@@ -55,12 +65,6 @@ BoardPrior BoardPrior::around_nominal(const Microscope& microscope) {
 void BoardPrior::allow_scatter(double scatter_mm, const Microscope& microscope) {
   placement_mm = scatter_mm;
   sigma.tail<2>().setConstant(2 * scatter_mm / (microscope.na * microscope.height_mm));
-}
-
-BoardPrior BoardPrior::with_loose_tilt() const {
-  BoardPrior loose = *this;
-  for (const int tilt : {kThetaX, kThetaY}) loose.sigma[tilt] = sigma[tilt] > 0 ? 2 * kTiltPriorDeg : 0;
-  return loose;
 }
 
 void BoardPrior::hold(const std::map<std::string, double>& fixed, Pose& pose) {
@@ -99,8 +103,8 @@ std::vector<Led> BoardFit::place(const BoardState& state) const {
 
 BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence,
                                   const BoardPrior& prior, double damping) const {
-  const GlobalVector stiffness = prior.sigma.unaryExpr(&precision);
-  System system{stiffness.asDiagonal(), -stiffness.cwiseProduct(offset_from(prior, state)), {}, {}};
+  const GlobalMatrix stiffness = stiffness_of(prior);
+  System system{stiffness, -stiffness * offset_from(prior, state), {}, {}};
   for (int j = 0; j < length(leds_); ++j) {
     Eigen::Matrix<double, kLocalCount, kGlobalCount> chain = decltype(chain)::Zero();
     const Led here = microscope_->led(state.pose, leds_[j]);
@@ -187,15 +191,22 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
   return std::sqrt((weight * scatter.square()).sum() / weight.sum());
 }
 
-Pose BoardFit::sigma(const BoardState& state, const BoardPrior& prior) const {
-  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior.with_loose_tilt(), 0)
+BoardEstimate BoardFit::estimate(const BoardState& state, BoardPrior prior) const {
+  for (const int tilt : {kThetaX, kThetaY}) prior.sigma[tilt] *= 2;
+  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior, 0)
                                       .normal.ldlt()
                                       .solve(GlobalMatrix::Identity());
-  Pose sigma;
+  const GlobalVector sigma = covariance.diagonal().cwiseAbs().cwiseSqrt();
+  BoardEstimate estimate;
+  estimate.pose = state.pose;
   for (int i = 0; i < length(kPoseParameters); ++i) {
-    sigma.*kPoseParameters[i].value = prior.sigma[i] > 0 ? std::sqrt(std::abs(covariance(i, i))) : 0;
+    estimate.sigma.*kPoseParameters[i].value = prior.sigma[i] > 0 ? sigma[i] : 0;
+    for (int k = 0; k < i; ++k) {
+      if (prior.sigma[i] > 0 && prior.sigma[k] > 0)
+        estimate.correlation(i, k) = estimate.correlation(k, i) = covariance(i, k) / (sigma[i] * sigma[k]);
+    }
   }
-  return sigma;
+  return estimate;
 }
 
 void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscope, double relative_error) {
@@ -229,13 +240,14 @@ void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope) {
                   fmt::join(estimate.unobserved, ", ")));
 }
 
-PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
+BoardEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
                             const Pose& start, const BoardPrior& prior, double least_scatter) {
   std::vector<int> leds(directions.size());
   std::ranges::transform(directions, leds.begin(), &Direction::led);
   double scatter = least_scatter;
   const auto miss = [&](int j, const Led& led, const Pose& pose) -> Vec2 {
-    return directions[j].incidence - incidence(led, pose.pupil_curvature_per_mm, directions[j].point);
+    return std::sqrt(directions[j].weight) *
+           (directions[j].incidence - incidence(led, pose.pupil_curvature_per_mm, directions[j].point));
   };
   const BoardFit fit(microscope, leds, [&](const BoardState& state, const std::vector<Led>& placed) {
     std::vector<FrameEvidence> evidence(placed.size());
@@ -247,7 +259,7 @@ PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Dire
       for (const int axis : {0, 1}) {
         LocalVector gradient;
         gradient << incidence_gradient(placed[j], directions[j].point, Vec2::Unit(axis)), 0, 0;
-        evidence[j].add(gradient, residual[axis], 1 / (square(scatter) * (1 + excess)));
+        evidence[j].add(std::sqrt(directions[j].weight) * gradient, residual[axis], 1 / (square(scatter) * (1 + excess)));
       }
     }
     return evidence;
@@ -259,7 +271,9 @@ PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Dire
     scatter = std::max(least_scatter, median(misses) / 1.177);  // the median of a Rayleigh distribution
     fit.improve(state, prior, 20);
   }
-  return {.pose = state.pose, .sigma = fit.sigma(state, prior), .quality = {{"scatter_na", scatter}}};
+  BoardEstimate estimate = fit.estimate(state, prior);
+  estimate.quality["scatter_na"] = scatter;
+  return estimate;
 }
 
 }  // namespace arcfpm

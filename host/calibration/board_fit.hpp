@@ -18,6 +18,13 @@ inline constexpr int kLogBlur = 7;
 using GlobalVector = Eigen::Matrix<double, kGlobalCount, 1>;
 using GlobalMatrix = Eigen::Matrix<double, kGlobalCount, kGlobalCount>;
 
+using PoseMatrix = Eigen::Matrix<double, kPoseParameters.size(), kPoseParameters.size()>;
+
+/// An estimate with the correlations of its errors, which a later fit needs to build on it.
+struct BoardEstimate : PoseEstimate {
+  PoseMatrix correlation = PoseMatrix::Identity();
+};
+
 /// Normal equations of one frame, with residuals in standard deviations.
 struct FrameEvidence {
   double cost = 0;
@@ -46,6 +53,7 @@ struct BoardPrior {
   Pose centre{};
   /// 0 holds a parameter at its starting value.
   GlobalVector sigma = GlobalVector::Zero();
+  PoseMatrix correlation = PoseMatrix::Identity();
   double placement_mm = 0;
   double gain = 0;
 
@@ -53,8 +61,6 @@ struct BoardPrior {
   void allow_scatter(double scatter_mm, const Microscope& microscope);
   /// Shift, rotation and curvature free; tilt and height near nominal unless the data know better.
   static BoardPrior around_nominal(const Microscope& microscope);
-  /// The same, with tilts as large as a board held by hand can have.
-  [[nodiscard]] BoardPrior with_loose_tilt() const;
   /// Sets the user's fixed parameters in `pose` and holds them.
   void hold(const std::map<std::string, double>& fixed, Pose& pose);
 };
@@ -73,8 +79,8 @@ class BoardFit {
   /// How far LEDs stray from a rigid board, as the posterior RMS. It also takes up what the model gets wrong
   /// for a whole frame at once, which no count of pixels would average away.
   [[nodiscard]] double placement_scatter(const BoardState& state, BoardPrior prior) const;
-  /// Under the loose tilt prior, so that it also covers what the tighter one pulls a large tilt back by.
-  [[nodiscard]] Pose sigma(const BoardState& state, const BoardPrior& prior) const;
+  /// The uncertainty is that under twice the tilt prior, so that it covers what the prior pulls a tilt back by.
+  [[nodiscard]] BoardEstimate estimate(const BoardState& state, BoardPrior prior) const;
 
  private:
   struct System;
@@ -97,10 +103,12 @@ struct Direction {
   int led = 0;
   Vec2 point = Vec2::Zero();
   Vec2 incidence = Vec2::Zero();
+  /// The inverse of its variance, 1 for the best.
+  double weight = 1;
 };
 
 /// Fits the board to measured wave vectors, robustly. Their scatter, `least_scatter` or more, sets sigma.
-PoseEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
+BoardEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
                             const Pose& start, const BoardPrior& prior, double least_scatter);
 
 }  // namespace arcfpm

@@ -80,7 +80,32 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
   return quantile(scattered, 0.35) / median(contrasts);
 }
 
+double predicted_bright_share(const Microscope& microscope, const Pose& pose, int led) {
+  constexpr int kSide = 8;
+  const Led placed = microscope.led(pose, led);
+  double bright = 0;
+  for (int row = 0; row < kSide; ++row) {
+    for (int col = 0; col < kSide; ++col) {
+      const Vec2 point =
+          microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
+      if (incidence(placed, pose.pupil_curvature_per_mm, point).norm() < microscope.na) ++bright;
+    }
+  }
+  return bright / square(kSide);
+}
+
 }  // namespace
+
+std::vector<int> frames_on_wrong_side(const Survey& survey, const Microscope& microscope, const Pose& pose) {
+  std::vector<int> leds;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    const FrameSurvey& frame = survey.frames[led];
+    const double radius = incidence(microscope.led(pose, led), 0, Vec2::Zero()).norm();
+    if (frame.dead || std::abs(radius - microscope.na) < 0.08 * microscope.na) continue;
+    if (std::abs(predicted_bright_share(microscope, pose, led) - frame.bright_share) > 0.7) leds.push_back(led);
+  }
+  return leds;
+}
 
 double spectral_overlap(const Microscope& microscope, const Pose& pose) {
   const auto direction = [&](int led) { return incidence(microscope.led(pose, led), 0, Vec2::Zero()); };
@@ -119,32 +144,14 @@ std::vector<std::string> check_data(const Stack& stack, const Survey& survey, co
                                     const Pose& pose) {
   std::vector<int> dead;
   std::vector<int> saturated;
-  std::vector<int> surprising;
   double predicted = 0;
   double observed = 0;
   for (int led = 0; led < microscope.led_count(); ++led) {
     const FrameSurvey& frame = survey.frames[led];
     if (frame.saturated_share > 0.05) saturated.push_back(led);
-    if (frame.dead) {
-      dead.push_back(led);
-      continue;
-    }
-    constexpr int kSide = 8;
-    const Led placed = microscope.led(pose, led);
-    double share = 0;
-    for (int row = 0; row < kSide; ++row) {
-      for (int col = 0; col < kSide; ++col) {
-        const Vec2 point =
-            microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
-        if (incidence(placed, pose.pupil_curvature_per_mm, point).norm() < microscope.na)
-          share += 1.0 / square(kSide);
-      }
-    }
-    predicted += share;
+    if (frame.dead) dead.push_back(led);
+    predicted += frame.dead ? 0 : predicted_bright_share(microscope, pose, led);
     observed += frame.bright_share;
-    const bool near_edge =
-        std::abs(incidence(placed, 0, Vec2::Zero()).norm() - microscope.na) < 0.08 * microscope.na;
-    if (std::abs(share - frame.bright_share) > 0.7 && !near_edge) surprising.push_back(led);
   }
 
   std::vector<std::string> findings = check_optics(microscope, pose);
@@ -165,7 +172,7 @@ std::vector<std::string> check_data(const Stack& stack, const Survey& survey, co
                     "values = \"{}\", or exposures that are not stated",
                     excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
   }
-  if (!surprising.empty()) {
+  if (const std::vector<int> surprising = frames_on_wrong_side(survey, microscope, pose); !surprising.empty()) {
     const std::string order = better_order(survey, microscope);
     findings.push_back(
         fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "

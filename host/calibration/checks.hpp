@@ -7,6 +7,9 @@ namespace arcfpm {
 /// The share of its area that a pupil has in common with that of the nearest LED.
 double spectral_overlap(const Microscope& microscope, const Pose& pose);
 
+/// The frames that are bright where the pose says dark, or the reverse.
+std::vector<int> frames_on_wrong_side(const Survey& survey, const Microscope& microscope, const Pose& pose);
+
 // Each finding says what the user can change.
 
 /// Sampling and spectral overlap.

@@ -167,7 +167,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
     fail<CalibrationError>(
         "no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)",
         100 * agreement);
-  Pose sigma = fit.sigma(state, prior);
+  Pose sigma = fit.estimate(state, prior).sigma;
   // Where on the edge's slope the threshold falls is not known to better than this.
   widen_for_radius(
       sigma, state.pose, microscope,

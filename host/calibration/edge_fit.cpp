@@ -3,7 +3,6 @@
 // amounts are fitted for each pixel, in turns with the board.
 
 #include <Eigen/LU>
-#include <complex>
 #include <opencv2/imgproc.hpp>
 
 #include "calibration/arcs.hpp"
@@ -189,7 +188,7 @@ class EdgeModel {
 
 }  // namespace
 
-ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run) {
+BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run) {
   const Microscope& microscope = arcs.microscope;
   BoardState state{start};
   BoardPrior prior = BoardPrior::around_nominal(microscope);
@@ -221,30 +220,11 @@ ArcPoses refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptio
   const double model_error = 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur);
   BoardPrior doubtful = prior;
   doubtful.allow_scatter(std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm), microscope);
-  Pose sigma = fit.sigma(state, doubtful);
-  widen_for_radius(sigma, state.pose, microscope, model_error / microscope.na);
-  const PoseEstimate cautious{.pose = state.pose,
-                              .sigma = sigma,
-                              .method = "arcs",
-                              .quality = {{"arc_frames", arcs.arc_count()},
-                                          {"agreement", arcs.agreement(state.pose)},
-                                          {"edge_blur_na", blur},
-                                          {"led_scatter_mm", prior.placement_mm}}};
-
-  BoardPrior round = prior.with_loose_tilt();
-  round.sigma.tail<2>().setZero();
-  // Foreshortening is the square of the tilt, so a start at zero would stay there.
-  const std::complex<double> axis =
-      std::sqrt(std::complex(state.stretch.x(), state.stretch.y())) * 2.0 / kRadiansPerDegree;
-  const double sense =
-      state.pose.theta_x_deg * axis.real() + state.pose.theta_y_deg * axis.imag() < 0 ? -1 : 1;
-  if (std::abs(axis) > 3 && round.sigma[kThetaX] > 0 && round.sigma[kThetaY] > 0) {
-    state.pose.theta_x_deg += sense * axis.real() / 2;
-    state.pose.theta_y_deg += sense * axis.imag() / 2;
-  }
-  state.stretch.setZero();
-  fit.improve(state, round, 8);
-  return {cautious, state.pose};
+  BoardEstimate estimate = fit.estimate(state, doubtful);
+  widen_for_radius(estimate.sigma, state.pose, microscope, model_error / microscope.na);
+  estimate.method = "arcs";
+  estimate.quality = {{"arc_frames", arcs.arc_count()}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}};
+  return estimate;
 }
 
 }  // namespace arcfpm

@@ -89,16 +89,22 @@ std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, con
   return maps;
 }
 
-/// The best-textured patch of the field, then that of each quadrant if the field is large enough.
+/// The best-textured patch of the field, then that of each quadrant if they are far enough apart.
 std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& microscope) {
   const int side = std::min({microscope.rows, microscope.cols,
                              cv::getOptimalDFTSize(round_to_int(50 * microscope.wavelength_mm /
                                                                 (microscope.na * microscope.pixel_mm)))});
   // Near the axis the unknown entrance pupil matters least.
   std::vector<cv::Rect> patches{survey.most_textured({0, 0, microscope.cols, microscope.rows}, side, 0.01)};
-  const cv::Size half(microscope.cols / 2, microscope.rows / 2);
-  for (int i = 0; i < 4 && std::min(half.width, half.height) >= side; ++i)
-    patches.push_back(survey.most_textured({{i % 2 * half.width, i / 2 * half.height}, half}, side, 1));
+  const cv::Size field(microscope.cols, microscope.rows);
+  const cv::Size quadrant(std::max(side, field.width / 2), std::max(side, field.height / 2));
+  const cv::Size apart = field - quadrant;
+  // Over 2 mm times the NA, a usual entrance pupil moves the circles by two pixels.
+  if (std::min(apart.width, apart.height) < side &&
+      std::hypot(apart.width, apart.height) * microscope.pixel_mm < 2 * microscope.na)
+    return patches;
+  for (int i = 0; i < 4; ++i)
+    patches.push_back(survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 1));
   return patches;
 }
 
@@ -164,7 +170,7 @@ Pose with_curvature(Pose pose, double curvature, const Vec2& point) {
   return pose;
 }
 
-PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                const CalibrationOptions& options) {
   const std::vector<cv::Rect> patches = choose_patches(survey, microscope);
   std::vector<CircleMap> maps = circle_maps(stack, survey, microscope, patches[0]);
@@ -212,7 +218,7 @@ PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const M
   }
   pose = twin;
   prior.hold(options.fixed, pose);
-  PoseEstimate estimate = fit_directions(microscope, directions, pose, prior, pixel_na / 2);
+  BoardEstimate estimate = fit_directions(microscope, directions, pose, prior, pixel_na / 2);
   widen_for_radius(estimate.sigma, estimate.pose, microscope, pixel_na / 2 / microscope.na);
   estimate.method = "spectrum";
   estimate.quality.insert({{"spectra", length(maps)}, {"contrast", contrast}});

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
+#include "calibration/board_fit.hpp"
 #include "calibration/survey.hpp"
 
 namespace arcfpm {
@@ -10,7 +11,7 @@ Pose with_curvature(Pose pose, double curvature, const Vec2& point);
 
 /// Finds the pupil's two circles in the spectra of the brightfield frames, after Eckert et al., Appl. Opt.
 /// 57, 5434, but for a rigid board at once. Throws CalibrationError.
-PoseEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                const CalibrationOptions& options);
 
 }  // namespace arcfpm

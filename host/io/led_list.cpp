@@ -129,6 +129,24 @@ std::optional<Columns> named_columns(const Row& row, const fs::path& path) {
   return columns.index[0] >= 0 && columns.index[1] >= 0 ? std::optional(columns) : std::nullopt;
 }
 
+std::string cell_at(const Row& row, int column) {
+  return column >= 0 && column < length(row.cells) ? row.cells[column] : "";
+}
+
+/// Takes the units from a row like "mm, mm", unless the row is something else or the names state others.
+bool take_units(const Row& row, Columns& columns) {
+  auto units = columns.unit;
+  for (int axis = 0; axis < 3 && columns.index.at(axis) >= 0; ++axis) {
+    std::string cell = cell_at(row, columns.index.at(axis));
+    std::erase_if(cell, [](char c) { return std::string_view("()[]").find(c) != std::string_view::npos; });
+    const auto unit = parse_unit(cell);
+    if (!unit || units.at(axis).value_or(*unit) != *unit) return false;
+    units.at(axis) = unit;
+  }
+  columns.unit = units;
+  return true;
+}
+
 std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs::path& path,
                                 std::optional<double> unit_m) {
   if (length(row.cells) > columns.count) {
@@ -138,8 +156,7 @@ std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs
   }
   std::array<double, 3> position{};
   for (int axis = 0; axis < 3 && columns.index.at(axis) >= 0; ++axis) {
-    const std::string cell =
-        columns.index.at(axis) < length(row.cells) ? row.cells[columns.index.at(axis)] : "";
+    const std::string cell = cell_at(row, columns.index.at(axis));
     const auto unit = columns.unit.at(axis) ? columns.unit.at(axis) : unit_m;
     const auto number = cell_number(cell);
     if (number && !unit)
@@ -164,6 +181,9 @@ LedList parse_led_list(const std::string& text, const fs::path& path, std::optio
   while (row != rows.end() && !(columns = named_columns(*row, path))) ++row;
   if (columns) {
     ++row;
+    if (row != rows.end() && take_units(*row, *columns)) ++row;
+    if (std::all_of(row, rows.end(), [&](const Row& led) { return cell_at(led, columns->index[2]).empty(); }))
+      columns->index[2] = -1;
   } else {
     row = std::ranges::find_if(rows, [](const Row& candidate) { return number_count(candidate) >= 2; });
     // Three bare columns could as well start with the LED's number.
@@ -175,8 +195,7 @@ LedList parse_led_list(const std::string& text, const fs::path& path, std::optio
   BoardPositions positions;
   for (; row != rows.end(); ++row) {
     positions.push_back(parse_row(*row, *columns, path, unit_m));
-    const bool numbered = columns->led_number >= 0 && columns->led_number < length(row->cells);
-    numbers.push_back(numbered ? cell_number(row->cells[columns->led_number]).value_or(0) : 0);
+    numbers.push_back(cell_number(cell_at(*row, columns->led_number)).value_or(0));
   }
   require_count(path, "LEDs", length(positions), kMaxLeds);
   if (!std::ranges::is_sorted(numbers)) {

@@ -8,34 +8,19 @@ namespace arcfpm {
 namespace {
 
 /// Moves each frame's wave vector to the best of eight random ones around it, if that fits better.
-std::vector<Direction> anneal_frames(TrialTile& trial, TilePass& pass, int frames, double reach,
-                                     std::mt19937& random) {
-  const std::vector<FrameControl> start = pass.frames;
+std::vector<Direction> anneal_frames(TrialTile& trial, int frames, double reach, std::mt19937& random) {
   std::vector<Direction> best(frames);
   std::vector<double> least(frames, HUGE_VAL);
   for (int attempt = 0; attempt < 9; ++attempt) {
     // The first attempt stays put; the others go to the eight neighbours.
     const Vec2 heading = Eigen::Vector2i((attempt + 4) % 3 - 1, (attempt + 4) % 9 / 3 - 1).cast<double>();
+    std::vector<Vec2> shifts = trial.shifts();
+    for (Vec2& shift : shifts) shift += reach * static_cast<double>(random()) / std::mt19937::max() * heading;
+    const std::vector<double> misfits = trial.frame_misfits(shifts);
     for (int j = 0; j < frames; ++j) {
-      const double distance = reach * static_cast<double>(random()) / std::mt19937::max();
-      const Vec2 shift = trial.within_spectrum(Vec2(start[j].shift_x, start[j].shift_y) + distance * heading);
-      pass.frames[j] = {static_cast<float>(shift.x()),
-                        static_cast<float>(shift.y()),
-                        start[j].gain,
-                        start[j].background,
-                        0,
-                        0};
-    }
-    trial.solver.batch().pass({&pass}, PupilUpdate::none);
-    for (int j = 0; j < frames; ++j) {
-      // After the best gain, as the method also corrects the LEDs' intensities.
-      const FrameSums& sums = pass.sums[j];
-      const double misfit = sums.misfit - square<double>(sums.cross) / (sums.power + 1e-30);
-      if (misfit >= least[j]) continue;
-      least[j] = misfit;
-      best[j] = {
-          trial.problem().frames[j].led, centre_of(trial.factory.microscope, trial.area),
-          Vec2(pass.frames[j].shift_x, pass.frames[j].shift_y) / trial.factory.pixels_per_na(trial.area)};
+      if (misfits[j] >= least[j]) continue;
+      least[j] = misfits[j];
+      best[j] = trial.direction(j, shifts[j]);
     }
   }
   return best;
@@ -64,19 +49,11 @@ PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const
                            ? std::min(std::max(9, static_cast<int>(inner)), microscope.led_count())
                            : microscope.led_count();
     trial.keep_inner_frames(frames);
-    TileIteration iteration(trial.problem(), {.passes = 8, .pupil = PupilLearning::low_orders},
-                            trial.solver.pupil_model());
-    while (!iteration.done()) {
-      trial.solver.batch().pass({&iteration.next_pass()}, PupilUpdate::pooled);
-      iteration.absorb();
-    }
-    TilePass pass = iteration.next_pass();
-    pass.active = true;
-    pass.momentum = 0;
+    trial.settle(estimate.pose, 8);
     // From half the distance between neighbouring LEDs down to half a pixel.
     const double widest = std::max(1.0, 0.5 * microscope.pitch_mm() / microscope.height_mm * scale);
     const double reach = widest * std::pow(0.5 / widest, static_cast<double>(round) / (kRounds - 1));
-    std::vector<Direction> directions = anneal_frames(trial, pass, frames, reach, random);
+    std::vector<Direction> directions = anneal_frames(trial, frames, reach, random);
     estimate = fit_directions(microscope, directions, estimate.pose, prior, 0.5 / scale);
     run.checkpoint();
   }

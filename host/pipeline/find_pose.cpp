@@ -2,7 +2,6 @@
 
 #include "calibration/arcs.hpp"
 #include "calibration/checks.hpp"
-#include "calibration/pattern_search.hpp"
 #include "calibration/spectrum.hpp"
 #include "io/json_file.hpp"
 #include "pipeline/trial_tile.hpp"
@@ -21,22 +20,32 @@ struct Evidence {
   Run& run;
 };
 
-/// Moves the shift, the rotation and the height to where a trial tile fits best.
-Pose polished(const Evidence& evidence, const Pose& start) {
-  TrialTile trial(evidence.stack, evidence.survey, evidence.microscope, start, {}, evidence.run);
-  trial.keep_inner_frames(60);
-  trial.learn();
-  const double pixel_mm = start.height_mm / trial.factory.pixels_per_na(trial.area);
-  std::array<double, 7> steps{pixel_mm, pixel_mm, 0, 0, 1, 0.015 * start.height_mm, 0};
-  for (int i = 0; i < length(steps); ++i) {
-    if (evidence.options.fixed.contains(std::string(kPoseParameters.at(i).name))) steps.at(i) = 0;
+PoseEstimate refined(const Evidence& evidence, const BoardEstimate& estimate) {
+  return refined_on_tile(evidence.stack, evidence.survey, evidence.microscope, estimate, evidence.run);
+}
+
+PoseEstimate refined_from_arcs(const Evidence& evidence) {
+  const Arcs arcs(evidence.survey, evidence.microscope);
+  PoseEstimate estimate = refined(evidence, pose_from_arcs(arcs, evidence.options, evidence.run));
+  estimate.quality["agreement"] = arcs.agreement(estimate.pose);
+  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < 0.9) {
+    estimate.warnings.push_back(
+        fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' "
+                    "layout and order",
+                    100 * agreement));
   }
-  return pattern_search(start, steps, 2, [&](const Pose& pose) { return trial.misfit(pose, 8); });
+  return estimate;
 }
 
 /// The one that a trial tile fits better; `holder` unless the other's misfit is under `margin` times its own.
 PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger,
                        double margin) {
+  // A pose that mistakes which frames are bright leaves too few in common for a trial, and needs none.
+  const auto mistakes = [&](const PoseEstimate& estimate) {
+    return length(frames_on_wrong_side(evidence.survey, evidence.microscope, estimate.pose));
+  };
+  if (const int lead = mistakes(holder) - mistakes(challenger); std::abs(lead) >= 3)
+    return lead > 0 ? challenger : holder;
   const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope,
                                                     {holder.pose, challenger.pose}, evidence.run);
   PoseEstimate winner = challengers < margin * holders ? challenger : holder;
@@ -45,40 +54,8 @@ PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, con
   return winner;
 }
 
-PoseEstimate polished_from_spectra(const Evidence& evidence) {
-  PoseEstimate estimate =
-      pose_from_spectra(evidence.stack, evidence.survey, evidence.microscope, evidence.options);
-  const Pose found = estimate.pose;
-  estimate.pose = polished(evidence, found);
-  // Two ways of measuring that disagree cannot both be as good as the first one claims.
-  for (const auto& [name, value] : kPoseParameters)
-    estimate.sigma.*value = std::hypot(estimate.sigma.*value, estimate.pose.*value - found.*value);
-  return estimate;
-}
-
-/// Takes the tilted pose only where it matters and a trial tile clearly prefers it.
-PoseEstimate settle_tilt(const Evidence& evidence, const ArcPoses& poses) {
-  const Microscope& microscope = evidence.microscope;
-  PoseEstimate estimate = poses.cautious;
-  std::vector<double> gaps;
-  for (int led = 0; led < microscope.led_count(); ++led) {
-    const Vec2 direction = incidence(microscope.led(estimate.pose, led), 0, Vec2::Zero());
-    if (direction.norm() < 2 * microscope.na)
-      gaps.push_back((direction - incidence(microscope.led(poses.tilted, led), 0, Vec2::Zero())).norm());
-  }
-  if (quantile(gaps, 0.9) < 0.008 * microscope.na) return estimate;
-  const auto [cautious, tilted] =
-      compare_poses(evidence.stack, evidence.survey, microscope, {estimate.pose, poses.tilted}, evidence.run);
-  estimate.quality["trial_misfit_if_tilted"] = tilted / cautious;
-  if (tilted < 0.97 * cautious) {
-    estimate.pose = poses.tilted;
-    estimate.quality["agreement"] = Arcs(evidence.survey, microscope).agreement(poses.tilted);
-  }
-  return estimate;
-}
-
 /// The spectra of one patch cannot see the entrance pupil, and even a few arcs can.
-void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, PoseEstimate& from_spectra) {
+void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, BoardEstimate& from_spectra) {
   if (from_spectra.sigma.pupil_curvature_per_mm <= from_arcs.sigma.pupil_curvature_per_mm) return;
   const Vec2 point = centre_of(evidence.microscope, trial_area(evidence.survey, evidence.microscope));
   const Pose borrowed = with_curvature(from_spectra.pose, from_arcs.pose.pupil_curvature_per_mm, point);
@@ -86,6 +63,7 @@ void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, P
   if (arcs.agreement(borrowed) < std::max(0.8, arcs.agreement(from_spectra.pose))) return;
   from_spectra.pose = borrowed;
   from_spectra.sigma.pupil_curvature_per_mm = from_arcs.sigma.pupil_curvature_per_mm;
+  from_spectra.correlation.setIdentity();
 }
 
 PoseEstimate best_pose(const Evidence& evidence) {
@@ -93,8 +71,7 @@ PoseEstimate best_pose(const Evidence& evidence) {
   std::optional<PoseEstimate> from_arcs;
   std::string why_not_arcs;
   try {
-    from_arcs = settle_tilt(
-        evidence, pose_from_arcs(Arcs(evidence.survey, microscope), evidence.options, evidence.run));
+    from_arcs = refined_from_arcs(evidence);
     // Few arcs leave the board loose in ways that the spectra may pin down.
     const Pose& sigma = from_arcs->sigma;
     const double looseness =
@@ -108,8 +85,9 @@ PoseEstimate best_pose(const Evidence& evidence) {
   }
   std::optional<PoseEstimate> found = from_arcs;
   try {
-    PoseEstimate from_spectra = polished_from_spectra(evidence);
-    if (from_arcs) borrow_curvature(evidence, *from_arcs, from_spectra);
+    BoardEstimate rough = pose_from_spectra(evidence.stack, evidence.survey, microscope, evidence.options);
+    if (from_arcs) borrow_curvature(evidence, *from_arcs, rough);
+    const PoseEstimate from_spectra = refined(evidence, rough);
     // One tile knows less of the whole field than the arcs do, so it must be sure.
     found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, 0.9) : from_spectra;
   } catch (const CalibrationError& error) {

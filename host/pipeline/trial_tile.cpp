@@ -22,13 +22,9 @@ TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Microscope&
   solver.load({factory.problem(area, factory.first_guess())});
 }
 
-void TrialTile::learn() {
+double TrialTile::learn() {
   solver.search_focus(factory.recipe);
-  const TileOutcome outcome =
-      solver.solve({.recipe = factory.recipe, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
-  if (outcome.status != TileStatus::converged) return;
-  problem().aberration = outcome.aberration;
-  problem().frames = outcome.frames;
+  return settle(factory.pose, 0);
 }
 
 Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
@@ -36,14 +32,48 @@ Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
   return shift.cwiseMax(-limit).cwiseMin(limit);
 }
 
-double TrialTile::misfit(const Pose& pose, int passes) {
+double TrialTile::settle(const Pose& pose, int passes) {
   for (int j = 0; j < length(problem().frames); ++j) {
     const Vec2 shift = within_spectrum(factory.shift(pose, problem().frames[j].led, area));
     problem().input.frames[j].shift_x = static_cast<float>(shift.x());
     problem().input.frames[j].shift_y = static_cast<float>(shift.y());
   }
-  const TileOutcome outcome = solver.solve({.recipe = factory.recipe, .passes = passes})[0];
-  return outcome.status == TileStatus::failed ? 1 : outcome.history.back();
+  const TileOutcome outcome = solver.solve(
+      {.recipe = factory.recipe, .passes = passes, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
+  if (outcome.status != TileStatus::converged) return 1;
+  problem().aberration = outcome.aberration;
+  problem().frames = outcome.frames;
+  return outcome.history.back();
+}
+
+std::vector<Vec2> TrialTile::shifts() const {
+  std::vector<Vec2> all;
+  for (const FrameInput& frame : solver.problems()[0].input.frames)
+    all.emplace_back(frame.shift_x, frame.shift_y);
+  return all;
+}
+
+std::vector<double> TrialTile::frame_misfits(const std::vector<Vec2>& shifts) {
+  TilePass pass = TileIteration(problem(), {}, solver.pupil_model()).next_pass();
+  pass.restart = false;
+  for (int j = 0; j < length(shifts); ++j) {
+    const Vec2 shift = within_spectrum(shifts[j]);
+    FrameControl& frame = pass.frames[j];
+    frame.shift_x = static_cast<float>(shift.x());
+    frame.shift_y = static_cast<float>(shift.y());
+    frame.step = j < inner_frames_ ? 0 : -1;
+  }
+  solver.batch().pass({&pass}, PupilUpdate::none);
+  std::vector<double> misfits(shifts.size());
+  std::ranges::transform(pass.sums, misfits.begin(), [](const FrameSums& sums) {
+    return sums.misfit - square<double>(sums.cross) / (sums.power + 1e-30);
+  });
+  return misfits;
+}
+
+Direction TrialTile::direction(int frame, const Vec2& shift) const {
+  return {solver.problems()[0].frames[frame].led, centre_of(factory.microscope, area),
+          within_spectrum(shift) / factory.pixels_per_na(area)};
 }
 
 void TrialTile::share_frames_with(TrialTile& other) {
@@ -67,6 +97,7 @@ void TrialTile::share_frames_with(TrialTile& other) {
 }
 
 void TrialTile::keep_inner_frames(int count) {
+  inner_frames_ = count;
   for (int j = count; j < length(problem().frames); ++j) problem().frames[j].use = FrameUse::skip;
 }
 
@@ -74,13 +105,11 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, co
                                     const std::array<Pose, 2>& poses, Run& run) {
   std::array<TrialTile, 2> tiles{
       {{stack, survey, microscope, poses[0], {}, run}, {stack, survey, microscope, poses[1], {}, run}}};
-  // Frames further out add more time than evidence.
-  tiles[0].keep_inner_frames(120);
+  tiles[0].keep_inner_frames(kTrialFrames);
   tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};
   parallel_for(2, [&](int i) {
-    tiles.at(i).learn();
-    misfits.at(i) = tiles.at(i).misfit(poses.at(i), 16);
+    misfits.at(i) = tiles.at(i).learn();
   });
   return misfits;
 }

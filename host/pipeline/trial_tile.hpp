@@ -1,10 +1,14 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
+#include "calibration/board_fit.hpp"
 #include "pipeline/tile_factory.hpp"
 #include "solver/batch_solver.hpp"
 
 namespace arcfpm {
+
+/// Frames further out add more time to a trial than evidence.
+inline constexpr int kTrialFrames = 120;
 
 /// Texture counts, and so does nearness to the axis, where an unknown entrance pupil does no harm.
 cv::Rect trial_area(const Survey& survey, const Microscope& microscope);
@@ -15,29 +19,43 @@ class TrialTile {
   TrialTile(const Stack& stack, const Survey& survey, const Microscope& microscope, const Pose& pose,
             const Recipe& recipe, Run& run);
 
-  /// Finds the pupil and the LEDs' gains, which misfit() then keeps.
-  void learn();
-  /// The relative misfit after a short solve with another pose's wave vectors.
-  double misfit(const Pose& pose, int passes);
+  /// Finds the pupil and the LEDs' gains. Returns the relative misfit.
+  double learn();
+  /// Solves with a pose's wave vectors, going on with the pupil and the gains. Returns the relative misfit.
+  double settle(const Pose& pose, int passes);
+  /// After settle(): each inner frame's misfit, at its best gain, with its wave vector moved to `shifts`.
+  std::vector<double> frame_misfits(const std::vector<Vec2>& shifts);
+  /// In pixels of the spectrum, in the order of the problem's frames.
+  [[nodiscard]] std::vector<Vec2> shifts() const;
+  [[nodiscard]] Direction direction(int frame, const Vec2& shift) const;
   /// Leaves out, in both tiles, the frames that either cannot use in full, so that their misfits compare.
   void share_frames_with(TrialTile& other);
   /// Leaves out all but the frames nearest to the axis.
   void keep_inner_frames(int count);
 
   [[nodiscard]] TileProblem& problem() { return solver.problems()[0]; }
-  /// Limited to what the tile's spectrum has room for.
-  [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
 
   const TileFactory factory;
   const cv::Rect area;
   const TileShape shape;
   const std::unique_ptr<Backend> backend;
   BatchSolver solver;
+
+ private:
+  /// Limited to what the tile's spectrum has room for.
+  [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
+
+  int inner_frames_ = shape.size.frames;
 };
 
 /// The misfits of two poses on the same frames, each with the pupil that suits it.
 std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                     const std::array<Pose, 2>& poses, Run& run);
+
+/// Moves the board, within the estimate's uncertainty, to where the frames fit a trial tile's spectrum best.
+/// Frames outside the pupil tell the tilt far better than arcs do.
+PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                             const BoardEstimate& estimate, Run& run);
 
 /// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
 /// reconstruction, regressed on the shift, the rotation and the height.

@@ -16,6 +16,7 @@ class BatchSolver {
   void load(std::vector<TileProblem> problems);
   /// The loaded tiles. Their priors may be changed between solves.
   std::vector<TileProblem>& problems() { return problems_; }
+  [[nodiscard]] const std::vector<TileProblem>& problems() const { return problems_; }
   /// Solves the loaded tiles from the start.
   std::vector<TileOutcome> solve(const SolvePlan& plan);
   /// Sets each tile's defocus to that which fits its innermost frames best.
