@@ -35,7 +35,8 @@ if [[ ${1:-} == --step ]]; then
     wait $solver || status=$?
     # A trapped signal ends wait early.
     while kill -0 $solver 2>/dev/null; do wait $solver && status=0 || status=$?; done
-    if ((status == 75)) && [[ -v out_of_time ]]; then scontrol requeue "$SLURM_JOB_ID"; fi
+    # One task's SLURM_JOB_ID is also the array's, and would requeue all of them.
+    if ((status == 75)) && [[ -v out_of_time ]]; then scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"; fi
     exit "$status"
     ;;
   merge)

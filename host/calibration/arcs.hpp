@@ -28,8 +28,8 @@ struct Arcs {
   [[nodiscard]] int arc_count() const;
   /// The share of the arc frames' clear pixels that a pose puts on the right side.
   [[nodiscard]] double agreement(const Pose& pose) const;
-  /// The same, but allowing that a sharp Fresnel edge is half bright only some way inside the boundary. Under a
-  /// telecentric objective that can be a large part of the field, and the true pose would look wrong.
+  /// The same, but allowing that a sharp Fresnel edge is half bright only some way inside the boundary. Under
+  /// a telecentric objective that can be a large part of the field, and the true pose would look wrong.
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
   /// The blur, in NA, that makes the pose's edges most like the observed ones; 0 without arcs. It includes
   /// the pose's own error.

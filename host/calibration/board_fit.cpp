@@ -193,9 +193,8 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
 
 BoardEstimate BoardFit::estimate(const BoardState& state, BoardPrior prior) const {
   for (const int tilt : {kThetaX, kThetaY}) prior.sigma[tilt] *= 2;
-  const GlobalMatrix covariance = reduce(state, evaluate_(state, place(state)), prior, 0)
-                                      .normal.ldlt()
-                                      .solve(GlobalMatrix::Identity());
+  const GlobalMatrix covariance =
+      reduce(state, evaluate_(state, place(state)), prior, 0).normal.ldlt().solve(GlobalMatrix::Identity());
   const GlobalVector sigma = covariance.diagonal().cwiseAbs().cwiseSqrt();
   BoardEstimate estimate;
   estimate.pose = state.pose;
@@ -241,7 +240,7 @@ void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope) {
 }
 
 BoardEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
-                            const Pose& start, const BoardPrior& prior, double least_scatter) {
+                             const Pose& start, const BoardPrior& prior, double least_scatter) {
   std::vector<int> leds(directions.size());
   std::ranges::transform(directions, leds.begin(), &Direction::led);
   double scatter = least_scatter;
@@ -259,7 +258,8 @@ BoardEstimate fit_directions(const Microscope& microscope, const std::vector<Dir
       for (const int axis : {0, 1}) {
         LocalVector gradient;
         gradient << incidence_gradient(placed[j], directions[j].point, Vec2::Unit(axis)), 0, 0;
-        evidence[j].add(std::sqrt(directions[j].weight) * gradient, residual[axis], 1 / (square(scatter) * (1 + excess)));
+        evidence[j].add(std::sqrt(directions[j].weight) * gradient, residual[axis],
+                        1 / (square(scatter) * (1 + excess)));
       }
     }
     return evidence;

@@ -79,7 +79,8 @@ class BoardFit {
   /// How far LEDs stray from a rigid board, as the posterior RMS. It also takes up what the model gets wrong
   /// for a whole frame at once, which no count of pixels would average away.
   [[nodiscard]] double placement_scatter(const BoardState& state, BoardPrior prior) const;
-  /// The uncertainty is that under twice the tilt prior, so that it covers what the prior pulls a tilt back by.
+  /// The uncertainty is that under twice the tilt prior, so that it covers what the prior pulls a tilt back
+  /// by.
   [[nodiscard]] BoardEstimate estimate(const BoardState& state, BoardPrior prior) const;
 
  private:
@@ -109,6 +110,6 @@ struct Direction {
 
 /// Fits the board to measured wave vectors, robustly. Their scatter, `least_scatter` or more, sets sigma.
 BoardEstimate fit_directions(const Microscope& microscope, const std::vector<Direction>& directions,
-                            const Pose& start, const BoardPrior& prior, double least_scatter);
+                             const Pose& start, const BoardPrior& prior, double least_scatter);
 
 }  // namespace arcfpm

@@ -102,7 +102,8 @@ std::vector<int> frames_on_wrong_side(const Survey& survey, const Microscope& mi
     const FrameSurvey& frame = survey.frames[led];
     const double radius = incidence(microscope.led(pose, led), 0, Vec2::Zero()).norm();
     if (frame.dead || std::abs(radius - microscope.na) < 0.08 * microscope.na) continue;
-    if (std::abs(predicted_bright_share(microscope, pose, led) - frame.bright_share) > 0.7) leds.push_back(led);
+    if (std::abs(predicted_bright_share(microscope, pose, led) - frame.bright_share) > 0.7)
+      leds.push_back(led);
   }
   return leds;
 }
@@ -172,7 +173,8 @@ std::vector<std::string> check_data(const Stack& stack, const Survey& survey, co
                     "values = \"{}\", or exposures that are not stated",
                     excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
   }
-  if (const std::vector<int> surprising = frames_on_wrong_side(survey, microscope, pose); !surprising.empty()) {
+  if (const std::vector<int> surprising = frames_on_wrong_side(survey, microscope, pose);
+      !surprising.empty()) {
     const std::string order = better_order(survey, microscope);
     findings.push_back(
         fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "

@@ -29,6 +29,48 @@ struct Pixel {
   double weight = 1;
 };
 
+/// A pixel of one frame. Within a round the board moves so little that u and G follow it linearly.
+struct Sample {
+  /// The derivatives of u by the LED's x, y and depth and by the pupil curvature.
+  Eigen::Vector4f gradient;
+  float inside, observed, direct, scattered, scattered_slope, weight;
+  int block;
+};
+
+/// One frame's samples, and the board that they were taken for.
+struct FrameSamples {
+  Eigen::Vector4d origin;
+  std::vector<Sample> samples;
+};
+
+Eigen::Vector4d geometry_of(const BoardState& state, const Led& led) {
+  return {led.xy.x(), led.xy.y(), led.depth, state.pose.pupil_curvature_per_mm};
+}
+
+struct Term {
+  double residual;
+  /// The residual's robust scale, and the weight that follows from it.
+  double softened, weight;
+  /// The direct light's derivative by u.
+  double slope;
+  LocalVector gradient;
+};
+
+inline Term term_of(const Sample& sample, const Eigen::Vector4f& moved, double gain,
+                    const EdgeProfile& profile) {
+  const float change = sample.gradient.dot(moved);
+  const EdgeProfile::Sample edge = profile.at(sample.inside + change);
+  const double light = sample.direct * edge.value + sample.scattered + sample.scattered_slope * change;
+  Term term;
+  term.residual = sample.observed - gain * light;
+  term.softened = std::sqrt(1 + square(term.residual / kOutlier) * sample.weight);
+  term.weight = sample.weight / term.softened;
+  term.slope = gain * sample.direct * edge.slope;
+  term.gradient.head<4>() = sample.gradient.cast<double>() * (term.slope + gain * sample.scattered_slope);
+  term.gradient.tail<2>() = Vec2(gain * sample.direct * edge.by_log_blur, light);
+  return term;
+}
+
 class EdgeModel {
  public:
   explicit EdgeModel(const Arcs& arcs) : arcs_(arcs), na_(arcs.microscope.na) {
@@ -48,10 +90,11 @@ class EdgeModel {
     fresnel_width_ = fresnel_width(arcs_.microscope, state.pose);
     const EdgeProfile profile = profile_of(state);
     std::vector<float> variances(pixels_.size());
+    insides_.create(length(placed), length(pixels_));
     constexpr int kPixelsPerTask = 256;
     parallel_for(divide_up(length(pixels_), kPixelsPerTask), [&](int task) {
       for (int i = task * kPixelsPerTask; i < std::min(length(pixels_), (task + 1) * kPixelsPerTask); ++i) {
-        variances[i] = static_cast<float>(fit_pixel(pixels_[i], profile, state, placed));
+        variances[i] = static_cast<float>(fit_pixel(i, profile, state, placed));
       }
     });
     cv::Mat1f local = cv::Mat1f::zeros(arcs_.survey.usable.size());
@@ -73,12 +116,11 @@ class EdgeModel {
     std::vector<FrameEvidence> evidence(placed.size());
     parallel_for(length(placed), [&](int j) {
       FrameEvidence frame;
-      for (const int index : samples_[j]) {
-        const Pixel& pixel = pixels_[index];
-        const Term term = term_of(pixel, j, profile, state, placed[j]);
-        const double softened = std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
-        frame.cost += 2 * square(kOutlier) * (softened - 1) * independence_;
-        frame.add(term.gradient, term.residual, pixel.weight / softened * independence_);
+      const Eigen::Vector4f moved = (geometry_of(state, placed[j]) - frames_[j].origin).cast<float>();
+      for (const Sample& sample : frames_[j].samples) {
+        const Term term = term_of(sample, moved, 1 + state.own[j].z(), profile);
+        frame.cost += 2 * square(kOutlier) * (term.softened - 1) * independence_;
+        frame.add(term.gradient, term.residual, term.weight * independence_);
       }
       evidence[j] = frame;
     });
@@ -88,24 +130,28 @@ class EdgeModel {
  private:
   /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle. At their
   /// full weight, what the wide edge gets wrong would pull LEDs out of place.
-  [[nodiscard]] std::vector<int> choose_samples(const BoardState& state, const Led& led) const {
+  void choose_samples(int j, const BoardState& state, const Led& led) {
     constexpr int kStride = 13;
     const double reach = 4 * std::hypot(fresnel_width_, std::exp(state.log_blur));
-    std::vector<int> samples;
+    const double curvature = state.pose.pupil_curvature_per_mm;
+    frames_[j].origin = geometry_of(state, led);
+    frames_[j].samples.clear();
     for (int i = 0; i < length(pixels_); ++i) {
-      const bool near =
-          std::abs(na_ - incidence(led, state.pose.pupil_curvature_per_mm, pixels_[i].point).norm()) < reach;
-      if (near || i % kStride == 0) samples.push_back(i);
+      const Pixel& pixel = pixels_[i];
+      const double inside = insides_(j, i);
+      if (std::abs(inside) >= reach && i % kStride != 0) continue;
+      LocalVector gradient;
+      inside_edge(led, curvature, na_, pixel.point, gradient);
+      const double wide = wide_edge(inside);
+      const double bell = 4 * wide * (1 - wide);
+      const double wide_slope = bell * std::sqrt(bell) / (2 * kWideEdge * na_);
+      frames_[j].samples.push_back({gradient.head<4>().cast<float>(), static_cast<float>(inside),
+                                    static_cast<float>(observed(pixel, j)), static_cast<float>(pixel.direct),
+                                    static_cast<float>(pixel.scattered * wide),
+                                    static_cast<float>(pixel.scattered * wide_slope),
+                                    static_cast<float>(pixel.weight), pixel.block});
     }
-    return samples;
   }
-
-  struct Term {
-    double residual;
-    LocalVector gradient;
-    /// The direct light's derivative by u.
-    double slope;
-  };
 
   [[nodiscard]] EdgeProfile profile_of(const BoardState& state) const {
     return {fresnel_width_, std::clamp(std::exp(state.log_blur), 1e-4 * na_, 0.5 * na_)};
@@ -118,31 +164,16 @@ class EdgeModel {
     return (1 + x / std::sqrt(1 + x * x)) / 2;
   }
 
-  [[nodiscard, gnu::flatten]] Term term_of(const Pixel& pixel, int j, const EdgeProfile& profile,
-                                           const BoardState& state, const Led& led) const {
-    Term term{};
-    const double inside =
-        inside_edge(led, state.pose.pupil_curvature_per_mm, na_, pixel.point, term.gradient);
-    const EdgeProfile::Sample edge = profile.at(inside);
-    const double gain = 1 + state.own[j].z();
-    const double wide = wide_edge(inside);
-    const double light = pixel.direct * edge.value + pixel.scattered * wide;
-    const double bell = 4 * wide * (1 - wide);
-    term.residual = observed(pixel, j) - gain * light;
-    term.slope = gain * pixel.direct * edge.slope;
-    term.gradient *= term.slope + gain * pixel.scattered * bell * std::sqrt(bell) / (2 * kWideEdge * na_);
-    term.gradient.tail<2>() << gain * pixel.direct * edge.by_log_blur, light;
-    return term;
-  }
-
   /// Returns the variance of the pixel's residuals in the frames that light it.
-  double fit_pixel(Pixel& pixel, const EdgeProfile& profile, const BoardState& state,
-                   const std::vector<Led>& placed) const {
+  double fit_pixel(int i, const EdgeProfile& profile, const BoardState& state,
+                   const std::vector<Led>& placed) {
+    Pixel& pixel = pixels_[i];
     Eigen::Matrix2d normal = Vec2(1e-6, 1e-3).asDiagonal();
     Vec2 pull = Vec2::Zero();
     double squares = 0;
     for (int j = 0; j < length(placed); ++j) {
       const double inside = na_ - incidence(placed[j], state.pose.pupil_curvature_per_mm, pixel.point).norm();
+      insides_(j, i) = static_cast<float>(inside);
       const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside));
       normal += basis * basis.transpose();
       pull += basis * observed(pixel, j);
@@ -158,17 +189,15 @@ class EdgeModel {
   /// scatter by, against what independent pixels would, says how much a pixel is worth.
   void rescale(const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) {
     std::vector<Vec2> sums(placed.size(), Vec2::Zero());
-    samples_.resize(placed.size());
+    frames_.resize(placed.size());
     parallel_for(length(placed), [&](int j) {
       std::vector<double> pulls(blocks_, 0);
       double stiffness = 0;
-      samples_[j] = choose_samples(state, placed[j]);
-      for (const int index : samples_[j]) {
-        const Pixel& pixel = pixels_[index];
-        const Term term = term_of(pixel, j, profile, state, placed[j]);
-        const double weight = pixel.weight / std::sqrt(1 + square(term.residual / kOutlier) * pixel.weight);
-        pulls[pixel.block] += weight * term.slope * term.residual;
-        stiffness += weight * square(term.slope);
+      choose_samples(j, state, placed[j]);
+      for (const Sample& sample : frames_[j].samples) {
+        const Term term = term_of(sample, Eigen::Vector4f::Zero(), 1 + state.own[j].z(), profile);
+        pulls[sample.block] += term.weight * term.slope * term.residual;
+        stiffness += term.weight * square(term.slope);
       }
       sums[j] = {std::inner_product(pulls.begin(), pulls.end(), pulls.begin(), 0.0), stiffness};
     });
@@ -182,8 +211,9 @@ class EdgeModel {
   double independence_ = 1;
   int blocks_ = 0;
   std::vector<Pixel> pixels_;
-  /// By frame.
-  std::vector<std::vector<int>> samples_;
+  /// u, by frame and pixel.
+  cv::Mat1f insides_;
+  std::vector<FrameSamples> frames_;
 };
 
 }  // namespace
@@ -201,13 +231,14 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
   const BoardFit fit(microscope, arcs.leds(), [&](const BoardState& trial, const std::vector<Led>& placed) {
     return model.evidence(trial, placed);
   });
-  constexpr int kMaxRounds = 8;
+  // More would not help: the LEDs' scatter and the pixels' amounts would feed on each other.
+  constexpr int kMaxRounds = 5;
   for (int round = 0; round < kMaxRounds; ++round) {
     run.checkpoint();
     const std::vector<Led> before = fit.place(state);
     model.fit_specimen(state, before);
     if (round > 0) prior.allow_scatter(fit.placement_scatter(state, prior), microscope);
-    fit.improve(state, prior, 5);
+    fit.improve(state, prior, round == 0 ? 5 : 3);
     const std::vector<Led> after = fit.place(state);
     double moved = 0;
     for (int j = 0; j < length(after); ++j) moved = std::max(moved, (after[j].xy - before[j].xy).norm());
@@ -223,7 +254,8 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
   BoardEstimate estimate = fit.estimate(state, doubtful);
   widen_for_radius(estimate.sigma, state.pose, microscope, model_error / microscope.na);
   estimate.method = "arcs";
-  estimate.quality = {{"arc_frames", arcs.arc_count()}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}};
+  estimate.quality = {
+      {"arc_frames", arcs.arc_count()}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}};
   return estimate;
 }
 

@@ -171,7 +171,7 @@ Pose with_curvature(Pose pose, double curvature, const Vec2& point) {
 }
 
 BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                               const CalibrationOptions& options) {
+                                const CalibrationOptions& options) {
   const std::vector<cv::Rect> patches = choose_patches(survey, microscope);
   std::vector<CircleMap> maps = circle_maps(stack, survey, microscope, patches[0]);
   if (maps.size() < 3)

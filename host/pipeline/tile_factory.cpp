@@ -168,9 +168,10 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
     const double dark_band = checked ? std::max(band, kDarkBand * width) : fringes;
     if (inside + 1.5 * half_sweep < band && 1.5 * half_sweep - inside < dark_band) frame.use = FrameUse::skip;
     problem.frames.push_back(frame);
-    problem.input.frames.push_back(
-        {static_cast<float>(per_count), static_cast<float>((pedestal - survey.offset) * per_count),
-         static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()), static_cast<float>(band), static_cast<float>(dark_band)});
+    problem.input.frames.push_back({static_cast<float>(per_count),
+                                    static_cast<float>((pedestal - survey.offset) * per_count),
+                                    static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()),
+                                    static_cast<float>(band), static_cast<float>(dark_band)});
   }
   // Some frame must set the tile's overall brightness.
   if (std::ranges::none_of(problem.frames, [](const FramePrior& frame) {

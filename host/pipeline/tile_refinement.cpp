@@ -7,8 +7,8 @@ namespace {
 constexpr int kMaxLegs = 3;
 constexpr int kRounds = 7;
 constexpr int kPasses = 8;
-/// The spectrum takes up most of a wrong pose, so a round corrects only a part of it, and the fit's own sigma is
-/// too small by about as much.
+/// The spectrum takes up most of a wrong pose, so a round corrects only a part of it, and the fit's own sigma
+/// is too small by about as much.
 constexpr double kMomentum = 0.6;
 constexpr double kSigmaFactor = 3;
 /// In pixels of the tile's spectrum: how well a frame can be placed, and the doubt that is worth the work.
@@ -85,14 +85,15 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
     const Pose previous = result.fit.pose;
     result.fit = fit_directions(microscope, directions, pose, prior, least_scatter);
     for (const auto& [name, value] : kPoseParameters) result.fit.sigma.*value *= kSigmaFactor * excess;
-    // Scatter beyond the least is the board's or the model's. It does not average out, so what was known counts
-    // for more. And such a board or pupil may as well be oval, which would pass for a large tilt.
+    // Scatter beyond the least is the board's or the model's. It does not average out, so what was known
+    // counts for more. And such a board or pupil may as well be oval, which would pass for a large tilt.
     excess = result.fit.quality.at("scatter_na") / least_scatter;
     prior.sigma = known.sigma / excess;
     prior.sigma.tail<2>().setConstant(std::sqrt(square(excess) - 1) * least_scatter / microscope.na);
     pose = result.fit.pose;
     if (round > 0 && round + 1 < kRounds) {
-      for (const auto& [name, value] : kPoseParameters) pose.*value += kMomentum * (pose.*value - previous.*value);
+      for (const auto& [name, value] : kPoseParameters)
+        pose.*value += kMomentum * (pose.*value - previous.*value);
     }
     result.gain = settle(pose) / first_misfit;
   }
@@ -107,10 +108,12 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
 
 PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Microscope& microscope,
                              const BoardEstimate& estimate, Run& run) {
-  const double pixel_na = microscope.wavelength_mm / (trial_area(survey, microscope).width * microscope.pixel_mm);
+  const double pixel_na =
+      microscope.wavelength_mm / (trial_area(survey, microscope).width * microscope.pixel_mm);
   if (outer_doubt(microscope, estimate) < kHarmlessDoubt * pixel_na) return estimate;
   BoardPrior prior{.centre = estimate.pose, .correlation = estimate.correlation};
-  for (int i = 0; i < length(kPoseParameters); ++i) prior.sigma[i] = estimate.sigma.*kPoseParameters.at(i).value;
+  for (int i = 0; i < length(kPoseParameters); ++i)
+    prior.sigma[i] = estimate.sigma.*kPoseParameters.at(i).value;
 
   PoseEstimate refined = estimate;
   // Which pixels a tile ignores depends on the pose, so a long way is gone on several tiles.

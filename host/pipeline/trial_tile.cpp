@@ -38,8 +38,10 @@ double TrialTile::settle(const Pose& pose, int passes) {
     problem().input.frames[j].shift_x = static_cast<float>(shift.x());
     problem().input.frames[j].shift_y = static_cast<float>(shift.y());
   }
-  const TileOutcome outcome = solver.solve(
-      {.recipe = factory.recipe, .passes = passes, .pupil = PupilLearning::low_orders, .free_gains = true})[0];
+  const TileOutcome outcome = solver.solve({.recipe = factory.recipe,
+                                            .passes = passes,
+                                            .pupil = PupilLearning::low_orders,
+                                            .free_gains = true})[0];
   if (outcome.status != TileStatus::converged) return 1;
   problem().aberration = outcome.aberration;
   problem().frames = outcome.frames;
@@ -108,9 +110,7 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, co
   tiles[0].keep_inner_frames(kTrialFrames);
   tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};
-  parallel_for(2, [&](int i) {
-    misfits.at(i) = tiles.at(i).learn();
-  });
+  parallel_for(2, [&](int i) { misfits.at(i) = tiles.at(i).learn(); });
   return misfits;
 }
 

@@ -4,6 +4,7 @@
 #include "calibration/circle_fit.hpp"
 #include "fixtures.hpp"
 #include "optics/layouts.hpp"
+#include "pipeline/trial_tile.hpp"
 #include "random_rigs.hpp"
 #include "support/numbers.hpp"
 
@@ -86,10 +87,40 @@ TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
   EXPECT_EQ(estimate.method, "spectrum");
   EXPECT_LT(miss(truth, estimate.pose), 1.5e-3);
   EXPECT_LT(estimate.quality.at("trial_misfit_spectrum"), estimate.quality.at("trial_misfit_nominal"));
-  EXPECT_THAT(estimate.unobserved, Contains("theta_x_deg"));
+  EXPECT_THAT(estimate.unobserved, Contains("pupil_curvature_per_mm"));
   EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3)
-      << "an unobservable tilt was invented";
+      << "a tilt was invented";
   expect_within_four_sigma(estimate, truth.pose);
+}
+
+TEST(Calibrate, ATiltThatSpectraCannotSeeIsFlaggedAndDarkfieldFramesMeasureIt) {
+  SimulationOptions truth = patch_simulation();
+  truth.pose.theta_x_deg = 4;
+  truth.pose.theta_y_deg = -3;
+  const Dataset dataset = Dataset::open(simulated("tilted-patch", truth));
+  const PoseEstimate rough = calibrate(dataset, {.method = CalibrationMethod::spectrum});
+  EXPECT_THAT(rough.unobserved, Contains("theta_x_deg"));
+  expect_within_four_sigma(rough, truth.pose);
+  const PoseEstimate refined = calibrate(dataset);
+  EXPECT_NEAR(refined.pose.theta_x_deg, 4, 0.5);
+  EXPECT_NEAR(refined.pose.theta_y_deg, -3, 0.5);
+}
+
+TEST(Calibrate, ATrialTileCorrectsADoubtfulPoseAndLeavesASureOne) {
+  const SimulationOptions truth = patch_simulation();
+  const Dataset dataset = Dataset::open(simulated("patch", truth));
+  const Microscope microscope(dataset.info(), 0);
+  const Stack& stack = dataset.contents().stack(0, 0);
+  arcfpm::Run run;
+  const Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
+  BoardEstimate start;
+  start.pose = {0.35, -0.3, 0, 0, 3.5, 73, 0};
+  start.sigma = {0.2, 0.2, 1, 1, 1, 2, 0};
+  const Pose refined = refined_on_tile(stack, survey, microscope, start, run).pose;
+  EXPECT_LT(miss(truth, refined), 0.3 * miss(truth, start.pose));
+
+  start.sigma = {1e-3, 1e-3, 0.01, 0.01, 0.01, 0.01, 0};
+  EXPECT_EQ(refined_on_tile(stack, survey, microscope, start, run).pose.height_mm, 73);
 }
 
 TEST(Calibrate, AnnealingCorrectsASmallMisplacement) {

@@ -23,8 +23,8 @@ TEST(LedList, LoadsAsPeopleSaveIt) {
   const std::string plain = "x_mm,y_mm\n-1.5,2.25\n4,0\n";
   for (const std::string& bytes : std::vector<std::string>{
            plain, "\xEF\xBB\xBF" + plain, utf16(plain, true), utf16(plain, false), "-1.5 2.25\r\n4   0\r\n",
-           "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n", "x,y\n[um],(cm)\n-1500,0.225\n4000,0\n", "x,y,z\n-1.5,2.25,\n4,0,\n",
-           "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n",
+           "-1.5, 2.25\r4, 0", "-1.5,2.25\n4,0\n", "x,y\n[um],(cm)\n-1500,0.225\n4000,0\n",
+           "x,y,z\n-1.5,2.25,\n4,0,\n", "My board, 2024\n\nLED;X (mm);Y (mm);\n1;-1,5;2,25;\n2;4;0;\n;;;\n",
            "sep=;\ny;x\n2,25;\u22121,5\n0;4\n", "x [\xB5m]\ty [\xB5m]\n-1500\t2250\n4000\t0\n",
            "\"x\",\"y\",note\n\"-1,5\",\"2,25\",\"a, b\"\n4,0\n",
            "# made by a script\nx,y\n-1.5 mm,2250 um\n+4,0e0\n",
@@ -50,7 +50,9 @@ TEST(LedList, RefusesWhatIsAmbiguous) {
                                                         {"x,y\n1,2\n3,n/a\n", "line 3: y is 'n/a'"},
                                                         {"x_in,y_in\n1,2\n", "unknown unit"},
                                                         {"led,x,y\n2,1,1\n1,0,0\n", "not in the order"},
-                                                        {"x,y\n", "0 LEDs"}, {"x_mm,y_mm\num,um\n1,2\n", "line 2: x is 'um'"}, {"x,y,z\n1,2,3\n1,2,\n", "line 3: z is ''"},
+                                                        {"x,y\n", "0 LEDs"},
+                                                        {"x_mm,y_mm\num,um\n1,2\n", "line 2: x is 'um'"},
+                                                        {"x,y,z\n1,2,3\n1,2,\n", "line 3: z is ''"},
                                                         {"x,x,y\n1,2,3\n", "two columns"}}) {
     EXPECT_THAT([content = bytes] { parse(content); }, ThrowsMessage<InputError>(HasSubstr(text)));
   }

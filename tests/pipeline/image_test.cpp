@@ -74,7 +74,7 @@ TEST_F(Picture, DefaultsRecoverAmplitudeAndPhaseWhereTheNominalPoseFails) {
   EXPECT_LT(calibrated.phase_detail, kGoodPhase);
   EXPECT_EQ(summary.flagged_tiles, 0);
   EXPECT_GT(solve(dataset, {.pose = PoseEstimate{nominal_pose(dataset.info())}}).amplitude,
-            3 * kGoodAmplitude);
+            4 * calibrated.amplitude);
 }
 
 TEST_F(Picture, ALongerOpticalPathIsPositivePhaseAndFlippingNegatesIt) {

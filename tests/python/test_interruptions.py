@@ -32,11 +32,12 @@ def whole_tiles(journal):
     return keys
 
 
-def start(dataset, output):
+def start(dataset, output, **options):
     return subprocess.Popen(
         [PROGRAM, "reconstruct", dataset, "-o", output, "--resume", *OPTIONS],
         stderr=subprocess.PIPE,
         text=True,
+        **options,
     )
 
 
@@ -88,6 +89,24 @@ def test_a_signal_saves_and_exits_75(tmp_path, dataset, plain, number):
     assert (image_of(tmp_path / "r.h5") == plain).all()
 
 
+def test_without_file_locks_a_folder_keeps_a_second_job_out(tmp_path, dataset, plain):
+    source = "#include <errno.h>\nint flock(int file, int operation) { errno = ENOSYS; return -1; }"
+    shim = tmp_path / "no-locks.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", shim], input=source, text=True, check=True)
+    environment = os.environ | {"LD_PRELOAD": str(shim)}
+    output, lock = tmp_path / "r.h5", tmp_path / "r.h5.lock"
+    arguments = ("reconstruct", dataset, "-o", output, "--resume", *OPTIONS)
+    job = start(dataset, output, env=environment)
+    wait_for_tiles(job, tmp_path / "r.h5.tiles", 5)
+    job.kill()
+    job.communicate()
+    assert f"remove {lock}" in run(*arguments, code=2, env=environment).stderr
+    lock.rmdir()
+    assert "resuming with" in run(*arguments, env=environment).stderr
+    assert (image_of(output) == plain).all()
+    assert not lock.exists()
+
+
 def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
     arguments = ("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS)
 
@@ -134,16 +153,20 @@ SLURM_STORY = """
 set -eu
 jobs=$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 -- --tile-size 16 --iterations 500)
 read -r _ _ _ solve _ <<<"$jobs"
-until [[ $(stat -c %s "$3/shard-1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done
-scontrol requeue "${solve}_1"
+under_way() { until [[ $(stat -c %s "$1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done; }
+# One task is pre-empted, and the other is warned of its time limit.
+under_way "$3/shard-0"
+scontrol requeue "${solve}_0"
+under_way "$3/shard-1"
+scancel --batch --signal USR1 "${solve}_1"
 while [[ -n $(squeue --noheader) ]]; do
-  scontrol update "JobId=${solve}_1" StartTime=now 2>/dev/null || true
+  for task in 0 1; do scontrol update "JobId=${solve}_$task" StartTime=now 2>/dev/null || true; done
   sleep 1
 done
 """
 
 
-def test_the_submission_script_on_a_real_slurm_with_a_requeued_task(tmp_path, dataset):
+def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dataset):
     if (
         os.geteuid() != 0
         or not shutil.which("slurmctld")
@@ -165,7 +188,7 @@ def test_the_submission_script_on_a_real_slurm_with_a_requeued_task(tmp_path, da
     ]
     subprocess.run(story, check=True, env=os.environ | {"ARCFPM": str(PROGRAM)})
     logs = "".join(log.read_text() for log in folder.glob("*.log"))
-    assert "resuming with" in logs
+    assert logs.count("resuming with") == 2, logs
     assert (folder / "amplitude.ome.tif").exists() and (folder / "report.html").exists(), logs
     run(
         "reconstruct",
