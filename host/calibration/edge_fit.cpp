@@ -56,8 +56,8 @@ struct Term {
   LocalVector gradient;
 };
 
-inline Term term_of(const Sample& sample, const Eigen::Vector4f& moved, double gain,
-                    const EdgeProfile& profile) {
+[[gnu::always_inline]] inline Term term_of(const Sample& sample, const Eigen::Vector4f& moved, double gain,
+                                           const EdgeProfile& profile) {
   const float change = sample.gradient.dot(moved);
   const EdgeProfile::Sample edge = profile.at(sample.inside + change);
   const double light = sample.direct * edge.value + sample.scattered + sample.scattered_slope * change;

@@ -11,9 +11,11 @@ constexpr int kPasses = 8;
 /// is too small by about as much.
 constexpr double kMomentum = 0.6;
 constexpr double kSigmaFactor = 3;
-/// In pixels of the tile's spectrum: how well a frame can be placed, and the doubt that is worth the work.
+/// In pixels of the tile's spectrum: how well a frame can be placed, the doubt that is worth the work, and
+/// the move of a round that is not.
 constexpr double kLeastScatter = 0.15;
 constexpr double kHarmlessDoubt = 0.3;
+constexpr double kSettled = 0.03;
 
 /// The uncertainty of the outermost LED's direction, in NA.
 double outer_doubt(const Microscope& microscope, const PoseEstimate& estimate) {
@@ -53,12 +55,22 @@ std::vector<Direction> best_directions(TrialTile& trial) {
   return directions;
 }
 
+/// Between two poses' wave vectors for the inner frames: RMS, in pixels of the spectrum.
+double distance(TrialTile& trial, const Pose& a, const Pose& b) {
+  const int count = std::min(length(trial.problem().frames), kTrialFrames);
+  double squares = 0;
+  for (int j = 0; j < count; ++j) {
+    const int led = trial.problem().frames[j].led;
+    squares +=
+        (trial.factory.shift(a, led, trial.area) - trial.factory.shift(b, led, trial.area)).squaredNorm();
+  }
+  return std::sqrt(squares / count);
+}
+
 struct Refinement {
   PoseEstimate fit;
   /// The last misfit over the first.
   double gain = HUGE_VAL;
-  /// How far the frames moved, RMS, in pixels of the spectrum.
-  double moved = 0;
 };
 
 /// Solves the tile and fits the board to its frames, in turns.
@@ -73,7 +85,6 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
     trial.problem().frames = levels;
     return trial.settle(pose, kPasses);
   };
-  const std::vector<Vec2> start = trial.shifts();
   Pose pose = trial.factory.pose;
   const double first_misfit = settle(pose);
   BoardPrior prior = known;
@@ -90,6 +101,7 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
     excess = result.fit.quality.at("scatter_na") / least_scatter;
     prior.sigma = known.sigma / excess;
     prior.sigma.tail<2>().setConstant(std::sqrt(square(excess) - 1) * least_scatter / microscope.na);
+    if (round > 0 && distance(trial, result.fit.pose, previous) < kSettled) break;
     pose = result.fit.pose;
     if (round > 0 && round + 1 < kRounds) {
       for (const auto& [name, value] : kPoseParameters)
@@ -97,10 +109,6 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
     }
     result.gain = settle(pose) / first_misfit;
   }
-  const std::vector<Vec2> end = trial.shifts();
-  const int count = std::min(length(end), kTrialFrames);
-  for (int j = 0; j < count; ++j) result.moved += (end[j] - start[j]).squaredNorm() / count;
-  result.moved = std::sqrt(result.moved);
   return result;
 }
 
@@ -126,7 +134,7 @@ PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Mic
     refined.pose = refinement.fit.pose;
     for (const auto& [name, value] : kPoseParameters)
       refined.sigma.*value = std::min(estimate.sigma.*value, refinement.fit.sigma.*value);
-    if (refinement.moved < 1) break;
+    if (distance(trial, refined.pose, trial.factory.pose) < 1) break;
   }
   return refined;
 }
