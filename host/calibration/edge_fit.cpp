@@ -249,6 +249,12 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
   // The profile is that of a straight edge and a Gaussian LED. It misplaces edges by a little of their width,
   // alike in neighbouring frames, so that their scatter does not show it.
   const double model_error = 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur);
+  // A stretch within that is no evidence of an oval board, and leaving it free doubles the tilt's error.
+  if (state.stretch.norm() * microscope.na < model_error) {
+    state.stretch.setZero();
+    prior.sigma.tail<2>().setZero();
+    fit.improve(state, prior, 3);
+  }
   BoardPrior doubtful = prior;
   doubtful.allow_scatter(std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm), microscope);
   BoardEstimate estimate = fit.estimate(state, doubtful);

@@ -88,8 +88,7 @@ TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
   EXPECT_LT(miss(truth, estimate.pose), 1.5e-3);
   EXPECT_LT(estimate.quality.at("trial_misfit_spectrum"), estimate.quality.at("trial_misfit_nominal"));
   EXPECT_THAT(estimate.unobserved, Contains("pupil_curvature_per_mm"));
-  EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3)
-      << "a tilt was invented";
+  EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3) << "a tilt was invented";
   expect_within_four_sigma(estimate, truth.pose);
 }
 
