@@ -19,8 +19,8 @@ constexpr double kBand = 0.8;
 constexpr double kDarkBand = 2;
 constexpr double kFringes = 5;
 constexpr double kNotch = 7;
-/// In standard deviations of a dark pixel's noise.
-constexpr double kPedestal = 2;
+/// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.
+constexpr double kPedestal = 0.5;
 /// Grid samples ignored where a tile is cut out of the frames, so that the object is free to wrap around.
 constexpr double kFreeMargin = 3;
 

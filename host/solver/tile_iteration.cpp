@@ -24,7 +24,7 @@ constexpr double kLeash = 0.05;
 constexpr double kLongLeash = 0.01;
 /// The object takes up part of the noise, so a plain fit puts the background too low and lets that noise in.
 /// In pedestals, this lifts it by half a standard deviation of the noise.
-constexpr double kNoiseLift = 0.25;
+constexpr double kNoiseLift = 1;
 
 /// The object follows the pupil and hides most of its error, so the pupil needs long steps and momentum.
 constexpr double kPupilStep = 1.5;
