@@ -29,14 +29,22 @@ if [[ ${1:-} == --step ]]; then
     "$arcfpm" reconstruct "$input" -o "$folder/shard-{shard}.h5" --pose "$folder/pose.json" --shard auto --resume "$@" &
     solver=$!
     # Slurm warns this shell alone before the time limit. After a pre-emption it requeues the task by itself.
-    trap 'kill -USR1 $solver; out_of_time=1' USR1
-    trap 'kill -TERM $solver' TERM
-    status=0
-    wait $solver || status=$?
-    # A trapped signal ends wait early.
-    while kill -0 $solver 2>/dev/null; do wait $solver && status=0 || status=$?; done
-    # One task's SLURM_JOB_ID is also the array's, and would requeue all of them.
-    if ((status == 75)) && [[ -v out_of_time ]]; then scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"; fi
+    trap 'kill -USR1 $solver || true; out_of_time=1 interrupted=1' USR1
+    trap 'kill -TERM $solver || true; interrupted=1' TERM
+    # A trapped signal ends wait early, with the signal's status in place of the solver's.
+    interrupted=1
+    while ((interrupted)); do
+      interrupted=0 status=0
+      wait $solver || status=$?
+      ((status > 128)) || break
+    done
+    if ((status == 75)) && [[ -v out_of_time ]]; then
+      # One task's SLURM_JOB_ID is also the array's, and would requeue all of them.
+      scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+      # Leave it to Slurm to end the task, as it does after a pre-emption.
+      trap - TERM
+      sleep 30
+    fi
     exit "$status"
     ;;
   merge)

@@ -159,10 +159,7 @@ under_way "$3/shard-0"
 scontrol requeue "${solve}_0"
 under_way "$3/shard-1"
 scancel --batch --signal USR1 "${solve}_1"
-while [[ -n $(squeue --noheader) ]]; do
-  for task in 0 1; do scontrol update "JobId=${solve}_$task" StartTime=now 2>/dev/null || true; done
-  sleep 1
-done
+while [[ -n $(squeue --noheader) ]]; do sleep 1; done
 """
 
 
