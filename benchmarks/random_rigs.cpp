@@ -3,6 +3,7 @@
 #include <opencv2/core.hpp>
 #include <random>
 
+#include "optics/illumination.hpp"
 #include "optics/layouts.hpp"
 #include "support/numbers.hpp"
 
@@ -51,7 +52,7 @@ SimulationOptions random_rig(unsigned seed) {
   const Microscope whole(info, 0);
   BoardPositions kept;
   for (int led = 0; led < whole.led_count(); ++led) {
-    if (incidence(whole.led(options.pose, led), 0, Vec2::Zero()).norm() < 1.7 * na)
+    if (Illumination(whole, options.pose).incidence(led).norm() < 1.7 * na)
       kept.push_back(info.led_positions_m[led]);
   }
   info.led_positions_m = std::move(kept);
@@ -65,10 +66,9 @@ double direction_error(const Microscope& stated, const Pose& found, const Micros
   for (int led = 0; led < real.led_count(); ++led) {
     for (const Vec2& point : {real.point(0, 0), real.point(real.cols, 0), real.point(0, real.rows),
                               real.point(real.cols, real.rows)}) {
-      const Vec2 expected = incidence(real.led(truth, led), truth.pupil_curvature_per_mm, point);
+      const Vec2 expected = Illumination(real, truth).incidence(led, point);
       if (expected.norm() > 1.5 * real.na) continue;
-      sum +=
-          (incidence(stated.led(found, led), found.pupil_curvature_per_mm, point) - expected).squaredNorm();
+      sum += (Illumination(stated, found).incidence(led, point) - expected).squaredNorm();
       ++count;
     }
   }

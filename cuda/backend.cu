@@ -9,8 +9,8 @@ namespace {
 
 /// Beyond this a device is saturated, and a larger batch only loses more when a job is stopped.
 constexpr int kMaxBatch = 256;
-/// Of the free memory, for each of a device's lanes.
-constexpr double kMemoryShare = 0.8 / kLanesPerDevice;
+/// Of the free memory, for each of a device's workers.
+constexpr double kMemoryShare = 0.8 / kWorkersPerDevice;
 
 class CudaBackend final : public Backend {
  public:
@@ -26,11 +26,11 @@ class CudaBackend final : public Backend {
   }
 
   [[nodiscard]] std::string name() const override { return "cuda (" + names_ + ")"; }
-  [[nodiscard]] int lanes() const override { return kLanesPerDevice * devices_; }
+  [[nodiscard]] int workers() const override { return kWorkersPerDevice * devices_; }
 
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape,
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                   int wanted) const override {
-    const int device = lane % devices_;
+    const int device = worker % devices_;
     check(cudaSetDevice(device), "selecting a device");
     std::size_t free_bytes = 0;
     std::size_t total_bytes = 0;

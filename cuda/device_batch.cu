@@ -196,14 +196,14 @@ class DeviceBatch final : public Batch {
     const FrameSums* sums = sums_.host.data() + volume(index, size_.frames);
     tile.sums.assign(sums, sums + frames);
     tile.sums.resize(size_.frames);
-    tile.pupil_pull.clear();
+    tile.pupil_descent.clear();
     tile.pupil_weight.clear();
     for (int k = 0; k < window_ && update != PupilUpdate::none; ++k) {
       const std::size_t at = volume(index, window_) + k;
       if (update == PupilUpdate::sequential) {
         tile.pupil.value[k] = pupils_.host.data()[at].value;
       } else {
-        tile.pupil_pull.push_back(pooled_.host.data()[at].pull);
+        tile.pupil_descent.push_back(pooled_.host.data()[at].descent);
         tile.pupil_weight.push_back(pooled_.host.data()[at].weight);
       }
     }

@@ -19,7 +19,7 @@ struct alignas(16) PupilPixel {
 };
 
 struct alignas(8) PooledPixel {
-  float pull, weight;
+  float descent, weight;
 };
 
 struct TileControl {
@@ -179,10 +179,10 @@ struct Scatter {
       step /= fmaxf(kTiny, __int_as_float(peaks.pupil));
     } else if constexpr (Update == PupilUpdate::pooled) {
       const DeviceComplex product = object * transfer;
-      const float say = pupil_say(thrust::norm(product), pupil_power_cap(batch.size));
+      const float share = pupil_pixel_weight(thrust::norm(product), pupil_power_cap(batch.size));
       const PooledPixel sum = batch.pooled[pixel.in_pupil];
-      batch.pooled[pixel.in_pupil] = {sum.pull + say * (thrust::conj(product) * correction).imag(),
-                                      sum.weight + say * thrust::norm(product)};
+      batch.pooled[pixel.in_pupil] = {sum.descent + share * (thrust::conj(product) * correction).imag(),
+                                      sum.weight + share * thrust::norm(product)};
     }
     batch.spectra[pixel.in_spectrum] = object + step * thrust::conj(transfer) * correction;
   }

@@ -159,7 +159,7 @@ class Stream {
 class Graph {
  public:
   Graph(const Stream& stream, const std::function<void()>& enqueue) {
-    // Thread-local, since other lanes allocate and wait meanwhile.
+    // Thread-local, since other workers allocate and wait meanwhile.
     check(cudaStreamBeginCapture(stream.get(), cudaStreamCaptureModeThreadLocal), "starting a capture");
     std::exception_ptr failure;
     try {

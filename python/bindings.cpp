@@ -10,7 +10,7 @@
 
 #include "arcfpm/arcfpm.hpp"
 #include "interruptible.hpp"
-#include "pipeline/layout.hpp"
+#include "store/layout.hpp"
 #include "support/fail.hpp"
 #include "support/option_table.hpp"
 #include "support/text.hpp"

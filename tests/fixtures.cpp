@@ -127,6 +127,12 @@ std::vector<Exercise> varied_exercises() {
           {.cutoff = 0.4, .camera_size = 255, .upsampling = 1, .frames = 3, .tiles = 1}};
 }
 
+std::string utf16(std::string_view ascii, bool little_endian) {
+  std::string bytes = little_endian ? "\xFF\xFE" : "\xFE\xFF";
+  for (const char c : ascii) bytes += little_endian ? std::string{c, '\0'} : std::string{'\0', c};
+  return bytes;
+}
+
 std::string describe(const Exercise& exercise) {
   return fmt::format("cutoff {}, {} pixels, {} tiles, update {}", exercise.cutoff, exercise.camera_size,
                      exercise.tiles, static_cast<int>(exercise.update));

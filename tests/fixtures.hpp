@@ -44,6 +44,9 @@ Image read_result(const fs::path& result, int channel = 0);
 /// The largest difference between two results over their mean amplitude.
 double difference(const fs::path& a, const fs::path& b);
 
+/// With a byte-order mark.
+std::string utf16(std::string_view ascii, bool little_endian);
+
 /// All frames, for Dataset::from_memory.
 std::vector<float> frames_of(const Dataset& dataset);
 

@@ -23,7 +23,7 @@ Vec3 own_precision(const BoardPrior& prior) {
   return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)};
 }
 
-GlobalMatrix stiffness_of(const BoardPrior& prior) {
+GlobalMatrix precision_of(const BoardPrior& prior) {
   const GlobalVector root = prior.sigma.unaryExpr(&precision).cwiseSqrt();
   GlobalMatrix coupling = GlobalMatrix::Identity();
   coupling.topLeftCorner<kLogBlur, kLogBlur>() = prior.correlation.ldlt().solve(PoseMatrix::Identity());
@@ -47,7 +47,7 @@ Eigen::Matrix2d by_stretch(const Vec2& xy) { return Eigen::Matrix2d{{xy.x(), xy.
 double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evidence,
                   const BoardPrior& prior) {
   const GlobalVector offset = offset_from(prior, state);
-  double cost = offset.dot(stiffness_of(prior) * offset);
+  double cost = offset.dot(precision_of(prior) * offset);
   for (int j = 0; j < length(evidence); ++j)
     cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
   return cost;
@@ -79,7 +79,7 @@ void BoardPrior::hold(const std::map<std::string, double>& fixed, Pose& pose) {
 /// The normal equations with each frame's own parameters eliminated.
 struct BoardFit::System {
   GlobalMatrix normal;
-  GlobalVector pull;
+  GlobalVector descent;
   /// A frame's own step is own_step - own_response * (the global step).
   std::vector<Vec3> own_step;
   std::vector<Eigen::Matrix<double, 3, kGlobalCount>> own_response;
@@ -103,8 +103,8 @@ std::vector<Led> BoardFit::place(const BoardState& state) const {
 
 BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<FrameEvidence>& evidence,
                                   const BoardPrior& prior, double damping) const {
-  const GlobalMatrix stiffness = stiffness_of(prior);
-  System system{stiffness, -stiffness * offset_from(prior, state), {}, {}};
+  const GlobalMatrix prior_precision = precision_of(prior);
+  System system{prior_precision, -prior_precision * offset_from(prior, state), {}, {}};
   for (int j = 0; j < length(leds_); ++j) {
     Eigen::Matrix<double, kLocalCount, kGlobalCount> chain = decltype(chain)::Zero();
     const Led here = microscope_->led(state.pose, leds_[j]);
@@ -124,13 +124,14 @@ BoardFit::System BoardFit::reduce(const BoardState& state, const std::vector<Fra
     own_normal.diagonal() += own_precision(prior);
     const Eigen::Matrix3d own_inverse = own_normal.inverse();
     const Eigen::Matrix<double, 3, kGlobalCount> coupling = chained(kOwn, Eigen::all);
-    const Vec3 own_pull = frame.pull(kOwn) - own_precision(prior).cwiseProduct(state.own[j]);
-    system.own_step.emplace_back(own_inverse * own_pull);
+    const Vec3 own_descent = frame.descent(kOwn) - own_precision(prior).cwiseProduct(state.own[j]);
+    system.own_step.emplace_back(own_inverse * own_descent);
     system.own_response.emplace_back(own_inverse.lazyProduct(coupling));
     system.normal +=
         chain.transpose().lazyProduct(chained) - coupling.transpose().lazyProduct(system.own_response.back());
-    system.pull += chain.transpose().lazyProduct(frame.pull) - coupling.transpose() * system.own_step.back();
-    system.own_saving += own_pull.dot(system.own_step.back());
+    system.descent +=
+        chain.transpose().lazyProduct(frame.descent) - coupling.transpose() * system.own_step.back();
+    system.own_saving += own_descent.dot(system.own_step.back());
     system.own_log_determinant +=
         std::log(own_normal.determinant()) - own_precision(prior).array().log().sum();
   }
@@ -146,7 +147,7 @@ double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_ste
   double own_share = 1;
   for (int i = 0; i < max_steps; ++i) {
     const System system = reduce(state, evidence, prior, damping);
-    const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.pull), 0);
+    const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.descent), 0);
     BoardState trial = state;
     for (int k = 0; k < length(kPoseParameters); ++k) trial.pose.*kPoseParameters[k].value += step[k];
     trial.log_blur += std::clamp(step[kLogBlur], -0.5, 0.5);
@@ -184,7 +185,7 @@ double BoardFit::placement_scatter(const BoardState& state, BoardPrior prior) co
     const System system = reduce(state, evidence, prior, 0);
     const auto factors = system.normal.ldlt();
     deviance[i] = total_cost(state, evidence, prior) - system.own_saving -
-                  system.pull.dot(factors.solve(system.pull)) + system.own_log_determinant +
+                  system.descent.dot(factors.solve(system.descent)) + system.own_log_determinant +
                   factors.vectorD().array().abs().log().sum() + 4 * std::log(scatter[i]);
   }
   const Eigen::Array<double, kTrials, 1> weight = (-(deviance - deviance.minCoeff()) / 2).exp();

@@ -29,13 +29,13 @@ struct BoardEstimate : PoseEstimate {
 struct FrameEvidence {
   double cost = 0;
   Eigen::Matrix<double, kLocalCount, kLocalCount> normal = decltype(normal)::Zero();
-  LocalVector pull = LocalVector::Zero();
+  LocalVector descent = LocalVector::Zero();
 
   /// `residual` is data minus model, and `gradient` the model's.
   void add(const LocalVector& gradient, double residual, double weight) {
     const LocalVector weighted = weight * gradient;
     normal.noalias() += weighted * gradient.transpose();
-    pull += residual * weighted;
+    descent += residual * weighted;
   }
 };
 
@@ -79,7 +79,7 @@ class BoardFit {
   /// How far LEDs stray from a rigid board, as the posterior RMS. It also takes up what the model gets wrong
   /// for a whole frame at once, which no count of pixels would average away.
   [[nodiscard]] double placement_scatter(const BoardState& state, BoardPrior prior) const;
-  /// The uncertainty is that under twice the tilt prior, so that it covers what the prior pulls a tilt back
+  /// The uncertainty is that under twice the tilt prior, so that it covers what the prior shrinks a tilt
   /// by.
   [[nodiscard]] BoardEstimate estimate(const BoardState& state, BoardPrior prior) const;
 

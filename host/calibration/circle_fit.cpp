@@ -43,14 +43,14 @@ std::vector<Vec2> points_near(const Circle& circle, std::vector<Vec2> points, do
 Circle refine_circle(const std::vector<Vec2>& points, Circle circle, bool hold_radius) {
   for (int step = 0; step < 20; ++step) {
     Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
-    Vec3 pull = Vec3::Zero();
+    Vec3 descent = Vec3::Zero();
     for (const Vec2& point : points) {
       Vec3 gradient;
       gradient << (point - circle.centre).normalized(), hold_radius ? 0 : 1;
       normal += gradient * gradient.transpose();
-      pull += gradient * distance_to(circle, point);
+      descent += gradient * distance_to(circle, point);
     }
-    Vec3 change = normal.inverse() * pull;
+    Vec3 change = normal.inverse() * descent;
     change *= std::min(1.0, 0.3 * circle.radius / (change.norm() + 1e-300));
     circle.centre += change.head<2>();
     circle.radius += change.z();

@@ -3,7 +3,7 @@
 #include <complex>
 #include <opencv2/imgproc.hpp>
 
-#include "calibration/arcs.hpp"
+#include "calibration/arc_fit.hpp"
 #include "calibration/circle_fit.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -17,6 +17,8 @@ constexpr double kMostBright = 0.85;
 constexpr double kThreshold = 0.4;
 constexpr std::size_t kMinArcs = 3;
 constexpr int kMinPoints = 12;
+/// The agreement from which the circles' own board is in the right basin, and no search is needed.
+constexpr double kTrustedStart = 0.95;
 
 struct Arc {
   int led;
@@ -152,7 +154,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   });
   BoardState state{pose_from_centres(found, radius, microscope)};
   fit.improve(state, prior, 60);
-  if (!(arcs.agreement(state.pose) > 0.95)) {
+  if (!(arcs.agreement(state.pose) > kTrustedStart)) {
     // The centres of a few short arcs can be too far off to start from.
     state = {search_pose(arcs, {state.pose}).pose};
   }
@@ -163,7 +165,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   fit.improve(state, prior, 30);
 
   const double agreement = arcs.agreement(state.pose);
-  if (!(agreement > 0.75))
+  if (!(agreement > kLeastAgreement))
     fail<CalibrationError>(
         "no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)",
         100 * agreement);
@@ -171,7 +173,8 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   // Where on the edge's slope the threshold falls is not known to better than this.
   widen_for_radius(
       sigma, state.pose, microscope,
-      0.25 * std::hypot(fresnel_width(microscope, state.pose), arcs.edge_blur(state.pose)) / microscope.na);
+      0.25 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), arcs.edge_blur(state.pose)) /
+          microscope.na);
   return {.pose = state.pose,
           .sigma = sigma,
           .method = "circles",

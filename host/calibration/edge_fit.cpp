@@ -5,7 +5,7 @@
 #include <Eigen/LU>
 #include <opencv2/imgproc.hpp>
 
-#include "calibration/arcs.hpp"
+#include "calibration/arc_fit.hpp"
 #include "optics/edge_profile.hpp"
 #include "support/numbers.hpp"
 
@@ -87,7 +87,7 @@ class EdgeModel {
 
   /// Fits each pixel's amounts and variance for the board as it stands.
   void fit_specimen(const BoardState& state, const std::vector<Led>& placed) {
-    fresnel_width_ = fresnel_width(arcs_.microscope, state.pose);
+    fresnel_width_ = Illumination(arcs_.microscope, state.pose).fresnel_width();
     const EdgeProfile profile = profile_of(state);
     std::vector<float> variances(pixels_.size());
     insides_.create(length(placed), length(pixels_));
@@ -129,7 +129,7 @@ class EdgeModel {
 
  private:
   /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle. At their
-  /// full weight, what the wide edge gets wrong would pull LEDs out of place.
+  /// full weight, what the wide edge gets wrong would drag LEDs out of place.
   void choose_samples(int j, const BoardState& state, const Led& led) {
     constexpr int kStride = 13;
     const double reach = 4 * std::hypot(fresnel_width_, std::exp(state.log_blur));
@@ -169,20 +169,20 @@ class EdgeModel {
                    const std::vector<Led>& placed) {
     Pixel& pixel = pixels_[i];
     Eigen::Matrix2d normal = Vec2(1e-6, 1e-3).asDiagonal();
-    Vec2 pull = Vec2::Zero();
+    Vec2 right_side = Vec2::Zero();
     double squares = 0;
     for (int j = 0; j < length(placed); ++j) {
       const double inside = na_ - incidence(placed[j], state.pose.pupil_curvature_per_mm, pixel.point).norm();
       insides_(j, i) = static_cast<float>(inside);
       const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside));
       normal += basis * basis.transpose();
-      pull += basis * observed(pixel, j);
+      right_side += basis * observed(pixel, j);
       squares += square(observed(pixel, j));
     }
-    const Vec2 amounts = normal.inverse() * pull;
+    const Vec2 amounts = normal.inverse() * right_side;
     pixel.direct = amounts[0];
     pixel.scattered = amounts[1];
-    return std::max(0.0, squares - amounts.dot(pull)) / std::max(1.0, normal(0, 0));
+    return std::max(0.0, squares - amounts.dot(right_side)) / std::max(1.0, normal(0, 0));
   }
 
   /// Neighbouring residuals are alike, and those on the edge are larger. What sums over blocks actually
@@ -191,15 +191,15 @@ class EdgeModel {
     std::vector<Vec2> sums(placed.size(), Vec2::Zero());
     frames_.resize(placed.size());
     parallel_for(length(placed), [&](int j) {
-      std::vector<double> pulls(blocks_, 0);
-      double stiffness = 0;
+      std::vector<double> scores(blocks_, 0);
+      double information = 0;
       choose_samples(j, state, placed[j]);
       for (const Sample& sample : frames_[j].samples) {
         const Term term = term_of(sample, Eigen::Vector4f::Zero(), 1 + state.own[j].z(), profile);
-        pulls[sample.block] += term.weight * term.slope * term.residual;
-        stiffness += term.weight * square(term.slope);
+        scores[sample.block] += term.weight * term.slope * term.residual;
+        information += term.weight * square(term.slope);
       }
-      sums[j] = {std::inner_product(pulls.begin(), pulls.end(), pulls.begin(), 0.0), stiffness};
+      sums[j] = {std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0), information};
     });
     const Vec2 total = std::accumulate(sums.begin(), sums.end(), Vec2(1e-30, 1e-30));
     independence_ = std::min(1.0, total[1] / total[0]);
@@ -248,7 +248,8 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
   const double blur = std::exp(state.log_blur);
   // The profile is that of a straight edge and a Gaussian LED. It misplaces edges by a little of their width,
   // alike in neighbouring frames, so that their scatter does not show it.
-  const double model_error = 0.02 * std::hypot(fresnel_width(microscope, state.pose), 3 * blur);
+  const double model_error =
+      0.02 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), 3 * blur);
   // A stretch within that is no evidence of an oval board, and leaving it free doubles the tilt's error.
   if (state.stretch.norm() * microscope.na < model_error) {
     state.stretch.setZero();

@@ -1,6 +1,6 @@
 #include <opencv2/imgproc.hpp>
 
-#include "calibration/arcs.hpp"
+#include "calibration/arc_fit.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {

@@ -2,13 +2,20 @@
 
 #include <opencv2/imgproc.hpp>
 
-#include "calibration/arcs.hpp"
+#include "calibration/arc_fit.hpp"
 #include "calibration/pattern_search.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
+
+/// Scores have unit variance, and the best of a million random boards reaches about this.
+constexpr double kChanceScore = 5.5;
+/// Enough to find the board; the search's time grows with their number.
+constexpr int kSearchedSpectra = 24;
+/// The stated layout wins a near tie.
+constexpr double kTurnedHandicap = 0.9;
 
 /// How much a frame's spectrum looks like the pupil, for every centre. Periodic, as aliased spectra are.
 struct CircleMap {
@@ -67,14 +74,13 @@ cv::Mat2f rim_filter(int side, double radius) {
 
 std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                    const cv::Rect& patch) {
-  const double pixels_per_na = patch.width * microscope.pixel_mm / microscope.wavelength_mm;
+  const double pixels_per_na = microscope.pixels_per_na(patch.width);
   const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
   std::vector<CircleMap> maps;
   cv::Mat1f mean = cv::Mat1f::zeros(patch.size());
-  const cv::Rect binned = survey.binned(patch);
+
   for (int led = 0; led < microscope.led_count(); ++led) {
-    if (cv::sum(survey.frames[led].thumbnail(binned))[0] < 0.6 * cv::sum(survey.reference(binned))[0])
-      continue;
+    if (survey.mean_lighting(led, patch) < kClearlyBright) continue;
     maps.push_back({led, point, log_power(stack.frames.read(led, patch)), pixels_per_na});
     mean += maps.back().score;
   }
@@ -109,9 +115,9 @@ std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& mic
 }
 
 double mean_score(const std::vector<CircleMap>& maps, const Microscope& microscope, const Pose& pose) {
+  const Illumination light(microscope, pose);
   double sum = 0;
-  for (const CircleMap& map : maps)
-    sum += map.at(incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point));
+  for (const CircleMap& map : maps) sum += map.at(light.incidence(map.led, map.point));
   return sum / length(maps);
 }
 
@@ -126,12 +132,12 @@ Pose search_exhaustively(const std::vector<CircleMap>& maps, const Microscope& m
       Pose pose{.theta_z_deg = turn % (kTurns / 2) * 360.0 / kTurns - 90,
                 .height_mm = microscope.height_mm * std::pow(1.035, height),
                 .mirrored = turn >= kTurns / 2};
+      const Illumination light(microscope, pose);
       Eigen::Matrix2Xd directions(2, length(maps));
-      for (int j = 0; j < length(maps); ++j)
-        directions.col(j) = incidence(microscope.led(pose, maps[j].led), 0, maps[j].point);
+      for (int j = 0; j < length(maps); ++j) directions.col(j) = light.incidence(maps[j].led, maps[j].point);
       const Vec2 centring = -directions.rowwise().mean();
-      // The stated layout wins a near tie.
-      const double favour = pose.mirrored || std::abs(pose.theta_z_deg) > 45 ? 0.9 : 1;
+
+      const double favour = pose.mirrored || std::abs(pose.theta_z_deg) > 45 ? kTurnedHandicap : 1;
       for (int i = 0; i < square(2 * reach + 1); ++i) {
         const Vec2 offset =
             centring +
@@ -177,23 +183,23 @@ BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const 
   if (maps.size() < 3)
     fail<CalibrationError>(
         "{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
-  // Two dozen spectra are enough to find the board, and the search's time grows with their number.
+
   std::vector<CircleMap> few = maps;
-  if (few.size() > 24) {
+  if (few.size() > kSearchedSpectra) {
     const auto offset = [&](const CircleMap& map) { return microscope.board[map.led]; };
     Vec3 middle = Vec3::Zero();
     for (const CircleMap& map : maps) middle += offset(map) / length(maps);
     std::ranges::stable_sort(few, {}, [&](const CircleMap& map) { return (offset(map) - middle).norm(); });
-    few.erase(few.begin() + 24, few.end());
+    few.erase(few.begin() + kSearchedSpectra, few.end());
   }
   Pose pose = search_exhaustively(few, microscope);
   const double pixel_na = 1 / maps[0].pixels_per_na;
   const double pixel_mm = pixel_na * microscope.height_mm;
   const auto cost = [&](const Pose& trial) { return -mean_score(maps, microscope, trial); };
   pose = pattern_search(pose, {pixel_mm, pixel_mm, 0, 0, 1.5, 0.02 * microscope.height_mm, 0}, 4, cost);
-  // Scores have unit variance, and the best of a million random boards reaches about this.
+
   const double contrast = -cost(pose);
-  if (contrast < 5.5 / std::sqrt(maps.size()))
+  if (contrast < kChanceScore / std::sqrt(maps.size()))
     fail<CalibrationError>("the brightfield frames' spectra show no clear pupil circles");
 
   BoardPrior prior = BoardPrior::around_nominal(microscope);
@@ -207,11 +213,11 @@ BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const 
       if (cost(trial) < cost(pose)) pose = trial;
     }
   }
+  const Illumination light(microscope, pose);
   std::vector<Direction> directions;
   directions.reserve(maps.size());
   for (const CircleMap& map : maps)
-    directions.push_back(
-        nearest_peak(map, incidence(microscope.led(pose, map.led), pose.pupil_curvature_per_mm, map.point)));
+    directions.push_back(nearest_peak(map, light.incidence(map.led, map.point)));
   const Pose twin = chosen_twin(pose, options);
   if (std::abs(std::remainder(twin.theta_z_deg - pose.theta_z_deg, 360)) > 90) {
     for (Direction& direction : directions) direction.incidence *= -1;

@@ -2,7 +2,7 @@
 
 #include "arcfpm/calibrate.hpp"
 #include "calibration/board_fit.hpp"
-#include "calibration/survey.hpp"
+#include "frames/survey.hpp"
 
 namespace arcfpm {
 

@@ -11,8 +11,8 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
   TilePass& tile = *tiles.at(0);
   if (!tile.active) return;
   tile.sums.assign(size.frames, {});
-  tile.pupil_pull.assign(update == PupilUpdate::pooled ? square(size.window) : 0, {});
-  tile.pupil_weight.assign(tile.pupil_pull.size(), 0);
+  tile.pupil_descent.assign(update == PupilUpdate::pooled ? square(size.window) : 0, {});
+  tile.pupil_weight.assign(tile.pupil_descent.size(), 0);
   pass_tile(tile, update);
 }
 

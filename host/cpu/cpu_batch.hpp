@@ -32,8 +32,8 @@ class CpuBackend final : public Backend {
       : name_(std::move(name)), threads_(threads), factory_(factory) {}
 
   [[nodiscard]] std::string name() const override { return name_; }
-  [[nodiscard]] int lanes() const override { return threads_; }
-  [[nodiscard]] std::unique_ptr<Batch> make_batch(int /*lane*/, const TileShape& shape,
+  [[nodiscard]] int workers() const override { return threads_; }
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int /*worker*/, const TileShape& shape,
                                                   int /*wanted*/) const override {
     return factory_(shape);
   }

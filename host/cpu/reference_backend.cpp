@@ -113,9 +113,9 @@ class ReferenceBatch final : public SingleTileBatch {
       }
       if (update == PupilUpdate::pooled) {
         const Complex exit = before * transfer;
-        const float say = pupil_say(std::norm(exit), pupil_power_cap(size));
-        tile.pupil_pull[i] += say * (std::conj(exit) * correction).imag();
-        tile.pupil_weight[i] += say * std::norm(exit);
+        const float share = pupil_pixel_weight(std::norm(exit), pupil_power_cap(size));
+        tile.pupil_descent[i] += share * (std::conj(exit) * correction).imag();
+        tile.pupil_weight[i] += share * std::norm(exit);
       }
     });
   }

@@ -93,7 +93,7 @@ class SimdBatch final : public SingleTileBatch {
       apply_frames<PupilUpdate::pooled>(tile);
       for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
         const float* sums = pooled_.data() + span * kPair + lane;
-        tile.pupil_pull[pixel] = sums[0];
+        tile.pupil_descent[pixel] = sums[0];
         tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
@@ -247,9 +247,9 @@ class SimdBatch final : public SingleTileBatch {
         float* sums = pooled_.data() + i * kPair;
         const CV exit = load_pair(exit_.data() + span.in_strips);
         const V power = norm(exit);
-        const V say = cap / (cap + power);
+        const V share = cap / (cap + power);
         store_pair(
-            add_scaled({conj_times(exit, correction).im * splat(normalise), power}, say, load_pair(sums)),
+            add_scaled({conj_times(exit, correction).im * splat(normalise), power}, share, load_pair(sums)),
             sums);
       }
       ++i;

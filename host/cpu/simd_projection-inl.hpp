@@ -29,7 +29,7 @@ class Projection {
 };
 
 struct VectorSums {
-  V misfit, cross, power, pull, stiffness;
+  V misfit, cross, power, excess, inverse_power;
 };
 
 /// Good to 12 bits or more, so that one step of Newton's method reaches float precision.
@@ -67,21 +67,21 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
       const V rough = rough_inverse_root(power);
       const V rough_squared = rough * rough;
       const V inverse = rough * hn::NegMulAdd(power * splat(0.5F), rough_squared, splat(1.5F));
-      const V pull = hn::IfThenElseZero(valid, hn::MulSub(amplitude * gain, inverse, splat(1)));
-      const V cross = pull * power;
-      sums.misfit = hn::MulAdd(pull, cross, sums.misfit);
+      const V excess = hn::IfThenElseZero(valid, hn::MulSub(amplitude * gain, inverse, splat(1)));
+      const V cross = excess * power;
+      sums.misfit = hn::MulAdd(excess, cross, sums.misfit);
       sums.cross += cross;
-      sums.pull += pull;
+      sums.excess += excess;
       sums.power = hn::IfThenElse(valid, sums.power + power, sums.power);
-      sums.stiffness = hn::IfThenElse(valid, sums.stiffness + rough_squared, sums.stiffness);
-      field[i] = scaled(field[i], pull);
+      sums.inverse_power = hn::IfThenElse(valid, sums.inverse_power + rough_squared, sums.inverse_power);
+      field[i] = scaled(field[i], excess);
     }
     small_dft<Inner, -1>(field, spectrum);
 #pragma GCC unroll 16
     for (int i = 0; i < Inner; ++i) store_pair(spectrum[i], work + (first + i) * kPair);
   }
   totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power,
-            totals.pull + sums.pull, totals.stiffness + sums.stiffness};
+            totals.excess + sums.excess, totals.inverse_power + sums.inverse_power};
   prefetcher = ahead;
 }
 
@@ -121,8 +121,8 @@ class SizedProjection final : public Projection {
       inner_sweep<Size, Fft::kInner, -1>(work);
       fft_.collect(work, correction + strip * kStrip);
     }
-    return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.pull),
-            total(sums.stiffness)};
+    return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.excess),
+            total(sums.inverse_power)};
   }
 
  private:

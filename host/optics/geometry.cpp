@@ -44,19 +44,6 @@ Led Microscope::led(const Pose& pose, int index) const {
   return led;
 }
 
-std::vector<Led> Microscope::leds(const Pose& pose) const {
-  std::vector<Led> all;
-  all.reserve(board.size());
-  for (int i = 0; i < led_count(); ++i) all.push_back(led(pose, i));
-  return all;
-}
-
-double Microscope::falloff(const Led& led, const Pose& pose) const {
-  const double distance = std::hypot(led.xy.norm(), led.depth);
-  const double cosine = led.depth / distance;
-  return square(pose.height_mm / distance) * cosine * (flat ? cosine : 1);
-}
-
 std::vector<int> Microscope::neighbours(int index, int count) const {
   auto order = sorted_indices(led_count(), [&](int i) { return (board[i] - board[index]).squaredNorm(); });
   std::erase(order, index);
@@ -70,26 +57,6 @@ double Microscope::pitch_mm() const {
     for (const int other : neighbours(i, 1)) gaps.push_back((board[i] - board[other]).norm());
   }
   return median(gaps);
-}
-
-double fresnel_width(const Microscope& microscope, const Pose& pose) {
-  return std::sqrt(microscope.wavelength_mm * std::abs(wavefront_curvature(pose)) / 2);
-}
-
-Eigen::Matrix2Xd corner_incidences(const Microscope& microscope, const Pose& pose) {
-  Eigen::Matrix2Xd directions(2, 4 * microscope.led_count());
-  int count = 0;
-  for (const Led& led : microscope.leds(pose)) {
-    for (const int col : {0, microscope.cols}) {
-      for (const int row : {0, microscope.rows})
-        directions.col(count++) = incidence(led, pose.pupil_curvature_per_mm, microscope.point(col, row));
-    }
-  }
-  return directions;
-}
-
-double synthetic_na(const Microscope& microscope, const Pose& pose) {
-  return corner_incidences(microscope, pose).colwise().norm().maxCoeff() + microscope.na;
 }
 
 double defocus_phase(double s_squared, double distance, double wavelength) {

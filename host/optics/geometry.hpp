@@ -47,13 +47,13 @@ struct Microscope {
   [[nodiscard]] Vec2 point(double col, double row) const {
     return Vec2(col - cols / 2.0, row - rows / 2.0) * pixel_mm;
   }
+  /// How many pixels of a patch's spectrum an NA of 1 spans; for one camera pixel, cycles per pixel.
+  [[nodiscard]] double pixels_per_na(int patch_side) const { return patch_side * pixel_mm / wavelength_mm; }
   /// The pupil's radius in cycles per camera pixel.
-  [[nodiscard]] double cutoff() const { return na * pixel_mm / wavelength_mm; }
+  [[nodiscard]] double cutoff() const { return na * pixels_per_na(1); }
   [[nodiscard]] int led_count() const { return static_cast<int>(board.size()); }
   [[nodiscard]] Led led(const Pose& pose, int index) const;
-  [[nodiscard]] std::vector<Led> leds(const Pose& pose) const;
-  /// Irradiance relative to an LED on the axis. LEDs face along z on a flat board and the sample on a dome.
-  [[nodiscard]] double falloff(const Led& led, const Pose& pose) const;
+
   /// The LEDs closest on the board to this one, nearest first.
   [[nodiscard]] std::vector<int> neighbours(int index, int count) const;
   /// The typical distance between neighbouring LEDs.
@@ -67,6 +67,7 @@ struct Microscope {
 
 Eigen::Matrix3d rotation(const Pose& pose);
 
+/// For fits that move an LED; all else asks an Illumination.
 /// s(p): the direction of the LED's light at p, relative to the chief ray. p is brightfield if |s| < NA.
 inline Vec2 incidence(const Led& led, double pupil_curvature, const Vec2& point) {
   const Vec2 ray = point - led.xy;
@@ -86,15 +87,6 @@ inline Eigen::Vector4d incidence_gradient(const Led& led, const Vec2& point, con
 inline double wavefront_curvature(const Pose& pose) {
   return 1 / pose.height_mm - pose.pupil_curvature_per_mm;
 }
-
-/// The width in NA of the first Fresnel zone at the brightfield/darkfield boundary.
-double fresnel_width(const Microscope& microscope, const Pose& pose);
-
-/// s of every LED at the field's four corners, which bound it everywhere else.
-Eigen::Matrix2Xd corner_incidences(const Microscope& microscope, const Pose& pose);
-
-/// The highest spatial frequency, as an NA, that any frame holds anywhere in the field.
-double synthetic_na(const Microscope& microscope, const Pose& pose);
 
 /// The phase that a plane wave of direction s gains over `distance` along z, relative to one on the axis.
 double defocus_phase(double s_squared, double distance, double wavelength);

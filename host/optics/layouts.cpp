@@ -25,9 +25,9 @@ BoardPositions grid_positions(const GridLayout& grid) {
   }
   int along = (line_length - 1) / 2;
   int line = (lines - 1) / 2;
-  for (int leg = 1, sense = 1; length(positions) < line_length * lines; ++leg, sense = -sense) {
-    for (int i = 0; i < leg; ++i, along += sense) light(along, line);
-    for (int i = 0; i < leg; ++i, line += sense) light(along, line);
+  for (int restart = 1, sense = 1; length(positions) < line_length * lines; ++restart, sense = -sense) {
+    for (int i = 0; i < restart; ++i, along += sense) light(along, line);
+    for (int i = 0; i < restart; ++i, line += sense) light(along, line);
   }
   return positions;
 }

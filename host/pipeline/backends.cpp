@@ -26,7 +26,7 @@ std::unique_ptr<Backend> load_cuda_backend() {
 }
 
 void verify_devices(const Backend& cuda) {
-  for (int device = 0; device < cuda.lanes() / kLanesPerDevice; ++device) {
+  for (int device = 0; device < cuda.workers() / kWorkersPerDevice; ++device) {
     const double difference = disagreement(cuda, device, *make_reference_backend(1), {});
     if (!(difference < kMaxDisagreement))
       fail<DeviceUnavailable>("device {} differs from the CPU by {:.2g} on a test problem", device,

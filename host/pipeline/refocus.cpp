@@ -1,9 +1,9 @@
 #include <opencv2/core.hpp>
 
-#include "io/result_file.hpp"
-#include "optics/geometry.hpp"
-#include "pipeline/layout.hpp"
-#include "pipeline/phase_graph.hpp"
+#include "io/exports/result_file.hpp"
+#include "optics/illumination.hpp"
+#include "stitch/phase_graph.hpp"
+#include "store/layout.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -49,7 +49,8 @@ void refocus(const fs::path& result, const fs::path& output, double distance_m, 
   require_distinct(result, output);
   const ResultFile source(result);
   const Layout layout = layout_from_json(source.json("layout"), result);
-  const double steepest = std::min(0.95, synthetic_na(Microscope(layout.info, 0), layout.pose.pose));
+  const double steepest =
+      std::min(0.95, Illumination(Microscope(layout.info, 0), layout.pose.pose).synthetic_na());
   const double pixels_per_metre = std::tan(std::asin(steepest)) / source.info.pixel_size_m;
   constexpr double kMaxHalo = 1024;
   if (!(std::abs(distance_m) * pixels_per_metre <= kMaxHalo)) {

@@ -4,9 +4,11 @@
 
 #include <opencv2/imgproc.hpp>
 
-#include "pipeline/first_stage.hpp"
-#include "pipeline/staging.hpp"
+#include "frames/staging.hpp"
+#include "store/tile_record.hpp"
 #include "support/numbers.hpp"
+#include "tiles/band_reader.hpp"
+#include "tiles/first_stage.hpp"
 
 namespace arcfpm {
 namespace {
@@ -38,23 +40,22 @@ bool is_empty(const Survey& survey, const cv::Rect& tile) {
 }
 
 Record record_of(const TileOutcome& outcome, std::vector<Complex> image, const Survey& survey) {
-  Record record{
-      {{"status", static_cast<int>(outcome.status)},
-       {"digest", survey.digest},
-       {"history", outcome.history},
-       {"zernike", std::vector(outcome.aberration.zernike.begin(), outcome.aberration.zernike.end())}},
-      std::move(image),
-      outcome.pupil};
+  TileRecord record{.status = outcome.status,
+                    .digest = survey.digest,
+                    .history = outcome.history,
+                    .image = std::move(image),
+                    .pupil = outcome.pupil};
+  std::ranges::copy(outcome.aberration.zernike, record.zernike.begin());
   double misfits = 0;
   int measured = 0;
   for (int j = 0; j < length(outcome.sums); ++j) {
     const FrameSums& sums = outcome.sums[j];
     if (outcome.frames[j].use != FrameUse::measure || !(sums.power > 0)) continue;
-    misfits += (sums.misfit - square(sums.cross) / sums.power) / (sums.power + 2 * sums.cross + sums.misfit);
+    misfits += sums.misfit_at_best_gain() / sums.data_power();
     ++measured;
   }
-  if (measured > 0 && std::isfinite(misfits)) record.notes["held_out_misfit"] = misfits / measured;
-  return record;
+  if (measured > 0 && std::isfinite(misfits)) record.held_out_misfit = misfits / measured;
+  return to_record(std::move(record));
 }
 
 bool all_finite(const std::vector<Complex>& image) {
@@ -73,15 +74,14 @@ OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_cha
       microscope(dataset.info, channel),
       survey(survey_stack(dataset, stack, microscope, run)) {}
 
-void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<int>& tiles,
-                 const ReconstructionOptions& options, const Backend& backend, Journal& journal,
-                 ReconstructionSummary& summary, Run& run) {
+void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
+                 const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
+                 Journal& journal, ReconstructionSummary& summary, Run& run) {
   const TileGrid& grid = layout.grid;
   const MemoryPlan memory(run.memory_bytes());
-  const TileFactory factory(open.stack, open.survey, open.microscope, layout.pose.pose, recipe_of(options),
-                            grid.area, options.skip_leds);
+  const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
   const TileShape shape = factory.shape(grid.size, layout.upsampling);
-  SolverPool pool(backend, shape, std::max(length(tiles), std::min(kMaxProbes, grid.count())), memory.lanes,
+  SolverPool pool(backend, shape, std::max(length(tiles), std::min(kMaxProbes, grid.count())), memory.solvers,
                   run);
   const SharedModel shared = learn_shared(factory, grid, pool, run);
 
@@ -106,7 +106,7 @@ void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<
   }
 
   run.stage("solve", length(to_solve));
-  BlockReader reader(open.stack.frames, grid, to_solve, memory.block);
+  BandReader reader(open.stack.frames, grid, to_solve, memory.band);
   const SolvePlan plan{.recipe = factory.recipe, .passes = options.iterations};
   std::atomic<long long> updates = 0;
   std::atomic<int> flagged = 0;

@@ -1,20 +1,20 @@
 #pragma once
 
-#include "calibration/survey.hpp"
-#include "pipeline/journal.hpp"
-#include "pipeline/layout.hpp"
+#include "frames/survey.hpp"
+#include "store/journal.hpp"
+#include "store/layout.hpp"
 
 namespace arcfpm {
 
 /// How the job's memory is divided. The rest is left for the libraries, the survey and the allocator.
 struct MemoryPlan {
   explicit MemoryPlan(double total_bytes)
-      : staging(0.4 * total_bytes), block(0.18 * total_bytes), lanes(0.2 * total_bytes) {}
+      : staging(0.4 * total_bytes), band(0.18 * total_bytes), solvers(0.2 * total_bytes) {}
 
-  /// A stack that fits is kept in memory; otherwise two blocks of it are.
+  /// A stack that fits is kept in memory; otherwise two bands of it are.
   double staging;
-  double block;
-  double lanes;
+  double band;
+  double solvers;
 };
 
 /// A stack that is ready to be solved.
@@ -29,8 +29,8 @@ struct OpenStack {
 };
 
 /// Solves `tiles` of the grid into the journal, and adds their counts to `summary`.
-void solve_stack(const OpenStack& open, const Layout& layout, const std::vector<int>& tiles,
-                 const ReconstructionOptions& options, const Backend& backend, Journal& journal,
-                 ReconstructionSummary& summary, Run& run);
+void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
+                 const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
+                 Journal& journal, ReconstructionSummary& summary, Run& run);
 
 }  // namespace arcfpm

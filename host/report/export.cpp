@@ -1,5 +1,5 @@
-#include "io/image_file.hpp"
-#include "io/ome_tiff.hpp"
+#include "io/containers/image_file.hpp"
+#include "io/exports/ome_tiff.hpp"
 #include "report/pictures.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"

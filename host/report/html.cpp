@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "io/image_file.hpp"
+#include "io/containers/image_file.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 

@@ -1,14 +1,14 @@
 #include <fmt/format.h>
 
 #include "arcfpm/report.hpp"
-#include "calibration/arcs.hpp"
-#include "calibration/checks.hpp"
 #include "cpu/cpu_backends.hpp"
-#include "io/result_file.hpp"
-#include "pipeline/layout.hpp"
+#include "frames/arcs.hpp"
+#include "frames/checks.hpp"
+#include "io/exports/result_file.hpp"
 #include "pipeline/stack_solver.hpp"
 #include "report/text_table.hpp"
 #include "solver/exercise.hpp"
+#include "store/layout.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
 
@@ -51,7 +51,7 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
   const MemoryPlan memory(run.memory_bytes());
   const double frames_held = stack_bytes <= memory.staging
                                  ? stack_bytes
-                                 : 2 * std::min(memory.block, stack_bytes / length(layout.grid.tops) * 1.2);
+                                 : 2 * std::min(memory.band, stack_bytes / length(layout.grid.tops) * 1.2);
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
   return {
       {"cpu_seconds", passes * microscope.led_count() / rate / std::min(run.threads(), layout.grid.count())},
@@ -69,9 +69,10 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
   const Microscope microscope(info, 0);
   const Pose pose = options.pose.value_or(nominal_pose(info));
   const Layout layout = make_layout(info, {.pose = pose}, {});
+  const Illumination light(microscope, pose);
   double reach = 0;
-  for (const Led& led : microscope.leds(pose))
-    reach = std::max(reach, incidence(led, 0, Vec2::Zero()).cwiseAbs().maxCoeff());
+  for (int frame = 0; frame < light.frame_count(); ++frame)
+    reach = std::max(reach, light.incidence(frame).cwiseAbs().maxCoeff());
   const double wavelength_um = microscope.wavelength_mm * 1e3;
   Json document{{"kind", "dataset"},
                 {"leds", microscope.led_count()},
@@ -84,7 +85,7 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                 {"led_pitch_mm", microscope.pitch_mm()},
                 {"led_height_mm", microscope.height_mm},
                 {"led_step_na", microscope.pitch_mm() / microscope.height_mm},
-                {"spectral_overlap", spectral_overlap(microscope, pose)},
+                {"spectral_overlap", spectral_overlap(light)},
                 {"synthetic_na", reach + microscope.na},
                 {"finest_period_raw_um", wavelength_um / microscope.na},
                 {"finest_period_result_um", wavelength_um / (reach + microscope.na)},
@@ -92,13 +93,13 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                 {"tiles", layout.tile_count()},
                 {"tile_px", layout.grid.size},
                 {"estimated_run", estimate_run(dataset, layout, microscope, run)}};
-  for (const Led& led : options.json ? microscope.leds(pose) : std::vector<Led>()) {
-    const Vec2 direction = incidence(led, 0, Vec2::Zero());
+  for (int frame = 0; options.json && frame < light.frame_count(); ++frame) {
+    const Vec2 direction = light.incidence(frame);
     document["led_directions_na"].push_back({direction.x(), direction.y()});
   }
   std::vector<std::string> warnings = dataset.notes;
   if (options.quick) {
-    std::ranges::move(check_optics(microscope, pose), std::back_inserter(warnings));
+    std::ranges::move(check_optics(light), std::back_inserter(warnings));
   } else {
     const Stack& stack = dataset.stacks[0];
     const Survey survey = survey_stack(dataset, stack, microscope, run);
@@ -110,7 +111,7 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                           {"brightfield", bright},
                           {"with_arcs", Arcs(survey, microscope).arc_count()},
                           {"hot_pixels", survey.hot_pixels.size()}};
-    std::ranges::move(check_data(stack, survey, microscope, pose), std::back_inserter(warnings));
+    std::ranges::move(check_data(stack, survey, light), std::back_inserter(warnings));
   }
   document["warnings"] = warnings;
   return document;

@@ -2,7 +2,7 @@
 
 #include <opencv2/core.hpp>
 
-#include "calibration/survey.hpp"
+#include "frames/survey.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 

@@ -2,7 +2,7 @@
 
 // How results look on a screen.
 
-#include "io/result_file.hpp"
+#include "io/exports/result_file.hpp"
 
 namespace arcfpm {
 

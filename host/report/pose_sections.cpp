@@ -28,8 +28,12 @@ std::string pose_table(const PoseEstimate& estimate) {
 }
 
 std::string led_plot(const Microscope& microscope, const Pose& pose) {
-  const std::vector<Led> stated = microscope.leds({.height_mm = microscope.height_mm});
-  const std::vector<Led> found = microscope.leds(pose);
+  std::vector<Led> stated;
+  std::vector<Led> found;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    stated.push_back(microscope.led({.height_mm = microscope.height_mm}, led));
+    found.push_back(microscope.led(pose, led));
+  }
   double reach = 1;
   for (int i = 0; i < length(found); ++i)
     reach = std::max(
@@ -45,15 +49,14 @@ std::string led_plot(const Microscope& microscope, const Pose& pose) {
 
 /// The points where |s| = NA, in thumbnail pixels, by Newton's method from the paraxial circle.
 std::vector<Vec2> boundary(const Microscope& microscope, const Pose& pose, int index, int bin) {
-  const Led led = microscope.led(pose, index);
-  const double slope = 1 / led.depth - pose.pupil_curvature_per_mm;
+  const Illumination light(microscope, pose);
+  const double slope = 1 / light.led_of(index).depth - pose.pupil_curvature_per_mm;
   std::vector<Vec2> points;
   constexpr int kPoints = 240;
   for (int i = 0; i <= kPoints && std::abs(slope) > 1e-4; ++i) {
     const Vec2 rim = microscope.na * Vec2(std::cos(2 * kPi * i / kPoints), std::sin(2 * kPi * i / kPoints));
     Vec2 point = Vec2::Zero();
-    for (int step = 0; step < 6; ++step)
-      point += (rim - incidence(led, pose.pupil_curvature_per_mm, point)) / slope;
+    for (int step = 0; step < 6; ++step) point += (rim - light.incidence(index, point)) / slope;
     points.emplace_back((point - microscope.point(0, 0)) / (microscope.pixel_mm * bin));
   }
   return points;
@@ -83,8 +86,8 @@ void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, 
   const Stack& stack = contents.stack(channel, position);
   OutputFile file(output, overwrite);
   const Microscope microscope(contents.info, channel);
-  const Preview preview = make_preview(stack, survey_stack(contents, stack, microscope, run), microscope,
-                                       pose.pose, stack.frames.area());
+  const Preview preview = make_preview(stack, survey_stack(contents, stack, microscope, run),
+                                       {microscope, pose.pose}, stack.frames.area());
   file.write(html::page(
       "Calibration of " + contents.path.filename().string(),
       html::section("Warnings", html::warnings(pose.warnings)) + pose_sections(microscope, pose, preview)));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pipeline/preview.hpp"
+#include "store/preview.hpp"
 
 namespace arcfpm {
 

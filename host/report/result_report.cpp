@@ -4,12 +4,12 @@
 
 #include "arcfpm/report.hpp"
 #include "optics/zernike.hpp"
-#include "pipeline/layout.hpp"
 #include "report/html.hpp"
 #include "report/pictures.hpp"
 #include "report/pose_sections.hpp"
 #include "solver/formulas.hpp"
 #include "solver/tile_iteration.hpp"
+#include "store/layout.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "io/json_file.hpp"
+#include "io/containers/json_file.hpp"
 
 namespace arcfpm {
 

@@ -2,9 +2,9 @@
 #include <random>
 
 #include "arcfpm/calibrate.hpp"
-#include "io/dataset_contents.hpp"
-#include "io/dataset_hdf5.hpp"
-#include "io/json_file.hpp"
+#include "io/containers/json_file.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "io/datasets/dataset_hdf5.hpp"
 #include "optics/layouts.hpp"
 #include "simulation/specimen.hpp"
 #include "simulation/wave_imager.hpp"

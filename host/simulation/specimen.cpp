@@ -2,7 +2,7 @@
 
 #include <opencv2/imgproc.hpp>
 
-#include "calibration/survey.hpp"
+#include "frames/survey.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {

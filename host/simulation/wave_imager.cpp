@@ -27,12 +27,12 @@ WaveGrid::WaveGrid(const SimulationOptions& options) {
       ceil_to_int(std::min(3 * zone_mm / finest.pixel_mm, 0.5 * std::max(info.rows, info.cols))) + 16;
   padded = {cv::getOptimalDFTSize(info.cols + 2 * wanted), cv::getOptimalDFTSize(info.rows + 2 * wanted)};
   margin = {(padded.width - info.cols) / 2, (padded.height - info.rows) / 2};
-  const double samples_per_na = 2 * finest.pixel_mm / finest.wavelength_mm;
+  const double samples_per_na = 2 * finest.pixels_per_na(1);
   // Two samples at least where a pixel's own width blurs the image noticeably.
   pupil_samples = std::max(ceil_to_int(samples_per_na * (finest.na + sweep_na(finest, options.pose, padded))),
                            samples_per_na * finest.na > 0.4 ? 2 : 1);
-  specimen_samples =
-      std::max({2, pupil_samples, ceil_to_int(samples_per_na * synthetic_na(finest, options.pose))});
+  specimen_samples = std::max(
+      {2, pupil_samples, ceil_to_int(samples_per_na * Illumination(finest, options.pose).synthetic_na())});
   if (square<double>(specimen_samples) * padded.width * padded.height > 1e9)
     fail("the simulation would need over a billion samples; use smaller frames or fewer LEDs");
 }
@@ -58,7 +58,9 @@ WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, i
 
   // Mutually incoherent points with the second moment of the LED's square; more of them for a large one.
   const double width = options.led_size_mm / options.pose.height_mm;
-  const int points = width == 0 ? 0 : width < 1.5 * fresnel_width(microscope_, options.pose) ? 2 : 3;
+  const int points = width == 0                                                              ? 0
+                     : width < 1.5 * Illumination(microscope_, options.pose).fresnel_width() ? 2
+                                                                                             : 3;
   for (int i = 0; i < square(points); ++i) {
     const Vec2 offset = Eigen::Vector2i(i % points, i / points).cast<double>().array() - (points - 1) / 2.0;
     pupils_.push_back(pupil(offset * width / std::sqrt(square(points) - 1)));
@@ -124,10 +126,10 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
 }
 
 cv::Mat1f WaveImager::image(int index) const {
-  const Led led = microscope_.led(options_->pose, index);
-  const Field spectrum = lit_spectrum(led);
+  const Illumination light(microscope_, options_->pose);
+  const Field spectrum = lit_spectrum(light.led_of(index));
   // Deep in darkfield an LED's size changes next to nothing, and one point will do.
-  const bool deep = incidence(led, 0, Vec2::Zero()).norm() >
+  const bool deep = light.incidence(index).norm() >
                     1.5 * microscope_.na + sweep_na(microscope_, options_->pose, grid_.padded);
   const std::span<const Field> pupils =
       deep || pupils_.size() == 1 ? std::span(pupils_).last(1) : std::span(pupils_).first(pupils_.size() - 1);
@@ -144,7 +146,7 @@ cv::Mat1f WaveImager::image(int index) const {
     }
   }
   cv::resize(intensity, intensity, frame, 0, 0, cv::INTER_AREA);
-  return intensity * (microscope_.falloff(led, options_->pose) / length(pupils));
+  return intensity * (light.falloff(index) / length(pupils));
 }
 
 }  // namespace arcfpm

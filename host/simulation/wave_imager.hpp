@@ -7,7 +7,7 @@
 #include <opencv2/core.hpp>
 
 #include "arcfpm/simulate.hpp"
-#include "optics/geometry.hpp"
+#include "optics/illumination.hpp"
 
 namespace arcfpm {
 

@@ -1,20 +1,40 @@
 #include "solver/batch_solver.hpp"
 
+#include "solver/formulas.hpp"
+#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 
-BatchSolver::BatchSolver(const Backend& backend, int lane, const TileShape& shape, int wanted,
+namespace {
+
+/// Back ends index the spectrum unchecked.
+bool windows_fit(const TileSizes& size, const TilePass& pass) {
+  return std::ranges::all_of(pass.frames, [&](const FrameControl& frame) {
+    const SplitShift shift = split_shift(frame);
+    return window_origin(size, std::max(shift.whole_x, shift.whole_y)) >= 0 &&
+           window_origin(size, std::min(shift.whole_x, shift.whole_y)) + size.window <= size.spectrum;
+  });
+}
+
+}  // namespace
+
+BatchSolver::BatchSolver(const Backend& backend, int worker, const TileShape& shape, int wanted,
                          std::function<void()> checkpoint)
-    : batch_(backend.make_batch(lane, shape, wanted)),
+    : batch_(backend.make_batch(worker, shape, wanted)),
+      size_(shape.size),
       model_(shape.size),
       checkpoint_(std::move(checkpoint)) {}
 
 void BatchSolver::load(std::vector<TileProblem> problems) {
+  ARCFPM_CHECK(!problems.empty() && length(problems) <= capacity());
   problems_ = std::move(problems);
   std::vector<const TileInput*> inputs;
   inputs.reserve(problems_.size());
-  for (const TileProblem& problem : problems_) inputs.push_back(&problem.input);
+  for (const TileProblem& problem : problems_) {
+    ARCFPM_CHECK(length(problem.frames) == size_.frames && length(problem.input.frames) == size_.frames);
+    inputs.push_back(&problem.input);
+  }
   batch_->load(inputs);
 }
 
@@ -29,6 +49,7 @@ std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
   while (!std::ranges::all_of(tiles, &TileIteration::done)) {
     checkpoint_();
     std::ranges::transform(tiles, passes.begin(), [](TileIteration& tile) { return &tile.next_pass(); });
+    for (const TilePass* pass : passes) ARCFPM_CHECK(windows_fit(size_, *pass));
     batch_->pass(passes, update);
     for (TileIteration& tile : tiles) tile.absorb();
   }

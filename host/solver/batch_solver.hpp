@@ -9,7 +9,7 @@ class BatchSolver {
  public:
   /// `checkpoint` is called between passes, and may throw.
   BatchSolver(
-      const Backend& backend, int lane, const TileShape& shape, int wanted,
+      const Backend& backend, int worker, const TileShape& shape, int wanted,
       std::function<void()> checkpoint = [] {});
 
   [[nodiscard]] int capacity() const { return batch_->capacity(); }
@@ -27,6 +27,7 @@ class BatchSolver {
 
  private:
   std::unique_ptr<Batch> batch_;
+  TileSizes size_;
   PupilModel model_;
   std::function<void()> checkpoint_;
   std::vector<TileProblem> problems_;

@@ -82,11 +82,18 @@ struct FrameControl {
 
 /// Over a frame's valid pixels, with m the model and a the scaled amplitude, before the frame's update.
 struct FrameSums {
-  float misfit = 0;     ///< (a - m)^2
-  float cross = 0;      ///< (a - m) m
-  float power = 0;      ///< m^2
-  float pull = 0;       ///< a / m - 1
-  float stiffness = 0;  ///< 1 / m^2
+  float misfit = 0;         ///< (a - m)^2
+  float cross = 0;          ///< (a - m) m
+  float power = 0;          ///< m^2
+  float excess = 0;         ///< a / m - 1
+  float inverse_power = 0;  ///< 1 / m^2
+
+  /// The sum of a^2.
+  [[nodiscard]] float data_power() const { return power + 2 * cross + misfit; }
+  /// The misfit that the best gain would leave.
+  [[nodiscard]] double misfit_at_best_gain() const {
+    return misfit - double{cross} * cross / (power + 1e-30);
+  }
 };
 
 enum class PupilUpdate {
@@ -116,7 +123,7 @@ struct TilePass {
 
   std::vector<FrameSums> sums;
   /// Of pooled updates: their ratio is the change in the pupil's phase that the frames ask for.
-  std::vector<float> pupil_pull;
+  std::vector<float> pupil_descent;
   std::vector<float> pupil_weight;
 };
 
@@ -146,9 +153,9 @@ class Backend {
 
   [[nodiscard]] virtual std::string name() const = 0;
   /// How many batches can be at work at once.
-  [[nodiscard]] virtual int lanes() const = 0;
+  [[nodiscard]] virtual int workers() const = 0;
   /// A batch for 1 to `wanted` tiles. `shape` must outlive it.
-  [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int lane, const TileShape& shape,
+  [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                           int wanted) const = 0;
 };
 

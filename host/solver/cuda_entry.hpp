@@ -4,9 +4,9 @@
 
 namespace arcfpm {
 
-/// While one lane of a device loads tiles or decides the next pass, the other computes. Lane i is on device
-/// i modulo the number of devices.
-inline constexpr int kLanesPerDevice = 2;
+/// While one worker of a device loads tiles or decides the next pass, the other computes. Worker i is on
+/// device i modulo the number of devices.
+inline constexpr int kWorkersPerDevice = 2;
 
 }  // namespace arcfpm
 

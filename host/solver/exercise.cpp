@@ -65,11 +65,11 @@ void make_pass(Batch& batch, const std::vector<TilePass*>& passes, PupilUpdate u
   for (TilePass* pass : passes) pass->restart = pass->pupil_changed = false;
 }
 
-std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int lane,
+std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int worker,
                                                     const Exercise& exercise) {
   Tiles tiles = make_tiles(exercise);
   // One short of all, so that the last batch is partial wherever batches hold several tiles.
-  const auto batch = backend.make_batch(lane, tiles.shape, std::max(1, exercise.tiles - 1));
+  const auto batch = backend.make_batch(worker, tiles.shape, std::max(1, exercise.tiles - 1));
   std::map<std::string, std::vector<Complex>> found;
   const auto keep = [&](const char* name, const auto& values) {
     found[name].insert(found[name].end(), values.begin(), values.end());
@@ -85,14 +85,14 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
   }
   for (const TilePass& pass : tiles.passes) {
     keep("pupil", pass.pupil.value);
-    keep("pupil pull", pass.pupil_pull);
+    keep("pupil descent", pass.pupil_descent);
     keep("pupil weight", pass.pupil_weight);
     for (const FrameSums& sums : pass.sums) {
       keep("misfit", std::array{sums.misfit, sums.cross});
       keep("power", std::array{sums.power});
-      keep("pull", std::array{sums.pull});
+      keep("excess", std::array{sums.excess});
       // The SIMD back end sums this one from an approximate reciprocal, as it only scales a step.
-      keep("stiffness", std::array{Complex(0.01F * std::log1p(sums.stiffness), 1)});
+      keep("inverse_power", std::array{Complex(0.01F * std::log1p(sums.inverse_power), 1)});
     }
   }
   return found;
@@ -100,8 +100,8 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
 
 }  // namespace
 
-double disagreement(const Backend& backend, int lane, const Backend& reference, const Exercise& exercise) {
-  auto found = outputs(backend, lane, exercise);
+double disagreement(const Backend& backend, int worker, const Backend& reference, const Exercise& exercise) {
+  auto found = outputs(backend, worker, exercise);
   double worst = 0;
   for (const auto& [name, expected] : outputs(reference, 0, exercise)) {
     if (found[name].size() != expected.size()) return HUGE_VAL;
@@ -116,12 +116,12 @@ double disagreement(const Backend& backend, int lane, const Backend& reference, 
   return worst;
 }
 
-double update_rate(const Backend& backend, int lane, const Exercise& exercise, double seconds) {
+double update_rate(const Backend& backend, int worker, const Exercise& exercise, double seconds) {
   Tiles tiles = make_tiles(exercise);
   for (TilePass& pass : tiles.passes) {
     for (FrameControl& frame : pass.frames) frame.step = 0.5;
   }
-  const auto batch = backend.make_batch(lane, tiles.shape, exercise.tiles);
+  const auto batch = backend.make_batch(worker, tiles.shape, exercise.tiles);
   const int count = std::min(batch->capacity(), exercise.tiles);
   batch->load(pointers<const TileInput>(tiles.inputs.data(), count));
   const auto passes = pointers(tiles.passes.data(), count);

@@ -18,9 +18,9 @@ struct Exercise {
 };
 
 /// The largest difference between two back ends' images, sums and pupils, each relative to its own size.
-double disagreement(const Backend& backend, int lane, const Backend& reference, const Exercise& exercise);
+double disagreement(const Backend& backend, int worker, const Backend& reference, const Exercise& exercise);
 
-/// Updates per second on one lane, over at least `seconds`.
-double update_rate(const Backend& backend, int lane, const Exercise& exercise, double seconds);
+/// Updates per second on one worker, over at least `seconds`.
+double update_rate(const Backend& backend, int worker, const Exercise& exercise, double seconds);
 
 }  // namespace arcfpm

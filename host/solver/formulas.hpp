@@ -67,13 +67,13 @@ ARCFPM_SAMPLE float notch_weight(float notch, float fx, float fy) {
   return fourth_power / (fourth_power + notch * notch);
 }
 
-/// The power above which a spectral pixel has no more say about the pupil. Undiffracted light is thousands
-/// of times stronger than the rest but says nothing, as a frame's overall phase is not measured.
+/// The power above which a spectral pixel weighs no more in the pupil's update. Undiffracted light is
+/// thousands of times stronger than the rest but says nothing, as a frame's overall phase is not measured.
 ARCFPM_SAMPLE float pupil_power_cap(const TileSizes& size) {
   return 0.3F / (size.pupil_radius * size.pupil_radius);
 }
 
-ARCFPM_SAMPLE float pupil_say(float power, float cap) { return cap / (cap + power); }
+ARCFPM_SAMPLE float pupil_pixel_weight(float power, float cap) { return cap / (cap + power); }
 
 /// The wave vector's change from the tile's centre to a row or column of the grid.
 ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
@@ -100,21 +100,21 @@ ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& 
 }
 
 ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {
-  return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.pull + b.pull,
-          a.stiffness + b.stiffness};
+  return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.excess + b.excess,
+          a.inverse_power + b.inverse_power};
 }
 
 /// The factor that takes a pixel's field to its correction, (a / m - 1). Adds the pixel to `sums`.
 ARCFPM_SAMPLE float constrain(const FrameControl& frame, float amplitude, float intensity, FrameSums& sums) {
   if (amplitude < 0) return 0;
   const float power = intensity + frame.background + kTiny;
-  const float pull = frame.gain * amplitude / sqrtf(power) - 1;
-  sums.misfit += pull * pull * power;
-  sums.cross += pull * power;
+  const float excess = frame.gain * amplitude / sqrtf(power) - 1;
+  sums.misfit += excess * excess * power;
+  sums.cross += excess * power;
   sums.power += power;
-  sums.pull += pull;
-  sums.stiffness += 1 / power;
-  return pull;
+  sums.excess += excess;
+  sums.inverse_power += 1 / power;
+  return excess;
 }
 
 }  // namespace arcfpm

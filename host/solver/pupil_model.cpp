@@ -12,8 +12,8 @@ namespace {
 /// Steps are damped by these shares of the mean weight.
 constexpr double kLowOrderDamping = 0.02;
 constexpr double kDetailDamping = 0.2;
-/// The pull back on a second-order term, per unit of misfit. It triples with each order.
-constexpr double kLowOrderLeash = 0.15;
+/// The prior's precision for a second-order term, per unit of misfit. It triples with each order.
+constexpr double kLowOrderPrior = 0.15;
 /// Detail that the frames do not keep asking for fades.
 constexpr float kDetailKept = 0.97F;
 
@@ -66,13 +66,13 @@ ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVect
   const Eigen::MatrixXf weighted = basis_.transpose() * as_array(pass.pupil_weight).matrix().asDiagonal();
   Eigen::MatrixXf normal = weighted * basis_;
   normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
-  Eigen::VectorXf pull = basis_.transpose() * as_array(pass.pupil_pull).matrix();
+  Eigen::VectorXf descent = basis_.transpose() * as_array(pass.pupil_descent).matrix();
   for (int term = kDefocusTerm; term < kZernikeCount; ++term) {
-    const double leash = kLowOrderLeash * misfit * std::pow(3, zernike_order(term) - 2);
-    normal(term, term) += static_cast<float>(leash);
-    pull[term] -= static_cast<float>(leash * learned[term]);
+    const double precision = kLowOrderPrior * misfit * std::pow(3, zernike_order(term) - 2);
+    normal(term, term) += static_cast<float>(precision);
+    descent[term] -= static_cast<float>(precision * learned[term]);
   }
-  ZernikeVector step = normal.ldlt().solve(pull).cast<double>();
+  ZernikeVector step = normal.ldlt().solve(descent).cast<double>();
   step.head<kDefocusTerm>().setZero();
   return step;
 }
@@ -84,12 +84,12 @@ void PupilModel::refine_detail(const TilePass& pass, std::vector<float>& detail)
                      1, 1, cv::BORDER_CONSTANT);
     return smooth;
   };
-  const std::vector<float> pull = smoothed(pass.pupil_pull);
+  const std::vector<float> descent = smoothed(pass.pupil_descent);
   const std::vector<float> weight = smoothed(pass.pupil_weight);
   const auto damping = static_cast<float>(kDetailDamping * (evidence(pass) + 1e-2) / inside_.sum());
-  detail.resize(pull.size());
+  detail.resize(descent.size());
   Eigen::Map<Eigen::ArrayXf> phase(detail.data(), length(detail));
-  phase = kDetailKept * phase + as_array(pull) / (as_array(weight) + damping);
+  phase = kDetailKept * phase + as_array(descent) / (as_array(weight) + damping);
   phase -= inside_ * (basis_ * (projection_ * phase.matrix())).array();
 }
 

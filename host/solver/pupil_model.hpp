@@ -20,8 +20,9 @@ class PupilModel {
 
   [[nodiscard]] Pupil sample(const Aberration& aberration) const;
   /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
-  /// shift the tile against its neighbours. What was `learned` so far is pulled back, the more the larger the
-  /// `misfit`, so that terms which the specimen cannot show (it may be all parallel bars) do not drift.
+  /// shift the tile against its neighbours. What was `learned` so far is shrunk towards zero, the more the
+  /// larger the `misfit`, so that terms which the specimen cannot show (it may be all parallel bars) do not
+  /// drift.
   [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass, const ZernikeVector& learned,
                                              double misfit) const;
   /// Moves `detail` towards what a pooled pass asks for, leaving the low orders alone.

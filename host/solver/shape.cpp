@@ -93,6 +93,7 @@ TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, 
   size.image = camera_size * upsampling;
   size.frames = frames;
   size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
+  ARCFPM_CHECK(size.window <= size.grid && size.window < size.spectrum);
   shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
 
   const TileOptics modelled{.curvature = recipe.curvature ? optics.curvature : 0};

@@ -18,10 +18,10 @@ constexpr int kMinHotPasses = 8;
 constexpr int kMaxHotPasses = 40;
 
 /// The share of its measured error that a gain makes up in a pass, and how much of its distance from the
-/// prior it gives back. Darkfield gains need that leash, as they can trade against the object's fine detail.
+/// prior it gives back. Darkfield gains need that decay, as they can trade against the object's fine detail.
 constexpr double kGainStep = 0.7;
-constexpr double kLeash = 0.05;
-constexpr double kLongLeash = 0.01;
+constexpr double kGainDecay = 0.05;
+constexpr double kFreeGainDecay = 0.01;
 /// The object takes up part of the noise, so a plain fit puts the background too low and lets that noise in.
 /// In pedestals, this lifts it by half a standard deviation of the noise.
 constexpr double kNoiseLift = 1;
@@ -77,7 +77,7 @@ void TileIteration::absorb() {
     if (outcome_.frames[j].use != FrameUse::solve) continue;
     const FrameSums& sums = pass_.sums[j];
     misfit += sums.misfit;
-    power += sums.power + 2 * sums.cross + sums.misfit;
+    power += sums.data_power();
     ++outcome_.updates;
   }
   const double error = misfit / power;
@@ -122,16 +122,19 @@ void TileIteration::learn_levels() {
     const double background = pass_.frames[j].background;
     if (plan_.recipe.led_gains) {
       // The share of the model that is signal: only that says anything about the LED's brightness.
-      const double signal = std::clamp(1 - background * std::sqrt(sums.stiffness / sums.power), 0.0, 1.0);
-      const double excess = std::log(std::max(1e-6, 1.0 + (2 * sums.cross + sums.misfit) / sums.power)) / 2;
-      const double leash = frame.lighting != Lighting::darkfield ? 0 : plan_.free_gains ? kLongLeash : kLeash;
-      const double change = -kGainStep * signal * excess - leash * std::log(frame.gain / prior.gain);
+      const double signal = std::clamp(1 - background * std::sqrt(sums.inverse_power / sums.power), 0.0, 1.0);
+      const double log_ratio = std::log(std::max(1e-6, double{sums.data_power()} / sums.power)) / 2;
+      const double decay = frame.lighting != Lighting::darkfield ? 0
+                           : plan_.free_gains                    ? kFreeGainDecay
+                                                                 : kGainDecay;
+      const double change = -kGainStep * signal * log_ratio - decay * std::log(frame.gain / prior.gain);
       frame.gain *= static_cast<float>(std::exp(std::clamp(change, -0.5, 0.5)));
       drift += frame.anchor * std::log(frame.gain / prior.gain);
       anchors += frame.anchor;
     }
     if (plan_.recipe.stray_light && frame.lighting != Lighting::brightfield) {
-      const double change = 2 * sums.pull / sums.stiffness / square(frame.gain) + kNoiseLift * frame.pedestal;
+      const double change =
+          2 * sums.excess / sums.inverse_power / square(frame.gain) + kNoiseLift * frame.pedestal;
       frame.stray = std::max(frame.stray + static_cast<float>(change), -frame.pedestal / 2);
     }
   }

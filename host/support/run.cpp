@@ -13,8 +13,6 @@
 
 namespace arcfpm {
 
-std::string version() { return ARCFPM_VERSION; }
-
 Run::Run(Job job) : job_(std::move(job)) {
   if (job_.threads < 0 || job_.threads > 4096)
     fail("threads is {}; give 1 to 4096, or 0 for all", job_.threads);
@@ -85,13 +83,13 @@ void parallel_for(int count, const std::function<void(int)>& body, int at_once) 
   }
 }
 
-void for_each_in_lanes(int lanes, int items, const std::function<void(int, int)>& body) {
+void for_each_on_workers(int workers, int items, const std::function<void(int, int)>& body) {
   std::atomic<int> next = 0;
   std::once_flag first_failure;
   std::exception_ptr failure;
-  const auto work = [&](int lane) {
+  const auto work = [&](int worker) {
     try {
-      for (int item = next++; item < items; item = next++) body(lane, item);
+      for (int item = next++; item < items; item = next++) body(worker, item);
     } catch (...) {
       next = items;
       std::call_once(first_failure, [&] { failure = std::current_exception(); });
@@ -99,7 +97,7 @@ void for_each_in_lanes(int lanes, int items, const std::function<void(int, int)>
   };
   {
     std::vector<std::jthread> others;
-    for (int lane = 1; lane < std::min(lanes, items); ++lane) others.emplace_back(work, lane);
+    for (int worker = 1; worker < std::min(workers, items); ++worker) others.emplace_back(work, worker);
     work(0);
   }
   if (failure) std::rethrow_exception(failure);

@@ -7,9 +7,9 @@
 #include <fstream>
 
 #include "arcfpm/errors.hpp"
-#include "io/dataset_contents.hpp"
-#include "io/json_file.hpp"
-#include "io/led_list.hpp"
+#include "io/containers/json_file.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "io/datasets/led_list.hpp"
 #include "support/text.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,

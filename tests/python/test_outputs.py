@@ -9,7 +9,7 @@ import numpy as np
 import ome_types
 import pytest
 import tifffile
-from conftest import RIG, ROOT, image_of, run
+from conftest import RIG, ROOT, run
 from PIL import Image
 
 HOSTILE = "<script>alert(\"a\" & 'b')"
@@ -169,22 +169,3 @@ def test_a_log_file_gets_plain_lines_and_a_terminal_a_bar(tmp_path, dataset):
         r"solve +\[#+ *\] +\d+%, ETA",
         subprocess.run(["script", "-qec", command, "/dev/null"], capture_output=True, text=True).stdout,
     )
-
-
-def test_files_of_format_version_1_still_open(tmp_path):
-    old = ROOT / "tests" / "data" / "v1"
-    run(
-        "reconstruct",
-        old / "dataset.h5",
-        "-o",
-        tmp_path / "new.h5",
-        "--pose",
-        old / "pose.json",
-        "--upsampling",
-        2,
-    )
-    assert abs(abs(image_of(tmp_path / "new.h5")) - abs(image_of(old / "result.h5"))).mean() < 0.03
-    run("merge", old / "shard.h5", "-o", tmp_path / "merged.h5")
-    assert abs(image_of(tmp_path / "merged.h5") - image_of(old / "result.h5")).max() < 1e-4
-    for command, name in (("report", "r.html"), ("export", "r.ome.tif")):
-        run(command, old / "result.h5", "-o", tmp_path / name)

@@ -1,5 +1,6 @@
 import _thread
 import logging
+import signal
 import threading
 
 import arcfpm
@@ -66,7 +67,15 @@ def test_errors_are_exceptions(frames, leds, dataset):
         arcfpm.calibrate(dataset, method="circles")
 
 
-def test_other_threads_run_and_ctrl_c_stops(tmp_path, dataset):
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell starts background jobs with SIGINT ignored, and Python then sets no handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_other_threads_run_and_ctrl_c_stops(tmp_path, dataset, ctrl_c_raises):
     # The timer's thread can only fire if the GIL is free; unstopped, this call would take hours.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

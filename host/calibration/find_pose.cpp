@@ -1,0 +1,225 @@
+#include "calibration/find_pose.hpp"
+
+#include "calibration/arc_fit.hpp"
+#include "calibration/spectrum.hpp"
+#include "calibration/trial_tile.hpp"
+#include "frames/checks.hpp"
+#include "io/containers/json_file.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// One or two frames on the wrong side may be dim LEDs or lie on the edge; three are the pose's fault.
+constexpr int kDecisiveMistakes = 3;
+/// The spectra's board is rough, so with the arcs' entrance pupil it need not reach kGoodAgreement.
+constexpr double kBorrowedAgreement = 0.8;
+/// Arcs that fix the wave vectors to this share of the NA are as good as the spectra could be.
+constexpr double kTightShare = 0.03;
+/// One tile knows less of the whole field than the arcs do, so the spectra must win its trial by this factor.
+constexpr double kSpectraMargin = 0.9;
+/// Nobody mounts a board this far off; a wrong pitch or NA is likelier.
+constexpr double kSuspectHeightShare = 0.25;
+constexpr double kSuspectTiltDeg = 16;
+
+struct Evidence {
+  const Stack& stack;
+  const Survey& survey;
+  const Microscope& microscope;
+  const CalibrationOptions& options;
+  Run& run;
+};
+
+PoseEstimate refined(const Evidence& evidence, const BoardEstimate& estimate) {
+  return refined_on_tile(evidence.stack, evidence.survey, evidence.microscope, estimate, evidence.run);
+}
+
+PoseEstimate refined_from_arcs(const Evidence& evidence) {
+  const Arcs arcs(evidence.survey, evidence.microscope);
+  PoseEstimate estimate = refined(evidence, pose_from_arcs(arcs, evidence.options, evidence.run));
+  estimate.quality["agreement"] = arcs.agreement(estimate.pose);
+  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kGoodAgreement) {
+    estimate.warnings.push_back(
+        fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' "
+                    "layout and order",
+                    100 * agreement));
+  }
+  return estimate;
+}
+
+/// The one that a trial tile fits better; `holder` unless the other's misfit is under `margin` times its own.
+PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, const PoseEstimate& challenger,
+                       double margin) {
+  // A pose that mistakes which frames are bright leaves too few in common for a trial, and needs none.
+  const auto mistakes = [&](const PoseEstimate& estimate) {
+    return length(frames_on_wrong_side(evidence.survey, {evidence.microscope, estimate.pose}));
+  };
+  if (const int lead = mistakes(holder) - mistakes(challenger); std::abs(lead) >= kDecisiveMistakes)
+    return lead > 0 ? challenger : holder;
+  const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope,
+                                                    {holder.pose, challenger.pose}, evidence.run);
+  PoseEstimate winner = challengers < margin * holders ? challenger : holder;
+  winner.quality["trial_misfit_" + holder.method] = holders;
+  winner.quality["trial_misfit_" + challenger.method] = challengers;
+  return winner;
+}
+
+/// The spectra of one patch cannot see the entrance pupil, and even a few arcs can.
+void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, BoardEstimate& from_spectra) {
+  if (from_spectra.sigma.pupil_curvature_per_mm <= from_arcs.sigma.pupil_curvature_per_mm) return;
+  const Vec2 point = centre_of(evidence.microscope, trial_area(evidence.survey, evidence.microscope));
+  const Pose borrowed = with_curvature(from_spectra.pose, from_arcs.pose.pupil_curvature_per_mm, point);
+  const Arcs arcs(evidence.survey, evidence.microscope);
+  if (arcs.agreement(borrowed) < std::max(kBorrowedAgreement, arcs.agreement(from_spectra.pose))) return;
+  from_spectra.pose = borrowed;
+  from_spectra.sigma.pupil_curvature_per_mm = from_arcs.sigma.pupil_curvature_per_mm;
+  from_spectra.correlation.setIdentity();
+}
+
+PoseEstimate best_pose(const Evidence& evidence) {
+  const Microscope& microscope = evidence.microscope;
+  std::optional<PoseEstimate> from_arcs;
+  std::string why_not_arcs;
+  try {
+    from_arcs = refined_from_arcs(evidence);
+    // Few arcs leave the board loose in ways that the spectra may pin down.
+    const Pose& sigma = from_arcs->sigma;
+    const double looseness =
+        std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
+    if (looseness < kTightShare * microscope.na && from_arcs->quality.at("agreement") > kGoodAgreement &&
+        from_arcs->quality.at("ambiguous") == 0)
+      return *from_arcs;
+  } catch (const CalibrationError& error) {
+    why_not_arcs = error.what();
+    evidence.run.info(why_not_arcs + "; trying the frames' spectra");
+  }
+  std::optional<PoseEstimate> found = from_arcs;
+  try {
+    BoardEstimate rough = pose_from_spectra(evidence.stack, evidence.survey, microscope, evidence.options);
+    if (from_arcs) borrow_curvature(evidence, *from_arcs, rough);
+    const PoseEstimate from_spectra = refined(evidence, rough);
+
+    found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, kSpectraMargin) : from_spectra;
+  } catch (const CalibrationError& error) {
+    if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+  }
+  PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found, 1);
+  if (best.method == "nominal")
+    best.warnings.push_back(fmt::format(
+        "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",
+        found->method));
+  return best;
+}
+
+PoseEstimate by_method(const Evidence& evidence) {
+  const auto& [stack, survey, microscope, options, run] = evidence;
+  switch (options.method) {
+    case CalibrationMethod::circles:
+      return pose_from_circles(Arcs(survey, microscope), options);
+    case CalibrationMethod::spectrum:
+      return pose_from_spectra(stack, survey, microscope, options);
+    case CalibrationMethod::annealing:
+      return pose_from_annealing(stack, survey, microscope, options, run);
+    case CalibrationMethod::automatic:
+      break;
+  }
+  return best_pose(evidence);
+}
+
+void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
+  const Pose& pose = estimate.pose;
+  flag_unobserved(estimate, microscope);
+  if (pose.mirrored || std::abs(std::remainder(pose.theta_z_deg, 180)) > 45) {
+    estimate.warnings.push_back(fmt::format(
+        "the board's axes are {}turned by {:.0f} degrees against the camera's; the pose allows for it",
+        pose.mirrored ? "mirrored and " : "", pose.theta_z_deg));
+  }
+  if (std::abs(pose.height_mm / microscope.height_mm - 1) > kSuspectHeightShare ||
+      std::hypot(pose.theta_x_deg, pose.theta_y_deg) > kSuspectTiltDeg) {
+    estimate.warnings.emplace_back(
+        "the height or the tilt is far from the stated layout; check the LEDs' pitch and the NA");
+  }
+}
+
+}  // namespace
+
+void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
+  std::vector<std::string> names;
+  names.reserve(kPoseParameters.size());
+  for (const PoseParameter& parameter : kPoseParameters) names.emplace_back(parameter.name);
+  for (const auto& [name, value] : options.fixed) {
+    if (std::ranges::find(names, name) == names.end())
+      fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
+  }
+  static_cast<void>(dataset.stack(options.channel, options.position));
+  validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
+}
+
+PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions& options) {
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  PoseEstimate estimate{.pose = options.flip ? flipped(prior.centre) : prior.centre, .method = "nominal"};
+  // Nothing was measured: the uncertainty is that of a board set up by eye.
+  estimate.sigma = {microscope.pitch_mm() / 2,
+                    microscope.pitch_mm() / 2,
+                    prior.sigma[kThetaX],
+                    prior.sigma[kThetaY],
+                    5,
+                    prior.sigma[kHeight],
+                    0.03};
+  prior.hold(options.fixed, estimate.pose);
+  for (int i = 0; i < length(kPoseParameters); ++i)
+    estimate.sigma.*kPoseParameters.at(i).value *= prior.sigma[i] > 0 ? 1 : 0;
+  return estimate;
+}
+
+PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                       const CalibrationOptions& options, Run& run) {
+  run.stage("calibrate");
+  PoseEstimate estimate = by_method({stack, survey, microscope, options, run});
+  try {
+    validate(estimate.pose, "the fit ended on an impossible board");
+  } catch (const InputError& error) {
+    throw CalibrationError(error.what());
+  }
+  comment_on(estimate, microscope);
+  const Pose& pose = estimate.pose;
+  run.info(
+      fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height "
+                  "{:.2f} mm; pupil curvature {:.4f}/mm",
+                  estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg,
+                  pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
+  run.info(
+      "a board turned by 180 degrees gives the same frames with the phase negated; if dense features come "
+      "out with negative phase, use --flip");
+  for (const std::string& warning : estimate.warnings) run.warn(warning);
+  return estimate;
+}
+
+PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options, const Job& job) {
+  Run run(job);
+  const DatasetContents& contents = dataset.contents();
+  validate(options, contents);
+  for (const std::string& note : contents.notes) run.warn(note);
+  const Stack& stack = contents.stack(options.channel, options.position);
+  const Microscope microscope(contents.info, options.channel);
+  const Survey survey = survey_stack(contents, stack, microscope, run);
+  const auto check = [&](const Pose& pose) {
+    for (const std::string& finding : check_data(stack, survey, {microscope, pose})) run.warn(finding);
+  };
+  try {
+    PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
+    check(estimate.pose);
+    estimate.warnings = run.warnings();
+    return estimate;
+  } catch (const CalibrationError& error) {
+    check(nominal_pose(contents.info));
+    fail<CalibrationError>(
+        "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
+        "reconstruct with --pose nominal",
+        contents.path.string(), error.what());
+  }
+}
+
+}  // namespace arcfpm

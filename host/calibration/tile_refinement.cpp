@@ -1,0 +1,142 @@
+#include "calibration/trial_tile.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kMaxRestarts = 3;
+constexpr int kRounds = 7;
+constexpr int kPasses = 8;
+/// The spectrum takes up most of a wrong pose, so a round corrects only a part of it, and the fit's own sigma
+/// is too small by about as much.
+constexpr double kMomentum = 0.6;
+constexpr double kSigmaFactor = 3;
+/// In pixels of the tile's spectrum: how well a frame can be placed, the doubt that is worth the work, and
+/// the move of a round that is not.
+constexpr double kLeastScatter = 0.15;
+constexpr double kHarmlessDoubt = 0.3;
+constexpr double kSettled = 0.03;
+/// The misfit of so short a solve wanders by a few percent.
+constexpr double kMisfitWander = 1.05;
+
+/// The uncertainty of the outermost LED's direction, in NA.
+double outer_doubt(const Microscope& microscope, const PoseEstimate& estimate) {
+  const Pose& sigma = estimate.sigma;
+  const double height = estimate.pose.height_mm;
+  const double reach = Illumination(microscope, estimate.pose).synthetic_na() - microscope.na;
+  return std::hypot(std::hypot(sigma.dx_mm, sigma.dy_mm) / height,
+                    reach * std::hypot(sigma.height_mm / height, sigma.theta_z_deg * kRadiansPerDegree),
+                    square(reach) * std::hypot(sigma.theta_x_deg, sigma.theta_y_deg) * kRadiansPerDegree);
+}
+
+/// Where each frame's misfit is least, from a parabola through it and a pixel to each side.
+std::vector<Direction> best_directions(TrialTile& trial) {
+  const std::vector<Vec2> shifts = trial.shifts();
+  const auto misfits_at = [&](double x, double y) {
+    std::vector<Vec2> moved = shifts;
+    for (Vec2& shift : moved) shift += Vec2(x, y);
+    return trial.frame_misfits(moved);
+  };
+  const std::vector<double> middle = misfits_at(0, 0);
+  const std::array below{misfits_at(-1, 0), misfits_at(0, -1)};
+  const std::array above{misfits_at(1, 0), misfits_at(0, 1)};
+  std::vector<Direction> directions;
+  double heaviest = 0;
+  for (int j = 0; j < length(shifts); ++j) {
+    const Vec2 low(below[0][j], below[1][j]);
+    const Vec2 high(above[0][j], above[1][j]);
+    const Vec2 slope = (high - low) / 2;
+    // Far from its minimum a misfit is a straight slope, which is followed for two pixels.
+    const double bend = std::max((low + high).mean() - 2 * middle[j], slope.norm() / 2);
+    if (trial.problem().frames[j].use != FrameUse::solve || !(middle[j] > 0 && bend > 0)) continue;
+    directions.push_back(trial.direction(j, shifts[j] - slope / bend));
+    directions.back().weight = bend / (bend + middle[j]);
+    heaviest = std::max(heaviest, directions.back().weight);
+  }
+  for (Direction& direction : directions) direction.weight /= heaviest;
+  return directions;
+}
+
+/// Between two poses' wave vectors for the inner frames: RMS, in pixels of the spectrum.
+double distance(TrialTile& trial, const Pose& a, const Pose& b) {
+  const int count = std::min(length(trial.problem().frames), kTrialFrames);
+  double squares = 0;
+  for (int j = 0; j < count; ++j) {
+    const int led = trial.problem().frames[j].led;
+    squares += (trial.shift(a, led) - trial.shift(b, led)).squaredNorm();
+  }
+  return std::sqrt(squares / count);
+}
+
+struct Refinement {
+  PoseEstimate fit;
+  /// The last misfit over the first.
+  double gain = HUGE_VAL;
+};
+
+/// Solves the tile and fits the board to its frames, in turns.
+Refinement refine(TrialTile& trial, const BoardPrior& known) {
+  const Microscope& microscope = trial.factory.light.microscope();
+  const double least_scatter = kLeastScatter / trial.pixels_per_na;
+  trial.keep_inner_frames(kTrialFrames);
+  trial.learn();
+  // Gains and backgrounds would drift if each solve took the last one's as its priors.
+  const std::vector<FramePrior> levels = trial.problem().frames;
+  const auto settle = [&](const Pose& pose) {
+    trial.problem().frames = levels;
+    return trial.settle(pose, kPasses);
+  };
+  Pose pose = trial.factory.light.pose();
+  const double first_misfit = settle(pose);
+  BoardPrior prior = known;
+  double excess = 1;
+  Refinement result;
+  for (int round = 0; round < kRounds; ++round) {
+    const std::vector<Direction> directions = best_directions(trial);
+    if (length(directions) < length(kPoseParameters)) return {};
+    const Pose previous = result.fit.pose;
+    result.fit = fit_directions(microscope, directions, pose, prior, least_scatter);
+    for (const auto& [name, value] : kPoseParameters) result.fit.sigma.*value *= kSigmaFactor * excess;
+    // Scatter beyond the least is the board's or the model's. It does not average out, so what was known
+    // counts for more. And such a board or pupil may as well be oval, which would pass for a large tilt.
+    excess = result.fit.quality.at("scatter_na") / least_scatter;
+    prior.sigma = known.sigma / excess;
+    prior.sigma.tail<2>().setConstant(std::sqrt(square(excess) - 1) * least_scatter / microscope.na);
+    if (round > 0 && distance(trial, result.fit.pose, previous) < kSettled) break;
+    pose = result.fit.pose;
+    if (round > 0 && round + 1 < kRounds) {
+      for (const auto& [name, value] : kPoseParameters)
+        pose.*value += kMomentum * (pose.*value - previous.*value);
+    }
+    result.gain = settle(pose) / first_misfit;
+  }
+  return result;
+}
+
+}  // namespace
+
+PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                             const BoardEstimate& estimate, Run& run) {
+  const double pixel_na = 1 / microscope.pixels_per_na(trial_area(survey, microscope).width);
+  if (outer_doubt(microscope, estimate) < kHarmlessDoubt * pixel_na) return estimate;
+  BoardPrior prior{.centre = estimate.pose, .correlation = estimate.correlation};
+  for (int i = 0; i < length(kPoseParameters); ++i)
+    prior.sigma[i] = estimate.sigma.*kPoseParameters.at(i).value;
+
+  PoseEstimate refined = estimate;
+  // Which pixels a tile ignores depends on the pose, so a long way is gone on several tiles.
+  for (int restart = 0; restart < kMaxRestarts; ++restart) {
+    TrialTile trial(stack, survey, {microscope, refined.pose}, {}, run);
+    const Refinement refinement = refine(trial, prior);
+
+    if (!(refinement.gain < kMisfitWander)) break;
+    refined.quality.try_emplace("refined_misfit_share", 1).first->second *= refinement.gain;
+    refined.pose = refinement.fit.pose;
+    for (const auto& [name, value] : kPoseParameters)
+      refined.sigma.*value = std::min(estimate.sigma.*value, refinement.fit.sigma.*value);
+    if (distance(trial, refined.pose, trial.factory.light.pose()) < 1) break;
+  }
+  return refined;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,111 @@
+#include <hwy/targets.h>
+
+#include "cpu/cpu_backends.hpp"
+#include "fixtures.hpp"
+#include "solver/pupil_model.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+TEST(Simd, EveryTargetOfThisMachineAgreesWithTheReference) {
+  std::set<std::string> tested;
+  for (std::int64_t left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
+    hwy::SetSupportedTargetsForTest(left);
+    hwy::GetChosenTarget().Update(hwy::SupportedTargets());
+    const auto backend = make_simd_backend(1);
+    if (!tested.insert(backend->name()).second) continue;
+    for (const Exercise& exercise : varied_exercises()) {
+      EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise))
+          << backend->name() << ": " << describe(exercise);
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
+  hwy::GetChosenTarget().Update(hwy::SupportedTargets());
+  std::cout << "tested: " << ::testing::PrintToString(tested) << "\n";
+  EXPECT_GE(tested.size(), 2U);
+}
+
+/// An object of a few plane waves is imaged by summing those that the tilted light sends through the pupil.
+double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
+  constexpr int kSide = 64;
+  constexpr double kRadius = 15.5;  // no wave comes near the rim, where the model is soft
+  constexpr double kDefocus = 0.3;
+  const std::complex<double> tilt(7.3, -4.4);
+  const std::map<int, std::complex<double>> waves{
+      {-13, {0.2, 0.1}}, {-6, {-0.1, 0.3}}, {0, 1}, {2, {0, 0.25}}, {11, 0.4}};
+  TileShape shape = make_shape({kRadius / kSide, 0.3, 0}, kSide, 1, 1, {.pixel_response = false});
+  std::ranges::fill(shape.start, 0);
+  for (const auto& [frequency, amplitude] : waves)
+    shape.start[shape.size.spectrum / 2 + frequency] = amplitude;
+
+  const auto intensity = [&](int x, int y) {
+    std::complex<double> field = 0;
+    for (const auto& [fy, down] : waves) {
+      for (const auto& [fx, across] : waves) {
+        const std::complex<double> k = std::complex<double>(fx, fy) + tilt;
+        if (std::abs(k) > kRadius) continue;
+        const double aberration =
+            pupil_sign * kDefocus * std::sqrt(3) * (2 * std::norm(k) / square(kRadius) - 1);
+        field +=
+            down * across * std::polar(1.0, aberration + 2 * kPi * (k.real() * x + k.imag() * y) / kSide);
+      }
+    }
+    return static_cast<float>(std::norm(field));
+  };
+  const TileInput input{{FrameInput{}}, [&](int /*frame*/, float* pixels) {
+                          for (int i = 0; i < square(kSide); ++i) pixels[i] = intensity(i % kSide, i / kSide);
+                        }};
+  TilePass pass;
+  pass.frames = {{static_cast<float>(tilt.real()), static_cast<float>(tilt.imag()), 1, 0, 0, 0}};
+  pass.pupil = PupilModel(shape.size).sample({kDefocus * ZernikeVector::Unit(kDefocusTerm)});
+  const auto batch = backend.make_batch(0, shape, 1);
+  batch->load({&input});
+  batch->pass({&pass}, PupilUpdate::none);
+  return pass.sums[0].misfit / pass.sums[0].power;
+}
+
+TEST(ForwardModel, EqualsADirectSumWithAFractionalShiftAndAnAberration) {
+  for (const auto& backend : {make_reference_backend(1), make_simd_backend(1)}) {
+    EXPECT_LT(misfit_against_direct_sum(*backend, 1), 1e-6) << backend->name();
+    EXPECT_GT(misfit_against_direct_sum(*backend, -1), 1e-3) << "the pupil's sign must matter";
+  }
+}
+
+/// With A the forward transform and r the correction of the field, an update adds step A'r to the spectrum.
+/// If A' is A's adjoint, <x, A'r> = <Ax, r>, which the pass reports as `cross`; and a small step lowers the
+/// misfit by 2 step |A'r|^2.
+TEST(ForwardModel, TheBackwardTransformIsItsAdjoint) {
+  constexpr int kSide = 64;
+  constexpr float kStep = 0.01F;
+  for (const auto& backend : {make_reference_backend(1), make_simd_backend(1)}) {
+    TileShape shape = make_shape({0.21, 0.2, 0}, kSide, 2, 1, {});
+    cv::RNG random(4);
+    for (Complex& value : shape.start) value = Complex(std::polar(0.2, random.uniform(-kPi, kPi)));
+    cv::Mat1f frame(kSide, kSide);
+    random.fill(frame, cv::RNG::UNIFORM, 0.5, 2);
+    const TileInput input{
+        {FrameInput{}}, [&](int /*frame*/, float* pixels) { std::copy_n(frame[0], frame.total(), pixels); }};
+    const auto batch = backend->make_batch(0, shape, 1);
+    batch->load({&input});
+    TilePass pass;
+    pass.pupil = PupilModel(shape.size).sample({0.3 * ZernikeVector::Unit(kDefocusTerm + 1)});
+    // The image is the spectrum in another orthogonal basis.
+    const auto image_after = [&](float step) {
+      pass.frames = {{.shift_x = 5.3F, .shift_y = -2.6F, .step = step}};
+      batch->pass({&pass}, PupilUpdate::none);
+      return cv::Mat(cv::Mat(batch->images()[0]) * (1.0 * kSide / shape.size.image));
+    };
+    const cv::Mat start = image_after(0);
+    const cv::Mat change = image_after(kStep) - start;
+    const FrameSums before = pass.sums[0];
+    EXPECT_NEAR(start.dot(change) / kStep / before.cross, 1, 1e-3) << backend->name();
+    pass.restart = false;
+    image_after(0);
+    EXPECT_NEAR((before.misfit - pass.sums[0].misfit) * kStep / (2 * change.dot(change)), 1, 0.02)
+        << backend->name();
+  }
+}
+
+}  // namespace
+}  // namespace arcfpm::test

@@ -1,0 +1,119 @@
+#include "frames/arcs.hpp"
+
+#include <opencv2/imgproc.hpp>
+#include <set>
+
+#include "optics/edge_profile.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// An arc needs a dark side, which scattered light lifts, and a step that the specimen alone would not make.
+constexpr double kDarkSide = 0.35;
+constexpr double kLeastStep = 0.45;
+/// Less brightfield than this share of the field is a speck.
+constexpr double kLeastBrightShare = 0.005;
+/// A point source's edge reaches half its height this many Fresnel widths inside the boundary.
+constexpr double kHalfBrightDepth = 0.35;
+
+LightingMap lighting_map(const Survey& survey, int led) {
+  // Smoothing frame and reference alike weights each pixel by its light, and bridges opaque parts.
+  const auto smoothed = [](const cv::Mat1f& image) {
+    cv::Mat1f near;
+    cv::Mat1f far;
+    cv::GaussianBlur(image, near, {}, 1);
+    cv::blur(image, far, {15, 15});
+    return cv::Mat1f(near + 0.02 * far);
+  };
+  cv::Mat1f clear = cv::Mat1f::zeros(survey.reference.size());
+  survey.reference.copyTo(clear, survey.usable);
+  LightingMap map{led, smoothed(survey.frames[led].thumbnail.mul(clear)) /
+                           cv::max(smoothed(clear.mul(clear)), 1e-6 * square(survey.white))};
+  const auto values = values_of(map.smooth, survey.usable);
+  const double high = quantile(values, 0.99);
+  if (high > kClearlyBright)
+    map.level = median(values_of(map.smooth, survey.usable & (map.smooth > kClearlyBright * high)));
+  map.smooth /= map.level;
+  const double low = quantile(values, 0.01) / map.level;
+  map.has_arc = low < kDarkSide && high / map.level > std::max(kClearlyBright, low + kLeastStep);
+  return map;
+}
+
+/// Calls visit(lighting, NA - |s|) for every `stride`-th clear pixel of the arc frames.
+template <class Visit>
+void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit) {
+  const Illumination light(arcs.microscope, pose);
+  for (const LightingMap& map : arcs.maps) {
+    const auto incidence_at = light.incidence_field(map.led);
+    for (int row = 0; map.has_arc && row < map.smooth.rows; row += stride) {
+      for (int col = 0; col < map.smooth.cols; col += stride) {
+        const double reference = arcs.survey.reference(row, col);
+        if (reference < 0.5 * arcs.survey.white) continue;
+        visit(arcs.survey.frames[map.led].thumbnail(row, col) / (reference * map.level),
+              arcs.microscope.na - incidence_at(arcs.point(col, row)).norm());
+      }
+    }
+  }
+}
+
+double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) {
+  double right = 0;
+  double all = 0;
+  for_arc_pixels(arcs, pose, 1, [&](double lighting, double inside) {
+    right += (lighting > 0.5) == (inside > boundary) ? 1 : 0;
+    ++all;
+  });
+  return right / std::max(1.0, all);
+}
+
+}  // namespace
+
+Arcs::Arcs(const Survey& surveyed, const Microscope& described) : survey(surveyed), microscope(described) {
+  std::set<int> chosen;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    if (survey.frames[led].bright_share < kLeastBrightShare) continue;
+    chosen.insert(led);
+    for (const int other : microscope.neighbours(led, 6)) chosen.insert(other);
+  }
+  std::erase_if(chosen, [&](int led) { return survey.frames[led].dead; });
+  const std::vector<int> list(chosen.begin(), chosen.end());
+  maps.resize(list.size());
+  parallel_for(length(list), [&](int j) { maps[j] = lighting_map(survey, list[j]); });
+}
+
+std::vector<int> Arcs::leds() const {
+  std::vector<int> list(maps.size());
+  std::ranges::transform(maps, list.begin(), &LightingMap::led);
+  return list;
+}
+
+int Arcs::arc_count() const { return static_cast<int>(std::ranges::count_if(maps, &LightingMap::has_arc)); }
+
+double Arcs::agreement(const Pose& pose) const { return share_on_right_side(*this, pose, 0); }
+
+double Arcs::fair_agreement(const Pose& pose) const {
+  return std::max(
+      agreement(pose),
+      share_on_right_side(*this, pose, kHalfBrightDepth * Illumination(microscope, pose).fresnel_width()));
+}
+
+double Arcs::edge_blur(const Pose& pose) const {
+  if (arc_count() == 0) return 0;
+  std::vector<std::pair<double, double>> pixels;
+  for_arc_pixels(*this, pose, 2,
+                 [&](double lighting, double inside) { pixels.emplace_back(lighting, inside); });
+  double best = 0;
+  double least = HUGE_VAL;
+  for (int i = 0; i < 20; ++i) {
+    const double blur = 0.2 * microscope.na * std::pow(0.8, i);
+    const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur);
+    double cost = 0;
+    for (const auto& [lighting, inside] : pixels) cost += square(lighting - profile.at(inside).value);
+    if (cost < least) best = blur;
+    least = std::min(least, cost);
+  }
+  return best;
+}
+
+}  // namespace arcfpm

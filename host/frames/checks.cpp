@@ -1,0 +1,189 @@
+#include "frames/checks.hpp"
+
+#include <fmt/format.h>
+
+#include <opencv2/core.hpp>
+
+#include "optics/layouts.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// How widely the bright frames would be scattered over the board, in units of the pitch.
+double bright_spread(const Survey& survey, const std::vector<Vec2>& positions) {
+  Vec2 sum = Vec2::Zero();
+  double squares = 0;
+  double total = 1e-9;
+  for (int led = 0; led < length(positions); ++led) {
+    const double share = survey.frames[led].bright_share;
+    sum += share * positions[led];
+    squares += share * positions[led].squaredNorm();
+    total += share;
+  }
+  return squares / total - (sum / total).squaredNorm();
+}
+
+/// The order of a square grid that gathers the bright frames better than the stated layout, if there is one.
+std::string better_order(const Survey& survey, const Microscope& microscope) {
+  const int side = round_to_int(std::sqrt(microscope.led_count()));
+  if (square(side) != microscope.led_count()) return "";
+  std::vector<Vec2> positions;
+  positions.reserve(microscope.board.size());
+  for (const Vec3& led : microscope.board) positions.emplace_back(led.head<2>() / microscope.pitch_mm());
+  double tightest = 0.7 * bright_spread(survey, positions);
+  std::string best;
+  for (const auto& [order, name] :
+       {std::pair{LedOrder::raster, "raster"}, {LedOrder::snake, "snake"}, {LedOrder::spiral, "spiral"}}) {
+    positions.clear();
+    for (const auto& [x, y, z] : grid_positions({side, side, 1, order})) positions.emplace_back(x, y);
+    if (const double spread = bright_spread(survey, positions); spread < tightest) {
+      tightest = spread;
+      best = name;
+    }
+  }
+  return best;
+}
+
+/// The light scattered into the brightest darkfield frames over that which gives brightfield its contrast.
+/// Both come from the same detail, so for intensities this is 0.05 to 1; a square root lifts it tenfold or
+/// more.
+std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
+                                       const Microscope& microscope) {
+  const cv::Rect patch =
+      survey.most_textured(stack.frames.area(), round_to_int(40 / microscope.cutoff()), 1) &
+      stack.frames.area();
+  const cv::Rect binned = survey.binned(patch);
+  const double reference = cv::mean(survey.reference(binned))[0];
+  const auto lighting = [&](int led) { return survey.mean_lighting(led, patch); };
+  std::vector<double> contrasts;
+  std::vector<double> scattered;
+  for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return -lighting(i); })) {
+    const bool bright = lighting(led) > 0.8;
+    if (bright ? contrasts.size() >= 12 : lighting(led) > 0.25 || scattered.size() >= 12) continue;
+    cv::Mat1f pixels;
+    stack.frames.read(led, patch).convertTo(pixels, CV_32F, 1 / (reference * survey.frames[led].exposure));
+    cv::patchNaNs(pixels);
+    cv::Scalar mean;
+    cv::Scalar deviation;
+    cv::meanStdDev(pixels, mean, deviation);
+    (bright ? contrasts : scattered)
+        .push_back(bright ? square(deviation[0] / (2 * lighting(led)))
+                          : mean[0] - quantile(values_of(pixels), 0.02));
+  }
+  // On empty glass there is only noise to compare.
+  if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)
+    return std::nullopt;
+  return quantile(scattered, 0.35) / median(contrasts);
+}
+
+double predicted_bright_share(const Illumination& light, int led) {
+  constexpr int kSide = 8;
+  const Microscope& microscope = light.microscope();
+  const auto incidence_at = light.incidence_field(led);
+  double bright = 0;
+  for (int row = 0; row < kSide; ++row) {
+    for (int col = 0; col < kSide; ++col) {
+      const Vec2 point =
+          microscope.point((col + 0.5) / kSide * microscope.cols, (row + 0.5) / kSide * microscope.rows);
+      if (incidence_at(point).norm() < microscope.na) ++bright;
+    }
+  }
+  return bright / square(kSide);
+}
+
+}  // namespace
+
+std::vector<int> frames_on_wrong_side(const Survey& survey, const Illumination& light) {
+  const Microscope& microscope = light.microscope();
+  std::vector<int> leds;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    const FrameSurvey& frame = survey.frames[led];
+    const double radius = light.incidence(led).norm();
+    if (frame.dead || std::abs(radius - microscope.na) < 0.08 * microscope.na) continue;
+    if (std::abs(predicted_bright_share(light, led) - frame.bright_share) > 0.7) leds.push_back(led);
+  }
+  return leds;
+}
+
+double spectral_overlap(const Illumination& light) {
+  const Microscope& microscope = light.microscope();
+
+  auto central =
+      sorted_indices(microscope.led_count(), [&](int led) { return microscope.board[led].norm(); });
+  central.resize(std::min(9, length(central)));
+  std::vector<double> gaps;
+  for (const int led : central) {
+    for (const int other : microscope.neighbours(led, 1))
+      gaps.push_back((light.incidence(led) - light.incidence(other)).norm());
+  }
+  const double half_gap = gaps.empty() ? 1 : std::min(1.0, median(gaps) / (2 * microscope.na));
+  return 2 / kPi * (std::acos(half_gap) - half_gap * std::sqrt(1 - square(half_gap)));
+}
+
+std::vector<std::string> check_optics(const Illumination& light) {
+  const Microscope& microscope = light.microscope();
+  std::vector<std::string> findings;
+  const double largest_pixel_mm = microscope.wavelength_mm / (2 * microscope.na);
+  if (microscope.pixel_mm > largest_pixel_mm) {
+    findings.push_back(
+        fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
+                    "needs {:.2f} um or less. "
+                    "Expect artefacts; raise the magnification or bin less",
+                    microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
+  }
+  if (const double overlap = spectral_overlap(light); overlap < 0.35) {
+    findings.push_back(
+        fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
+                    "board further away or use a finer pitch",
+                    100 * overlap));
+  }
+  return findings;
+}
+
+std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
+  const Microscope& microscope = light.microscope();
+  std::vector<int> dead;
+  std::vector<int> saturated;
+  double predicted = 0;
+  double observed = 0;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    const FrameSurvey& frame = survey.frames[led];
+    if (frame.saturated_share > 0.05) saturated.push_back(led);
+    if (frame.dead) dead.push_back(led);
+    predicted += frame.dead ? 0 : predicted_bright_share(light, led);
+    observed += frame.bright_share;
+  }
+
+  std::vector<std::string> findings = check_optics(light);
+  if (!dead.empty())
+    findings.push_back(
+        fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
+                    short_list(dead)));
+  if (!saturated.empty()) {
+    findings.push_back(
+        fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are "
+                    "ignored; shorten the exposure",
+                    short_list(saturated)));
+  }
+  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
+      excess > 2.4 || excess < 0.015) {
+    findings.push_back(
+        fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
+                    "values = \"{}\", or exposures that are not stated",
+                    excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
+  }
+  if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
+    const std::string order = better_order(survey, microscope);
+    findings.push_back(
+        fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
+                    "0) on the wrong side; {}",
+                    predicted, observed, short_list(surprising),
+                    order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
+                                  : "the frames suggest order = \"" + order + "\""));
+  }
+  return findings;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "frames/survey.hpp"
+
+namespace arcfpm {
+
+/// The share of its area that a pupil has in common with that of the nearest LED.
+double spectral_overlap(const Illumination& light);
+
+/// The frames that are bright where the pose says dark, or the reverse.
+std::vector<int> frames_on_wrong_side(const Survey& survey, const Illumination& light);
+
+// Each finding says what the user can change.
+
+/// Sampling and spectral overlap.
+std::vector<std::string> check_optics(const Illumination& light);
+/// Those, dead and saturated frames, predicted against observed bright ones, and amplitude against intensity.
+std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
+
+}  // namespace arcfpm

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "io/containers/frame_source.hpp"
+
+#include "support/files.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm {
+
+/// The frames in a form that is cheap to read in parts: decoded once into memory if they fit in
+/// `budget_bytes`, or else into a scratch file if the source can only decode them whole.
+FrameSource staged(const FrameSource& source, double budget_bytes, const fs::path& scratch_folder, Run& run);
+
+}  // namespace arcfpm

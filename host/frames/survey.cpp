@@ -1,0 +1,238 @@
+#include "frames/survey.hpp"
+
+#include <libdeflate.h>
+
+#include <opencv2/core.hpp>
+#include <opencv2/imgproc.hpp>
+
+#include "arcfpm/calibrate.hpp"
+#include "frames/thumbnails.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Enough to resolve a Fresnel zone across any common field, and few enough to fit in a second.
+constexpr double kThumbnailPixels = 20000;
+
+cv::Mat1f without_dark(const Stack& stack, int frame, const cv::Rect& area) {
+  cv::Mat1f pixels;
+  stack.frames.read(frame, area).convertTo(pixels, CV_32F);
+  cv::patchNaNs(pixels);
+  if (!stack.dark.empty()) pixels -= stack.dark(area);
+  return pixels;
+}
+
+/// From differences of neighbours in the quietest parts of a frame.
+double pixel_noise(const Stack& stack, int frame) {
+  const cv::Size size = stack.frames.size;
+  const cv::Mat1f crop = without_dark(
+      stack, frame, cv::Rect(size.width / 2 - 256, size.height / 2 - 256, 512, 512) & stack.frames.area());
+  cv::Mat1f power = crop.colRange(1, crop.cols) - crop.colRange(0, crop.cols - 1);
+  cv::resize(power.mul(power), power, {divide_up(crop.cols, 16), divide_up(crop.rows, 16)}, 0, 0,
+             cv::INTER_AREA);
+  return std::sqrt(quantile(values_of(power), 0.25) / 2);
+}
+
+/// Pixels that stand out alone in all of the darkest frames: sharper than any optics could make them.
+std::vector<cv::Point> find_hot_pixels(const Stack& stack, const std::vector<int>& darkest,
+                                       const Survey& survey) {
+  cv::Mat least = stack.frames.read(darkest[0], stack.frames.area()).clone();
+  for (int i = 1; i < std::min(4, length(darkest)); ++i)
+    cv::min(least, stack.frames.read(darkest[i], stack.frames.area()), least);
+  cv::Mat candidates;
+  cv::findNonZero(least > survey.offset + 8 * survey.noise + 1e-3 * survey.white, candidates);
+  std::vector<cv::Point> hot;
+  for (std::size_t i = 0; i < candidates.total(); ++i) {
+    const cv::Point at = candidates.ptr<cv::Point>()[i];
+    const cv::Rect around = cv::Rect(at.x - 1, at.y - 1, 3, 3) & stack.frames.area();
+    const auto light = [&](const cv::Rect& area) {
+      return cv::sum(least(area))[0] - (stack.dark.empty() ? 0 : cv::sum(stack.dark(area))[0]) -
+             survey.offset * area.area();
+    };
+    const double own = light({at, cv::Size(1, 1)});
+    if (own > 8 * survey.noise + 8 * std::max(0.0, light(around) - own) / (around.area() - 1))
+      hot.push_back(at);
+  }
+  return hot;
+}
+
+/// Cameras clip at 2^n - 1, perhaps shifted to the top of 16 bits, and perhaps squared by us since.
+double camera_ceiling(double peak) {
+  for (const double value : {peak, std::sqrt(peak)}) {
+    for (const double ceiling : {255, 1023, 4095, 16383, 65535, 65532, 65520, 65472, 65280}) {
+      if (value == ceiling) return peak;
+    }
+  }
+  return HUGE_VAL;
+}
+
+void find_reference(Survey& survey) {
+  survey.reference.create(survey.frames[0].thumbnail.size());
+  parallel_for(survey.reference.rows, [&](int row) {
+    std::vector<float> values(survey.frames.size());
+    for (int col = 0; col < survey.reference.cols; ++col) {
+      std::ranges::transform(survey.frames, values.begin(),
+                             [&](const FrameSurvey& frame) { return frame.thumbnail(row, col); });
+      const auto dim = std::ranges::partition(
+          values, [limit = 0.4F * std::ranges::max(values)](float value) { return value > limit; });
+      survey.reference(row, col) = static_cast<float>(median(std::vector(values.begin(), dim.begin())));
+    }
+  });
+  survey.white = quantile(values_of(survey.reference), 0.98);
+  survey.usable = survey.reference > 0.2 * survey.white;
+}
+
+/// An LED that stayed off: nothing but noise, where nearly all of its neighbours show the specimen.
+void find_dead_frames(Survey& survey, const Microscope& microscope) {
+  std::vector<double> signal;
+  for (const FrameSurvey& frame : survey.frames) {
+    cv::Scalar mean;
+    cv::Scalar deviation;
+    cv::meanStdDev(frame.thumbnail, mean, deviation);
+    signal.push_back(std::hypot(std::max(0.0, mean[0]), deviation[0]));
+  }
+  for (int led = 0; led < length(signal); ++led) {
+    if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
+    std::vector<double> around;
+    for (const int other : microscope.neighbours(led, 4)) around.push_back(signal[other]);
+    survey.frames[led].dead = quantile(around, 0.3) > 8 * signal[led];
+  }
+}
+
+void find_lighting(Survey& survey) {
+  survey.scatter = cv::Mat1f::zeros(survey.reference.size());
+  double total_weight = 0;
+  for (int led = 0; led < length(survey.frames); ++led) {
+    FrameSurvey& frame = survey.frames[led];
+    frame.bright_share = cv::mean(survey.lighting(led) > kBrightLighting, survey.usable)[0] / 255;
+    if (frame.bright_share > 0.001 || frame.dead) continue;
+    // Frames near brightfield hold most of the scattered light, and the least noise for it.
+    const double weight = std::max(0.0, cv::mean(frame.thumbnail)[0] - frame.floor);
+    survey.scatter += weight * (frame.thumbnail - frame.floor);
+    total_weight += weight;
+  }
+  if (total_weight > 0) {
+    survey.scatter /= total_weight;
+  } else {
+    cv::Laplacian(survey.reference, survey.scatter, CV_32F);
+    survey.scatter = cv::abs(survey.scatter);
+  }
+}
+
+}  // namespace
+
+std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
+  std::vector<float> values;
+  values.reserve(image.total());
+  for (int row = 0; row < image.rows; ++row) {
+    for (int col = 0; col < image.cols; ++col) {
+      if (mask.empty() || mask(row, col) != 0) values.push_back(image(row, col));
+    }
+  }
+  return values;
+}
+
+cv::Rect Survey::binned(const cv::Rect& area) const {
+  const cv::Point first(std::clamp(area.x / bin, 0, reference.cols - 1),
+                        std::clamp(area.y / bin, 0, reference.rows - 1));
+  return cv::Rect(first, cv::Point(divide_up(area.br().x, bin), divide_up(area.br().y, bin))) &
+         cv::Rect({0, 0}, reference.size());
+}
+
+cv::Mat1f Survey::lighting(int led) const { return frames[led].thumbnail / cv::max(reference, 0.02 * white); }
+
+double Survey::mean_lighting(int led, const cv::Rect& area) const {
+  return cv::mean(frames[led].thumbnail(binned(area)))[0] / cv::mean(reference(binned(area)))[0];
+}
+
+double Survey::texture(const cv::Rect& area) const {
+  return std::max(0.0, cv::mean(scatter(binned(area)))[0] / white);
+}
+
+cv::Rect Survey::most_textured(const cv::Rect& area, int side, double corner_share) const {
+  constexpr int kSteps = 8;
+  const Vec2 middle = Vec2(reference.cols, reference.rows) * bin / 2;
+  cv::Rect best;
+  double most = -1;
+  for (int i = 0; i < square(kSteps + 1); ++i) {
+    const cv::Rect patch(area.x + std::max(0, area.width - side) * (i % (kSteps + 1)) / kSteps,
+                         area.y + std::max(0, area.height - side) * (i / (kSteps + 1)) / kSteps, side, side);
+    const double off_axis =
+        (Vec2(patch.x + side / 2.0, patch.y + side / 2.0) - middle).norm() / middle.norm();
+    const double merit = (texture(patch) + 1e-9) * std::pow(corner_share, off_axis);
+    if (merit > most) best = patch;
+    most = std::max(most, merit);
+  }
+  return best;
+}
+
+Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
+                    Run& run) {
+  const FrameSource& frames = stack.frames;
+  const DatasetInfo& info = dataset.info;
+  Survey survey;
+  survey.bin = std::clamp(round_to_int(std::sqrt(frames.size.area() / kThumbnailPixels)), 2,
+                          std::min(frames.size.width, frames.size.height) / 4);
+  survey.frames.resize(frames.count);
+  std::vector<float> peaks(frames.count);
+  run.stage("survey", frames.count);
+  const double decoding_memory = std::min(512 * kMebibyte, run.memory_bytes() / 4);
+  parallel_for(
+      frames.count,
+      [&](int led) {
+        const Thumbnail thumbnail = make_thumbnail(frames, led, survey.bin);
+        survey.frames[led].thumbnail = thumbnail.means;
+        peaks[led] = thumbnail.peak;
+        run.advance();
+      },
+      frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
+
+  survey.saturation = info.saturation_level.value_or(camera_ceiling(std::ranges::max(peaks)));
+  const cv::Mat1f dark =
+      stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;
+  std::vector<double> means;
+  for (FrameSurvey& frame : survey.frames) {
+    frame.saturated_share = cv::mean(frame.thumbnail >= 0.99 * std::min(survey.saturation, 1e30))[0] / 255;
+    if (!dark.empty()) frame.thumbnail -= dark;
+    survey.digest =
+        libdeflate_crc32(survey.digest, frame.thumbnail.data, frame.thumbnail.total() * sizeof(float));
+    means.push_back(cv::mean(frame.thumbnail)[0]);
+  }
+  std::vector<int> darkest = sorted_indices(frames.count, [&](int led) { return means[led]; });
+  darkest.resize(divide_up(frames.count, 6));
+  survey.noise = pixel_noise(stack, darkest[darkest.size() / 2]);
+  parallel_for(frames.count, [&](int led) {
+    // Noise alone puts the 2% quantile two standard deviations below the true level. The noise is
+    // overestimated where every pixel has signal, so a higher quantile caps that.
+    const std::vector<float> values = values_of(survey.frames[led].thumbnail);
+    survey.frames[led].floor =
+        std::min(quantile(values, 0.02) + 2 * survey.noise / survey.bin, quantile(values, 0.4));
+  });
+  std::vector<double> floors(darkest.size());
+  std::ranges::transform(darkest, floors.begin(), [&](int led) { return survey.frames[led].floor; });
+  const bool has_darkfield =
+      Illumination(microscope, nominal_pose(info)).synthetic_na() > 2.3 * microscope.na;
+  survey.offset = !dark.empty() ? 0 : info.dark_level.value_or(has_darkfield ? median(floors) : 0);
+
+  for (int led = 0; led < frames.count; ++led) {
+    FrameSurvey& frame = survey.frames[led];
+    if (!info.exposures.empty()) frame.exposure = info.exposures[led] / std::ranges::min(info.exposures);
+    frame.thumbnail = (frame.thumbnail - survey.offset) / frame.exposure;
+    frame.floor = std::max(0.0, frame.floor - survey.offset) / frame.exposure;
+  }
+  find_reference(survey);
+  if (!(survey.white > 5 * survey.noise / survey.bin)) {
+    refuse(dataset.path,
+           "all frames are black or blank: none rises above the camera's dark level of {:.4g}; check the "
+           "LEDs and the exposure",
+           survey.offset);
+  }
+  find_dead_frames(survey, microscope);
+  find_lighting(survey);
+  if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
+  return survey;
+}
+
+}  // namespace arcfpm

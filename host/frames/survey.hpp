@@ -1,0 +1,66 @@
+#pragma once
+
+#include "io/datasets/dataset_contents.hpp"
+#include "optics/illumination.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm {
+
+/// Lighting above this is brightfield. The geometric edge lies at 0.25 for a point source and at 0.5 for a
+/// large one, and scattered light lifts both.
+inline constexpr double kBrightLighting = 0.45;
+/// With this margin to either side a frame is clearly bright or clearly dark, whatever its LED's gain.
+inline constexpr double kClearlyBright = kBrightLighting + 0.15;
+inline constexpr double kClearlyDark = kBrightLighting - 0.15;
+
+struct FrameSurvey {
+  /// Binned, without the camera's offset, at the shortest exposure.
+  cv::Mat1f thumbnail;
+  /// Relative to the shortest.
+  double exposure = 1;
+  /// The level of the thumbnail's darkest parts.
+  double floor = 0;
+  /// The share of the usable field that is in brightfield.
+  double bright_share = 0;
+  double saturated_share = 0;
+  bool dead = false;
+};
+
+/// What one read of a stack tells. Calibration needs nothing else, whatever the frames' size.
+struct Survey {
+  int bin = 1;
+  std::vector<FrameSurvey> frames;
+  /// The specimen in brightfield, and the pixels where it lets enough light through to show the lighting.
+  cv::Mat1f reference;
+  cv::Mat1b usable;
+  /// The mean of the frames without any brightfield, over their floors.
+  cv::Mat1f scatter;
+  /// In camera counts: the offset that remains after the dark frame, a dark pixel's noise, clear glass in
+  /// brightfield, and the ceiling.
+  double offset = 0;
+  double noise = 0;
+  double white = 0;
+  double saturation = HUGE_VAL;
+  std::vector<cv::Point> hot_pixels;
+  /// Changes with the frames' content.
+  std::uint32_t digest = 0;
+
+  /// The thumbnails' pixels under an area of the frames; never empty.
+  [[nodiscard]] cv::Rect binned(const cv::Rect& area) const;
+  /// The thumbnail over the reference: about 1 in brightfield and 0 in darkfield.
+  [[nodiscard]] cv::Mat1f lighting(int led) const;
+  /// The same for an area of the frames as a whole.
+  [[nodiscard]] double mean_lighting(int led, const cv::Rect& area) const;
+  /// How much light an area scatters into darkfield, over `white`: near 0 on empty glass.
+  [[nodiscard]] double texture(const cv::Rect& area) const;
+  /// The square within `area` that has most texture, counted at `corner_share` in the field's corners.
+  [[nodiscard]] cv::Rect most_textured(const cv::Rect& area, int side, double corner_share) const;
+};
+
+/// Refuses frames that are all black.
+Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
+                    Run& run);
+
+std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});
+
+}  // namespace arcfpm

@@ -1,0 +1,48 @@
+#include "frames/thumbnails.hpp"
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+template <class Pixel>
+Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
+  using Sum = std::conditional_t<std::is_integral_v<Pixel>, std::int32_t, float>;
+  constexpr int kStripRows = 128;
+  const int width = frames.size.width;
+  const int strip_rows = frames.whole_frames ? frames.size.height : kStripRows;
+  Thumbnail thumbnail{cv::Mat1f(frames.size.height / bin, frames.size.width / bin)};
+  std::vector<Sum> sums(width, 0);
+  std::vector<Pixel> peaks(width, 0);
+  cv::Mat strip;
+  for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
+    if (row % strip_rows == 0)
+      strip = frames.read(frame, cv::Rect(0, row, width, strip_rows) & frames.area());
+    const Pixel* __restrict line = strip.ptr<Pixel>(row % strip_rows);
+    Sum* __restrict sum = sums.data();
+    Pixel* __restrict peak = peaks.data();
+#pragma omp simd
+    for (int col = 0; col < width; ++col) {
+      sum[col] += line[col];
+      peak[col] = line[col] > peak[col] ? line[col] : peak[col];
+    }
+    if (row % bin != bin - 1) continue;
+    for (int col = 0; col < thumbnail.means.cols; ++col, sum += bin) {
+      const double mean = std::accumulate(sum, sum + bin, 0.0) / square(bin);
+      thumbnail.means(row / bin, col) = std::isfinite(mean) ? static_cast<float>(mean) : 0;
+    }
+    std::ranges::fill(sums, 0);
+  }
+  thumbnail.peak = std::ranges::max(peaks);
+  return thumbnail;
+}
+
+}  // namespace
+
+Thumbnail make_thumbnail(const FrameSource& frames, int frame, int bin) {
+  if (frames.depth == CV_8U) return bin_frame<std::uint8_t>(frames, frame, bin);
+  if (frames.depth == CV_16U) return bin_frame<std::uint16_t>(frames, frame, bin);
+  return bin_frame<float>(frames, frame, bin);
+}
+
+}  // namespace arcfpm

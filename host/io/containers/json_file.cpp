@@ -1,0 +1,127 @@
+#include "io/containers/json_file.hpp"
+
+#include <set>
+
+#include "optics/geometry.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+Json parameters_to_json(const Pose& pose) {
+  Json object = Json::object();
+  for (const auto& [name, value] : kPoseParameters) object[std::string(name)] = pose.*value;
+  return object;
+}
+
+Pose parameters_from_json(const Json& object, const fs::path& path, bool all_required) {
+  Pose pose;
+  for (const auto& [name, value] : kPoseParameters) {
+    const auto found = object.find(name);
+    if (found == object.end()) {
+      if (all_required)
+        refuse(path, "'{}' is missing; a pose needs all seven numbers that docs/files.md lists", name);
+      continue;
+    }
+    const auto number = found->is_string()   ? parse_number(found->get<std::string>())
+                        : found->is_number() ? std::optional(found->get<double>())
+                                             : std::nullopt;
+    if (!number) refuse(path, "'{}' is {}; it must be a number like 1.5", name, dump_json(*found));
+    pose.*value = *number;
+  }
+  return pose;
+}
+
+}  // namespace
+
+Json parse_json(const std::string& text, const fs::path& path) {
+  std::vector<std::set<std::string>> keys;
+  const auto watch = [&](int depth, Json::parse_event_t event, Json& parsed) {
+    if (depth > 32) refuse(path, "is nested too deeply; check that it is the right file");
+    if (event == Json::parse_event_t::object_start) keys.emplace_back();
+    if (event == Json::parse_event_t::object_end) keys.pop_back();
+    if (event == Json::parse_event_t::key &&
+        !keys.back().insert(lowercase(parsed.get<std::string>())).second) {
+      refuse(path, "the key {} stands twice; keep one", dump_json(parsed));
+    }
+    return true;
+  };
+  try {
+    return Json::parse(text, watch, true, true);
+  } catch (const Json::exception& error) {
+    const std::string message = error.what();
+    refuse(path, "is not valid JSON ({}); correct it there", message.substr(message.find(']') + 2, 200));
+  }
+}
+
+std::string dump_json(const Json& value, int indent) {
+  return value.dump(indent, ' ', false, Json::error_handler_t::replace);
+}
+
+void validate(const Pose& pose, const fs::path& path) {
+  const auto require = [&](bool plausible, const char* what) {
+    if (!plausible) refuse(path, "{}; check the values and their units", what);
+  };
+  require(pose.height_mm >= 2 && pose.height_mm <= 3000, "height_mm must be from 2 to 3000");
+  require(std::hypot(pose.dx_mm, pose.dy_mm) <= 10 * pose.height_mm,
+          "dx_mm and dy_mm put the board far from the axis");
+  require(std::abs(pose.theta_x_deg) <= 60 && std::abs(pose.theta_y_deg) <= 60,
+          "theta_x_deg and theta_y_deg must be within 60 degrees");
+  require(std::abs(pose.theta_z_deg) <= 720, "theta_z_deg must be an angle in degrees");
+  require(std::abs(pose.pupil_curvature_per_mm) <= 2, "pupil_curvature_per_mm must be from -2 to 2");
+}
+
+Json pose_to_json(const PoseEstimate& estimate) {
+  Json document = parameters_to_json(estimate.pose);
+  document["mirrored"] = estimate.pose.mirrored;
+  document["sigma"] = parameters_to_json(estimate.sigma);
+  document["method"] = estimate.method;
+  document["quality"] = estimate.quality;
+  document["unobserved"] = estimate.unobserved;
+  document["warnings"] = estimate.warnings;
+  return document;
+}
+
+PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
+  if (!document.is_object()) refuse(path, "must hold one JSON object, with keys like dx_mm");
+  const Json written = pose_to_json({});
+  std::vector<std::string> known;
+  for (const auto& [key, value] : written.items()) known.push_back(key);
+  Json object = Json::object();
+  for (const auto& [key, value] : document.items()) {
+    const std::string name = lowercase(trimmed(key));
+    // Users may keep notes of their own in the file, but a near miss is a typing error.
+    const std::string advice = written.contains(name) ? "" : suggestion(name, known);
+    if (advice.starts_with("did you mean")) refuse(path, "unknown key '{}'; {}", key, advice);
+    object[name] = value;
+  }
+  PoseEstimate estimate{.pose = parameters_from_json(object, path, true), .method = "given"};
+  const auto take = [&](const char* key, auto& into) {
+    try {
+      if (object.contains(key)) object[key].get_to(into);
+    } catch (const Json::exception&) {
+      refuse(path, "'{}' is {}, which is not like {}; correct or remove it", key, dump_json(object[key]),
+             dump_json(written[key]));
+    }
+  };
+  take("mirrored", estimate.pose.mirrored);
+  take("method", estimate.method);
+  take("quality", estimate.quality);
+  take("unobserved", estimate.unobserved);
+  take("warnings", estimate.warnings);
+  if (object.contains("sigma")) estimate.sigma = parameters_from_json(object["sigma"], path, false);
+  validate(estimate.pose, path);
+  return estimate;
+}
+
+PoseEstimate read_pose(const fs::path& path) {
+  return pose_from_json(parse_json(read_text(path), path), path);
+}
+
+void write_pose(const fs::path& path, const PoseEstimate& estimate, bool overwrite) {
+  write_file(path, dump_json(pose_to_json(estimate), 2) + "\n", overwrite);
+}
+
+}  // namespace arcfpm

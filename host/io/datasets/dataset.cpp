@@ -1,0 +1,109 @@
+#include <opencv2/core.hpp>
+
+#include "io/containers/hdf5_frames.hpp"
+#include "io/containers/image_file.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "io/datasets/dataset_hdf5.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
+#include "support/numbers.hpp"
+#include "support/run.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+DatasetContents read_any(const fs::path& path) {
+  std::error_code ignored;
+  const bool folder = fs::is_directory(path, ignored);
+  if (folder && fs::exists(path / "rig.toml", ignored)) return read_rig(path / "rig.toml");
+  if (!folder) require_regular_file(path);
+  if (folder || is_image_name(path)) {
+    refuse(path,
+           "images alone do not describe the microscope; write a rig file with 'arcfpm rig -o rig.toml' and "
+           "give that as the input");
+  }
+  const std::string ending = lowercase(path.extension().string());
+  if (ending == ".mat") return read_mat_dataset(path, "");
+  if (ending == ".h5" || ending == ".hdf5" || h5::is_hdf5(path)) return read_hdf5_dataset(path);
+  return read_rig(path);
+}
+
+}  // namespace
+
+Dataset::Dataset(std::shared_ptr<const DatasetContents> contents) : contents_(std::move(contents)) {}
+
+Dataset Dataset::open(const fs::path& path) {
+  return Dataset(std::make_shared<DatasetContents>(completed(read_any(path))));
+}
+
+Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> frames) {
+  DatasetContents contents{.path = "frames in memory", .info = info};
+  validate(info, contents.path);
+  const std::size_t stacks = info.channels.size() * info.stage_positions_m.size();
+  const std::size_t pixels = volume(info.rows, info.cols);
+  if (frames.size() != stacks * info.led_positions_m.size() * pixels) {
+    refuse(contents.path,
+           "{} values are not {} stacks of {} frames of {}x{}; there must be one frame per LED position",
+           frames.size(), stacks, info.led_positions_m.size(), info.cols, info.rows);
+  }
+  while (!frames.empty()) {
+    std::vector<cv::Mat> copies(info.led_positions_m.size());
+    for (cv::Mat& copy : copies) {
+      copy.create(info.rows, info.cols, CV_32F);
+      std::copy_n(frames.begin(), pixels, copy.ptr<float>());
+      frames = frames.subspan(pixels);
+    }
+    contents.stacks.push_back({memory_frames(std::move(copies))});
+  }
+  return Dataset(std::make_shared<DatasetContents>(completed(std::move(contents))));
+}
+
+const DatasetInfo& Dataset::info() const { return contents_->info; }
+
+const std::vector<fs::path>& Dataset::files() const { return contents_->files; }
+
+std::vector<float> Dataset::frame(int led, int channel, int position) const {
+  const FrameSource& frames = contents_->stack(channel, position).frames;
+  if (led < 0 || led >= frames.count)
+    refuse(contents_->path, "has no LED {}; they count from 0 to {}", led, frames.count - 1);
+  std::vector<float> pixels(frames.size.area());
+  frames.read(led, frames.area()).convertTo(cv::Mat(frames.size, CV_32F, pixels.data()), CV_32F);
+  return pixels;
+}
+
+void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
+  Run run(job);
+  for (const fs::path& input : contents_->files) require_distinct(input, path);
+  for (const std::string& note : contents_->notes) run.warn(note);
+  OutputFile output(path, overwrite);
+  {
+    const std::vector<Stack>& stacks = contents_->stacks;
+    const int depth =
+        std::ranges::max(stacks, {}, [](const Stack& stack) { return stack.frames.depth; }).frames.depth;
+    const DatasetWriter writer(output.partial(), info(), hdf5_type(depth));
+    const int leds = length(info().led_positions_m);
+    const int channels = length(info().channels);
+    run.stage("import", static_cast<long long>(leds) * length(stacks));
+    // One thread decodes while another compresses and writes; more would only wait.
+    parallel_for(
+        leds * length(stacks),
+        [&](int item) {
+          const FrameSource& frames = stacks[item / leds].frames;
+          cv::Mat frame;
+          frames.read(item % leds, frames.area()).convertTo(frame, depth);
+          writer.write_frame(item / leds / channels, item / leds % channels, item % leds, frame.data);
+          run.advance();
+        },
+        2);
+    if (!stacks[0].dark.empty()) {
+      cv::Mat1f darks;
+      for (int channel = 0; channel < channels; ++channel) darks.push_back(stacks[channel].dark);
+      writer.file().put("dark_frame", h5::shape_of(channels, info().rows, info().cols), darks[0]);
+    }
+    writer.file().flush();
+  }
+  output.commit();
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,191 @@
+#include "io/datasets/dataset_hdf5.hpp"
+
+#include "io/containers/hdf5_frames.hpp"
+#include "io/containers/limits.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kFormatVersion = 1;
+constexpr const char* kFormat = "arcfpm-dataset";
+
+constexpr std::array<std::pair<const char*, double DatasetInfo::*>, 4> kRequired{{
+    {"objective_na", &DatasetInfo::objective_na},
+    {"magnification", &DatasetInfo::magnification},
+    {"camera_pixel_m", &DatasetInfo::camera_pixel_m},
+    {"led_height_m", &DatasetInfo::led_height_m},
+}};
+
+template <std::size_t Columns>
+std::vector<std::array<double, Columns>> read_rows(const h5::Node& array) {
+  const h5::Shape shape = array.shape();
+  if (shape.size() != 2 || shape[1] != Columns) {
+    refuse(array.path(), "{} has the shape [{}]; it must be [count, {}]", array.name(),
+           fmt::join(shape, ", "), Columns);
+  }
+  const std::vector<double> values = array.values();
+  std::vector<std::array<double, Columns>> rows(shape[0]);
+  for (std::size_t i = 0; i < values.size(); ++i) rows[i / Columns][i % Columns] = values[i];
+  return rows;
+}
+
+std::optional<double> optional_number(const h5::Node& file, const char* name) {
+  return file.has_attribute(name) ? std::optional(file.number(name)) : std::nullopt;
+}
+
+cv::Mat1f read_dark(const h5::Node& array, int channel) {
+  h5::Shape count = array.shape();
+  if (count.size() != 2 && count.size() != 3)
+    refuse(array.path(), "/dark_frame must be [row, col] or [channel, row, col]");
+  h5::Shape start(count.size(), 0);
+  if (count.size() == 3) start[0] = std::exchange(count[0], 1) > 1 ? channel : 0;
+  require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]),
+                     static_cast<double>(count.back()));
+  cv::Mat1f dark(static_cast<int>(count[count.size() - 2]), static_cast<int>(count.back()));
+  array.read(start, count, h5::Type::f32, dark.data);
+  return dark;
+}
+
+void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
+  h5::require_format(file, kFormat, kFormatVersion);
+  DatasetInfo& info = contents.info;
+  for (const auto& [name, member] : kRequired) info.*member = file.number(name);
+  info.channels = read_channels(file);
+  info.led_positions_m = read_rows<3>(file.child("led_positions_m"));
+  if (file.has("stage_positions_m")) info.stage_positions_m = read_rows<2>(file.child("stage_positions_m"));
+  if (file.has("exposures")) info.exposures = file.child("exposures").values();
+  info.slide_thickness_m = optional_number(file, "slide_thickness_m").value_or(0);
+  info.slide_index = optional_number(file, "slide_index").value_or(info.slide_index);
+  info.dark_level = optional_number(file, "dark_level");
+  info.saturation_level = optional_number(file, "saturation_level");
+
+  const h5::Node frames = file.child("frames");
+  const h5::Shape shape = frames.shape();
+  const h5::Shape stacks = h5::shape_of(info.stage_positions_m.size(), info.channels.size());
+  require_count(file.path(), "stage positions", length(info.stage_positions_m), kMaxPositions);
+  if (stacks != (shape.size() == 5 ? h5::Shape{shape[0], shape[1]} : h5::Shape{1, 1})) {
+    refuse(file.path(),
+           "/frames is [{}] but there are {} stage positions and {} wavelengths; it must be [position, "
+           "channel, led, row, col]",
+           fmt::join(shape, ", "), stacks[0], stacks[1]);
+  }
+  for (hsize_t position = 0; position < stacks[0]; ++position) {
+    for (hsize_t channel = 0; channel < stacks[1]; ++channel) {
+      Stack stack{hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{})};
+      if (file.has("dark_frame"))
+        stack.dark = position > 0 ? contents.stacks[channel].dark
+                                  : read_dark(file.child("dark_frame"), static_cast<int>(channel));
+      contents.stacks.push_back(std::move(stack));
+    }
+  }
+}
+
+void read_ptylab(const h5::Node& file, DatasetContents& contents) {
+  const auto scalar = [&](const char* name) {
+    const std::vector<double> values = file.child(name).values();
+    if (values.size() != 1) refuse(file.path(), "/{} must be a single number", name);
+    return values[0];
+  };
+  DatasetInfo& info = contents.info;
+  info.channels.emplace_back().wavelength_m = scalar("wavelength");
+  info.camera_pixel_m = scalar("dxd");
+  info.led_height_m = scalar("zled");
+  info.magnification = scalar("magnification");
+  if (file.has("NA")) info.objective_na = scalar("NA");
+  const double orientation = file.has("orientation") ? scalar("orientation") : 0;
+  if (!(orientation >= 0 && orientation <= 7) || orientation != std::floor(orientation)) {
+    refuse(file.path(), "/orientation is {}; it must be a whole number from 0 to 7", orientation);
+  }
+  contents.stacks.emplace_back().frames =
+      oriented(hdf5_frames(file.child("ptychogram")), static_cast<int>(orientation));
+
+  const h5::Node encoder = file.child("encoder");
+  const h5::Shape shape = encoder.shape();
+  if (shape.size() != 2 || (shape[0] != 2 && shape[1] != 2))
+    refuse(file.path(), "/encoder must be [frame, 2] or [2, frame]");
+  const bool from_matlab = shape[1] != 2;
+  const std::vector<double> values = encoder.values();
+  for (std::size_t i = 0, count = values.size() / 2; i < count; ++i) {
+    const double y = values[from_matlab ? i : 2 * i];
+    const double x = values[from_matlab ? count + i : 2 * i + 1];
+    info.led_positions_m.push_back({x, y, 0});
+  }
+}
+
+h5::Shape frames_shape(const DatasetInfo& info) {
+  h5::Shape shape = h5::shape_of(info.stage_positions_m.size(), info.channels.size(),
+                                 info.led_positions_m.size(), info.rows, info.cols);
+  if (shape[0] * shape[1] == 1) shape.erase(shape.begin(), shape.begin() + 2);
+  return shape;
+}
+
+h5::Shape tile_chunk(std::size_t rank) {
+  h5::Shape chunk(rank, 1);
+  chunk[rank - 2] = chunk[rank - 1] = 128;
+  return chunk;
+}
+
+}  // namespace
+
+DatasetContents read_hdf5_dataset(const std::filesystem::path& path) {
+  const h5::Node file = h5::Node::open(path);
+  DatasetContents contents{.path = path, .files = {path}};
+  if (!file.has_attribute("format") && file.has("ptychogram")) {
+    read_ptylab(file, contents);
+  } else {
+    read_arcfpm(file, contents);
+  }
+  return contents;
+}
+
+void write_channels(const h5::Node& file, const std::vector<Channel>& channels) {
+  std::vector<double> wavelengths;
+  for (const Channel& channel : channels) {
+    if (!channel.name.empty()) file.set(fmt::format("channel_name_{}", wavelengths.size()), channel.name);
+    wavelengths.push_back(channel.wavelength_m);
+  }
+  file.set("wavelength_m", wavelengths[0]);
+  if (wavelengths.size() > 1) file.put("wavelengths_m", h5::shape_of(wavelengths.size()), wavelengths.data());
+}
+
+std::vector<Channel> read_channels(const h5::Node& file) {
+  const auto wavelengths = file.has("wavelengths_m") ? file.child("wavelengths_m").values()
+                                                     : std::vector{file.number("wavelength_m")};
+  require_count(file.path(), "channels", length(wavelengths), kMaxChannels);
+  std::vector<Channel> channels;
+  for (const double wavelength : wavelengths) {
+    const std::string key = fmt::format("channel_name_{}", channels.size());
+    channels.push_back({file.has_attribute(key) ? file.text(key) : "", wavelength});
+  }
+  return channels;
+}
+
+DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInfo& info, h5::Type type)
+    : file_(h5::Node::create(path)),
+      type_(type),
+      shape_(frames_shape(info)),
+      frames_(file_.make_array("frames", type, shape_, tile_chunk(shape_.size()), true)) {
+  h5::set_format(file_, kFormat, kFormatVersion);
+  for (const auto& [name, member] : kRequired) file_.set(name, info.*member);
+  write_channels(file_, info.channels);
+  file_.put("led_positions_m", h5::shape_of(info.led_positions_m.size(), 3), info.led_positions_m[0].data());
+  file_.put("stage_positions_m", h5::shape_of(info.stage_positions_m.size(), 2),
+            info.stage_positions_m[0].data());
+  if (!info.exposures.empty())
+    file_.put("exposures", h5::shape_of(info.exposures.size()), info.exposures.data());
+  file_.set("slide_thickness_m", info.slide_thickness_m);
+  file_.set("slide_index", info.slide_index);
+  if (info.dark_level) file_.set("dark_level", *info.dark_level);
+  if (info.saturation_level) file_.set("saturation_level", *info.saturation_level);
+}
+
+void DatasetWriter::write_frame(int position, int channel, int led, const void* pixels) const {
+  h5::Shape count = shape_;
+  std::fill(count.begin(), count.end() - 2, 1);
+  frames_.write(shape_.size() == 5 ? h5::shape_of(position, channel, led, 0, 0) : h5::shape_of(led, 0, 0),
+                count, type_, pixels);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,122 @@
+#include "io/containers/limits.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "support/files.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+struct Range {
+  const char* name;
+  double low, high;
+  const char* example;
+};
+
+void require_within(const fs::path& path, double value, const Range& range) {
+  if (value == 0 && range.low > 0)
+    refuse(path, "{} is missing or zero; state it, in a rig file if the data file cannot ({})", range.name,
+           range.example);
+  if (!(value >= range.low && value <= range.high)) {
+    refuse(path, "{} is {:g}, outside {:g} to {:g}; check its unit ({})", range.name, value, range.low,
+           range.high, range.example);
+  }
+}
+
+void validate_board(const DatasetInfo& info, const fs::path& path) {
+  if (info.led_positions_m.empty())
+    refuse(path, "the LED positions are missing; describe the board under [leds] in a rig file");
+  require_count(path, "LEDs", length(info.led_positions_m), kMaxLeds);
+  double extent = 0;
+  for (const auto& [x, y, z] : info.led_positions_m) {
+    if (!std::isfinite(x + y + z))
+      refuse(path, "led_positions_m holds a value that is not a number; correct it");
+    if (z >= info.led_height_m)
+      refuse(path,
+             "an LED lies at z = {:g} m, at or past the sample; z is measured from the board, and is 0 on a "
+             "flat one",
+             z);
+    extent = std::max(extent, std::hypot(x - info.led_positions_m[0][0], y - info.led_positions_m[0][1]));
+    if (std::hypot(x, y) > 30 * info.led_height_m) {
+      refuse(path,
+             "led_positions_m puts an LED {:g} m from the axis at a height of {:g} m; check its unit (4 mm "
+             "is 0.004)",
+             std::hypot(x, y), info.led_height_m);
+    }
+  }
+  if (info.led_positions_m.size() > 1 && extent < 2e-3 * info.led_height_m) {
+    refuse(path, "led_positions_m spans only {:g} m at a height of {:g} m; check both units", extent,
+           info.led_height_m);
+  }
+  if (!info.exposures.empty() && info.exposures.size() != info.led_positions_m.size()) {
+    refuse(path, "has {} exposures for {} LEDs; give one per LED", info.exposures.size(),
+           info.led_positions_m.size());
+  }
+  for (const double exposure : info.exposures)
+    require_within(path, exposure, {"an exposure", 1e-12, 1e12, "any unit, above zero"});
+}
+
+}  // namespace
+
+void validate(const DatasetInfo& info, const fs::path& path) {
+  require_frame_size(path, info.rows, info.cols);
+  require_count(path, "channels", length(info.channels), kMaxChannels);
+  require_count(path, "stage positions", length(info.stage_positions_m), kMaxPositions);
+  require_within(path, info.objective_na, {"objective_na", 0.005, 0.99, "0.1 for a typical 4x objective"});
+  require_within(path, info.magnification, {"magnification", 0.05, 500, "4 for 4x"});
+  require_within(path, info.camera_pixel_m, {"camera_pixel_m", 1e-7, 2e-4, "6.5 um is 6.5e-6"});
+  require_within(path, info.led_height_m, {"led_height_m", 2e-3, 3, "90 mm is 0.09"});
+  require_within(path, info.slide_thickness_m,
+                 {"slide_thickness_m", 0, info.led_height_m / 2, "1 mm is 0.001"});
+  require_within(path, info.slide_index, {"slide_index", 1, 4, "1.52 for glass"});
+  for (const Channel& channel : info.channels) {
+    require_within(path, channel.wavelength_m, {"wavelength_m", 1e-7, 2e-5, "520 nm is 5.2e-7"});
+    const double cutoff = info.objective_na / channel.wavelength_m * info.camera_pixel_m / info.magnification;
+    if (cutoff < 0.01 || cutoff > 1.8) {
+      refuse(path,
+             "the pupil's radius would be {:.3g} cycles per pixel, where 0.01 to 1.8 can be used; check "
+             "camera_pixel_m, magnification and objective_na",
+             cutoff);
+    }
+  }
+  for (const auto& [x, y] : info.stage_positions_m)
+    require_within(path, std::hypot(x, y), {"a stage position", 0, 2, "10 mm is 0.01"});
+  if (!std::isfinite(info.dark_level.value_or(0)) ||
+      !(info.saturation_level.value_or(HUGE_VAL) > info.dark_level.value_or(0))) {
+    refuse(path, "saturation_level must be above dark_level; correct or remove them");
+  }
+  validate_board(info, path);
+}
+
+DatasetContents completed(DatasetContents contents) {
+  DatasetInfo& info = contents.info;
+  const cv::Size size = contents.stacks.at(0).frames.size;
+  info.rows = size.height;
+  info.cols = size.width;
+  validate(info, contents.path);
+  for (Stack& stack : contents.stacks) {
+    if (stack.frames.count != length(info.led_positions_m)) {
+      std::string notes;
+      for (const std::string& note : contents.notes) notes += " (" + note + ")";
+      refuse(contents.path, "has {} frames but {} LEDs; there must be one frame per LED position{}",
+             stack.frames.count, info.led_positions_m.size(), notes);
+    }
+    if (stack.frames.size != size || (!stack.dark.empty() && stack.dark.size() != size)) {
+      refuse(contents.path, "its stacks and dark frames differ in size; all must be {}x{}", size.width,
+             size.height);
+    }
+    if (contents.amplitude) stack.frames = squared(stack.frames);
+  }
+  contents.amplitude = false;
+  return contents;
+}
+
+const Stack& DatasetContents::stack(int channel, int position) const {
+  if (channel < 0 || channel >= length(info.channels) || position < 0 ||
+      position >= length(info.stage_positions_m)) {
+    refuse(path, "has no channel {} at position {}; they count from 0, and it has {} and {}", channel,
+           position, info.channels.size(), info.stage_positions_m.size());
+  }
+  return stacks.at(volume(position, info.channels.size()) + channel);
+}
+
+}  // namespace arcfpm

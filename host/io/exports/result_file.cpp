@@ -1,0 +1,157 @@
+#include "io/exports/result_file.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "io/containers/limits.hpp"
+#include "io/datasets/dataset_hdf5.hpp"
+#include "optics/geometry.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kFormatVersion = 1;
+constexpr const char* kFormat = "arcfpm-result";
+constexpr int kChunk = 256;
+
+std::vector<float> read_region(const ResultFile& file, Quantity quantity, const Region& region, int channel) {
+  const cv::Mat1f pixels = file.read(quantity, channel, {region.x, region.y, region.width, region.height});
+  return {pixels[0], pixels[0] + pixels.total()};
+}
+
+/// Branch-free, so that it vectorises; good to 2e-7 radians. std::atan2 would take longer than the rest of
+/// stitching.
+void to_polar(const std::complex<float>* __restrict values, int count, float* __restrict amplitudes,
+              float* __restrict phases) {
+  constexpr auto kHalfTurn = static_cast<float>(kPi);
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    const float re = values[i].real();
+    const float im = values[i].imag();
+    const float modulus = std::sqrt(re * re + im * im);
+    // tan(angle / 4) in the right half-plane is at most 0.42, where the series is short.
+    const float along = std::abs(re) + modulus;
+    const float t = std::abs(im) / (along + std::sqrt(along * along + im * im) + 1e-37F);
+    float series = 0;
+#pragma GCC unroll 8
+    for (int k = 15; k > 0; k -= 2) series = 1 / static_cast<float>(k) - t * t * series;
+    const float angle = 4 * t * series;
+    amplitudes[i] = modulus;
+    phases[i] = std::copysign(kHalfTurn / 2 - std::copysign(kHalfTurn / 2 - angle, re), im);
+  }
+}
+
+}  // namespace
+
+void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run) {
+  h5::set_format(file, kFormat, kFormatVersion);
+  file.set("arcfpm_version", version());
+  file.set("pixel_size_m", info.pixel_size_m);
+  write_channels(file, info.channels);
+  const h5::Node pose = file.make_group("pose");
+  for (const auto& [name, value] : kPoseParameters) pose.set(std::string(name), info.pose.pose.*value);
+  pose.set("json", dump_json(pose_to_json(info.pose)));
+
+  const h5::Shape shape = h5::shape_of(info.channels.size(), info.rows, info.cols);
+  const h5::Node amplitude = file.make_array("amplitude", h5::Type::f32, shape, {1, kChunk, kChunk});
+  const h5::Node phase = file.make_array("phase", h5::Type::f32, shape, {1, kChunk, kChunk});
+  constexpr int kBlock = 4 * kChunk;
+  constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
+  const int across = divide_up(info.cols, kBlock);
+  const int per_channel = across * divide_up(info.rows, kBlock);
+  run.stage("write", static_cast<long long>(per_channel) * length(info.channels));
+  parallel_for(
+      per_channel * length(info.channels),
+      [&](int item) {
+        const int channel = item / per_channel;
+        const cv::Rect area =
+            cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) &
+            cv::Rect(0, 0, info.cols, info.rows);
+        const auto image = render(channel, area);
+        cv::Mat1f amplitudes(area.size());
+        cv::Mat1f phases(area.size());
+        for (int row = 0; row < area.height; ++row)
+          to_polar(image[row], area.width, amplitudes[row], phases[row]);
+        const h5::Shape start = h5::shape_of(channel, area.y, area.x);
+        const h5::Shape count = h5::shape_of(1, area.height, area.width);
+        amplitude.write(start, count, h5::Type::f32, amplitudes.data);
+        phase.write(start, count, h5::Type::f32, phases.data);
+        run.advance();
+      },
+      std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock)));
+}
+
+ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(path)) {
+  h5::require_format(file, kFormat, kFormatVersion);
+  const h5::Shape shape = file.child("amplitude").shape();
+  info.channels = read_channels(file);
+  if (shape.size() != 3 || shape != file.child("phase").shape() || shape[0] != info.channels.size()) {
+    refuse(path, "/amplitude and /phase must both be [channel, row, col]; reconstruct it again");
+  }
+  require_count(path, "rows", static_cast<double>(shape[1]), 2 * kMaxResultSide);
+  require_count(path, "columns", static_cast<double>(shape[2]), 2 * kMaxResultSide);
+  info.rows = static_cast<int>(shape[1]);
+  info.cols = static_cast<int>(shape[2]);
+  info.pixel_size_m = file.number("pixel_size_m");
+  if (!(info.pixel_size_m > 0)) refuse(path, "pixel_size_m must be above zero; reconstruct it again");
+  info.pose = pose_from_json(parse_json(file.child("pose").text("json"), path), path);
+}
+
+cv::Mat1f ResultFile::read(Quantity quantity, int channel, const cv::Rect& part) const {
+  if (channel < 0 || channel >= length(info.channels))
+    refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
+  if (part.empty() || (part & area()) != part)
+    refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
+  cv::Mat1f pixels(part.size());
+  file.child(quantity == Quantity::phase ? "phase" : "amplitude")
+      .read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32,
+            pixels.data);
+  return pixels;
+}
+
+cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {
+  if (factor == 1) return image;
+  if (quantity == Quantity::phase) {
+    cv::Mat cosine;
+    cv::Mat sine;
+    cv::polarToCart(cv::noArray(), image, cosine, sine);
+    cv::Mat1f angles = shrunk(sine, factor, Quantity::amplitude);
+    const cv::Mat1f cosines = shrunk(cosine, factor, Quantity::amplitude);
+    std::transform(angles.begin(), angles.end(), cosines.begin(), angles.begin(),
+                   [](float y, float x) { return std::atan2(y, x); });
+    return angles;
+  }
+  cv::Mat padded;
+  cv::copyMakeBorder(image, padded, 0, round_up(image.rows, factor) - image.rows, 0,
+                     round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
+  cv::resize(padded, padded, padded.size() / factor, 0, 0, cv::INTER_AREA);
+  return padded;
+}
+
+cv::Mat1f ResultFile::overview(Quantity quantity, int channel, int factor) const {
+  cv::Mat1f small(divide_up(info.rows, factor), divide_up(info.cols, factor));
+  const int block = round_up(4 * kChunk, factor);
+  const int across = divide_up(info.cols, block);
+  parallel_for(across * divide_up(info.rows, block), [&](int item) {
+    const cv::Rect part = cv::Rect(item % across * block, item / across * block, block, block) & area();
+    const cv::Mat means = shrunk(read(quantity, channel, part), factor, quantity);
+    means.copyTo(small(cv::Rect(part.tl() / factor, means.size())));
+  });
+  return small;
+}
+
+Result Result::open(const std::filesystem::path& path) {
+  Result result;
+  result.file_ = std::make_shared<ResultFile>(path);
+  return result;
+}
+
+const ResultInfo& Result::info() const { return file_->info; }
+std::vector<float> Result::amplitude(const Region& region, int channel) const {
+  return read_region(*file_, Quantity::amplitude, region, channel);
+}
+std::vector<float> Result::phase(const Region& region, int channel) const {
+  return read_region(*file_, Quantity::phase, region, channel);
+}
+
+}  // namespace arcfpm

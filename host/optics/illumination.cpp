@@ -1,0 +1,32 @@
+#include "optics/illumination.hpp"
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+Eigen::Matrix2Xd Illumination::corner_incidences() const {
+  Eigen::Matrix2Xd directions(2, 4 * frame_count());
+  int count = 0;
+  for (int frame = 0; frame < frame_count(); ++frame) {
+    const auto at = incidence_field(frame);
+    for (const int col : {0, microscope_.cols}) {
+      for (const int row : {0, microscope_.rows}) directions.col(count++) = at(microscope_.point(col, row));
+    }
+  }
+  return directions;
+}
+
+double Illumination::synthetic_na() const { return corner_incidences().colwise().norm().maxCoeff() + na(); }
+
+double Illumination::falloff(int frame) const {
+  const Led led = led_of(frame);
+  const double distance = std::hypot(led.xy.norm(), led.depth);
+  const double cosine = led.depth / distance;
+  return square(pose_.height_mm / distance) * cosine * (microscope_.flat ? cosine : 1);
+}
+
+double Illumination::fresnel_width() const {
+  return std::sqrt(microscope_.wavelength_mm * std::abs(wavefront_curvature(pose_)) / 2);
+}
+
+}  // namespace arcfpm

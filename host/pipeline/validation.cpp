@@ -1,0 +1,40 @@
+#include "pipeline/validation.hpp"
+
+#include "calibration/find_pose.hpp"
+#include "store/layout.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+void validate(const ReconstructionOptions& options, const DatasetContents& dataset) {
+  const DatasetInfo& info = dataset.info;
+  const auto require = [](const char* name, int value, int low, int high) {
+    if (value != 0 && (value < low || value > high))
+      fail("{} is {}; give {} to {}, or leave it out", name, value, low, high);
+  };
+  require("iterations", options.iterations, 1, 100000);
+  require("tile_size", options.tile_size, 16, 8192);
+  require("upsampling", options.upsampling, 1, 32);
+  for (const int led : options.skip_leds) require("an LED to skip", led, 0, length(info.led_positions_m) - 1);
+  if (options.shard_index < 0 || options.shard_count < 0 || options.shard_count > 1000000 ||
+      options.shard_index >= std::max(1, options.shard_count)) {
+    fail("there is no shard {}/{}; in I/N, I counts from 0 to N - 1", options.shard_index,
+         options.shard_count);
+  }
+  if (const std::vector<int>& region = options.region; !region.empty()) {
+    if (region.size() != 4 || region[0] < 0 || region[1] < 0 || std::min(region[2], region[3]) < 8 ||
+        region[2] > info.cols - region[0] || region[3] > info.rows - region[1]) {
+      fail(
+          "the region must be x,y,width,height inside the frames' {}x{} pixels, and at least 8 wide and high",
+          info.cols, info.rows);
+    }
+  }
+  if (options.pose) validate(options.pose->pose, "the pose");
+  validate(options.calibration, dataset);
+  if (options.pose && !options.calibration.fixed.empty())
+    fail("parameters can be fixed only when the pose is calibrated; put their values in the pose instead");
+  recipe_of(options);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,138 @@
+#include "arcfpm/benchmark.hpp"
+
+#include <unistd.h>
+
+#include <fstream>
+
+#include "arcfpm/simulate.hpp"
+#include "cpu/cpu_backends.hpp"
+#include "io/containers/json_file.hpp"
+#include "pipeline/backends.hpp"
+#include "report/text_table.hpp"
+#include "solver/cuda_entry.hpp"
+#include "solver/exercise.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
+#include "support/numbers.hpp"
+#include "support/resources.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+class TemporaryFolder {
+ public:
+  TemporaryFolder() {
+    std::string name = (fs::temp_directory_path() / "arcfpm-XXXXXX").string();
+    if (mkdtemp(name.data()) == nullptr)
+      fail<Error>("{}: cannot be created; set TMPDIR to a writable folder", name);
+    path = name;
+  }
+  TemporaryFolder(const TemporaryFolder&) = delete;
+  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
+  ~TemporaryFolder() {
+    std::error_code ignored;
+    fs::remove_all(path, ignored);
+  }
+
+  fs::path path;
+};
+
+fs::path workload_file(const std::string& name, const fs::path& folder, const Job& job) {
+  const std::map<std::string, std::string> presets{
+      {"small", "demo"}, {"slide", "slide"}, {"paper", "paper-crop"}};
+  if (!presets.contains(name)) {
+    if (!fs::exists(name))
+      fail("'{}' is neither a workload nor a file; {}", name, suggestion(name, {"small", "slide", "paper"}));
+    return name;
+  }
+  fs::path path = folder / fmt::format("workload-{}-{}.h5", name, version());
+  SimulationOptions options = simulation_preset(presets.at(name));
+  options.pose = {1.5, -1, 2, -1.5, 3, options.pose.height_mm + 1, options.pose.pupil_curvature_per_mm};
+  options.defocus_um = 15;
+  if (!fs::exists(path)) simulate(options, path, false, job);
+  return path;
+}
+
+std::string processor_name() {
+  std::ifstream file("/proc/cpuinfo");
+  for (std::string line; std::getline(file, line);) {
+    if (line.starts_with("model name")) return std::string(trimmed(split(line, ':').back()));
+  }
+  return "unknown";
+}
+
+}  // namespace
+
+std::string benchmark(const BenchmarkOptions& options, const Job& job) {
+  const TemporaryFolder temporary;
+  if (options.reconstruction.backend == BackendChoice::cuda) {
+    Run probe;
+    choose_backend(BackendChoice::cuda, probe);  // fails before a long simulation
+  }
+  const fs::path input =
+      workload_file(options.workload, options.folder.empty() ? temporary.path : options.folder, job);
+  std::ofstream("/proc/self/clear_refs") << "5";  // forgets the simulation's peak memory
+  const Stopwatch clock;
+  const Dataset dataset = Dataset::open(input);
+  Run run(job);
+  const auto summary = reconstruct_on([&] { return choose_backend(options.reconstruction.backend, run); },
+                                      dataset, temporary.path / "result.h5", options.reconstruction, run);
+  const double total = clock.seconds();
+  const DatasetInfo& info = dataset.info();
+  const auto seconds_in = [&](const char* stage) {
+    return summary.seconds.contains(stage) ? summary.seconds.at(stage) : 0;
+  };
+  const Json table{{"workload", options.workload},
+                   {"frames", fmt::format("{} of {}x{}",
+                                          info.led_positions_m.size() * info.channels.size() *
+                                              info.stage_positions_m.size(),
+                                          info.cols, info.rows)},
+                   {"backend", summary.backend},
+                   {"tiles", summary.tiles},
+                   {"updates", summary.updates},
+                   {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
+                   {"seconds", summary.seconds},
+                   {"total_seconds", total},
+                   {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
+                   {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
+                   {"machine",
+                    {{"processor", processor_name()},
+                     {"threads", run.threads()},
+                     {"memory_mib", run.memory_bytes() / kMebibyte},
+                     {"arcfpm", version()}}}};
+  return options.json ? dump_json(table, 2) + "\n" : text_table(table);
+}
+
+SelfTest self_test(const Job& job) {
+  Run run(job);
+  SelfTest test;
+  const auto reference = make_reference_backend(1);
+  const auto check = [&](const Backend& backend, int worker, const std::string& name, int tiles) {
+    double worst = 0;
+    for (const PupilUpdate update : {PupilUpdate::none, PupilUpdate::pooled, PupilUpdate::sequential}) {
+      worst =
+          std::max(worst, disagreement(backend, worker, *reference, {.camera_size = 128, .update = update}));
+      run.checkpoint();
+    }
+    const double rate = update_rate(
+        backend, worker,
+        {.cutoff = 0.3, .camera_size = 128, .frames = 64, .tiles = tiles, .update = PupilUpdate::none}, 0.5);
+    test.passed = test.passed && worst < kMaxDisagreement;
+    test.table +=
+        fmt::format("{}: {}; differs from the reference by {:.1e}; {:.0f} updates of 128x128 per second\n",
+                    name, worst < kMaxDisagreement ? "passed" : "FAILED", worst, rate);
+  };
+  const auto cpu = make_simd_backend(1);
+  check(*cpu, 0, cpu->name() + ", one thread", 1);
+  try {
+    const auto cuda = load_cuda_backend();
+    for (int device = 0; device < cuda->workers() / kWorkersPerDevice; ++device)
+      check(*cuda, device, fmt::format("device {} of {}", device, cuda->name()), 256);
+  } catch (const DeviceUnavailable& error) {
+    test.table += fmt::format("cuda: skipped, as there is no device ({})\n", error.what());
+  }
+  return test;
+}
+
+}  // namespace arcfpm

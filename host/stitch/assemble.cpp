@@ -1,0 +1,79 @@
+#include "stitch/assemble.hpp"
+
+#include "io/exports/result_file.hpp"
+#include "optics/zernike.hpp"
+#include "stitch/mosaic.hpp"
+#include "store/preview.hpp"
+#include "store/tile_record.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+void write_tile_table(const h5::Node& file, const TileStore& store, const Layout& layout) {
+  const h5::Node group = file.make_group("tiles");
+  const int per_stack = layout.grid.count();
+  const int count = layout.tile_count();
+  std::vector<int> origins;
+  std::vector<int> statuses;
+  std::vector<float> zernike;
+  std::vector<float> held_out;
+  std::vector<std::vector<float>> histories;
+  std::map<int, h5::Node> pupils;
+  for (int key = 0; key < count; ++key) {
+    TileRecord record = read_tile(store, key, false);
+    const int channel = key / per_stack % layout.channels();
+    const int position = key / per_stack / layout.channels();
+    const cv::Rect tile = layout.grid.tile(key % per_stack);
+    origins.insert(origins.end(), {tile.x, tile.y});
+    statuses.push_back(static_cast<int>(record.status));
+    zernike.insert(zernike.end(), record.zernike.begin(), record.zernike.end());
+    histories.push_back(record.history);
+    held_out.push_back(static_cast<float>(record.held_out_misfit.value_or(NAN)));
+    const int side = as_square(record.pupil).rows;
+    if (!pupils.contains(channel)) {
+      pupils.emplace(channel, group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64,
+                                               h5::shape_of(layout.positions(), per_stack, side, side)));
+    }
+    pupils.at(channel).write(h5::shape_of(position, key % per_stack, 0, 0), h5::shape_of(1, 1, side, side),
+                             h5::Type::complex64, record.pupil.data());
+  }
+  const std::size_t passes =
+      std::max<std::size_t>(1, std::ranges::max(histories, {}, &std::vector<float>::size).size());
+  std::vector<float> padded(passes * count, NAN);
+  for (int key = 0; key < count; ++key) std::ranges::copy(histories[key], &padded[key * passes]);
+
+  const auto shape = [&](auto... last) {
+    return h5::shape_of(layout.positions(), layout.channels(), per_stack, last...);
+  };
+  group.set("size_px", layout.grid.size);
+  group.put("origin_px", shape(2), origins.data());
+  group.put("status", shape(), statuses.data());
+  group.put("zernike_rad", shape(kZernikeCount), zernike.data());
+  group.put("residual_history", shape(passes), padded.data());
+  if (!layout.options.at("skip_leds").empty()) group.put("held_out_misfit", shape(), held_out.data());
+}
+
+}  // namespace
+
+void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
+              Run& run) {
+  const Mosaic mosaic(store, layout, run);
+  const h5::Node file = h5::Node::create(path);
+  const ResultInfo info{mosaic.size().height, mosaic.size().width, layout.pixel_size_m(),
+                        layout.info.channels, layout.pose};
+  write_result_image(
+      file, info, [&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, run);
+  write_tile_table(file, store, layout);
+  file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
+           mosaic.origins()[0].data());
+  if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
+  file.set("options", dump_json(layout.options));
+  file.set("layout", dump_json(layout_to_json(layout)));
+  absorb(provenance, provenance_to_json({.warnings = run.warnings(), .seconds = run.seconds()}));
+  file.set("provenance", dump_json(provenance_to_json(provenance)));
+  file.flush();
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,131 @@
+#include "stitch/field_image.hpp"
+
+#include "store/tile_record.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// The outer part of an overlap, which a tile's wrap-around spoils.
+constexpr double kSpoiledShare = 0.2;
+
+/// Tiles that were not solved only fill what no neighbour covers.
+float trust(const TileRecord& record) {
+  const TileStatus status = record.status;
+  return status == TileStatus::failed || status == TileStatus::empty ? 1e-2F : 1;
+}
+
+std::vector<float> tile_feather(const std::vector<int>& origins, int index, int size, int upsampling) {
+  const int before = index > 0 ? origins[index - 1] + size - origins[index] : 0;
+  const int after = index + 1 < length(origins) ? origins[index] + size - origins[index + 1] : 0;
+  return feather(size * upsampling, before * upsampling, after * upsampling);
+}
+
+}  // namespace
+
+void Blend::add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down) {
+  const cv::Rect shared = cv::Rect(origin, piece.size()) & area_;
+  for (int y = shared.y; y < shared.br().y; ++y) {
+    const Complex* from = piece[y - origin.y] + (shared.x - origin.x);
+    const float* weights = across + (shared.x - origin.x);
+    Complex* sum = sum_[y - area_.y] + (shared.x - area_.x);
+    cv::Vec2f* totals = totals_[y - area_.y] + (shared.x - area_.x);
+    for (int i = 0; i < shared.width; ++i) {
+      const float weight = down[y - origin.y] * weights[i];
+      sum[i] += weight * from[i];
+      totals[i][0] += weight * std::sqrt(square(from[i].real()) + square(from[i].imag()));
+      totals[i][1] += weight;
+    }
+  }
+}
+
+ComplexImage Blend::finish() {
+  Complex* sum = sum_[0];
+  const cv::Vec2f* totals = totals_[0];
+  for (std::size_t i = 0, end = sum_.total(); i < end; ++i) {
+    const Complex mean = sum[i] / (totals[i][1] + 1e-30F);
+    sum[i] = mean *
+             (totals[i][0] / (totals[i][1] * std::sqrt(square(mean.real()) + square(mean.imag())) + 1e-30F));
+  }
+  return sum_;
+}
+
+std::vector<float> feather(int size, int overlap_before, int overlap_after) {
+  const auto fade = [](double distance, int overlap) {
+    const double t =
+        overlap > 0 ? std::clamp((distance / overlap - kSpoiledShare) / (1 - 2 * kSpoiledShare), 0.0, 1.0)
+                    : 1;
+    return t * t * (3 - 2 * t);
+  };
+  std::vector<float> weights(size);
+  for (int i = 0; i < size; ++i)
+    weights[i] =
+        static_cast<float>(fade(i + 0.5, overlap_before) * fade(size - i - 0.5, overlap_after) + 1e-6);
+  return weights;
+}
+
+cv::Rect FieldImage::tile_area(int tile) const {
+  const cv::Rect area = layout_->grid.tile(tile) - layout_->grid.area.tl();
+  return {area.tl() * layout_->upsampling, area.size() * layout_->upsampling};
+}
+
+FieldImage::FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run)
+    : store_(&store), layout_(&layout), first_key_(layout.first_key(position, channel)) {
+  const int columns = layout.grid.columns();
+  const int count = layout.grid.count();
+  // The trusted middle of a tile's overlap with a later one.
+  const auto overlap = [&](int tile, int next) {
+    const cv::Rect both = tile_area(tile) & tile_area(next) & area();
+    const int trim = round_to_int(1.5 * kSpoiledShare * std::min(both.width, both.height));
+    return cv::Rect(both.x + trim, both.y + trim, both.width - 2 * trim, both.height - 2 * trim);
+  };
+  std::vector<PhaseLink> links;
+  std::vector<Vec2> centres;
+  std::vector<ComplexImage> above(columns);
+  ComplexImage left;
+  for (int tile = 0; tile < count; ++tile) {
+    TileRecord record = read_tile(store, first_key_ + tile, true);
+    const cv::Rect own = tile_area(tile);
+    if (length(record.image) != own.area())
+      fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
+    const ComplexImage image = as_square(record.image);
+    const auto strip = [&](const cv::Rect& part) {
+      return ComplexImage(image(part - own.tl()) * std::sqrt(trust(record)));
+    };
+    const auto link = [&](int earlier, const ComplexImage& kept) {
+      const cv::Rect part = overlap(earlier, tile);
+      std::ranges::copy(link_overlap(earlier, tile, kept, strip(part), part.tl()), std::back_inserter(links));
+    };
+    const int column = tile % columns;
+    if (column > 0) link(tile - 1, left);
+    if (tile >= columns) link(tile - columns, above[column]);
+    if (column + 1 < columns) left = strip(overlap(tile, tile + 1));
+    if (tile + columns < count) above[column] = strip(overlap(tile, tile + columns));
+    centres.emplace_back(own.x + own.width / 2.0, own.y + own.height / 2.0);
+    run.advance();
+  }
+  planes_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
+}
+
+ComplexImage FieldImage::render(const cv::Rect& area) const {
+  const TileGrid& grid = layout_->grid;
+  Blend blend(area);
+  for (int tile = 0; tile < grid.count(); ++tile) {
+    const cv::Rect own = tile_area(tile);
+    const cv::Rect wanted = own & area;
+    if (wanted.empty()) continue;
+    TileRecord record = read_tile(*store_, first_key_ + tile, true);
+    ComplexImage part = as_square(record.image)(wanted - own.tl());
+    planes_[tile].apply(part, wanted.tl());
+    const std::vector<float> across =
+        tile_feather(grid.lefts, tile % grid.columns(), grid.size, layout_->upsampling);
+    std::vector<float> down = tile_feather(grid.tops, tile / grid.columns(), grid.size, layout_->upsampling);
+    const float share = trust(record);
+    for (float& weight : down) weight *= share;
+    blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
+  }
+  return blend.finish();
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "stitch/phase_graph.hpp"
+#include "store/layout.hpp"
+#include "store/tile_store.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm {
+
+/// A weighted mean of complex pieces. Amplitudes are averaged apart, so that phases that still disagree leave
+/// no dark seam.
+class Blend {
+ public:
+  explicit Blend(const cv::Rect& area)
+      : area_(area), sum_(area.size(), Complex()), totals_(area.size(), cv::Vec2f()) {}
+
+  /// The weights are separable, and cover the piece.
+  void add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down);
+  /// 0 where nothing was added.
+  ComplexImage finish();
+
+ private:
+  cv::Rect area_;
+  ComplexImage sum_;
+  /// Amplitude and weight.
+  cv::Mat2f totals_;
+};
+
+/// Weights for a piece of `size` pixels that fade in and out over its overlaps, ignoring their outer parts.
+std::vector<float> feather(int size, int overlap_before, int overlap_after);
+
+/// One stack's stitched image, rendered in parts from its tiles. Pixels count from the corner of the solved
+/// area.
+class FieldImage {
+ public:
+  /// Solves the tiles' phases; advances `run` once per tile.
+  FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run);
+
+  [[nodiscard]] ComplexImage render(const cv::Rect& area) const;
+  [[nodiscard]] cv::Rect area() const { return {{0, 0}, layout_->field_size()}; }
+
+ private:
+  [[nodiscard]] cv::Rect tile_area(int tile) const;
+
+  const TileStore* store_;
+  const Layout* layout_;
+  int first_key_;
+  std::vector<PhasePlane> planes_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,168 @@
+#include "stitch/mosaic.hpp"
+
+#include <fmt/format.h>
+
+#include <Eigen/SparseCholesky>
+#include <opencv2/imgproc.hpp>
+
+#include "stitch/registration.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// How far neighbouring fields may lie from the stage's readings, and channels from each other.
+constexpr double kStageReachM = 120e-6;
+constexpr double kChannelReachM = 20e-6;
+
+cv::Point rounded(const Vec2& point) { return {round_to_int(point.x()), round_to_int(point.y())}; }
+
+}  // namespace
+
+Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_(&layout) {
+  run.stage("stitch", layout.tile_count());
+  std::vector<std::optional<FieldImage>> fields(volume(layout.positions(), layout.channels()));
+  parallel_for(length(fields), [&](int i) {
+    fields[i].emplace(store, layout, i / layout.channels(), i % layout.channels(), run);
+  });
+  for (auto& field : fields) fields_.push_back(std::move(*field));
+  planes_.resize(fields_.size());
+  place_fields(run);
+  align_channels(run);
+  if (!neighbours_.empty()) parallel_for(layout.channels(), [&](int channel) { join_phases(channel); });
+}
+
+cv::Rect Mosaic::footprint(int position) const {
+  return {rounded(origins_[index(position, 0)]), layout_->field_size()};
+}
+
+void Mosaic::place_fields(Run& run) {
+  const int count = layout_->positions();
+  const cv::Size field = layout_->field_size();
+  Eigen::MatrixX2d placed(count, 2);
+  for (int i = 0; i < count; ++i)
+    placed.row(i) = Vec2(layout_->info.stage_positions_m[i].data()) / layout_->pixel_size_m();
+  std::vector<int> overlaps;
+  for (int a = 0; a < count; ++a) {
+    for (int b = a + 1; b < count; ++b) {
+      const cv::Rect shared =
+          cv::Rect({0, 0}, field) & cv::Rect(rounded(placed.row(b) - placed.row(a)), field);
+      if (2 * shared.width < field.width && 2 * shared.height < field.height)
+        continue;  // apart, or only corners
+      neighbours_.emplace_back(a, b);
+      overlaps.push_back(std::min(shared.width, shared.height));
+    }
+  }
+  fade_ = round_to_int(0.8 * median(overlaps));
+
+  std::vector<std::optional<Match>> matches(neighbours_.size());
+  parallel_for(length(matches), [&](int i) {
+    const auto [a, b] = neighbours_[i];
+    matches[i] =
+        match_fields(fields_[index(a, 0)], fields_[index(b, 0)], rounded(placed.row(b) - placed.row(a)),
+                     ceil_to_int(kStageReachM / layout_->pixel_size_m()));
+    run.checkpoint();
+  });
+  // The stage's readings only hold fields that no match does.
+  constexpr double kStageWeight = 1e-6;
+  std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(count);
+  Eigen::MatrixX2d right_side = kStageWeight * placed;
+  for (int i = 0; i < count; ++i) entries.emplace_back(i, i, kStageWeight);
+  int unmatched = 0;
+  for (int i = 0; i < length(matches); ++i) {
+    const auto [a, b] = neighbours_[i];
+    const Match match = matches[i].value_or(Match{Vec2::Zero(), 0});
+    const double weight = square(match.score);
+    unmatched += weight == 0 ? 1 : 0;
+    entries.insert(entries.end(), {{a, a, weight}, {b, b, weight}, {a, b, -weight}, {b, a, -weight}});
+    right_side.row(a) -= weight * match.offset;
+    right_side.row(b) += weight * match.offset;
+  }
+  if (unmatched > 0) {
+    run.warn(
+        fmt::format("{} of {} overlaps between fields show nothing to register on; if they are not empty "
+                    "glass, check the stage positions' unit and signs",
+                    unmatched, matches.size()));
+  }
+  Eigen::SparseMatrix<double> normal(count, count);
+  normal.setFromTriplets(entries.begin(), entries.end());
+  placed = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(right_side);
+  placed = (placed.rowwise() - placed.colwise().minCoeff()).eval();
+  for (int i = 0; i < count; ++i) origins_.insert(origins_.end(), layout_->channels(), placed.row(i));
+  size_ = field + cv::Size(rounded(placed.colwise().maxCoeff()));
+}
+
+void Mosaic::align_channels(Run& run) {
+  parallel_for(length(fields_), [&](int i) {
+    const int channel = i % layout_->channels();
+    if (channel == 0) return;
+    const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0},
+                                    ceil_to_int(kChannelReachM / layout_->pixel_size_m()));
+    if (match) {
+      origins_[i] += match->offset;
+    } else {
+      run.warn(fmt::format(
+          "channel {} shows nothing in common with channel 0 in some field, and is left unregistered there",
+          channel));
+    }
+  });
+}
+
+ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) const {
+  const FieldImage& field = fields_[index(position, channel)];
+  const Vec2 start = Vec2(area.x, area.y) - origins_[index(position, channel)];
+  const cv::Rect nearest(rounded(start), area.size());
+  if (start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
+    return field.render(nearest);
+  constexpr int kReach = 5;
+  const cv::Rect whole = field.area();
+  const cv::Rect source(cv::Point(std::clamp(nearest.x - kReach, 0, whole.width - 1),
+                                  std::clamp(nearest.y - kReach, 0, whole.height - 1)),
+                        cv::Point(std::clamp(nearest.br().x + kReach, 1, whole.width),
+                                  std::clamp(nearest.br().y + kReach, 1, whole.height)));
+  ComplexImage shifted;
+  cv::warpAffine(field.render(source), shifted,
+                 cv::Matx23d(1, 0, start.x() - source.x, 0, 1, start.y() - source.y), area.size(),
+                 cv::INTER_LANCZOS4 | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
+  return shifted;
+}
+
+void Mosaic::join_phases(int channel) {
+  constexpr int kWidest = 256;
+  std::vector<PhaseLink> links;
+  for (const auto& [a, b] : neighbours_) {
+    const cv::Rect shared = footprint(a) & footprint(b);
+    const int thickness = std::min(shared.width, shared.height);
+    const int trim = std::max(thickness / 4, (thickness - kWidest) / 2);
+    const cv::Rect middle(shared.x + trim, shared.y + trim, shared.width - 2 * trim,
+                          shared.height - 2 * trim);
+    if (!middle.empty())
+      std::ranges::copy(link_overlap(a, b, moved(a, channel, middle), moved(b, channel, middle), middle.tl()),
+                        std::back_inserter(links));
+  }
+  const cv::Size field = layout_->field_size();
+  std::vector<Vec2> centres(layout_->positions());
+  for (int i = 0; i < length(centres); ++i)
+    centres[i] = origins_[index(i, 0)] + Vec2(field.width, field.height) / 2;
+  const auto planes = solve_phases(centres, std::max(field.width, field.height), links, layout_->phase_ramps);
+  for (int i = 0; i < length(planes); ++i) planes_[index(i, channel)] = planes[i];
+}
+
+ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {
+  if (layout_->positions() == 1) return moved(0, channel, area);
+  const std::vector<float> across = feather(layout_->field_size().width, fade_, fade_);
+  const std::vector<float> down = feather(layout_->field_size().height, fade_, fade_);
+  Blend blend(area);
+  for (int position = 0; position < layout_->positions(); ++position) {
+    const cv::Rect own = footprint(position);
+    const cv::Rect wanted = own & area;
+    if (wanted.empty()) continue;
+    ComplexImage part = moved(position, channel, wanted);
+    planes_[index(position, channel)].apply(part, wanted.tl());
+    blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
+  }
+  return blend.finish();
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "stitch/field_image.hpp"
+
+namespace arcfpm {
+
+/// The whole slide: every field of every channel in its place, with one phase per channel.
+class Mosaic {
+ public:
+  Mosaic(const TileStore& store, const Layout& layout, Run& run);
+
+  [[nodiscard]] cv::Size size() const { return size_; }
+  [[nodiscard]] ComplexImage render(int channel, const cv::Rect& area) const;
+  /// Where each field's first pixel lies, by position and then channel.
+  [[nodiscard]] const std::vector<Vec2>& origins() const { return origins_; }
+
+ private:
+  [[nodiscard]] int index(int position, int channel) const {
+    return position * layout_->channels() + channel;
+  }
+  [[nodiscard]] cv::Rect footprint(int position) const;
+  [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
+  void place_fields(Run& run);
+  void align_channels(Run& run);
+  void join_phases(int channel);
+
+  const Layout* layout_;
+  std::vector<FieldImage> fields_;
+  std::vector<Vec2> origins_;
+  std::vector<PhasePlane> planes_;
+  std::vector<std::pair<int, int>> neighbours_;
+  /// How far fields fade into each other, in pixels.
+  int fade_ = 0;
+  cv::Size size_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,111 @@
+#include "store/journal.hpp"
+
+#include <fcntl.h>
+#include <libdeflate.h>
+
+#include <array>
+#include <span>
+
+#include "support/fail.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr std::array<char, 8> kMagic{'a', 'r', 'c', 't', 'i', 'l', 'e', '1'};
+/// A killed process loses nothing that it wrote; this bounds what a crashed machine loses.
+constexpr double kSecondsBetweenSyncs = 30;
+
+/// Followed by the notes as JSON, the pupil and the image.
+struct Header {
+  std::array<char, 8> magic = kMagic;
+  std::int32_t key = 0;
+  std::uint32_t checksum = 0;
+  std::array<std::uint64_t, 3> bytes{};
+};
+
+using Parts = std::array<std::span<const std::byte>, 3>;
+
+std::uint32_t checksum_of(int key, const Parts& parts) {
+  auto sum = static_cast<std::uint32_t>(key);
+  for (const auto& part : parts) sum = part.empty() ? sum : libdeflate_crc32(sum, part.data(), part.size());
+  return sum;
+}
+
+}  // namespace
+
+Journal::Journal(const fs::path& path, bool resume) : file_(path, O_RDWR | O_CREAT) {
+  const std::uint64_t size = resume ? file_.size() : 0;
+  std::vector<std::byte> payload;
+  for (Header header; end_ + sizeof header <= size; end_ += sizeof header + payload.size()) {
+    file_.read(end_, &header, sizeof header);
+    const std::uint64_t left = size - end_ - sizeof header;
+    if (header.magic != kMagic || std::ranges::max(header.bytes) > left ||
+        header.bytes[0] + header.bytes[1] + header.bytes[2] > left)
+      break;
+    payload.resize(header.bytes[0] + header.bytes[1] + header.bytes[2]);
+    file_.read(end_ + sizeof header, payload.data(), payload.size());
+    if (checksum_of(header.key, {payload}) != header.checksum) break;
+    offsets_[header.key] = end_;
+  }
+  file_.truncate(end_);
+}
+
+Journal::~Journal() {
+  if (std::error_code ignored; tile_count() == 0) fs::remove(file_.path(), ignored);
+}
+
+void Journal::append(int key, const Record& record) {
+  const std::string notes = dump_json(record.notes);
+  const Parts parts{std::as_bytes(std::span(notes)), std::as_bytes(std::span(record.pupil)),
+                    std::as_bytes(std::span(record.image))};
+  const Header header{.key = key,
+                      .checksum = checksum_of(key, parts),
+                      .bytes = {parts[0].size(), parts[1].size(), parts[2].size()}};
+  const std::lock_guard lock(mutex_);
+  file_.write(end_, &header, sizeof header);
+  std::uint64_t at = end_ + sizeof header;
+  for (const auto& part : parts) {
+    file_.write(at, part.data(), part.size());
+    at += part.size();
+  }
+  offsets_[key] = std::exchange(end_, at);
+  if (since_sync_.seconds() < kSecondsBetweenSyncs) return;
+  file_.sync();
+  since_sync_ = {};
+}
+
+bool Journal::has(int key) const {
+  const std::lock_guard lock(mutex_);
+  return offsets_.contains(key);
+}
+
+int Journal::tile_count() const {
+  const std::lock_guard lock(mutex_);
+  return static_cast<int>(std::distance(offsets_.lower_bound(0), offsets_.end()));
+}
+
+void Journal::discard() {
+  const std::lock_guard lock(mutex_);
+  offsets_.clear();
+}
+
+Record Journal::read(int key, bool with_image) const {
+  std::unique_lock lock(mutex_);
+  std::uint64_t at = offsets_.at(key);
+  lock.unlock();
+  const auto next = [&](void* into, std::size_t bytes) {
+    file_.read(std::exchange(at, at + bytes), into, bytes);
+  };
+  Header header;
+  next(&header, sizeof header);
+  std::string notes(header.bytes[0], '\0');
+  next(notes.data(), notes.size());
+  Record record{Json::parse(notes)};
+  record.pupil.resize(header.bytes[1] / sizeof(Complex));
+  next(record.pupil.data(), header.bytes[1]);
+  record.image.resize(with_image ? header.bytes[2] / sizeof(Complex) : 0);
+  next(record.image.data(), record.image.size() * sizeof(Complex));
+  return record;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,43 @@
+#include "store/journal.hpp"
+
+#include <fstream>
+
+#include "fixtures.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+using Files = InFolder;
+
+TEST_F(Files, AJournalCutOrCorruptedAnywhereKeepsTheRecordsBefore) {
+  const fs::path path = folder / "journal";
+  std::vector<std::uintmax_t> ends;
+  {
+    Journal journal(path, false);
+    for (int key = 0; key < 3; ++key) {
+      journal.append(
+          key, {{{"key", key}}, std::vector<Complex>(4, Complex(1, static_cast<float>(key))), {Complex(2)}});
+      ends.push_back(fs::file_size(path));
+    }
+  }
+  for (std::uintmax_t at = 0; at < ends.back(); ++at) {
+    for (const bool cut : {true, false}) {
+      fs::copy_file(path, folder / "damaged", fs::copy_options::overwrite_existing);
+      if (cut) {
+        fs::resize_file(folder / "damaged", at);
+      } else {
+        std::fstream(folder / "damaged").seekp(static_cast<std::streamoff>(at)).put('\xA5');
+      }
+      const Journal journal(folder / "damaged", true);
+      const auto whole = static_cast<int>(std::ranges::upper_bound(ends, at) - ends.begin());
+      ASSERT_TRUE(journal.tile_count() == whole ||
+                  (!cut && journal.tile_count() == 3 && journal.read(whole, true).notes["key"] == whole))
+          << at;
+      for (int key = 0; key < whole; ++key)
+        ASSERT_EQ(journal.read(key, true).image[3], Complex(1, static_cast<float>(key)));
+    }
+  }
+}
+
+}  // namespace
+}  // namespace arcfpm::test

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "arcfpm/reconstruct.hpp"
+#include "io/containers/json_file.hpp"
+#include "tiles/tiling.hpp"
+
+namespace arcfpm {
+
+/// All that is settled before the first tile is solved, and all that stitching needs besides the tiles.
+struct Layout {
+  DatasetInfo info{};
+  PoseEstimate pose{};
+  /// Every option that can change the result. Runs and shards belong together if these and `input` agree.
+  Json options{};
+  std::uint32_t input = 0;
+  TileGrid grid{};
+  int upsampling = 0;
+  bool phase_ramps = true;
+  /// The run's shard as index and count, and a checksum of its input files' sizes and times.
+  std::array<int, 2> shard{};
+  std::uint32_t file_stamps = 0;
+
+  [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
+  [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
+  [[nodiscard]] int tile_count() const { return channels() * positions() * grid.count(); }
+  [[nodiscard]] int first_key(int position, int channel) const {
+    return (position * channels() + channel) * grid.count();
+  }
+  /// The first tile of a shard; shards are runs of consecutive tiles.
+  [[nodiscard]] int shard_start(int index, int count) const {
+    return static_cast<int>(static_cast<long long>(tile_count()) * index / std::max(count, 1));
+  }
+  /// The tiles of a stack's grid that belong to this run's shard.
+  [[nodiscard]] std::vector<int> own_tiles(int position, int channel) const;
+  [[nodiscard]] double pixel_size_m() const { return info.camera_pixel_m / info.magnification / upsampling; }
+  [[nodiscard]] cv::Size field_size() const { return grid.area.size() * upsampling; }
+};
+
+Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const ReconstructionOptions& options);
+Recipe recipe_of(const ReconstructionOptions& options);
+/// The options as Layout keeps them.
+Json result_options(const ReconstructionOptions& options);
+
+Json layout_to_json(const Layout& layout);
+Layout layout_from_json(const Json& document, const std::filesystem::path& path);
+Json info_to_json(const DatasetInfo& info);
+DatasetInfo info_from_json(const Json& document);
+
+/// "iterations (8 against 0)": the first key whose values differ, or nothing.
+std::string first_difference(const Json& ours, const Json& theirs);
+
+}  // namespace arcfpm

@@ -1,0 +1,33 @@
+#include "store/tile_record.hpp"
+
+#include "support/fail.hpp"
+
+namespace arcfpm {
+
+Record to_record(TileRecord tile) {
+  Json notes{{"status", static_cast<int>(tile.status)},
+             {"digest", tile.digest},
+             {"history", tile.history},
+             {"zernike", tile.zernike}};
+  if (tile.held_out_misfit) notes["held_out_misfit"] = *tile.held_out_misfit;
+  return {std::move(notes), std::move(tile.image), std::move(tile.pupil)};
+}
+
+TileRecord read_tile(const TileStore& store, int key, bool with_image) {
+  ARCFPM_CHECK(key >= 0);
+  Record record = store.read(key, with_image);
+  const Json& notes = record.notes;
+  TileRecord tile{.image = std::move(record.image), .pupil = std::move(record.pupil)};
+  try {
+    tile.status = static_cast<TileStatus>(notes.at("status").get<int>());
+    notes.at("digest").get_to(tile.digest);
+    notes.at("history").get_to(tile.history);
+    notes.at("zernike").get_to(tile.zernike);
+    if (notes.contains("held_out_misfit")) tile.held_out_misfit = notes["held_out_misfit"].get<double>();
+  } catch (const Json::exception& error) {
+    fail("tile {} is damaged ({}); reconstruct its shard again", key, error.what());
+  }
+  return tile;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <optional>
+
+#include "solver/tile_iteration.hpp"
+#include "store/tile_store.hpp"
+
+namespace arcfpm {
+
+/// What is kept of a solved tile.
+struct TileRecord {
+  TileStatus status = TileStatus::converged;
+  /// Of its stack's frames.
+  std::uint32_t digest = 0;
+  /// The misfit by pass.
+  std::vector<float> history{};
+  std::array<double, kZernikeCount> zernike{};
+  /// The mean misfit of the frames that were measured and not solved.
+  std::optional<double> held_out_misfit{};
+  std::vector<Complex> image{};
+  std::vector<Complex> pupil{};
+};
+
+Record to_record(TileRecord tile);
+/// Throws InputError if the record is damaged.
+TileRecord read_tile(const TileStore& store, int key, bool with_image);
+
+}  // namespace arcfpm

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <opencv2/core.hpp>
+
+#include "io/containers/json_file.hpp"
+#include "solver/contract.hpp"
+
+namespace arcfpm {
+
+/// The stored form of a TileRecord, or of something else that a reconstruction keeps.
+struct Record {
+  Json notes = Json::object();
+  /// Square, or empty.
+  std::vector<Complex> image{};
+  std::vector<Complex> pupil{};
+};
+
+/// Tiles are numbered from 0, stack after stack. Other records have these keys.
+inline constexpr int kLayoutKey = -1;
+inline constexpr int kPreviewKey = -2;
+
+/// Records by key. Reading is thread-safe.
+class TileStore {
+ public:
+  TileStore() = default;
+  TileStore(const TileStore&) = delete;
+  TileStore& operator=(const TileStore&) = delete;
+  virtual ~TileStore() = default;
+
+  [[nodiscard]] virtual bool has(int key) const = 0;
+  [[nodiscard]] virtual Record read(int key, bool with_image) const = 0;
+};
+
+/// A square array as a matrix that shares its memory.
+inline cv::Mat_<Complex> as_square(std::vector<Complex>& values) {
+  const int side = static_cast<int>(std::lround(std::sqrt(values.size())));
+  return {side, side, values.data()};
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "tiles/solver_pool.hpp"
+#include "tiles/tile_factory.hpp"
+
+namespace arcfpm {
+
+/// Learns the pupil field and the LEDs' brightness from a few well-textured tiles. The result depends on
+/// neither the thread count nor the shard.
+SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, SolverPool& pool, Run& run);
+
+/// The most tiles that learn_shared() solves at once.
+inline constexpr int kMaxProbes = 16;
+
+}  // namespace arcfpm

@@ -1,0 +1,62 @@
+"""Files that a release wrote open whole. Nothing here depends on what today's solver computes."""
+
+import hashlib
+import json
+
+import arcfpm
+import h5py
+import numpy as np
+import tifffile
+from conftest import ROOT, image_of, run
+
+V1 = ROOT / "tests" / "data" / "v1"
+FROZEN = {
+    "dataset.h5": "607e3492ad0f5fa7",
+    "pose.json": "1674ef1437856b6b",
+    "result.h5": "9e55a55048031598",
+    "shard.h5": "145a0695db364de9",
+}
+
+
+def test_the_samples_are_never_rewritten():
+    assert {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in V1.iterdir()} == FROZEN
+
+
+def test_a_data_set_gives_every_frame_and_its_description():
+    dataset = arcfpm.Dataset(V1 / "dataset.h5")
+    with h5py.File(V1 / "dataset.h5") as file:
+        frames = [dataset.frame(led) for led in range(len(dataset.info["led_positions_m"]))]
+        np.testing.assert_array_equal(frames, file["frames"])
+        np.testing.assert_array_equal(dataset.info["led_positions_m"], file["led_positions_m"])
+        assert dataset.info["channels"][0]["wavelength_m"] == file.attrs["wavelength_m"]
+        for name in ("objective_na", "magnification", "camera_pixel_m", "led_height_m"):
+            assert dataset.info[name] == file.attrs[name]
+
+
+def test_a_pose_gives_every_key():
+    stored = json.loads((V1 / "pose.json").read_text())
+    opened = json.loads(arcfpm.Pose.open(V1 / "pose.json").to_json())
+    assert {key: opened[key] for key in stored} == stored
+
+
+def test_a_result_gives_every_pixel_to_every_command(tmp_path):
+    result = arcfpm.Result(V1 / "result.h5")
+    with h5py.File(V1 / "result.h5") as file:
+        np.testing.assert_array_equal(result.amplitude, file["amplitude"])
+        np.testing.assert_array_equal(result.phase, file["phase"])
+        assert result.pixel_size_m == file.attrs["pixel_size_m"]
+        assert result.pose.height_mm == file["pose"].attrs["height_mm"]
+    run("export", V1 / "result.h5", "-o", tmp_path / "r.ome.tif")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "r.ome.tif"), result.amplitude[0])
+    run("refocus", V1 / "result.h5", "--distance-um", 0, "-o", tmp_path / "same.h5")
+    assert abs(image_of(tmp_path / "same.h5") - image_of(V1 / "result.h5")).max() < 1e-4
+    run("report", V1 / "result.h5", "-o", tmp_path / "r.html")
+    assert arcfpm.inspect(V1 / "result.h5")["kind"] == "result"
+
+
+def test_a_shard_merges_into_the_result_of_its_day(tmp_path):
+    run("merge", V1 / "shard.h5", "-o", tmp_path / "merged.h5")
+    assert abs(image_of(tmp_path / "merged.h5") - image_of(V1 / "result.h5")).max() < 1e-4
+    with h5py.File(tmp_path / "merged.h5") as merged, h5py.File(V1 / "result.h5") as stored:
+        for name, array in stored["tiles"].items():
+            np.testing.assert_array_equal(merged["tiles"][name], array)
