@@ -1,9 +1,10 @@
 cmake_minimum_required(VERSION 3.25)
-project(arcfpm VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Self-calibrating Fourier ptychographic microscopy")
+project(arcfpm VERSION 0.2.0 LANGUAGES C CXX DESCRIPTION "Self-calibrating Fourier ptychographic microscopy")
 
 option(ARCFPM_TESTS "Build the tests and benchmarks" OFF)
 option(ARCFPM_CUDA "Build the CUDA back end if nvcc is found" ON)
 option(ARCFPM_PYTHON "Build the Python package, which needs nanobind" OFF)
+option(ARCFPM_UNITY "Compile each folder of host/ as one unit, which halves the time of a full build" ON)
 option(ARCFPM_WERROR "Treat warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)

@@ -65,7 +65,7 @@ def central_patch(dataset: Path, pose: dict[str, float]) -> Patch:
         np.array(facts["led_directions_na"]),
         facts["wavelengths_nm"][0] * 1e-9,
         facts["sample_pixel_um"] * 1e-6,
-        facts["objective_na"],
+        pose.get("objective_na", facts["objective_na"]),
         pose["height_mm"] * 1e-3,
         pose["pupil_curvature_per_mm"],
         facts["frames"]["dark_level"],

@@ -39,34 +39,35 @@ struct Schedule {
 
   int tiles;
   FftPlan rows, columns;
-  /// By the kind of update and the number of frames.
-  std::map<std::pair<PupilUpdate, int>, Graph> graphs;
+  /// By the kind of update and each frame's number of modes.
+  std::map<std::pair<PupilUpdate, std::vector<int>>, Graph> graphs;
 };
 
 class DeviceBatch final : public Batch {
  public:
   DeviceBatch(int device, const TileShape& shape, int capacity)
       : device_(device),
+        shape_(&shape),
         size_(shape.size),
         capacity_(capacity),
         window_(square(size_.window)),
         amplitudes_(volume(capacity, size_.frames, size_.grid, size_.grid)),
         spectra_(volume(capacity, size_.spectrum, size_.spectrum)),
         previous_(spectra_.size()),
-        exit_(volume(size_.window, capacity, size_.grid)),
+        starts_(spectra_.size()),
+        exit_(volume(size_.modes, size_.window, capacity, size_.grid)),
         halfway_(volume(size_.grid, capacity, size_.grid)),
-        field_(halfway_.size()),
+        field_(size_.modes * halfway_.size()),
         group_sums_(volume(capacity, kRowGroups, size_.grid)),
         column_sums_(volume(capacity, size_.frames, size_.grid)),
         peaks_(volume(capacity, size_.frames)),
-        start_(size_.spectrum),
         tile_controls_(capacity),
         controls_(peaks_.size()),
+        modes_(size_.modes * peaks_.size()),
         sums_(peaks_.size()),
         pupils_(volume(capacity, window_)),
         pooled_(volume(capacity, window_)),
         transfers_(shape, capacity) {
-    fill_constant(start_, shape.start, stream_);
     // Everything that allocates runs once now, while a smaller batch can still be tried.
     plan_for(capacity);
     stream_.clear(column_sums_);
@@ -80,26 +81,34 @@ class DeviceBatch final : public Batch {
   void load(const std::vector<const TileInput*>& tiles) override {
     select_device();
     if (schedule_->tiles != length(tiles)) plan_for(length(tiles));
+    for (int i = 0; i < length(tiles); ++i) {
+      const std::vector<Complex> start = first_guess(*shape_, *tiles[i]);
+      std::copy(start.begin(), start.end(), starts_.host.data() + i * start.size());
+    }
+    stream_.upload(starts_, volume(tiles.size(), size_.spectrum, size_.spectrum));
     transfers_.load(tiles, amplitudes_.data());
+    stream_.wait();
   }
 
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {
     const nvtx3::scoped_range range("pass");
     select_device();
-    const int frames = send_controls(tiles);
+    const std::vector<int> modes = send_controls(tiles);
     const auto enqueue = [&] {
-      if (update == PupilUpdate::none) enqueue_pass<PupilUpdate::none>(frames);
-      if (update == PupilUpdate::pooled) enqueue_pass<PupilUpdate::pooled>(frames);
-      if (update == PupilUpdate::sequential) enqueue_pass<PupilUpdate::sequential>(frames);
+      if (update == PupilUpdate::none) enqueue_pass<PupilUpdate::none>(modes);
+      if (update == PupilUpdate::pooled) enqueue_pass<PupilUpdate::pooled>(modes);
+      if (update == PupilUpdate::sequential) enqueue_pass<PupilUpdate::sequential>(modes);
     };
-    schedule_->graphs.try_emplace({update, frames}, stream_, enqueue).first->second.launch(stream_);
+    constexpr std::size_t kMostGraphs = 32;
+    if (schedule_->graphs.size() >= kMostGraphs) schedule_->graphs.clear();
+    schedule_->graphs.try_emplace({update, modes}, stream_, enqueue).first->second.launch(stream_);
     reduce_sums();
     stream_.download(sums_, volume(tiles.size(), size_.frames));
     if (update == PupilUpdate::pooled) stream_.download(pooled_, volume(tiles.size(), window_));
     if (update == PupilUpdate::sequential) stream_.download(pupils_, volume(tiles.size(), window_));
     stream_.wait();
     for (int i = 0; i < length(tiles); ++i) {
-      if (tiles[i]->active) hand_back(i, *tiles[i], frames, update);
+      if (tiles[i]->active) hand_back(i, *tiles[i], length(modes), update);
     }
   }
 
@@ -121,8 +130,9 @@ class DeviceBatch final : public Batch {
     stream_.clear(halfway_);
   }
 
-  /// Returns the number of frames up to the last that any tile uses.
-  int send_controls(const std::vector<TilePass*>& tiles) {
+  /// Returns the most modes that any tile has in each frame, up to the last frame that any tile uses.
+  std::vector<int> send_controls(const std::vector<TilePass*>& tiles) {
+    std::vector<int> modes(size_.frames, 1);
     int frames = 0;
     for (int i = 0; i < length(tiles); ++i) {
       const TilePass& tile = *tiles[i];
@@ -132,7 +142,9 @@ class DeviceBatch final : public Batch {
         control = tile.frames[j];
         if (!tile.active) control.step = -1;
         if (control.step >= 0) frames = std::max(frames, j + 1);
+        modes[j] = std::max(modes[j], mode_count(size_, tile, j));
       }
+      std::copy(tile.modes.begin(), tile.modes.end(), modes_.host.data() + i * tile.modes.size());
       if (!tile.active || !tile.pupil_changed) continue;
       PupilPixel* pupil = pupils_.host.data() + volume(i, window_);
       for (int k = 0; k < window_; ++k)
@@ -141,17 +153,21 @@ class DeviceBatch final : public Batch {
     }
     stream_.upload(tile_controls_, tiles.size());
     stream_.upload(controls_, volume(tiles.size(), size_.frames));
-    return frames;
+    stream_.upload(modes_, volume(tiles.size(), size_.frames, size_.modes));
+    modes.resize(frames);
+    return modes;
   }
 
   template <PupilUpdate Update>
-  void enqueue_pass(int frames) {
+  void enqueue_pass(const std::vector<int>& modes) {
     const int tiles = schedule_->tiles;
     const BatchView batch{size_,
                           tiles,
                           tile_controls_.device.data(),
                           controls_.device.data(),
+                          modes_.device.data(),
                           amplitudes_.data(),
+                          starts_.device.data(),
                           spectra_.data(),
                           previous_.data(),
                           pupils_.device.data(),
@@ -163,16 +179,20 @@ class DeviceBatch final : public Batch {
                           column_sums_.data()};
     if (Update == PupilUpdate::pooled) stream_.clear(pooled_.device);
     if (Update == PupilUpdate::sequential) stream_.clear(peaks_);
-    stream_.launch(tiles, square(size_.spectrum), StartPass{batch, start_.device.data()});
-    for (int frame = 0; frame < frames; ++frame) {
-      stream_.launch(tiles, window_, Gather<Update>{batch, frame});
-      // Out of place, so that the zeros around the window survive.
-      schedule_->rows.run(exit_.data(), halfway_.data(), CUFFT_INVERSE);
-      schedule_->columns.run(halfway_.data(), field_.data(), CUFFT_INVERSE);
-      stream_.launch(tiles, kRowGroups * size_.grid, Constrain{batch, frame});
-      schedule_->columns.run(field_.data(), field_.data(), CUFFT_FORWARD);
-      schedule_->rows.run(field_.data(), field_.data(), CUFFT_FORWARD);
-      stream_.launch(tiles, std::max(window_, size_.grid), Scatter<Update>{batch, frame});
+    stream_.launch(tiles, square(size_.spectrum), StartPass{batch});
+    for (int frame = 0; frame < length(modes); ++frame) {
+      for (int mode = 0; mode < modes[frame]; ++mode) {
+        stream_.launch(tiles, window_, Gather<Update>{batch, frame, mode});
+        // Out of place, so that the zeros around the window survive.
+        schedule_->rows.run(batch.exit_of(mode), halfway_.data(), CUFFT_INVERSE);
+        schedule_->columns.run(halfway_.data(), batch.field_of(mode), CUFFT_INVERSE);
+      }
+      stream_.launch(tiles, kRowGroups * size_.grid, Constrain{batch, frame, modes[frame]});
+      for (int mode = 0; mode < modes[frame]; ++mode) {
+        schedule_->columns.run(batch.field_of(mode), batch.field_of(mode), CUFFT_FORWARD);
+        schedule_->rows.run(batch.field_of(mode), batch.field_of(mode), CUFFT_FORWARD);
+        stream_.launch(tiles, std::max(window_, size_.grid), Scatter<Update>{batch, frame, mode});
+      }
     }
   }
 
@@ -210,16 +230,19 @@ class DeviceBatch final : public Batch {
   }
 
   int device_;
+  const TileShape* shape_;
   TileSizes size_;
   int capacity_;
   int window_;
   DeviceArray<float> amplitudes_;
-  DeviceArray<DeviceComplex> spectra_, previous_, exit_, halfway_, field_;
+  DeviceArray<DeviceComplex> spectra_, previous_;
+  Mirrored<DeviceComplex> starts_;
+  DeviceArray<DeviceComplex> exit_, halfway_, field_;
   DeviceArray<FrameSums> group_sums_, column_sums_;
   DeviceArray<Peaks> peaks_;
-  Mirrored<DeviceComplex> start_;
   Mirrored<TileControl> tile_controls_;
   Mirrored<FrameControl> controls_;
+  Mirrored<Mode> modes_;
   Mirrored<FrameSums> sums_;
   Mirrored<PupilPixel> pupils_;
   Mirrored<PooledPixel> pooled_;
@@ -235,7 +258,8 @@ std::size_t bytes_per_tile(const TileSizes& size) {
   const std::size_t per_frame =
       volume(size.grid, size.grid, sizeof(float)) + volume(size.grid, sizeof(FrameSums));
   return size.frames * per_frame +
-         (2 * volume(size.spectrum, size.spectrum) + 7 * volume(size.grid, size.grid)) * sizeof(Complex);
+         (3 * volume(size.spectrum, size.spectrum) + volume(5 + 2 * size.modes, size.grid, size.grid)) *
+             sizeof(Complex);
 }
 
 std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity) {

@@ -24,6 +24,7 @@ function(arcfpm_use_folder target folder)
     COMMAND ${CMAKE_COMMAND} -DFOLDER=${CMAKE_CURRENT_SOURCE_DIR}/${folder} -DALLOWED=arcfpm,${folder},${allowed} -P ${script}
     COMMAND ${CMAKE_COMMAND} -E touch ${folder}.checked)
   target_sources(${target} PRIVATE ${files} ${folder}.checked)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${ARCFPM_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
 # An object library that may use the folders named after it, all of which must have been declared before.
@@ -64,7 +65,8 @@ arcfpm_folder(simulation  support optics io frames)
 arcfpm_folder(report      support optics io frames solver cpu store pipeline)
 
 set_source_files_properties(support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_DEFINITIONS ARCFPM_VERSION="${PROJECT_VERSION}")
-set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_DEFINITIONS ${ARCFPM_SIMD_TARGETS})
+set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON
+  COMPILE_DEFINITIONS ${ARCFPM_SIMD_TARGETS})
 
 add_executable(arcfpm_cli)
 arcfpm_use_folder(arcfpm_cli cli support optics)

@@ -101,7 +101,14 @@ void bind_files(nb::module_& module) {
              const ResultInfo& info = result.info();
              return dump_json({{"shape", {info.channels.size(), info.rows, info.cols}},
                                {"pixel_size_m", info.pixel_size_m},
+                               {"longest_phase_period_m", info.longest_phase_period_m},
                                {"pose", pose_to_json(info.pose)}});
+           })
+      .def("read_unwrapped",
+           [](const Result& result, int channel, std::array<int, 4> area) {
+             const Region region{area[0], area[1], area[2], area[3]};
+             return as_array(without_gil([&] { return result.unwrapped_phase(region, channel); }),
+                             region.height, region.width);
            })
       .def("read", [](const Result& result, bool phase, int channel, std::array<int, 4> area) {
         const Region region{area[0], area[1], area[2], area[3]};

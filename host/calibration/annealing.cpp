@@ -40,7 +40,7 @@ PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const
   for (int round = 0; round < kRounds; ++round) {
     // Each round starts afresh from the last regression: first on the brightfield frames and the ring around
     // them, then on all.
-    TrialTile trial(stack, survey, {microscope, estimate.pose}, {}, run);
+    TrialTile trial(stack, survey, {microscope, estimate.pose}, run);
     const double scale = trial.pixels_per_na;
     const auto inner = std::ranges::count_if(trial.problem().input.frames, [&](const FrameInput& frame) {
       return std::hypot(frame.shift_x, frame.shift_y) < 1.6 * trial.shape.size.pupil_radius;

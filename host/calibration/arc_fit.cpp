@@ -31,6 +31,7 @@ BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options
   const RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
   run.checkpoint();
   BoardEstimate estimate = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
+  if (!is_tilted(estimate)) estimate = untilted(estimate);
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
     fail<CalibrationError>(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",

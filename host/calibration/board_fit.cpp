@@ -12,6 +12,7 @@ namespace {
 
 constexpr double kTiltPriorDeg = 3;
 constexpr double kHeightPrior = 0.12;
+constexpr double kTellingSigmas = 2;
 /// A held parameter is one with a prior this tight.
 constexpr double kHeld = 1e30;
 /// Where a frame's own three parameters stand among its six.
@@ -51,6 +52,14 @@ double total_cost(const BoardState& state, const std::vector<FrameEvidence>& evi
   for (int j = 0; j < length(evidence); ++j)
     cost += evidence[j].cost + state.own[j].cwiseAbs2().dot(own_precision(prior));
   return cost;
+}
+
+/// 0 for a tilt that is held.
+Vec2 tilt_in_sigmas(const BoardEstimate& estimate) {
+  const auto ratio = [&](double Pose::*tilt) {
+    return estimate.sigma.*tilt > 0 ? estimate.pose.*tilt / estimate.sigma.*tilt : 0;
+  };
+  return {ratio(&Pose::theta_x_deg), ratio(&Pose::theta_y_deg)};
 }
 
 }  // namespace
@@ -208,6 +217,21 @@ BoardEstimate BoardFit::estimate(const BoardState& state, BoardPrior prior) cons
   }
   return estimate;
 }
+
+BoardEstimate untilted(BoardEstimate estimate) {
+  const Vec2 tilt = tilt_in_sigmas(estimate);
+  const Eigen::Matrix<double, kPoseParameters.size(), 1> change =
+      estimate.correlation.middleCols<2>(kThetaX) *
+      estimate.correlation.block<2, 2>(kThetaX, kThetaX).ldlt().solve(tilt);
+  for (int i = 0; i < length(kPoseParameters); ++i) {
+    const auto value = kPoseParameters[i].value;
+    estimate.pose.*value -= change[i] * estimate.sigma.*value;
+    estimate.sigma.*value *= std::max(1.0, std::abs(change[i]));
+  }
+  return estimate;
+}
+
+bool is_tilted(const BoardEstimate& estimate) { return tilt_in_sigmas(estimate).norm() > kTellingSigmas; }
 
 void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscope, double relative_error) {
   if (sigma.height_mm > 0) sigma.height_mm = std::hypot(sigma.height_mm, relative_error * pose.height_mm);

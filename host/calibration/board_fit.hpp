@@ -93,6 +93,11 @@ class BoardFit {
   Evaluate evaluate_;
 };
 
+/// The best board without a tilt, by the correlations. The tilt's sigma grows to cover what is taken away.
+BoardEstimate untilted(BoardEstimate estimate);
+/// Whether a tilt is too many of its sigmas from zero to be chance.
+bool is_tilted(const BoardEstimate& estimate);
+
 /// Adds to `sigma` what a relative error common to all arcs' radii does; no fit can see such an error.
 void widen_for_radius(Pose& sigma, const Pose& pose, const Microscope& microscope, double relative_error);
 

@@ -1,5 +1,6 @@
 #include "calibration/find_pose.hpp"
 
+#include "calibration/aperture.hpp"
 #include "calibration/arc_fit.hpp"
 #include "calibration/spectrum.hpp"
 #include "calibration/trial_tile.hpp"
@@ -23,14 +24,58 @@ constexpr double kSpectraMargin = 0.9;
 /// Nobody mounts a board this far off; a wrong pitch or NA is likelier.
 constexpr double kSuspectHeightShare = 0.25;
 constexpr double kSuspectTiltDeg = 16;
+/// So must the stated geometry against tight arcs, which alone know the entrance pupil.
+constexpr double kStatedMargin = 0.9;
+/// The stated NA stands unless it is off by more than the error of the spectra, alone or with the arcs.
+constexpr double kSpectraNaError = 0.04;
+constexpr double kArcsNaError = 0.015;
+/// Makers round the NA by about this much.
+constexpr double kNotableNaShare = 0.025;
+constexpr const char* kNaKey = "objective_na";
 
 struct Evidence {
   const Stack& stack;
   const Survey& survey;
-  const Microscope& microscope;
+  /// With the NA as far as it is known.
+  Microscope microscope;
   const CalibrationOptions& options;
   Run& run;
+  double stated_na = microscope.na;
+  /// If measuring the NA has left a fit that still holds.
+  std::optional<BoardEstimate> arc_fit{};
 };
+
+/// A nominal pose goes with the stated NA, unless the user holds another.
+Illumination light_of(const Evidence& evidence, const PoseEstimate& estimate) {
+  Microscope microscope = evidence.microscope;
+  if (estimate.method == "nominal") microscope.na = evidence.stated_na;
+  return illumination_of(microscope, estimate);
+}
+
+void measure_na(Evidence& evidence) {
+  auto& [stack, survey, microscope, options, run, stated_na, arc_fit] = evidence;
+  if (const auto held = options.fixed.find(kNaKey); held != options.fixed.end()) {
+    microscope.na = held->second;
+    return;
+  }
+  // The methods that stand for others' papers take the NA as it is stated.
+  if (options.method == CalibrationMethod::circles || options.method == CalibrationMethod::annealing) return;
+  std::optional<Pose> from_arcs;
+  if (options.method == CalibrationMethod::automatic) {
+    try {
+      // A height that is held would be at odds with an NA that is still wrong.
+      const Arcs arcs(survey, microscope);
+      arc_fit = pose_from_arcs(arcs, {.flip = options.flip, .seed = options.seed}, run);
+      if (arcs.fair_agreement(arc_fit->pose) >= kGoodAgreement) from_arcs = arc_fit->pose;
+    } catch (const CalibrationError&) {
+      arc_fit.reset();  // best_pose() says why there is none
+    }
+  }
+  const double measured = na_from_spectra(stack, survey, microscope, from_arcs).value_or(stated_na);
+  if (std::abs(measured / stated_na - 1) > (from_arcs ? kArcsNaError : kSpectraNaError))
+    microscope.na = std::min(measured, kMaxNa);
+  if (microscope.na != stated_na || !options.fixed.empty()) arc_fit.reset();
+}
 
 PoseEstimate refined(const Evidence& evidence, const BoardEstimate& estimate) {
   return refined_on_tile(evidence.stack, evidence.survey, evidence.microscope, estimate, evidence.run);
@@ -38,7 +83,8 @@ PoseEstimate refined(const Evidence& evidence, const BoardEstimate& estimate) {
 
 PoseEstimate refined_from_arcs(const Evidence& evidence) {
   const Arcs arcs(evidence.survey, evidence.microscope);
-  PoseEstimate estimate = refined(evidence, pose_from_arcs(arcs, evidence.options, evidence.run));
+  PoseEstimate estimate = refined(
+      evidence, evidence.arc_fit ? *evidence.arc_fit : pose_from_arcs(arcs, evidence.options, evidence.run));
   estimate.quality["agreement"] = arcs.agreement(estimate.pose);
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kGoodAgreement) {
     estimate.warnings.push_back(
@@ -54,12 +100,13 @@ PoseEstimate better_of(const Evidence& evidence, const PoseEstimate& holder, con
                        double margin) {
   // A pose that mistakes which frames are bright leaves too few in common for a trial, and needs none.
   const auto mistakes = [&](const PoseEstimate& estimate) {
-    return length(frames_on_wrong_side(evidence.survey, {evidence.microscope, estimate.pose}));
+    return length(frames_on_wrong_side(evidence.survey, light_of(evidence, estimate)));
   };
   if (const int lead = mistakes(holder) - mistakes(challenger); std::abs(lead) >= kDecisiveMistakes)
     return lead > 0 ? challenger : holder;
-  const auto [holders, challengers] = compare_poses(evidence.stack, evidence.survey, evidence.microscope,
-                                                    {holder.pose, challenger.pose}, evidence.run);
+  const auto [holders, challengers] =
+      compare_poses(evidence.stack, evidence.survey,
+                    {light_of(evidence, holder), light_of(evidence, challenger)}, evidence.run);
   PoseEstimate winner = challengers < margin * holders ? challenger : holder;
   winner.quality["trial_misfit_" + holder.method] = holders;
   winner.quality["trial_misfit_" + challenger.method] = challengers;
@@ -78,6 +125,25 @@ void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, B
   from_spectra.correlation.setIdentity();
 }
 
+/// `found` if its misfit on a trial is under `margin` times that of the stated geometry.
+PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& found, double margin) {
+  PoseEstimate best = better_of(evidence, stated_pose(evidence.microscope, evidence.options), found, margin);
+  const auto misfit = [&](const std::string& method) {
+    const auto entry = best.quality.find("trial_misfit_" + method);
+    return entry == best.quality.end() ? NAN : entry->second;
+  };
+  if (best.method == "nominal") {
+    best.warnings.push_back(fmt::format(
+        "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",
+        found.method));
+  } else if (misfit(found.method) >= misfit("nominal")) {
+    evidence.run.info(
+        "the calibrated pose and the stated one fit a trial tile about alike; the arcs decide for the "
+        "calibrated one");
+  }
+  return best;
+}
+
 PoseEstimate best_pose(const Evidence& evidence) {
   const Microscope& microscope = evidence.microscope;
   std::optional<PoseEstimate> from_arcs;
@@ -88,9 +154,10 @@ PoseEstimate best_pose(const Evidence& evidence) {
     const Pose& sigma = from_arcs->sigma;
     const double looseness =
         std::hypot(sigma.dx_mm, sigma.dy_mm, microscope.na * sigma.height_mm) / microscope.height_mm;
-    if (looseness < kTightShare * microscope.na && from_arcs->quality.at("agreement") > kGoodAgreement &&
+    if (looseness < kTightShare * microscope.na &&
+        Arcs(evidence.survey, microscope).fair_agreement(from_arcs->pose) > kGoodAgreement &&
         from_arcs->quality.at("ambiguous") == 0)
-      return *from_arcs;
+      return tried_against_stated(evidence, *from_arcs, 1 / kStatedMargin);
   } catch (const CalibrationError& error) {
     why_not_arcs = error.what();
     evidence.run.info(why_not_arcs + "; trying the frames' spectra");
@@ -105,16 +172,11 @@ PoseEstimate best_pose(const Evidence& evidence) {
   } catch (const CalibrationError& error) {
     if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
   }
-  PoseEstimate best = better_of(evidence, stated_pose(microscope, evidence.options), *found, 1);
-  if (best.method == "nominal")
-    best.warnings.push_back(fmt::format(
-        "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",
-        found->method));
-  return best;
+  return tried_against_stated(evidence, *found, 1);
 }
 
 PoseEstimate by_method(const Evidence& evidence) {
-  const auto& [stack, survey, microscope, options, run] = evidence;
+  const auto& [stack, survey, microscope, options, run, stated_na, arc_fit] = evidence;
   switch (options.method) {
     case CalibrationMethod::circles:
       return pose_from_circles(Arcs(survey, microscope), options);
@@ -126,6 +188,19 @@ PoseEstimate by_method(const Evidence& evidence) {
       break;
   }
   return best_pose(evidence);
+}
+
+void comment_on_na(PoseEstimate& estimate, double stated_na, Run& run) {
+  const double ratio = estimate.objective_na / stated_na;
+  const std::string finding =
+      fmt::format("the frames show an NA of {:.4f} where {:.4g} is stated, and that is used",
+                  estimate.objective_na, stated_na);
+  if (std::abs(ratio - 1) < kNotableNaShare) return run.info(finding);
+  estimate.warnings.push_back(fmt::format(
+      "{}. The magnification or the wavelength may be the wrong number instead, and {:.3f} times what is "
+      "stated; lengths or optical paths in the result are then off by as much. Check them, or hold the NA "
+      "with --fix objective_na={:.4g}",
+      finding, 1 / ratio, stated_na));
 }
 
 void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
@@ -147,11 +222,14 @@ void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
 
 void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
   std::vector<std::string> names;
-  names.reserve(kPoseParameters.size());
+  names.reserve(kPoseParameters.size() + 1);
+  names.emplace_back(kNaKey);
   for (const PoseParameter& parameter : kPoseParameters) names.emplace_back(parameter.name);
   for (const auto& [name, value] : options.fixed) {
     if (std::ranges::find(names, name) == names.end())
       fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
+    if (name == kNaKey && !(value >= 0.005 && value <= kMaxNa))
+      fail("objective_na is {}; give 0.005 to {}", value, kMaxNa);
   }
   static_cast<void>(dataset.stack(options.channel, options.position));
   validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
@@ -169,6 +247,7 @@ PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions&
                     prior.sigma[kHeight],
                     0.03};
   prior.hold(options.fixed, estimate.pose);
+  if (options.fixed.contains(kNaKey)) estimate.objective_na = options.fixed.at(kNaKey);
   for (int i = 0; i < length(kPoseParameters); ++i)
     estimate.sigma.*kPoseParameters.at(i).value *= prior.sigma[i] > 0 ? 1 : 0;
   return estimate;
@@ -177,13 +256,18 @@ PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions&
 PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
                        const CalibrationOptions& options, Run& run) {
   run.stage("calibrate");
-  PoseEstimate estimate = by_method({stack, survey, microscope, options, run});
+  Evidence evidence{stack, survey, microscope, options, run};
+  measure_na(evidence);
+  PoseEstimate estimate = by_method(evidence);
+  if (const double na = light_of(evidence, estimate).na(); na != microscope.na) estimate.objective_na = na;
   try {
     validate(estimate.pose, "the fit ended on an impossible board");
   } catch (const InputError& error) {
     throw CalibrationError(error.what());
   }
   comment_on(estimate, microscope);
+  if (estimate.objective_na > 0 && !options.fixed.contains(kNaKey))
+    comment_on_na(estimate, microscope.na, run);
   const Pose& pose = estimate.pose;
   run.info(
       fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height "
@@ -205,16 +289,17 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
   const Stack& stack = contents.stack(options.channel, options.position);
   const Microscope microscope(contents.info, options.channel);
   const Survey survey = survey_stack(contents, stack, microscope, run);
-  const auto check = [&](const Pose& pose) {
-    for (const std::string& finding : check_data(stack, survey, {microscope, pose})) run.warn(finding);
+  const auto check = [&](const PoseEstimate& estimate) {
+    for (const std::string& finding : check_data(stack, survey, illumination_of(microscope, estimate)))
+      run.warn(finding);
   };
   try {
     PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
-    check(estimate.pose);
+    check(estimate);
     estimate.warnings = run.warnings();
     return estimate;
   } catch (const CalibrationError& error) {
-    check(nominal_pose(contents.info));
+    check({nominal_pose(contents.info)});
     fail<CalibrationError>(
         "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
         "reconstruct with --pose nominal",

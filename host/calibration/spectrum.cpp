@@ -1,8 +1,7 @@
 #include "calibration/spectrum.hpp"
 
-#include <opencv2/imgproc.hpp>
-
 #include "calibration/arc_fit.hpp"
+#include "calibration/bright_spectra.hpp"
 #include "calibration/pattern_search.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -10,96 +9,25 @@
 namespace arcfpm {
 namespace {
 
-/// Scores have unit variance, and the best of a million random boards reaches about this.
-constexpr double kChanceScore = 5.5;
 /// Enough to find the board; the search's time grows with their number.
 constexpr int kSearchedSpectra = 24;
 /// The stated layout wins a near tie.
 constexpr double kTurnedHandicap = 0.9;
 
-/// How much a frame's spectrum looks like the pupil, for every centre. Periodic, as aliased spectra are.
-struct CircleMap {
-  int led;
-  Vec2 point;
-  cv::Mat1f score;
-  double pixels_per_na;
-
-  [[nodiscard]] double at(const Vec2& direction) const {
-    const Vec2 position = direction * pixels_per_na;
-    const int col = floor_to_int(position.x());
-    const int row = floor_to_int(position.y());
-    const auto along = [&](int y) {
-      const float* line = score[wrapped(y, score.rows)];
-      return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)],
-                               position.x() - col);
-    };
-    return std::lerp(along(row), along(row + 1), position.y() - row);
-  }
-};
-
-cv::Mat2f transform(const cv::Mat1f& image) {
-  cv::Mat2f spectrum;
-  cv::dft(image, spectrum, cv::DFT_COMPLEX_OUTPUT);
-  return spectrum;
-}
-
-cv::Mat1f log_power(const cv::Mat& frame) {
-  cv::Mat1f pixels;
-  cv::Mat1f window;
-  frame.convertTo(pixels, CV_32F);
-  cv::patchNaNs(pixels);
-  cv::createHanningWindow(window, pixels.size(), CV_32F);
-  std::array<cv::Mat1f, 2> parts;
-  cv::split(transform((pixels - cv::mean(pixels)[0]).mul(window)), parts.data());
-  cv::Mat1f power = parts[0].mul(parts[0]) + parts[1].mul(parts[1]);
-  cv::log(power + 1e-3 * median(values_of(power)) + 1e-30, power);
-  return power;
-}
-
-/// Positive just inside the pupil's rim and negative just outside, with no mean.
-cv::Mat2f rim_filter(int side, double radius) {
-  constexpr double kWidth = 1.5;
-  cv::Mat1f filter = cv::Mat1f::zeros(side, side);
-  const int reach = ceil_to_int(radius + 4 * kWidth);
-  for (int y = -reach; y <= reach; ++y) {
-    for (int x = -reach; x <= reach; ++x) {
-      const double distance = std::max(1.0, std::hypot(x, y));
-      const double inside = (radius - distance) / kWidth;
-      filter(wrapped(y, side), wrapped(x, side)) +=
-          static_cast<float>(inside * std::exp(-square(inside) / 2) / distance);
-    }
-  }
-  return transform(filter);
-}
-
 std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                    const cv::Rect& patch) {
   const double pixels_per_na = microscope.pixels_per_na(patch.width);
   const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
-  std::vector<CircleMap> maps;
-  cv::Mat1f mean = cv::Mat1f::zeros(patch.size());
-
-  for (int led = 0; led < microscope.led_count(); ++led) {
-    if (survey.mean_lighting(led, patch) < kClearlyBright) continue;
-    maps.push_back({led, point, log_power(stack.frames.read(led, patch)), pixels_per_na});
-    mean += maps.back().score;
-  }
   const cv::Mat2f filter = rim_filter(patch.width, microscope.na * pixels_per_na);
-  for (CircleMap& map : maps) {
-    // Taking out the mean removes the specimen's own spectrum.
-    cv::Mat2f product;
-    cv::mulSpectrums(transform(map.score - mean / length(maps)), filter, product, 0);
-    cv::dft(product, map.score, cv::DFT_INVERSE | cv::DFT_REAL_OUTPUT);
-    map.score /= cv::norm(map.score) / patch.width + 1e-30;
-  }
+  std::vector<CircleMap> maps;
+  for (const BrightSpectrum& spectrum : bright_spectra(stack, survey, patch))
+    maps.push_back({spectrum.led, point, rim_scores(spectrum, filter), pixels_per_na});
   return maps;
 }
 
 /// The best-textured patch of the field, then that of each quadrant if they are far enough apart.
 std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& microscope) {
-  const int side = std::min({microscope.rows, microscope.cols,
-                             cv::getOptimalDFTSize(round_to_int(50 * microscope.wavelength_mm /
-                                                                (microscope.na * microscope.pixel_mm)))});
+  const int side = spectrum_patch_side(microscope);
   // Near the axis the unknown entrance pupil matters least.
   std::vector<cv::Rect> patches{survey.most_textured({0, 0, microscope.cols, microscope.rows}, side, 0.01)};
   const cv::Size field(microscope.cols, microscope.rows);

@@ -18,6 +18,8 @@ constexpr double kHarmlessDoubt = 0.3;
 constexpr double kSettled = 0.03;
 /// The misfit of so short a solve wanders by a few percent.
 constexpr double kMisfitWander = 1.05;
+/// A tilt, and a second refinement, must lower it by this factor. Model errors would else be chased for ever.
+constexpr double kRealGain = 0.99;
 
 /// The uncertainty of the outermost LED's direction, in NA.
 double outer_doubt(const Microscope& microscope, const PoseEstimate& estimate) {
@@ -69,13 +71,13 @@ double distance(TrialTile& trial, const Pose& a, const Pose& b) {
 }
 
 struct Refinement {
-  PoseEstimate fit;
+  BoardEstimate fit;
   /// The last misfit over the first.
   double gain = HUGE_VAL;
 };
 
 /// Solves the tile and fits the board to its frames, in turns.
-Refinement refine(TrialTile& trial, const BoardPrior& known) {
+Refinement refine(TrialTile& trial, BoardPrior known) {
   const Microscope& microscope = trial.factory.light.microscope();
   const double least_scatter = kLeastScatter / trial.pixels_per_na;
   trial.keep_inner_frames(kTrialFrames);
@@ -88,6 +90,9 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
   };
   Pose pose = trial.factory.light.pose();
   const double first_misfit = settle(pose);
+  // Far out of focus, a change of height moves the frames just as refocusing the specimen does. The trial
+  // cannot tell the two apart, and would wander.
+  if (trial.factory.is_blurred(trial.problem().aberration)) known.sigma[kHeight] = 0;
   BoardPrior prior = known;
   double excess = 1;
   Refinement result;
@@ -110,6 +115,11 @@ Refinement refine(TrialTile& trial, const BoardPrior& known) {
     }
     result.gain = settle(pose) / first_misfit;
   }
+  const BoardEstimate level = untilted(result.fit);
+  const double level_gain = settle(level.pose) / first_misfit;
+  const double level_misfit = trial.typical_misfit();
+  settle(result.fit.pose);
+  if (!(trial.typical_misfit() < kRealGain * level_misfit)) return {level, level_gain};
   return result;
 }
 
@@ -122,18 +132,21 @@ PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Mic
   BoardPrior prior{.centre = estimate.pose, .correlation = estimate.correlation};
   for (int i = 0; i < length(kPoseParameters); ++i)
     prior.sigma[i] = estimate.sigma.*kPoseParameters.at(i).value;
+  // One tile cannot tell the entrance pupil from a shift.
+  prior.sigma[kCurvature] = 0;
 
   PoseEstimate refined = estimate;
   // Which pixels a tile ignores depends on the pose, so a long way is gone on several tiles.
   for (int restart = 0; restart < kMaxRestarts; ++restart) {
-    TrialTile trial(stack, survey, {microscope, refined.pose}, {}, run);
+    TrialTile trial(stack, survey, {microscope, refined.pose}, run);
     const Refinement refinement = refine(trial, prior);
-
-    if (!(refinement.gain < kMisfitWander)) break;
+    if (!(refinement.gain < (restart == 0 ? kMisfitWander : kRealGain))) break;
     refined.quality.try_emplace("refined_misfit_share", 1).first->second *= refinement.gain;
     refined.pose = refinement.fit.pose;
-    for (const auto& [name, value] : kPoseParameters)
-      refined.sigma.*value = std::min(estimate.sigma.*value, refinement.fit.sigma.*value);
+    for (const auto& [name, value] : kPoseParameters) {
+      const double sigma = refinement.fit.sigma.*value;
+      if (sigma > 0) refined.sigma.*value = std::min(estimate.sigma.*value, sigma);
+    }
     if (distance(trial, refined.pose, trial.factory.light.pose()) < 1) break;
   }
   return refined;

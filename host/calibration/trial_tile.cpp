@@ -12,10 +12,10 @@ cv::Rect trial_area(const Survey& survey, const Microscope& microscope) {
       field, plan_tiles({microscope, {.height_mm = microscope.height_mm}}, field, 0).size, 0.01);
 }
 
-TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illumination& light,
-                     const Recipe& recipe, Run& run)
-    : factory(stack, survey, light, recipe, stack.frames.area()),
-      area(trial_area(survey, light.microscope())),
+TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
+                     const cv::Rect& tile)
+    : factory(stack, survey, light, {}, stack.frames.area()),
+      area(!tile.empty() ? tile : trial_area(survey, light.microscope())),
       pixels_per_na(light.microscope().pixels_per_na(area.width)),
       shape(factory.shape(area.width, 1)),
       backend(make_simd_backend(1)),
@@ -25,6 +25,11 @@ TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illuminatio
 
 double TrialTile::learn() {
   solver.search_focus(factory.recipe);
+  // The focus says how much of the tile's border is spoiled.
+  SharedModel focused = factory.first_guess();
+  focused.pupil = PupilField({{Vec2::Zero(), problem().aberration, 1}});
+  problem().input.read = factory.problem(area, focused).input.read;
+  solver.load(solver.problems());
   return settle(factory.light.pose(), 0);
 }
 
@@ -36,23 +41,29 @@ Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
 double TrialTile::settle(const Pose& pose, int passes) {
   for (int j = 0; j < length(problem().frames); ++j) {
     const Vec2 moved = within_spectrum(shift(pose, problem().frames[j].led));
-    problem().input.frames[j].shift_x = static_cast<float>(moved.x());
-    problem().input.frames[j].shift_y = static_cast<float>(moved.y());
+    problem().modes[j].shift_x = static_cast<float>(moved.x());
+    problem().modes[j].shift_y = static_cast<float>(moved.y());
   }
   const TileOutcome outcome = solver.solve({.recipe = factory.recipe,
                                             .passes = passes,
                                             .pupil = PupilLearning::low_orders,
                                             .free_gains = true})[0];
-  if (outcome.status != TileStatus::converged) return 1;
+  if (outcome.status != TileStatus::converged) return typical_misfit_ = 1;
   problem().aberration = outcome.aberration;
   problem().frames = outcome.frames;
+  Vec2 logs(0, 1e-9);
+  for (int j = 0; j < length(outcome.sums); ++j) {
+    const FrameSums& sums = outcome.sums[j];
+    if (outcome.frames[j].use == FrameUse::solve && sums.misfit > 0)
+      logs += Vec2(std::log(sums.misfit / sums.data_power()), 1);
+  }
+  typical_misfit_ = std::exp(logs[0] / logs[1]);
   return outcome.history.back();
 }
 
 std::vector<Vec2> TrialTile::shifts() const {
   std::vector<Vec2> all;
-  for (const FrameInput& frame : solver.problems()[0].input.frames)
-    all.emplace_back(frame.shift_x, frame.shift_y);
+  for (const Mode& mode : solver.problems()[0].modes) all.emplace_back(mode.shift_x, mode.shift_y);
   return all;
 }
 
@@ -61,10 +72,9 @@ std::vector<double> TrialTile::frame_misfits(const std::vector<Vec2>& shifts) {
   pass.restart = false;
   for (int j = 0; j < length(shifts); ++j) {
     const Vec2 shift = within_spectrum(shifts[j]);
-    FrameControl& frame = pass.frames[j];
-    frame.shift_x = static_cast<float>(shift.x());
-    frame.shift_y = static_cast<float>(shift.y());
-    frame.step = j < inner_frames_ ? 0 : -1;
+    pass.modes[j].shift_x = static_cast<float>(shift.x());
+    pass.modes[j].shift_y = static_cast<float>(shift.y());
+    pass.frames[j].step = j < inner_frames_ ? 0 : -1;
   }
   solver.batch().pass({&pass}, PupilUpdate::none);
   std::vector<double> misfits(shifts.size());
@@ -106,10 +116,11 @@ void TrialTile::keep_inner_frames(int count) {
   for (int j = count; j < length(problem().frames); ++j) problem().frames[j].use = FrameUse::skip;
 }
 
-std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                                    const std::array<Pose, 2>& poses, Run& run) {
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey,
+                                    const std::array<Illumination, 2>& lights, Run& run) {
+  const cv::Rect area = trial_area(survey, lights[lights[0].na() > lights[1].na() ? 0 : 1].microscope());
   std::array<TrialTile, 2> tiles{
-      {{stack, survey, {microscope, poses[0]}, {}, run}, {stack, survey, {microscope, poses[1]}, {}, run}}};
+      {{stack, survey, lights[0], run, area}, {stack, survey, lights[1], run, area}}};
   tiles[0].keep_inner_frames(kTrialFrames);
   tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};

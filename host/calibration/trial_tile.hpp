@@ -16,13 +16,16 @@ cv::Rect trial_area(const Survey& survey, const Microscope& microscope);
 /// One well-textured tile, solved on the CPU to see how well a pose explains the frames.
 class TrialTile {
  public:
-  TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, const Recipe& recipe,
-            Run& run);
+  /// By default on trial_area().
+  TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
+            const cv::Rect& tile = {});
 
   /// Finds the pupil and the LEDs' gains. Returns the relative misfit.
   double learn();
   /// Solves with a pose's wave vectors, going on with the pupil and the gains. Returns the relative misfit.
   double settle(const Pose& pose, int passes);
+  /// After settle(): the geometric mean of the frames' relative misfits, in which faint frames count as well.
+  [[nodiscard]] double typical_misfit() const { return typical_misfit_; }
   /// After settle(): each inner frame's misfit, at its best gain, with its wave vector moved to `shifts`.
   std::vector<double> frame_misfits(const std::vector<Vec2>& shifts);
   /// In pixels of the spectrum, in the order of the problem's frames.
@@ -49,11 +52,12 @@ class TrialTile {
   [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
 
   int inner_frames_ = shape.size.frames;
+  double typical_misfit_ = 1;
 };
 
 /// The misfits of two poses on the same frames, each with the pupil that suits it.
-std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                                    const std::array<Pose, 2>& poses, Run& run);
+std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey,
+                                    const std::array<Illumination, 2>& lights, Run& run);
 
 /// Moves the board, within the estimate's uncertainty, to where the frames fit a trial tile's spectrum best.
 /// Frames outside the pupil tell the tilt far better than arcs do.

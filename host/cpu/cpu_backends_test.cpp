@@ -27,19 +27,20 @@ TEST(Simd, EveryTargetOfThisMachineAgreesWithTheReference) {
 }
 
 /// An object of a few plane waves is imaged by summing those that the tilted light sends through the pupil.
-double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
+double misfit_against_direct_sum(const Backend& backend, double pupil_sign, int modes) {
   constexpr int kSide = 64;
   constexpr double kRadius = 15.5;  // no wave comes near the rim, where the model is soft
   constexpr double kDefocus = 0.3;
-  const std::complex<double> tilt(7.3, -4.4);
+  std::vector<std::pair<std::complex<double>, float>> sources{{{7.3, -4.4}, 1}, {{-4.4, 7.3}, 0.6F}};
+  sources.resize(modes);
   const std::map<int, std::complex<double>> waves{
       {-13, {0.2, 0.1}}, {-6, {-0.1, 0.3}}, {0, 1}, {2, {0, 0.25}}, {11, 0.4}};
-  TileShape shape = make_shape({kRadius / kSide, 0.3, 0}, kSide, 1, 1, {.pixel_response = false});
+  TileShape shape = make_shape({kRadius / kSide, 0.3, 0, 0, modes}, kSide, 1, 1, {.pixel_response = false});
   std::ranges::fill(shape.start, 0);
   for (const auto& [frequency, amplitude] : waves)
     shape.start[shape.size.spectrum / 2 + frequency] = amplitude;
 
-  const auto intensity = [&](int x, int y) {
+  const auto intensity = [&](const std::complex<double>& tilt, int x, int y) {
     std::complex<double> field = 0;
     for (const auto& [fy, down] : waves) {
       for (const auto& [fx, across] : waves) {
@@ -54,10 +55,16 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
     return static_cast<float>(std::norm(field));
   };
   const TileInput input{{FrameInput{}}, [&](int /*frame*/, float* pixels) {
-                          for (int i = 0; i < square(kSide); ++i) pixels[i] = intensity(i % kSide, i / kSide);
+                          for (int i = 0; i < square(kSide); ++i) {
+                            pixels[i] = 0;
+                            for (const auto& [tilt, weight] : sources)
+                              pixels[i] += square(weight) * intensity(tilt, i % kSide, i / kSide);
+                          }
                         }};
   TilePass pass;
-  pass.frames = {{static_cast<float>(tilt.real()), static_cast<float>(tilt.imag()), 1, 0, 0, 0}};
+  pass.frames = {{.step = 0}};
+  for (const auto& [tilt, weight] : sources)
+    pass.modes.push_back({static_cast<float>(tilt.real()), static_cast<float>(tilt.imag()), weight});
   pass.pupil = PupilModel(shape.size).sample({kDefocus * ZernikeVector::Unit(kDefocusTerm)});
   const auto batch = backend.make_batch(0, shape, 1);
   batch->load({&input});
@@ -67,8 +74,10 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign) {
 
 TEST(ForwardModel, EqualsADirectSumWithAFractionalShiftAndAnAberration) {
   for (const auto& backend : {make_reference_backend(1), make_simd_backend(1)}) {
-    EXPECT_LT(misfit_against_direct_sum(*backend, 1), 1e-6) << backend->name();
-    EXPECT_GT(misfit_against_direct_sum(*backend, -1), 1e-3) << "the pupil's sign must matter";
+    for (const int modes : {1, 2}) {
+      EXPECT_LT(misfit_against_direct_sum(*backend, 1, modes), 1e-6) << backend->name();
+      EXPECT_GT(misfit_against_direct_sum(*backend, -1, modes), 1e-3) << "the pupil's sign must matter";
+    }
   }
 }
 
@@ -92,7 +101,8 @@ TEST(ForwardModel, TheBackwardTransformIsItsAdjoint) {
     pass.pupil = PupilModel(shape.size).sample({0.3 * ZernikeVector::Unit(kDefocusTerm + 1)});
     // The image is the spectrum in another orthogonal basis.
     const auto image_after = [&](float step) {
-      pass.frames = {{.shift_x = 5.3F, .shift_y = -2.6F, .step = step}};
+      pass.frames = {{.step = step}};
+      pass.modes = {{5.3F, -2.6F}};
       batch->pass({&pass}, PupilUpdate::none);
       return cv::Mat(cv::Mat(batch->images()[0]) * (1.0 * kSide / shape.size.image));
     };

@@ -16,6 +16,7 @@ class ReferenceBatch final : public SingleTileBatch {
 
  private:
   void load_tile(const TileInput& tile) override {
+    start_ = first_guess(shape, tile);
     amplitudes_.clear();
     cv::Mat1f raw(size.camera, size.camera);
     for (int j = 0; j < size.frames; ++j) {
@@ -50,7 +51,7 @@ class ReferenceBatch final : public SingleTileBatch {
     }
     for (int row = 0; row < size.spectrum; ++row) {
       for (int col = 0; col < size.spectrum; ++col) {
-        const Complex now = tile.restart ? shape.start[row] * shape.start[col] : spectrum_(row, col);
+        const Complex now = tile.restart ? start_[row * size.spectrum + col] : spectrum_(row, col);
         spectrum_(row, col) = tile.restart ? now : now + tile.momentum * (now - previous_(row, col));
         previous_(row, col) = now;
       }
@@ -61,72 +62,91 @@ class ReferenceBatch final : public SingleTileBatch {
     if (update == PupilUpdate::sequential) tile.pupil = pupil_;
   }
 
-  /// Calls visit(index in the window, kx, ky, row of the grid, column of the grid).
-  template <class Visit>
-  void for_window(Visit visit) const {
+  /// A pixel of the window under one mode.
+  struct Pixel {
+    int index;
+    /// Its place in the grid's transform, and its frequency in the object.
+    cv::Point in_field, frequency;
+    float opening;
+    Complex transfer;
+  };
+
+  [[nodiscard]] std::vector<Pixel> window_of(const FrameControl& frame, const Mode& mode) const {
+    const SplitShift shift = split_shift(mode);
+    std::vector<Pixel> pixels;
     for (int i = 0; i < square(size.window); ++i) {
-      const int kx = i % size.window - size.window / 2;
-      const int ky = i / size.window - size.window / 2;
-      visit(i, kx, ky, wrapped(ky, size.grid), wrapped(kx, size.grid));
+      const cv::Point k(i % size.window - size.window / 2, i / size.window - size.window / 2);
+      const cv::Point2f at = k;
+      const float open = opening(size.pupil_radius, mode, at.x + shift.rest_x, at.y + shift.rest_y);
+      const float turn = shift.rest_x * pupil_.slope_x[i] + shift.rest_y * pupil_.slope_y[i];
+      pixels.push_back(
+          {i,
+           {wrapped(k.x, size.grid), wrapped(k.y, size.grid)},
+           k - cv::Point(shift.whole_x, shift.whole_y),
+           open,
+           open * pupil_.value[i] * small_turn<Complex>(turn) * displacement<Complex>(frame, at.x, at.y)});
     }
+    return pixels;
+  }
+
+  Complex& object(const Pixel& pixel) {
+    return spectrum_(pixel.frequency + cv::Point(size.spectrum / 2, size.spectrum / 2));
   }
 
   void apply_frame(TilePass& tile, int j, PupilUpdate update) {
     const FrameControl& frame = tile.frames[j];
-    const SplitShift shift = split_shift(frame);
-    const auto object = [&](int kx, int ky) -> Complex& {
-      return spectrum_(size.spectrum / 2 + ky - shift.whole_y, size.spectrum / 2 + kx - shift.whole_x);
-    };
-    const auto opening = [&](int kx, int ky) {
-      return aperture(size.pupil_radius, static_cast<float>(kx) + shift.rest_x,
-                      static_cast<float>(ky) + shift.rest_y);
-    };
-    const auto pupil = [&](int i, int kx, int ky) {
-      return opening(kx, ky) * pupil_.value[i] *
-             small_turn<Complex>(shift.rest_x * pupil_.slope_x[i] + shift.rest_y * pupil_.slope_y[i]);
-    };
-
-    Field field(size.grid, size.grid, Complex());
+    std::vector<std::vector<Pixel>> windows;
+    std::vector<Field> exits;
+    std::vector<Field> fields(mode_count(size, tile, j));
     float object_peak = kTiny;
     float pupil_peak = kTiny;
-    for_window([&](int i, int kx, int ky, int row, int col) {
-      field(row, col) = object(kx, ky) * pupil(i, kx, ky);
-      object_peak = std::max(object_peak, std::norm(opening(kx, ky) * object(kx, ky)));
-      pupil_peak = std::max(pupil_peak, std::norm(pupil(i, kx, ky)));
-    });
-    cv::dft(field, field, cv::DFT_INVERSE);
-    tile.sums[j] = constrain_field(frame, amplitudes_[j], field);
+    for (int m = 0; m < length(fields); ++m) {
+      windows.push_back(window_of(frame, tile.modes[j * size.modes + m]));
+      exits.emplace_back(size.grid, size.grid, Complex());
+      for (const Pixel& pixel : windows[m]) {
+        exits[m](pixel.in_field) = object(pixel) * pixel.transfer;
+        object_peak = std::max(object_peak, std::norm(pixel.opening * object(pixel)));
+        pupil_peak = std::max(pupil_peak, std::norm(pixel.transfer));
+      }
+      cv::dft(exits[m], fields[m], cv::DFT_INVERSE);
+    }
+    tile.sums[j] = constrain_fields(frame, amplitudes_[j], fields);
     if (frame.step == 0) return;
-    cv::dft(field, field, cv::DFT_SCALE);
 
-    for_window([&](int i, int kx, int ky, int row, int col) {
-      const Complex before = object(kx, ky);
-      const Complex transfer = pupil(i, kx, ky);
-      const Complex correction =
-          field(row, col) * notch_weight(frame.notch, static_cast<float>(kx - shift.whole_x),
-                                         static_cast<float>(ky - shift.whole_y));
-      if (update == PupilUpdate::sequential) {
-        object(kx, ky) += frame.step / pupil_peak * std::conj(transfer) * correction;
-        pupil_.value[i] += frame.step / object_peak * opening(kx, ky) * std::conj(before) * correction;
-      } else {
-        object(kx, ky) += frame.step * std::conj(transfer) * correction;
+    for (int m = 0; m < length(fields); ++m) {
+      cv::dft(fields[m], fields[m], cv::DFT_SCALE);
+      for (const Pixel& pixel : windows[m]) {
+        const Complex before = object(pixel);
+        const cv::Point2f frequency = pixel.frequency;
+        const Complex correction = fields[m](pixel.in_field);
+        const float step = frame.step * notch_weight(frame.notch, frequency.x, frequency.y);
+        if (update == PupilUpdate::sequential) {
+          object(pixel) += step / pupil_peak * std::conj(pixel.transfer) * correction;
+          pupil_.value[pixel.index] +=
+              frame.step / object_peak * pixel.opening * std::conj(before) * correction;
+        } else {
+          object(pixel) += step * std::conj(pixel.transfer) * correction;
+        }
+        if (update == PupilUpdate::pooled && frame.notch == 0) {
+          const Complex exit = exits[m](pixel.in_field);
+          tile.pupil_descent[pixel.index] += (std::conj(exit) * correction).imag();
+          tile.pupil_weight[pixel.index] += std::norm(exit);
+        }
       }
-      if (update == PupilUpdate::pooled) {
-        const Complex exit = before * transfer;
-        const float share = pupil_pixel_weight(std::norm(exit), pupil_power_cap(size));
-        tile.pupil_descent[i] += share * (std::conj(exit) * correction).imag();
-        tile.pupil_weight[i] += share * std::norm(exit);
-      }
-    });
+    }
   }
 
-  /// Replaces the field by its correction. Sums go row by row, which keeps their rounding small.
-  static FrameSums constrain_field(const FrameControl& frame, const cv::Mat1f& amplitude, Field& field) {
+  /// Replaces the fields by their corrections. Sums go row by row, which keeps their rounding small.
+  static FrameSums constrain_fields(const FrameControl& frame, const cv::Mat1f& amplitude,
+                                    std::vector<Field>& fields) {
     FrameSums total;
-    for (int row = 0; row < field.rows; ++row) {
+    for (int row = 0; row < amplitude.rows; ++row) {
       FrameSums line;
-      for (int col = 0; col < field.cols; ++col) {
-        field(row, col) *= constrain(frame, amplitude(row, col), std::norm(field(row, col)), line);
+      for (int col = 0; col < amplitude.cols; ++col) {
+        float intensity = 0;
+        for (const Field& field : fields) intensity += std::norm(field(row, col));
+        const float factor = constrain(frame, amplitude(row, col), intensity, line);
+        for (Field& field : fields) field(row, col) *= factor;
       }
       total = total + line;
     }
@@ -136,6 +156,7 @@ class ReferenceBatch final : public SingleTileBatch {
   [[nodiscard]] Complex spectrum_at(int row, int col) const override { return spectrum_(row, col); }
 
   std::vector<cv::Mat1f> amplitudes_;
+  std::vector<Complex> start_;
   Field spectrum_;
   Field previous_;
   Pupil pupil_;

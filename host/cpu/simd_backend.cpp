@@ -23,11 +23,12 @@ class SimdBatch final : public SingleTileBatch {
         amplitudes_(volume(size.frames + 1, size.grid, size.grid)),
         spectrum_(volume(size.spectrum, 2, stride_)),
         previous_(spectrum_.size()),
-        exit_(volume(2, width_, width_)),
+        exit_(volume(size.modes, 2, width_, width_)),
         correction_(exit_.size()),
         pupil_(volume(spans_.size(), 2 * kPair)),
-        transfer_(volume(spans_.size(), kPair)),
-        pooled_(volume(spans_.size(), kPair)) {}
+        transfer_(volume(size.modes, spans_.size(), kPair)),
+        pooled_(volume(spans_.size(), kPair)),
+        displacements_(volume(4, width_)) {}
 
  private:
   /// kLanes pixels of the window that the pupil can touch, and their places in the spectrum and in strips.
@@ -44,7 +45,8 @@ class SimdBatch final : public SingleTileBatch {
         const float kx = window_frequency(size, col);
         const float ky = window_frequency(size, row);
         const float nearest_x = std::clamp(0.0F, kx - 0.5F, kx + kLanes - 0.5F);
-        if (aperture(size.pupil_radius, nearest_x, std::clamp(0.0F, ky - 0.5F, ky + 0.5F)) == 0) continue;
+        const float nearest_y = std::clamp(0.0F, ky - 0.5F, ky + 0.5F);
+        if (aperture(size.pupil_radius, nearest_x, nearest_y, size.edge_width) == 0) continue;
         spans.push_back({row, col, static_cast<int>(2 * stride_ * row + col),
                          static_cast<int>((col / kLanes * width_ + row) * kPair), kx, ky});
       }
@@ -67,6 +69,7 @@ class SimdBatch final : public SingleTileBatch {
   }
 
   void load_tile(const TileInput& tile) override {
+    start_ = first_guess(shape, tile);
     for (int j = 0; j < size.frames; ++j) {
       tile.read(j, preparer_.raw());
       preparer_.prepare(tile.frames[j], amplitudes(j));
@@ -110,11 +113,10 @@ class SimdBatch final : public SingleTileBatch {
   }
 
   void restart() {
-    spectrum_.clear();
     for (int row = 0; row < size.spectrum; ++row) {
       float* line = spectrum_.data() + 2 * stride_ * row;
-      for (int col = 0; col < size.spectrum && shape.start[row] != Complex(); ++col) {
-        const Complex value = shape.start[row] * shape.start[col];
+      for (int col = 0; col < size.spectrum; ++col) {
+        const Complex value = start_[row * size.spectrum + col];
         line[col] = value.real();
         line[col + stride_] = value.imag();
       }
@@ -137,14 +139,20 @@ class SimdBatch final : public SingleTileBatch {
     for (int j = 0; j < size.frames; ++j) {
       const FrameControl& frame = tile.frames[j];
       if (frame.step < 0) continue;
-      const Peaks peaks = gather<Update>(frame);
-      const FrameControl& next = tile.frames[std::min(j + 1, size.frames - 1)];
+      const Mode* modes = &tile.modes[volume(j, size.modes)];
+      const int count = mode_count(size, tile, j);
+      Peaks peaks = Update == PupilUpdate::sequential ? Peaks{kTiny, kTiny} : Peaks{1, 1};
+      const bool displaced = frame.move_x != 0 || frame.move_y != 0;
+      if (displaced) tabulate_displacement(frame);
+      for (int m = 0; m < count; ++m) gather<Update>(modes[m], m, displaced, peaks);
+      const Mode& next = tile.modes[volume(std::min(j + 1, size.frames - 1), size.modes)];
       const Prefetcher ahead{amplitudes(j + 1), window(split_shift(next)), stride_, size.window,
                              2 * size.window};
-      tile.sums[j] = projection_->project(frame, amplitudes(j), exit_.data(), correction_.data(), ahead);
-      if (frame.step == 0) continue;
-      if (frame.notch > 0) apply_notch(frame);
-      scatter<Update>(frame, peaks);
+      tile.sums[j] =
+          projection_->project(frame, amplitudes(j), count, exit_.data(), correction_.data(), ahead);
+      for (int m = 0; m < count && frame.step > 0; ++m) {
+        scatter<Update>(frame, modes[m], m, peaks);
+      }
     }
   }
 
@@ -152,47 +160,75 @@ class SimdBatch final : public SingleTileBatch {
     float object, pupil;
   };
 
+  /// A mode's part of an array that has one for each.
+  [[nodiscard]] float* part(const AlignedFloats& all, int mode) const {
+    return all.data() + all.size() / size.modes * mode;
+  }
+
+  void tabulate_displacement(const FrameControl& frame) {
+    float* table = displacements_.data();
+    for (int i = 0; i < size.window; ++i) {
+      const auto across = displacement<Complex>(frame, window_frequency(size, i), 0);
+      const auto down = displacement<Complex>(frame, 0, window_frequency(size, i));
+      table[i] = across.real();
+      table[width_ + i] = across.imag();
+      table[2 * width_ + i] = down.real();
+      table[3 * width_ + i] = down.imag();
+    }
+  }
+
+  [[nodiscard]] HWY_INLINE CV displacement_at(const Span& span) const {
+    const float* table = displacements_.data();
+    return times({load_real(table + span.col), load_real(table + width_ + span.col)},
+                 {splat(table[2 * width_ + span.row]), splat(table[3 * width_ + span.row])});
+  }
+
   [[nodiscard]] float* window(const SplitShift& shift) const {
     return spectrum_.data() + 2 * stride_ * window_origin(size, shift.whole_y) +
            window_origin(size, shift.whole_x);
   }
 
-  /// aperture() for the lanes of a span.
+  /// opening() for the lanes of a span.
   struct Opening {
-    Opening(float radius, const SplitShift& shift)
-        : lanes(hn::Iota(Tag(), 0) + splat(shift.rest_x)),
-          rest_y(splat(shift.rest_y)),
-          rim(splat(radius * radius + radius)),
-          scale(splat(0.5F / radius)) {}
+    Opening(float radius, const Mode& mode)
+        : lanes(hn::Iota(Tag(), 0) + splat(split_shift(mode).rest_x)),
+          rest_y(splat(split_shift(mode).rest_y)),
+          outside(splat(radius * (radius + mode.edge_width))),
+          scale(splat(0.5F / (radius * mode.edge_width))),
+          weight(splat(mode.weight)),
+          rim(mode.rim) {}
 
     [[nodiscard]] HWY_INLINE V at(const Span& span) const {
       const V kx = lanes + splat(span.kx);
       const V ky = rest_y + splat(span.ky);
-      return hn::Min(splat(1),
-                     hn::Max(hn::Zero(Tag()), hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, rim)) * scale));
+      const V depth = hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, outside)) * scale;
+      const V x = hn::Min(splat(1), hn::Max(hn::Zero(Tag()), depth));
+      const V t = x * x * hn::NegMulAdd(splat(2), x, splat(3));
+      return weight * (rim ? hn::Sqrt(hn::Max(hn::Zero(Tag()), hn::NegMulAdd(t, t, t))) : t);
     }
 
-    V lanes, rest_y, rim, scale;
+    V lanes, rest_y, outside, scale, weight;
+    bool rim;
   };
 
   template <PupilUpdate Update>
-  HWY_NOINLINE Peaks gather(const FrameControl& frame) {
-    const SplitShift shift = split_shift(frame);
-    const Opening opening(size.pupil_radius, shift);
+  HWY_NOINLINE void gather(const Mode& mode, int m, bool displaced, Peaks& peaks) {
+    const SplitShift shift = split_shift(mode);
+    const Opening opening(size.pupil_radius, mode);
     const float* origin = window(shift);
     const std::ptrdiff_t stride = stride_;
     const float* pupil = pupil_.data();
-    float* transfers = transfer_.data();
-    float* exit = exit_.data();
-    V object_peak = splat(kTiny);
-    V pupil_peak = splat(kTiny);
+    float* transfers = part(transfer_, m);
+    float* exit = part(exit_, m);
+    V object_peak = splat(peaks.object);
+    V pupil_peak = splat(peaks.pupil);
     for (const Span& span : spans_) {
       const V open = opening.at(span);
       const V turn = hn::MulAdd(splat(shift.rest_x), load_real(pupil + kPair),
                                 splat(shift.rest_y) * load_real(pupil + kPair + kLanes));
       const V open_turn = open * turn;
-      const CV transfer =
-          times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      CV transfer = times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      if (displaced) transfer = times(transfer, displacement_at(span));
       const CV object{hn::LoadU(Tag(), origin + span.in_spectrum),
                       hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
       store_pair(transfer, transfers);
@@ -204,53 +240,49 @@ class SimdBatch final : public SingleTileBatch {
       pupil += 2 * kPair;
       transfers += kPair;
     }
-    if constexpr (Update != PupilUpdate::sequential) return {1, 1};
-    return {hn::GetLane(hn::MaxOfLanes(Tag(), object_peak)), hn::GetLane(hn::MaxOfLanes(Tag(), pupil_peak))};
+    if constexpr (Update == PupilUpdate::sequential)
+      peaks = {hn::GetLane(hn::MaxOfLanes(Tag(), object_peak)),
+               hn::GetLane(hn::MaxOfLanes(Tag(), pupil_peak))};
   }
 
-  HWY_NOINLINE void apply_notch(const FrameControl& frame) {
-    const SplitShift shift = split_shift(frame);
-    for (const Span& span : spans_) {
-      const V fx = hn::Iota(Tag(), 0) + splat(span.kx - static_cast<float>(shift.whole_x));
-      const V f_squared = hn::MulAdd(fx, fx, splat(square(span.ky - static_cast<float>(shift.whole_y))));
-      const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
-      float* correction = correction_.data() + span.in_strips;
-      store_pair(scaled(load_pair(correction), fourth_power / (fourth_power + splat(square(frame.notch)))),
-                 correction);
-    }
+  static HWY_INLINE V notch_weight_at(const FrameControl& frame, const SplitShift& shift, const Span& span) {
+    const V fx = hn::Iota(Tag(), 0) + splat(span.kx - static_cast<float>(shift.whole_x));
+    const V f_squared = hn::MulAdd(fx, fx, splat(square(span.ky - static_cast<float>(shift.whole_y))));
+    const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
+    return fourth_power / (fourth_power + splat(square(frame.notch)));
   }
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void scatter(const FrameControl& frame, Peaks peaks) {
-    const SplitShift shift = split_shift(frame);
+  HWY_NOINLINE void scatter(const FrameControl& frame, const Mode& mode, int m, Peaks peaks) {
+    const SplitShift shift = split_shift(mode);
     const float normalise = 1 / static_cast<float>(square(size.grid));
     const V step = splat(frame.step * normalise / peaks.pupil);
-    const V cap = splat(pupil_power_cap(size));
     float* origin = window(shift);
     const std::ptrdiff_t stride = stride_;
-    const float* corrections = correction_.data();
-    const float* transfers = transfer_.data();
+    const float* corrections = part(correction_, m);
+    const float* transfers = part(transfer_, m);
+    const float* exits = part(exit_, m);
     std::ptrdiff_t i = 0;
     for (const Span& span : spans_) {
       float* at = origin + span.in_spectrum;
       const CV correction = load_pair(corrections + span.in_strips);
+      const V passed = frame.notch > 0 ? step * notch_weight_at(frame, shift, span) : step;
       const CV object{hn::LoadU(Tag(), at), hn::LoadU(Tag(), at + stride)};
-      const CV updated = add_scaled(conj_times(load_pair(transfers + i * kPair), correction), step, object);
+      const CV updated = add_scaled(conj_times(load_pair(transfers + i * kPair), correction), passed, object);
       hn::StoreU(updated.re, Tag(), at);
       hn::StoreU(updated.im, Tag(), at + stride);
       if constexpr (Update == PupilUpdate::sequential) {
         float* pupil = pupil_.data() + i * 2 * kPair;
         const V pupil_step =
-            Opening(size.pupil_radius, shift).at(span) * splat(frame.step * normalise / peaks.object);
+            Opening(size.pupil_radius, mode).at(span) * splat(frame.step * normalise / peaks.object);
         store_pair(add_scaled(conj_times(object, correction), pupil_step, load_pair(pupil)), pupil);
-      } else if constexpr (Update == PupilUpdate::pooled) {
+      } else if (Update == PupilUpdate::pooled && frame.notch == 0) {
         float* sums = pooled_.data() + i * kPair;
-        const CV exit = load_pair(exit_.data() + span.in_strips);
-        const V power = norm(exit);
-        const V share = cap / (cap + power);
-        store_pair(
-            add_scaled({conj_times(exit, correction).im * splat(normalise), power}, share, load_pair(sums)),
-            sums);
+        const CV exit = load_pair(exits + span.in_strips);
+        const CV before = load_pair(sums);
+        store_pair({hn::MulAdd(conj_times(exit, correction).im, splat(normalise), before.re),
+                    add_norm(exit, before.im)},
+                   sums);
       }
       ++i;
     }
@@ -270,6 +302,9 @@ class SimdBatch final : public SingleTileBatch {
   AlignedFloats amplitudes_, spectrum_, previous_, exit_, correction_;
   /// By span: the pupil and its slopes, the pupil as the current frame sees it, and the pooled sums.
   AlignedFloats pupil_, transfer_, pooled_;
+  /// The two factors of displacement(): real and imaginary parts by column, then by row.
+  AlignedFloats displacements_;
+  std::vector<Complex> start_;
 };
 
 std::unique_ptr<Batch> make_simd_batch(const TileShape& shape) { return std::make_unique<SimdBatch>(shape); }

@@ -53,21 +53,21 @@ HWY_INLINE CV conj_times(CV a, CV b) {
   return {hn::MulAdd(a.im, b.im, a.re * b.re), hn::NegMulAdd(a.im, b.re, a.re * b.im)};
 }
 
-/// sum = a + w b and difference = a - w b, for w = exp(Sign i pi Eighths / 8).
-template <int Sign, int Eighths>
+/// sum = a + w b and difference = a - w b, for w = exp(Sign i pi Angle / 16).
+template <int Sign, int Angle>
 HWY_INLINE void butterfly(CV a, CV b, CV& sum, CV& difference) {
-  if constexpr (Eighths == 0) {
+  if constexpr (Angle == 0) {
     sum = {a.re + b.re, a.im + b.im};
     difference = {a.re - b.re, a.im - b.im};
-  } else if constexpr (Eighths == 4) {
+  } else if constexpr (Angle == 8) {
     (Sign > 0 ? sum : difference) = CV{a.re - b.im, a.im + b.re};
     (Sign > 0 ? difference : sum) = CV{a.re + b.im, a.im - b.re};
   } else {
     // w = cos (1 + i tan) makes this six fused multiply-adds.
-    constexpr std::array<float, 4> kCosine{1, 0.92387953251128674F, 0.70710678118654752F,
-                                           0.38268343236508977F};
-    constexpr float kCos = Eighths < 4 ? kCosine[Eighths % 4] : -kCosine[(8 - Eighths) % 4];
-    constexpr float kTan = Sign * kCosine[(Eighths < 4 ? 4 - Eighths : Eighths - 4) % 4] / kCos;
+    constexpr std::array<float, 8> kCosine{
+        1, 0.980785280F, 0.923879533F, 0.831469612F, 0.707106781F, 0.555570233F, 0.382683432F, 0.195090322F};
+    constexpr float kCos = Angle < 8 ? kCosine[Angle % 8] : -kCosine[(16 - Angle) % 8];
+    constexpr float kTan = Sign * kCosine[(Angle < 8 ? 8 - Angle : Angle - 8) % 8] / kCos;
     const CV turned{hn::NegMulAdd(splat(kTan), b.im, b.re), hn::MulAdd(splat(kTan), b.re, b.im)};
     sum = add_scaled(turned, splat(kCos), a);
     difference = {hn::NegMulAdd(turned.re, splat(kCos), a.re), hn::NegMulAdd(turned.im, splat(kCos), a.im)};
@@ -76,11 +76,11 @@ HWY_INLINE void butterfly(CV a, CV b, CV& sum, CV& difference) {
 
 template <int Points, int Sign, int K = 0>
 HWY_INLINE void combine(CV* out) {
-  butterfly<Sign, 16 * K / Points>(out[K], out[K + Points / 2], out[K], out[K + Points / 2]);
+  butterfly<Sign, 32 * K / Points>(out[K], out[K + Points / 2], out[K], out[K + Points / 2]);
   if constexpr (K + 1 < Points / 2) combine<Points, Sign, K + 1>(out);
 }
 
-/// A transform of up to 16 points whose inputs are zero from the Live-th on. Outputs that the caller leaves
+/// A transform of up to 32 points whose inputs are zero from the Live-th on. Outputs that the caller leaves
 /// unused are pruned by the compiler.
 template <int Points, int Sign, int Live = Points, int Stride = 1>
 HWY_INLINE void small_dft(const CV* in, CV* out) {
@@ -139,11 +139,11 @@ class PrunedFft {
     for (std::ptrdiff_t j = 0; j < kInner; ++j) {
       CV in[kOuter];
       CV out[kOuter];
-#pragma GCC unroll 16
+#pragma GCC unroll 32
       for (int i = 0; i < kLive; ++i) in[i] = load_pair(from + (i * kInner + j) * kPair);
       small_dft<kOuter, +1, kLive>(in, out);
       store_pair(out[0], work + j * kPair);
-#pragma GCC unroll 16
+#pragma GCC unroll 32
       for (int k = 1; k < kOuter; ++k)
         store_pair(times(twiddle(j, k), out[k]), work + (k * kInner + j) * kPair);
     }
@@ -155,11 +155,11 @@ class PrunedFft {
       CV in[kOuter];
       CV out[kOuter];
       in[0] = load_pair(work + j * kPair);
-#pragma GCC unroll 16
+#pragma GCC unroll 32
       for (int k = 1; k < kOuter; ++k)
         in[k] = conj_times(twiddle(j, k), load_pair(work + (k * kInner + j) * kPair));
       small_dft<kOuter, -1>(in, out);
-#pragma GCC unroll 16
+#pragma GCC unroll 32
       for (int i = 0; i < kLive; ++i) store_pair(out[i], to + (i * kInner + j) * kPair);
     }
   }

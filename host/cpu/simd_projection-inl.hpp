@@ -23,8 +23,9 @@ class Projection {
   virtual ~Projection() = default;
   [[nodiscard]] virtual int width() const = 0;
   [[nodiscard]] virtual int sample_at(int position) const = 0;
-  /// The correction is not normalised. `ahead` is fetched into the cache meanwhile.
-  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, const float* exit,
+  /// `exit` and `correction` hold a window for each mode. The correction is not normalised, and is left out
+  /// for a frame that is only measured. `ahead` is fetched into the cache meanwhile.
+  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, int modes, const float* exit,
                             float* correction, Prefetcher ahead) = 0;
 };
 
@@ -43,15 +44,50 @@ HWY_INLINE V rough_inverse_root(V value) {
 
 HWY_INLINE VectorSums zero_sums() { return {splat(0), splat(0), splat(0), splat(0), splat(0)}; }
 
-/// The inverse's last sweep, constrain() and the forward transform's first sweep, without leaving the
-/// registers.
+/// constrain() for a vector of pixels. Its sums are those of one strip, which keeps their rounding small.
+struct Constraint {
+  explicit Constraint(const FrameControl& frame)
+      : background(splat(frame.background + kTiny)), gain(splat(frame.gain)), ceiling(splat(frame.ceiling)) {}
+
+  /// `power` includes the background.
+  template <bool Clipped>
+  HWY_INLINE V factor(V amplitude, V power) {
+    const auto valid = amplitude >= hn::Zero(Tag());
+    const V rough = rough_inverse_root(power);
+    const V rough_squared = rough * rough;
+    const V inverse = rough * hn::NegMulAdd(power * splat(0.5F), rough_squared, splat(1.5F));
+    V excess = hn::IfThenElseZero(valid, hn::MulSub(amplitude * gain, inverse, splat(1)));
+    if constexpr (Clipped)
+      excess = hn::IfThenElse(amplitude >= ceiling, hn::Max(excess, hn::Zero(Tag())), excess);
+    const V cross = excess * power;
+    sums.misfit = hn::MulAdd(excess, cross, sums.misfit);
+    sums.cross += cross;
+    sums.excess += excess;
+    sums.power = hn::IfThenElse(valid, sums.power + power, sums.power);
+    sums.inverse_power = hn::IfThenElse(valid, sums.inverse_power + rough_squared, sums.inverse_power);
+    return excess;
+  }
+
+  HWY_INLINE void add_to(VectorSums& totals) const {
+    totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power,
+              totals.excess + sums.excess, totals.inverse_power + sums.inverse_power};
+  }
+
+  V background, gain, ceiling;
+  VectorSums sums = zero_sums();
+};
+
+HWY_INLINE V add_norm(CV field, V sum) {
+  return hn::MulAdd(field.re, field.re, hn::MulAdd(field.im, field.im, sum));
+}
+
+/// For one mode and no clipping: the inverse's last sweep, the constraint and the forward transform's first
+/// sweep, without leaving the registers.
 template <int Size, int Inner>
 HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RESTRICT amplitudes,
                                   float* HWY_RESTRICT work, VectorSums& totals, Prefetcher& prefetcher) {
-  VectorSums sums = zero_sums();  // by strip, which keeps their rounding small
+  Constraint constraint(frame);
   Prefetcher ahead = prefetcher;
-  const V background = splat(frame.background + kTiny);
-  const V gain = splat(frame.gain);
   for (std::ptrdiff_t first = 0; first < Size; first += Inner) {
     CV spectrum[Inner];
     CV field[Inner];
@@ -61,28 +97,32 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
     ahead.fetch<Inner * kLanes / 16>();
 #pragma GCC unroll 16
     for (int i = 0; i < Inner; ++i) {
-      const V amplitude = load_real(amplitudes + (first + i) * kLanes);
-      const auto valid = amplitude >= hn::Zero(Tag());
-      const V power = hn::MulAdd(field[i].re, field[i].re, hn::MulAdd(field[i].im, field[i].im, background));
-      const V rough = rough_inverse_root(power);
-      const V rough_squared = rough * rough;
-      const V inverse = rough * hn::NegMulAdd(power * splat(0.5F), rough_squared, splat(1.5F));
-      const V excess = hn::IfThenElseZero(valid, hn::MulSub(amplitude * gain, inverse, splat(1)));
-      const V cross = excess * power;
-      sums.misfit = hn::MulAdd(excess, cross, sums.misfit);
-      sums.cross += cross;
-      sums.excess += excess;
-      sums.power = hn::IfThenElse(valid, sums.power + power, sums.power);
-      sums.inverse_power = hn::IfThenElse(valid, sums.inverse_power + rough_squared, sums.inverse_power);
-      field[i] = scaled(field[i], excess);
+      field[i] = scaled(field[i], constraint.factor<false>(load_real(amplitudes + (first + i) * kLanes),
+                                                           add_norm(field[i], constraint.background)));
     }
     small_dft<Inner, -1>(field, spectrum);
 #pragma GCC unroll 16
     for (int i = 0; i < Inner; ++i) store_pair(spectrum[i], work + (first + i) * kPair);
   }
-  totals = {totals.misfit + sums.misfit, totals.cross + sums.cross, totals.power + sums.power,
-            totals.excess + sums.excess, totals.inverse_power + sums.inverse_power};
+  constraint.add_to(totals);
   prefetcher = ahead;
+}
+
+/// The constraint alone, on a strip of `size` complex vectors for each mode.
+HWY_NOINLINE void constrain_modes(const FrameControl& frame, const float* HWY_RESTRICT amplitudes,
+                                  std::ptrdiff_t size, int modes, float* HWY_RESTRICT work,
+                                  VectorSums& totals) {
+  Constraint constraint(frame);
+  for (std::ptrdiff_t i = 0; i < size; ++i) {
+    V power = constraint.background;
+    for (int m = 0; m < modes; ++m) power = add_norm(load_pair(work + (m * size + i) * kPair), power);
+    const V factor = constraint.factor<true>(load_real(amplitudes + i * kLanes), power);
+    for (int m = 0; m < modes; ++m) {
+      float* field = work + (m * size + i) * kPair;
+      store_pair(scaled(load_pair(field), factor), field);
+    }
+  }
+  constraint.add_to(totals);
 }
 
 /// Transposes `blocks` squares of complex vectors.
@@ -99,27 +139,45 @@ HWY_INLINE float total(V value) { return hn::GetLane(hn::SumOfLanes(Tag(), value
 template <int Size, int Width>
 class SizedProjection final : public Projection {
  public:
+  explicit SizedProjection(int modes) : work_(volume(modes, kWork)), halfway_(volume(modes, kHalfway)) {}
+
   [[nodiscard]] int width() const override { return Width; }
   [[nodiscard]] int sample_at(int position) const override { return Fft::sample_at(position); }
 
-  FrameSums project(const FrameControl& frame, const float* amplitudes, const float* exit, float* correction,
-                    Prefetcher ahead) override {
+  FrameSums project(const FrameControl& frame, const float* amplitudes, int modes, const float* exit,
+                    float* correction, Prefetcher ahead) override {
     float* work = work_.data();
-    for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
-      fft_.spread(exit + strip * kStrip, work);
-      inner_sweep<Size, Fft::kInner, +1>(work);
-      transpose_blocks(work, kBlock, halfway_.data() + strip * kBlock, kStrip, Size / kLanes);
+    for (int m = 0; m < modes; ++m) {
+      for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
+        fft_.spread(exit + m * kWindow + strip * kStrip, work);
+        inner_sweep<Size, Fft::kInner, +1>(work);
+        transpose_blocks(work, kBlock, halfway(m) + strip * kBlock, kStrip, Size / kLanes);
+      }
     }
     VectorSums sums = zero_sums();
+    const bool fused = modes == 1 && frame.ceiling == HUGE_VALF;
     for (std::ptrdiff_t strip = 0; strip < Size / kLanes; ++strip) {
-      fft_.spread(halfway_.data() + strip * kStrip, work);
-      constrain_sweep<Size, Fft::kInner>(frame, amplitudes + strip * Size * kLanes, work, sums, ahead);
-      fft_.collect(work, halfway_.data() + strip * kStrip);
+      const float* measured = amplitudes + strip * Size * kLanes;
+      for (int m = 0; m < modes; ++m) {
+        fft_.spread(halfway(m) + strip * kStrip, work + m * kWork);
+        if (!fused) inner_sweep<Size, Fft::kInner, +1>(work + m * kWork);
+      }
+      if (fused) {
+        constrain_sweep<Size, Fft::kInner>(frame, measured, work, sums, ahead);
+      } else {
+        constrain_modes(frame, measured, Size, modes, work, sums);
+      }
+      for (int m = 0; m < modes && frame.step > 0; ++m) {
+        if (!fused) inner_sweep<Size, Fft::kInner, -1>(work + m * kWork);
+        fft_.collect(work + m * kWork, halfway(m) + strip * kStrip);
+      }
     }
-    for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
-      transpose_blocks(halfway_.data() + strip * kBlock, kStrip, work, kBlock, Size / kLanes);
-      inner_sweep<Size, Fft::kInner, -1>(work);
-      fft_.collect(work, correction + strip * kStrip);
+    for (int m = 0; m < modes && frame.step > 0; ++m) {
+      for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
+        transpose_blocks(halfway(m) + strip * kBlock, kStrip, work, kBlock, Size / kLanes);
+        inner_sweep<Size, Fft::kInner, -1>(work);
+        fft_.collect(work, correction + m * kWindow + strip * kStrip);
+      }
     }
     return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.excess),
             total(sums.inverse_power)};
@@ -129,26 +187,31 @@ class SizedProjection final : public Projection {
   using Fft = PrunedFft<Size, Width>;
   static constexpr std::ptrdiff_t kBlock = kLanes * kPair;
   static constexpr std::ptrdiff_t kStrip = Width * kPair;
+  static constexpr std::ptrdiff_t kWindow = Width / kLanes * kStrip;
+  static constexpr std::ptrdiff_t kWork = Size * kPair;
+  static constexpr std::ptrdiff_t kHalfway = Size / kLanes * kStrip;
+
+  [[nodiscard]] float* halfway(int mode) const { return halfway_.data() + mode * kHalfway; }
 
   Fft fft_;
-  /// One strip, small enough for the first-level cache; and the field after one axis.
-  AlignedFloats work_{Size * kPair};
-  AlignedFloats halfway_{Size / kLanes * kStrip};
+  /// By mode: one strip, small enough for the first-level cache; and the field after one axis.
+  AlignedFloats work_, halfway_;
 };
 
 /// The narrowest of the compiled widths that holds the window.
 template <int Size, int Width, int... Wider>
-std::unique_ptr<Projection> narrowest_projection(int window) {
+std::unique_ptr<Projection> narrowest_projection(const TileSizes& size) {
   if constexpr (sizeof...(Wider) > 0) {
-    if (window > Width) return narrowest_projection<Size, Wider...>(window);
+    if (size.window > Width) return narrowest_projection<Size, Wider...>(size);
   }
-  return std::make_unique<SizedProjection<Size, Width>>();
+  return std::make_unique<SizedProjection<Size, Width>>(size.modes);
 }
 
 inline std::unique_ptr<Projection> make_projection(const TileSizes& size) {
-  if (size.grid == 64) return narrowest_projection<64, 48, 64>(size.window);
-  if (size.grid == 128) return narrowest_projection<128, 64, 80, 96, 128>(size.window);
-  return narrowest_projection<256, 176, 256>(size.window);
+  if (size.grid == 64) return narrowest_projection<64, 48, 64>(size);
+  if (size.grid == 128) return narrowest_projection<128, 64, 80, 96, 128>(size);
+  if (size.grid == 256) return narrowest_projection<256, 176, 256>(size);
+  return narrowest_projection<512, 352, 512>(size);
 }
 
 }  // namespace arcfpm::HWY_NAMESPACE

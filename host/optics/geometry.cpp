@@ -36,6 +36,7 @@ Led Microscope::led(const Pose& pose, int index) const {
   const Vec3 position = rotation(pose) * on_board + Vec3(pose.dx_mm, pose.dy_mm, 0);
   const double gap = pose.height_mm - position.z();
   Led led{position.head<2>(), gap};
+  if (!offsets.empty()) led.xy += offsets[index];
   // The slide looks thinner by tan(inside) / tan(outside). It is thin, so the fixed point is close.
   for (int i = 0; slide_mm > 0 && i < 4; ++i) {
     const double sine_squared = incidence(led, 0, Vec2::Zero()).squaredNorm();

@@ -31,6 +31,9 @@ inline constexpr std::array<PoseParameter, 7> kPoseParameters{{
     {"pupil_curvature_per_mm", &Pose::pupil_curvature_per_mm},
 }};
 
+/// That of the strongest oil objectives.
+inline constexpr double kMaxNa = 1.7;
+
 enum PoseIndex { kDx, kDy, kThetaX, kThetaY, kThetaZ, kHeight, kCurvature };
 
 /// An LED as the specimen sees it: refraction in the slide is folded into its depth.
@@ -63,6 +66,8 @@ struct Microscope {
   double wavelength_mm, na, pixel_mm, height_mm, slide_mm, slide_index;
   std::vector<Vec3> board;
   bool flat = true;
+  /// By LED, from its place on the posed board. Empty if none strays.
+  std::vector<Vec2> offsets;
 };
 
 Eigen::Matrix3d rotation(const Pose& pose);

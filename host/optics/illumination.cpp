@@ -29,4 +29,15 @@ double Illumination::fresnel_width() const {
   return std::sqrt(microscope_.wavelength_mm * std::abs(wavefront_curvature(pose_)) / 2);
 }
 
+Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate) {
+  return illumination_of({info, channel},
+                         estimate.channels.empty() ? estimate : estimate.channels.at(channel));
+}
+
+Illumination illumination_of(Microscope microscope, const PoseEstimate& own) {
+  if (own.objective_na > 0) microscope.na = own.objective_na;
+  for (const auto& [x, y] : own.led_offsets_mm) microscope.offsets.emplace_back(x, y);
+  return {std::move(microscope), own.pose};
+}
+
 }  // namespace arcfpm

@@ -41,4 +41,8 @@ class Illumination {
   Pose pose_;
 };
 
+/// A channel's light as calibration found it, with the measured NA and the LEDs' offsets.
+Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate);
+Illumination illumination_of(Microscope microscope, const PoseEstimate& own);
+
 }  // namespace arcfpm

@@ -4,6 +4,7 @@
 #include <complex>
 
 #include "optics/geometry.hpp"
+#include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
@@ -44,6 +45,19 @@ ZernikeVector zernike_values(double u, double v) {
     values[i] = std::sqrt((m == 0 ? 1 : 2) * (n + 1)) * radial * (sine ? angular.imag() : angular.real());
   }
   return values;
+}
+
+double steepest_slope(const ZernikeVector& coefficients) {
+  constexpr int kDirections = 12;
+  constexpr double kInner = 0.8;
+  double steepest = 0;
+  for (int i = 0; i < kDirections; ++i) {
+    const std::complex<double> rim = std::polar(1.0, 2 * kPi * i / kDirections);
+    const ZernikeVector rise =
+        zernike_values(rim.real(), rim.imag()) - zernike_values(kInner * rim.real(), kInner * rim.imag());
+    steepest = std::max(steepest, std::abs(rise.dot(coefficients)) / (1 - kInner));
+  }
+  return steepest;
 }
 
 int zernike_order(int term) { return kTerms.at(term).radial; }

@@ -13,6 +13,8 @@ using ZernikeVector = Eigen::Matrix<double, kZernikeCount, 1>;
 /// The polynomials at (u, v) in the unit disc, each with unit RMS. They are ordered by radial order, then by
 /// azimuthal order, cosine before sine.
 ZernikeVector zernike_values(double u, double v);
+/// The phase's steepest slope near the rim, in radians per radius.
+double steepest_slope(const ZernikeVector& coefficients);
 int zernike_order(int term);
 /// The distance of a specimen from focus, away from the LEDs, for a defocus coefficient in radians.
 double defocus_distance(double coefficient, double na, double wavelength);

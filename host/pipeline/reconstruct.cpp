@@ -95,7 +95,7 @@ class Reconstruction {
     if (finished_key) require_same_frames(journal_, *finished_key, stack.survey.digest);
     if (pending.empty()) return;
 
-    const Illumination light(stack.microscope, layout_.pose.pose);
+    const Illumination light = illumination_of(dataset_.info, channel, layout_.pose);
     for (const std::string& finding : check_data(stack.stack, stack.survey, light)) run_.warn(finding);
     if (first_key + pending.front() == 0 && !journal_.has(kPreviewKey))
       journal_.append(kPreviewKey,

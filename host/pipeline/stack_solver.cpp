@@ -5,9 +5,11 @@
 #include <opencv2/imgproc.hpp>
 
 #include "frames/staging.hpp"
+#include "pipeline/block_stage.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
 #include "tiles/band_reader.hpp"
+#include "tiles/block_image.hpp"
 #include "tiles/first_stage.hpp"
 
 namespace arcfpm {
@@ -39,13 +41,7 @@ bool is_empty(const Survey& survey, const cv::Rect& tile) {
          detail(survey.scatter) < 2e-3;
 }
 
-Record record_of(const TileOutcome& outcome, std::vector<Complex> image, const Survey& survey) {
-  TileRecord record{.status = outcome.status,
-                    .digest = survey.digest,
-                    .history = outcome.history,
-                    .image = std::move(image),
-                    .pupil = outcome.pupil};
-  std::ranges::copy(outcome.aberration.zernike, record.zernike.begin());
+std::optional<double> held_out_misfit(const TileOutcome& outcome) {
   double misfits = 0;
   int measured = 0;
   for (int j = 0; j < length(outcome.sums); ++j) {
@@ -54,13 +50,110 @@ Record record_of(const TileOutcome& outcome, std::vector<Complex> image, const S
     misfits += sums.misfit_at_best_gain() / sums.data_power();
     ++measured;
   }
-  if (measured > 0 && std::isfinite(misfits)) record.held_out_misfit = misfits / measured;
-  return to_record(std::move(record));
+  if (measured == 0 || !std::isfinite(misfits)) return std::nullopt;
+  return misfits / measured;
 }
 
 bool all_finite(const std::vector<Complex>& image) {
   return cv::checkRange(cv::Mat(image), true, nullptr, -1e4, 1e4);
 }
+
+/// The stages of one stack after the first.
+class StackSolver {
+ public:
+  StackSolver(const TileFactory& factory, const SharedModel& shared, const Layout& layout, int first_key,
+              Journal& journal)
+      : factory_(factory),
+        shared_(shared),
+        layout_(layout),
+        first_key_(first_key),
+        journal_(journal),
+        growth_(factory.growth(layout.grid, shared)),
+        solved_(grown(layout.grid, growth_)),
+        shape_(factory.shape(solved_.size, layout.upsampling)),
+        kept_pupil_(factory.shape(layout.grid.size, 1).size),
+        blocks_(factory, layout.grid.area, first_key / layout.grid.count(), journal) {}
+
+  void solve_blocks(const std::vector<int>& tiles, const Backend& backend, Run& run) {
+    std::vector<cv::Rect> areas(tiles.size());
+    std::ranges::transform(tiles, areas.begin(), [&](int tile) { return solved_.tile(tile); });
+    blocks_.solve(areas, shared_, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+  }
+
+  void solve_tiles(const std::vector<int>& tiles, const SolvePlan& plan, const Backend& backend, Run& run) {
+    run.stage("solve", length(tiles));
+    const MemoryPlan memory(run.memory_bytes());
+    BandReader reader(factory_.stack.frames, solved_, tiles, memory.band);
+    std::vector<ComplexImage> starts(tiles.size());
+    const auto problem = [&](int i) {
+      TileProblem made =
+          factory_.problem(solved_.tile(tiles[i]), shared_,
+                           [&reader, tile = tiles[i]](int led) { return reader.read(tile, led); });
+      starts[i] = blocks_.image(solved_.tile(tiles[i]));
+      TileFactory::start_from(made, shape_, starts[i]);
+      return made;
+    };
+    SolverPool(backend, shape_, length(tiles), memory.solvers, run)
+        .for_each_batch(length(tiles), problem, [&](BatchSolver& solver, int first) {
+          const std::vector<TileOutcome> outcomes = solver.solve(plan);
+          auto images = solver.images();
+          for (int i = 0; i < length(outcomes); ++i)
+            keep_solved(tiles[first + i], outcomes[i], images[i], std::exchange(starts[first + i], {}));
+          run.advance(length(outcomes));
+        });
+  }
+
+  void keep_unsolved(int tile, TileStatus status) {
+    const cv::Rect area = layout_.grid.tile(tile);
+    TileOutcome outcome;
+    outcome.status = status;
+    outcome.aberration = shared_.pupil.at(factory_.position(area));
+    keep(tile, outcome, plain_image(factory_.survey, area, layout_.upsampling));
+  }
+
+  std::atomic<long long> updates = 0;
+  std::atomic<int> flagged = 0;
+
+ private:
+  void keep_solved(int tile, const TileOutcome& outcome, std::vector<Complex>& pixels,
+                   const ComplexImage& start) {
+    const bool failed = outcome.status == TileStatus::failed || outcome.updates == 0 || !all_finite(pixels);
+    updates += outcome.updates;
+    flagged += failed || outcome.status != TileStatus::converged ? 1 : 0;
+    if (failed) return keep_unsolved(tile, TileStatus::failed);
+    ComplexImage image = as_square(pixels);
+    if (!start.empty()) restore_slow_phase(image, start, shape_.size.pupil_radius);
+    if (growth_ == 0) return keep(tile, outcome, std::move(pixels));
+    const int margin = growth_ * layout_.upsampling;
+    image = image(cv::Rect(margin, margin, image.cols - 2 * margin, image.rows - 2 * margin)).clone();
+    keep(tile, outcome, {image[0], image[0] + image.total()});
+  }
+
+  void keep(int tile, const TileOutcome& outcome, std::vector<Complex> image) {
+    const bool own_pupil = growth_ == 0 && !outcome.pupil.empty();
+    TileRecord record{.status = outcome.status,
+                      .digest = factory_.survey.digest,
+                      .history = outcome.history,
+                      .held_out_misfit = held_out_misfit(outcome),
+                      .longest_period_m = 1e-3 * blocks_.longest_period_mm(layout_.grid.tile(tile)),
+                      .image = std::move(image),
+                      .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value};
+    std::ranges::copy(outcome.aberration.zernike, record.zernike.begin());
+    journal_.append(first_key_ + tile, to_record(std::move(record)));
+  }
+
+  const TileFactory& factory_;
+  const SharedModel& shared_;
+  const Layout& layout_;
+  int first_key_;
+  Journal& journal_;
+  /// Far out of focus, tiles are solved larger than they are kept.
+  int growth_;
+  TileGrid solved_;
+  TileShape shape_;
+  PupilModel kept_pupil_;
+  BlockStage blocks_;
+};
 
 }  // namespace
 
@@ -78,66 +171,29 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
                  const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
                  Journal& journal, ReconstructionSummary& summary, Run& run) {
   const TileGrid& grid = layout.grid;
-  const MemoryPlan memory(run.memory_bytes());
   const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
-  const TileShape shape = factory.shape(grid.size, layout.upsampling);
-  SolverPool pool(backend, shape, std::max(length(tiles), std::min(kMaxProbes, grid.count())), memory.solvers,
-                  run);
-  const SharedModel shared = learn_shared(factory, grid, pool, run);
-
-  const int first_key = layout.first_key(open.position, open.channel);
-  const PupilModel pupil_model(shape.size);
-  const auto keep_unsolved = [&](int tile, TileStatus status) {
-    TileOutcome outcome;
-    outcome.status = status;
-    outcome.aberration = shared.pupil.at(factory.position(grid.tile(tile)));
-    outcome.pupil = pupil_model.sample(outcome.aberration).value;
-    journal.append(
-        first_key + tile,
-        record_of(outcome, plain_image(open.survey, grid.tile(tile), layout.upsampling), open.survey));
-  };
+  const SharedModel shared =
+      learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+  StackSolver solver(factory, shared, layout, layout.first_key(open.position, open.channel), journal);
   std::vector<int> to_solve;
   for (const int tile : tiles) {
     if (options.skip_empty && is_empty(open.survey, grid.tile(tile))) {
-      keep_unsolved(tile, TileStatus::empty);
+      solver.keep_unsolved(tile, TileStatus::empty);
     } else {
       to_solve.push_back(tile);
     }
   }
+  if (factory.recipe.slow_phase) solver.solve_blocks(to_solve, backend, run);
+  solver.solve_tiles(to_solve, {.recipe = factory.recipe, .passes = options.iterations}, backend, run);
 
-  run.stage("solve", length(to_solve));
-  BandReader reader(open.stack.frames, grid, to_solve, memory.band);
-  const SolvePlan plan{.recipe = factory.recipe, .passes = options.iterations};
-  std::atomic<long long> updates = 0;
-  std::atomic<int> flagged = 0;
-  const auto problem = [&](int i) {
-    return factory.problem(grid.tile(to_solve[i]), shared,
-                           [&reader, tile = to_solve[i]](int led) { return reader.read(tile, led); });
-  };
-  pool.for_each_batch(length(to_solve), problem, [&](BatchSolver& solver, int first) {
-    const std::vector<TileOutcome> outcomes = solver.solve(plan);
-    auto images = solver.images();
-    for (int i = 0; i < length(outcomes); ++i) {
-      const int tile = to_solve[first + i];
-      const bool failed =
-          outcomes[i].status == TileStatus::failed || outcomes[i].updates == 0 || !all_finite(images[i]);
-      if (failed) {
-        keep_unsolved(tile, TileStatus::failed);
-      } else {
-        journal.append(first_key + tile, record_of(outcomes[i], std::move(images[i]), open.survey));
-      }
-      updates += outcomes[i].updates;
-      flagged += failed || outcomes[i].status != TileStatus::converged ? 1 : 0;
-    }
-    run.advance(length(outcomes));
-  });
-  summary.updates += updates;
+  const int flagged = solver.flagged;
+  summary.updates += solver.updates;
   summary.flagged_tiles += flagged;
   if (flagged > 0) {
     run.warn(
         fmt::format("{} tiles diverged, and were retried or left unresolved (see /tiles/status or the "
                     "report); check the pose and the exposure",
-                    flagged.load()));
+                    flagged));
   }
 }
 

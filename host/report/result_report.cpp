@@ -52,13 +52,16 @@ class ResultReport {
                 html::section("Tiles: " + title, tile_quality(channel) + pupils(channel));
       run.advance();
     }
-    body +=
-        pose_sections(Microscope(layout_.info, layout_.options.value("channel", 0)), layout_.pose, preview_) +
-        html::section("Run", run_tables(provenance));
+    body += pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
+            html::section("Run", run_tables(provenance));
     return html::page(result_.file.path().filename().string(), body);
   }
 
  private:
+  [[nodiscard]] Illumination light(int channel) const {
+    return illumination_of(layout_.info, channel, layout_.pose);
+  }
+
   [[nodiscard]] cv::Rect placed(const cv::Rect& camera_area, int position) const {
     const std::size_t at = 2 * volume(position, layout_.channels());
     const cv::Point origin(round_to_int(origins_.at(at)), round_to_int(origins_.at(at + 1)));
@@ -66,9 +69,19 @@ class ResultReport {
             camera_area.size() * layout_.upsampling};
   }
 
+  [[nodiscard]] Quantity best_phase() const {
+    return result_.has_turns() ? Quantity::unwrapped_phase : Quantity::phase;
+  }
+
+  [[nodiscard]] std::string period_note() const {
+    const double period_um = result_.info.longest_phase_period_m * 1e6;
+    if (period_um == 0) return "";
+    return html::figure("", fmt::format("Phase can be trusted up to periods of {:.0f} um.", period_um));
+  }
+
   static std::string shown(const cv::Mat1f& values, Quantity quantity, double pixel_um) {
     const DisplayRange range = display_range(values, quantity);
-    const bool phase = quantity == Quantity::phase;
+    const bool phase = quantity != Quantity::amplitude;
     return html::figure(html::picture(grey_picture(values, range), pixel_um),
                         fmt::format("{}, from {:.2f} to {:.2f}{}", phase ? "Phase" : "Amplitude", range.low,
                                     range.high, phase ? " rad" : ""));
@@ -80,7 +93,7 @@ class ResultReport {
     const int factor = divide_up(area.width, kPictureSide);
     std::string figures = html::figure(html::picture(preview_->raw, pixel_um_ * layout_.upsampling),
                                        "The most central brightfield frame, as an amplitude");
-    for (const Quantity quantity : {Quantity::amplitude, Quantity::phase})
+    for (const Quantity quantity : {Quantity::amplitude, best_phase()})
       figures +=
           shown(shrunk(result_.read(quantity, 0, area), factor, quantity), quantity, pixel_um_ * factor);
     return figures;
@@ -90,7 +103,8 @@ class ResultReport {
     const int factor = shrink_factor(result_.info, kPictureSide);
     return shown(result_.overview(Quantity::amplitude, channel, factor), Quantity::amplitude,
                  pixel_um_ * factor) +
-           shown(result_.overview(Quantity::phase, channel, factor), Quantity::phase, pixel_um_ * factor);
+           shown(result_.overview(best_phase(), channel, factor), best_phase(), pixel_um_ * factor) +
+           period_note();
   }
 
   [[nodiscard]] std::string colour() const {
@@ -155,7 +169,7 @@ class ResultReport {
     const h5::Node array = tiles_.child(fmt::format("pupil_{}", channel));
     const int side = static_cast<int>(array.shape().back());
     const TileGrid& grid = layout_.grid;
-    const Microscope microscope(layout_.info, channel);
+    const Microscope microscope = light(channel).microscope();
     const cv::Size cells(std::min(3, grid.columns()), std::min(3, length(grid.tops)));
     cv::Mat1f phases(cells * side, 0.0F);
     cv::Mat1b outside(phases.size());

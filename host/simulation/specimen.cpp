@@ -62,6 +62,34 @@ void draw_target(cv::Mat1f& clear, double pixel_um) {
   }
 }
 
+/// The optical path of unstained cells, 16 to 60 um across and up to 0.2 um thick, that cover `share` of the
+/// area. Each is a dome with a denser nucleus and a fine grain.
+cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG& random) {
+  constexpr double kMeanAreaUm2 = kPi * 19 * 19;
+  cv::Mat1f path_um(size, 0.0F);
+  const double layers = -std::log(1 - std::min(share, 0.95));
+  for (int i = 0; i < layers * size.area() * square(pixel_um) / kMeanAreaUm2; ++i) {
+    const cv::Point2d centre(random.uniform(0.0, 1.0) * size.width, random.uniform(0.0, 1.0) * size.height);
+    const cv::Point2d radii(random.uniform(8.0, 30.0) / pixel_um, random.uniform(8.0, 30.0) / pixel_um);
+    const std::complex<double> turn = std::polar(1.0, random.uniform(0.0, kPi));
+    const double thickness_um = random.uniform(0.06, 0.17);
+    const int reach = ceil_to_int(std::max(radii.x, radii.y));
+    const cv::Rect box =
+        cv::Rect(cv::Point(centre) - cv::Point(reach, reach), cv::Size(2 * reach, 2 * reach)) &
+        cv::Rect({0, 0}, size);
+    for (int row = box.y; row < box.br().y; ++row) {
+      for (int col = box.x; col < box.br().x; ++col) {
+        const std::complex<double> at = std::complex(col - centre.x, row - centre.y) * turn;
+        const double inside = std::max(0.0, 1 - square(at.real() / radii.x) - square(at.imag() / radii.y));
+        const double nucleus = std::sqrt(std::max(0.0, inside - 0.85) / 0.15);
+        const auto own = static_cast<float>(thickness_um * (inside * std::sqrt(inside) + 0.2 * nucleus));
+        path_um(row, col) = std::max(path_um(row, col), own);
+      }
+    }
+  }
+  return path_um.mul(1 + 0.06 * blobs(size, 2 / pixel_um, random));
+}
+
 }  // namespace
 
 SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double pixel_um)
@@ -72,6 +100,10 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
     cv::Mat1f bars(size, 1.0F);
     draw_target(bars, pixel_um);
     clear_ = clear_.mul(bars);
+    return;
+  }
+  if (options.specimen == Specimen::cells) {
+    path_um_ = unstained_cells(size, pixel_um, options.coverage, random);
     return;
   }
   // Cells with a membrane and a nucleus, on a jittered lattice, in islands of tissue.

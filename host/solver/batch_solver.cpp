@@ -10,8 +10,8 @@ namespace {
 
 /// Back ends index the spectrum unchecked.
 bool windows_fit(const TileSizes& size, const TilePass& pass) {
-  return std::ranges::all_of(pass.frames, [&](const FrameControl& frame) {
-    const SplitShift shift = split_shift(frame);
+  return std::ranges::all_of(pass.modes, [&](const Mode& mode) {
+    const SplitShift shift = split_shift(mode);
     return window_origin(size, std::max(shift.whole_x, shift.whole_y)) >= 0 &&
            window_origin(size, std::min(shift.whole_x, shift.whole_y)) + size.window <= size.spectrum;
   });
@@ -33,6 +33,7 @@ void BatchSolver::load(std::vector<TileProblem> problems) {
   inputs.reserve(problems_.size());
   for (const TileProblem& problem : problems_) {
     ARCFPM_CHECK(length(problem.frames) == size_.frames && length(problem.input.frames) == size_.frames);
+    ARCFPM_CHECK(length(problem.modes) == size_.frames * size_.modes);
     inputs.push_back(&problem.input);
   }
   batch_->load(inputs);

@@ -3,9 +3,10 @@
 // What a back end fulfils. It sees batches of tiles as frames, shifts and pupils, and nothing of boards or
 // files. C++17, since device code includes it.
 //
-// Spectral positions are in pixels of a tile's spectrum. A frame whose light has the wave vector `shift`
-// shows |IFFT(spectrum(k - shift) pupil(k))|^2.
+// Spectral positions are in pixels of a tile's spectrum. A frame is the sum over its modes of
+// |weight IFFT(spectrum(k - shift) pupil(k))|^2.
 
+#include <cmath>
 #include <complex>
 #include <functional>
 #include <memory>
@@ -15,6 +16,9 @@
 namespace arcfpm {
 
 using Complex = std::complex<float>;
+
+/// The width of an edge that is as sharp as the spectrum's pixels allow: it has their second moment.
+inline constexpr float kSharpEdge = 1.29F;
 
 /// Sample i of the grid is the sum over t of weights[i * taps + t] * pixel[first[i] + t], along both axes.
 struct Resampler {
@@ -26,7 +30,7 @@ struct Resampler {
 /// The sides, in samples, of the square arrays of a tile, and the other numbers that device code needs.
 struct TileSizes {
   int camera = 0;
-  /// Frames are resampled to this size: 64, 128 or 256.
+  /// Frames are resampled to this size: 64, 128, 256 or 512.
   int grid = 0;
   /// The pupil's bounding box; odd.
   int window = 0;
@@ -37,6 +41,9 @@ struct TileSizes {
   float pupil_radius = 0;
   /// How much a frame's wave vector changes from one grid sample to the next.
   float sweep = 0;
+  /// The most that a frame has, and the widest edge of any.
+  int modes = 1;
+  float edge_width = kSharpEdge;
 };
 
 /// What all tiles of a channel have in common.
@@ -48,6 +55,8 @@ struct TileShape {
   std::vector<Complex> start;
   std::vector<Complex> centring;
   std::vector<Complex> flattening;
+  /// The wavefront's phase at x, in tile widths from the centre, is about pi bend x^2.
+  double bend = 0;
 };
 
 /// Turns raw pixels into amplitudes: sqrt(scale * raw + offset), ignored near the pupil's edge.
@@ -66,18 +75,47 @@ struct TileInput {
   std::vector<FrameInput> frames;
   /// Fills camera x camera pixels, with NaN for those to ignore. May be called from several threads.
   std::function<void(int frame, float* pixels)> read;
+  /// The first guess, spectrum x spectrum. If empty, that of the shape.
+  std::vector<Complex> start{};
+};
+
+inline std::vector<Complex> first_guess(const TileShape& shape, const TileInput& tile) {
+  if (!tile.start.empty()) return tile.start;
+  std::vector<Complex> spectrum;
+  spectrum.reserve(shape.start.size() * shape.start.size());
+  for (const Complex down : shape.start) {
+    for (const Complex across : shape.start) spectrum.push_back(down * across);
+  }
+  return spectrum;
+}
+
+/// One of the mutually incoherent fields that add up to a frame.
+struct Mode {
+  float shift_x = 0;
+  float shift_y = 0;
+  /// Multiplies the field. 0 marks a place that the frame does not need; those come last.
+  float weight = 1;
+  /// The pupil's transmission t falls from 1 to 0 over this width.
+  float edge_width = kSharpEdge;
+  /// Transmits sqrt(t (1 - t)) instead. The points of an extended source each see a sharp edge, and that is
+  /// the light which they pass beyond their mean field.
+  bool rim = false;
 };
 
 struct FrameControl {
-  float shift_x = 0;
-  float shift_y = 0;
   /// The model sqrt(|field|^2 + background) is compared with gain * amplitude.
   float gain = 1;
   float background = 0;
-  /// The squared radius around zero frequency within which this frame leaves the spectrum alone.
+  /// The squared radius around zero frequency within which this frame leaves the spectrum alone. A frame
+  /// that needs one is not modelled well enough to have a part in a pooled update either.
   float notch = 0;
   /// 0 only measures the frame; a negative step skips it.
   float step = 1;
+  /// An amplitude from here on, before the gain, was clipped, and is only a lower bound.
+  float ceiling = HUGE_VALF;
+  /// The specimen's displacement in this frame, as the phase that it loses per pixel of the spectrum.
+  float move_x = 0;
+  float move_y = 0;
 };
 
 /// Over a frame's valid pixels, with m the model and a the scaled amplitude, before the frame's update.
@@ -112,20 +150,29 @@ struct Pupil {
 /// One tile's part in one pass.
 struct TilePass {
   bool active = true;
-  /// Go back to TileShape::start first.
+  /// Go back to the first guess first.
   bool restart = true;
   /// First add this share of the previous pass's change to the spectrum.
   float momentum = 0;
   std::vector<FrameControl> frames;
+  /// TileSizes::modes for each frame.
+  std::vector<Mode> modes;
   /// Read only when `pupil_changed`; written by sequential updates.
   Pupil pupil;
   bool pupil_changed = true;
 
   std::vector<FrameSums> sums;
-  /// Of pooled updates: their ratio is the change in the pupil's phase that the frames ask for.
+  /// Of pooled updates: how the misfit falls with the pupil's phase at each pixel, and the power there.
   std::vector<float> pupil_descent;
   std::vector<float> pupil_weight;
 };
+
+/// How many modes a frame uses; at least one.
+inline int mode_count(const TileSizes& size, const TilePass& tile, int frame) {
+  int count = 1;
+  while (count < size.modes && tile.modes[frame * size.modes + count].weight != 0) ++count;
+  return count;
+}
 
 /// Tiles that are solved together. Used by one thread at a time.
 class Batch {

@@ -15,11 +15,30 @@ struct Tiles {
   std::vector<TilePass> passes;
 };
 
+/// Gives the last frame its other modes, and in turn each of the things that a plain frame lacks.
+void enrich(const TileSizes& size, int turn, TilePass& pass) {
+  const Mode first = pass.modes.back();
+  for (int m = 1; m < size.modes; ++m) {
+    const float along = m == 1 ? 0.9F : -0.8F;
+    pass.modes.push_back({along * first.shift_y, along * first.shift_x, m <= turn % size.modes ? 0.5F : 0,
+                          size.edge_width, m == 1});
+  }
+  FrameControl& frame = pass.frames.back();
+  if (turn % 4 == 0) frame.ceiling = 0.9F;
+  if (turn % 2 == 1) {
+    frame.move_x = 0.5F / size.pupil_radius;
+    frame.move_y = -1 / size.pupil_radius;
+  }
+}
+
 Tiles make_tiles(const Exercise& exercise) {
   const double reach = 2.2 * exercise.cutoff;
   const int side = exercise.camera_size;
-  Tiles tiles{make_shape({exercise.cutoff, reach, 1.5 / square(side)}, side, exercise.upsampling,
-                         exercise.frames, {}),
+  const bool rich = exercise.modes > 1;
+  const TileOptics optics{exercise.cutoff, reach, 1.5 / square(side), rich ? 3.0 / side : 0, exercise.modes};
+  Tiles tiles{exercise.block_grid > 0
+                  ? make_block_shape(optics, side, exercise.block_grid, side / 8, exercise.frames, {})
+                  : make_shape(optics, side, exercise.upsampling, exercise.frames, {}),
               {},
               {}};
   const PupilModel model(tiles.shape.size);
@@ -33,8 +52,13 @@ Tiles make_tiles(const Exercise& exercise) {
       const float level = std::abs(shift) < tiles.shape.size.pupil_radius ? 1 : 0.01F;
       input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F, 0.9F});
       const float step = j % 50 == 3 ? 0 : j % 50 == 5 && tile % 2 == 0 ? -1 : 0.8F;
-      pass.frames.push_back({shift.real(), shift.imag(), 1 + 0.02F * static_cast<float>(j % 3), 0.002F,
-                             j % 16 == 1 ? 9.0F : 0, step});
+      pass.frames.push_back({1 + 0.02F * static_cast<float>(j % 3), 0.002F, j % 16 == 1 ? 9.0F : 0, step});
+      pass.modes.push_back({shift.real(), shift.imag()});
+      if (rich) enrich(tiles.shape.size, j + tile, pass);
+    }
+    if (rich && tile % 2 == 0) {
+      input.start = first_guess(tiles.shape, input);
+      input.start[input.start.size() / 2 + tiles.shape.size.spectrum / 2 + 2] += Complex(0.1F, 0.2F);
     }
     input.read = [side, tile](int frame, float* pixels) {
       for (int i = 0; i < square(side); ++i) {
@@ -116,7 +140,8 @@ double disagreement(const Backend& backend, int worker, const Backend& reference
   return worst;
 }
 
-double update_rate(const Backend& backend, int worker, const Exercise& exercise, double seconds) {
+double update_rate(const Backend& backend, int worker, Exercise exercise, double seconds) {
+  exercise.modes = 1;
   Tiles tiles = make_tiles(exercise);
   for (TilePass& pass : tiles.passes) {
     for (FrameControl& frame : pass.frames) frame.step = 0.5;

@@ -15,12 +15,16 @@ struct Exercise {
   int tiles = 3;
   int passes = 2;
   PupilUpdate update = PupilUpdate::pooled;
+  /// With more than one, frames also have soft edges, clipped pixels, displacements and first guesses.
+  int modes = 3;
+  /// Above 0, tiles are blocks with a grid of this size.
+  int block_grid = 0;
 };
 
 /// The largest difference between two back ends' images, sums and pupils, each relative to its own size.
 double disagreement(const Backend& backend, int worker, const Backend& reference, const Exercise& exercise);
 
-/// Updates per second on one worker, over at least `seconds`.
-double update_rate(const Backend& backend, int worker, const Exercise& exercise, double seconds);
+/// Updates per second on one worker, of frames with one mode, over at least `seconds`.
+double update_rate(const Backend& backend, int worker, Exercise exercise, double seconds);
 
 }  // namespace arcfpm

@@ -28,10 +28,10 @@ struct SplitShift {
   float rest_x, rest_y;
 };
 
-ARCFPM_SAMPLE SplitShift split_shift(const FrameControl& frame) {
-  const float x = floorf(frame.shift_x + 0.5F);
-  const float y = floorf(frame.shift_y + 0.5F);
-  return {static_cast<int>(x), static_cast<int>(y), frame.shift_x - x, frame.shift_y - y};
+ARCFPM_SAMPLE SplitShift split_shift(const Mode& mode) {
+  const float x = floorf(mode.shift_x + 0.5F);
+  const float y = floorf(mode.shift_y + 0.5F);
+  return {static_cast<int>(x), static_cast<int>(y), mode.shift_x - x, mode.shift_y - y};
 }
 
 /// The spectrum's row or column under the window's first.
@@ -50,9 +50,24 @@ ARCFPM_SAMPLE int image_reach(const TileSizes& size) {
   return (size.spectrum <= size.image ? size.spectrum : size.image + 1) / 2 - 1;
 }
 
-/// The share of a spectral pixel that lies inside the pupil.
-ARCFPM_SAMPLE float aperture(float radius, float kx, float ky) {
-  return fminf(1, fmaxf(0, (radius * radius + radius - kx * kx - ky * ky) * (0.5F / radius)));
+/// The share of a spectral pixel, or of an extended source, that lies inside the pupil.
+ARCFPM_SAMPLE float aperture(float radius, float kx, float ky, float edge_width = kSharpEdge) {
+  const float depth = (radius * radius - kx * kx - ky * ky) * (0.5F / (radius * edge_width));
+  const float x = fminf(1, fmaxf(0, 0.5F + depth));
+  return x * x * (3 - 2 * x);
+}
+
+/// What a mode's field is multiplied by, but for phases.
+ARCFPM_SAMPLE float opening(float radius, const Mode& mode, float kx, float ky) {
+  const float t = aperture(radius, kx, ky, mode.edge_width);
+  return mode.weight * (mode.rim ? sqrtf(fmaxf(0, t * (1 - t))) : t);
+}
+
+/// The phase factor that displaces the specimen, at a pixel of the window.
+template <class C>
+ARCFPM_SAMPLE C displacement(const FrameControl& frame, float kx, float ky) {
+  const float phase = frame.move_x * kx + frame.move_y * ky;
+  return C(cosf(phase), -sinf(phase));
 }
 
 /// exp(i turn) for the small turns of a fractional shift.
@@ -66,14 +81,6 @@ ARCFPM_SAMPLE float notch_weight(float notch, float fx, float fy) {
   const float fourth_power = (fx * fx + fy * fy) * (fx * fx + fy * fy) + kTiny;
   return fourth_power / (fourth_power + notch * notch);
 }
-
-/// The power above which a spectral pixel weighs no more in the pupil's update. Undiffracted light is
-/// thousands of times stronger than the rest but says nothing, as a frame's overall phase is not measured.
-ARCFPM_SAMPLE float pupil_power_cap(const TileSizes& size) {
-  return 0.3F / (size.pupil_radius * size.pupil_radius);
-}
-
-ARCFPM_SAMPLE float pupil_pixel_weight(float power, float cap) { return cap / (cap + power); }
 
 /// The wave vector's change from the tile's centre to a row or column of the grid.
 ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
@@ -108,7 +115,7 @@ ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {
 ARCFPM_SAMPLE float constrain(const FrameControl& frame, float amplitude, float intensity, FrameSums& sums) {
   if (amplitude < 0) return 0;
   const float power = intensity + frame.background + kTiny;
-  const float excess = frame.gain * amplitude / sqrtf(power) - 1;
+  const float excess = fmaxf(frame.gain * amplitude / sqrtf(power) - 1, amplitude >= frame.ceiling ? 0 : -1);
   sums.misfit += excess * excess * power;
   sums.cross += excess * power;
   sums.power += power;

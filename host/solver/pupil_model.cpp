@@ -14,6 +14,10 @@ constexpr double kLowOrderDamping = 0.02;
 constexpr double kDetailDamping = 0.2;
 /// The prior's precision for a second-order term, per unit of misfit. It triples with each order.
 constexpr double kLowOrderPrior = 0.15;
+/// Over the pupil's squared radius: the power above which a pixel weighs no more in the low orders' step.
+/// Undiffracted light is thousands of times stronger than the rest, but its phase alone is not measured. It
+/// does stay in the gradient, where it balances its sidebands: without it, smooth cells bend the pupil.
+constexpr float kPowerCap = 3;
 /// Detail that the frames do not keep asking for fades.
 constexpr float kDetailKept = 0.97F;
 
@@ -49,21 +53,31 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
         (phase[i + after * stride] - phase[i - before * stride]) / static_cast<float>(before + after), -1.5F,
         1.5F);
   };
+  // The detail may have been learned on tiles of another size.
+  cv::Mat1f detail(side, side, 0.0F);
+  if (!aberration.detail.empty()) {
+    const int own_side = round_to_int(std::sqrt(aberration.detail.size()));
+    cv::resize(cv::Mat(aberration.detail).reshape(1, own_side), detail, detail.size());
+  }
   Pupil pupil;
   for (int i = 0; i < phase.size(); ++i) {
-    pupil.value.push_back(
-        std::polar(1.0F, phase[i] + (aberration.detail.empty() ? 0 : aberration.detail[i])));
+    pupil.value.push_back(std::polar(1.0F, phase[i] + detail(i)));
     pupil.slope_x.push_back(slope(i, i % side, 1));
     pupil.slope_y.push_back(slope(i, i / side, side));
   }
   return pupil;
 }
 
-double PupilModel::evidence(const TilePass& pass) const { return as_array(pass.pupil_weight).sum(); }
+Eigen::ArrayXf PupilModel::scattered_power(const TilePass& pass) const {
+  const float cap = kPowerCap / square(size_.pupil_radius);
+  return as_array(pass.pupil_weight) * cap / (as_array(pass.pupil_weight) + cap);
+}
+
+double PupilModel::evidence(const TilePass& pass) const { return scattered_power(pass).sum(); }
 
 ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned,
                                          double misfit) const {
-  const Eigen::MatrixXf weighted = basis_.transpose() * as_array(pass.pupil_weight).matrix().asDiagonal();
+  const Eigen::MatrixXf weighted = basis_.transpose() * scattered_power(pass).matrix().asDiagonal();
   Eigen::MatrixXf normal = weighted * basis_;
   normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
   Eigen::VectorXf descent = basis_.transpose() * as_array(pass.pupil_descent).matrix();

@@ -18,6 +18,7 @@ class PupilModel {
  public:
   explicit PupilModel(const TileSizes& size);
 
+  [[nodiscard]] const TileSizes& size() const { return size_; }
   [[nodiscard]] Pupil sample(const Aberration& aberration) const;
   /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
   /// shift the tile against its neighbours. What was `learned` so far is shrunk towards zero, the more the
@@ -31,6 +32,8 @@ class PupilModel {
   [[nodiscard]] double evidence(const TilePass& pass) const;
 
  private:
+  [[nodiscard]] Eigen::ArrayXf scattered_power(const TilePass& pass) const;
+
   TileSizes size_;
   /// One row per pixel of the window.
   Eigen::MatrixXf basis_;

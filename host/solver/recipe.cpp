@@ -8,7 +8,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 12> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 14> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
@@ -21,6 +21,8 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 12> kSteps{{
     {"pupil-zernike", &Recipe::pupil_zernike},
     {"pupil-pixels", &Recipe::pupil_pixels},
     {"phase-ramps", &Recipe::phase_ramps},
+    {"slow-phase", &Recipe::slow_phase},
+    {"glass-levelling", &Recipe::glass_levelling},
 }};
 
 }  // namespace

@@ -19,6 +19,11 @@ struct Recipe {
   bool pupil_zernike = true;
   bool pupil_pixels = true;
   bool phase_ramps = true;
+  bool slow_phase = true;
+  bool glass_levelling = true;
+  bool led_offsets = true;
+  bool drift = true;
+  bool tile_focus = true;
   /// The baseline's pupil update.
   bool sequential_pupil = false;
 };

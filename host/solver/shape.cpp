@@ -1,6 +1,7 @@
 #include "solver/shape.hpp"
 
 #include <Eigen/Cholesky>
+#include <opencv2/core.hpp>
 
 #include "solver/formulas.hpp"
 #include "support/fail.hpp"
@@ -23,11 +24,52 @@ int grid_size(double cutoff, int camera_size) {
        largest_tile(cutoff, kMaxGrid));
 }
 
-/// The wavefront's curvature at sample `index` of `count` across the tile. Its slope is rounded_sweep_at().
-std::complex<double> chirp(const TileOptics& optics, int camera_size, int index, int count) {
+/// The wavefront's curvature at sample `index` of `count` across the tile. If it is `rounded`, its slope is
+/// rounded_sweep_at().
+std::complex<double> chirp(double bend, bool rounded, int index, int count) {
   const double x = (index + 0.5) / count - 0.5;
   const double rounding = square(std::max(0.0, std::abs(x) - (0.5 - kRounded))) / (2 * kRounded);
-  return std::polar(1.0, kPi * optics.curvature * square(camera_size) * (square(x) - rounding));
+  return std::polar(1.0, kPi * bend * (square(x) - (rounded ? rounding : 0)));
+}
+
+/// The first sample of the grid and that of an image each lie half their own pixel from the tile's edge.
+Complex centring(int frequency, int image, int grid) {
+  return Complex(std::polar(1.0, kPi * frequency * (1.0 / image - 1.0 / grid)));
+}
+
+/// `fade` is the share of the side over which the first guess rises from each edge. 0 rounds it off instead.
+TileShape shape_on_grid(const TileOptics& optics, int camera_size, int grid, int upsampling, int frames,
+                        double fade, const Recipe& recipe) {
+  TileShape shape;
+  TileSizes& size = shape.size;
+  size.camera = camera_size;
+  size.grid = grid;
+  size.pupil_radius = static_cast<float>(optics.cutoff * camera_size);
+  size.modes = optics.modes;
+  size.edge_width = std::max(kSharpEdge, static_cast<float>(optics.edge_width * camera_size));
+  size.window = 2 * ceil_to_int(size.pupil_radius + (size.edge_width - kSharpEdge) / 2) + 1;
+  size.spectrum = size.window + 2 * ceil_to_int(optics.max_shift * camera_size) + 1;
+  size.image = camera_size * upsampling;
+  size.frames = frames;
+  size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
+  ARCFPM_CHECK(size.window <= size.grid && size.window < size.spectrum);
+  shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
+  shape.bend = recipe.curvature ? optics.curvature * square(camera_size) : 0;
+
+  cv::Mat_<std::complex<double>> light(1, grid);
+  for (int x = 0; x < grid; ++x) {
+    const double inside = fade > 0 ? std::min(1.0, (std::min(x, grid - 1 - x) + 0.5) / (fade * grid)) : 1;
+    light(x) = square(std::sin(kPi / 2 * inside)) * chirp(shape.bend, fade == 0, x, grid);
+  }
+  cv::dft(light, light, cv::DFT_SCALE);
+  for (int i = 0; i < size.spectrum; ++i) {
+    const int frequency = i - size.spectrum / 2;
+    shape.start.emplace_back(2 * std::abs(frequency) < grid ? light(wrapped(frequency, grid)) : 0);
+    shape.centring.push_back(centring(frequency, size.image, grid));
+  }
+  for (int i = 0; i < size.image; ++i)
+    shape.flattening.emplace_back(std::conj(chirp(shape.bend, fade == 0, i, size.image)));
+  return shape;
 }
 
 }  // namespace
@@ -83,34 +125,40 @@ Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel
 
 TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,
                      const Recipe& recipe) {
-  TileShape shape;
-  TileSizes& size = shape.size;
-  size.camera = camera_size;
-  size.grid = grid_size(optics.cutoff, camera_size);
-  size.pupil_radius = static_cast<float>(optics.cutoff * camera_size);
-  size.window = 2 * ceil_to_int(size.pupil_radius) + 1;
-  size.spectrum = size.window + 2 * ceil_to_int(optics.max_shift * camera_size) + 1;
-  size.image = camera_size * upsampling;
-  size.frames = frames;
-  size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
-  ARCFPM_CHECK(size.window <= size.grid && size.window < size.spectrum);
-  shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
+  const int grid = grid_size(optics.cutoff + optics.edge_width / 2, camera_size);
+  return shape_on_grid(optics, camera_size, grid, upsampling, frames, 0, recipe);
+}
 
-  const TileOptics modelled{.curvature = recipe.curvature ? optics.curvature : 0};
-  for (int i = 0; i < size.spectrum; ++i) {
-    const int frequency = i - size.spectrum / 2;
-    std::complex<double> sum = 0;
-    for (int x = 0; x < size.grid && 2 * std::abs(frequency) < size.grid; ++x) {
-      sum += chirp(modelled, camera_size, x, size.grid) *
-             std::polar(1.0 / size.grid, -2 * kPi * frequency * x / size.grid);
-    }
-    shape.start.emplace_back(sum);
-    // The first sample of the grid and that of the image each lie half their own pixel from the tile's edge.
-    shape.centring.emplace_back(std::polar(1.0, kPi * frequency * (1.0 / size.image - 1.0 / size.grid)));
+TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, int margin, int frames,
+                           const Recipe& recipe) {
+  const int upsampling = ceil_to_int(2 * (optics.max_shift + optics.cutoff));
+  return shape_on_grid(optics, camera_size, grid, upsampling, frames, 0.5 * margin / camera_size, recipe);
+}
+
+std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image) {
+  ARCFPM_CHECK(image.rows == image.cols);
+  const int side = image.rows;
+  std::vector<Complex> light(side);
+  for (int i = 0; i < side; ++i) light[i] = Complex(chirp(shape.bend, true, i, side));
+  ComplexImage field(side, side);
+  for (int row = 0; row < side; ++row) {
+    for (int col = 0; col < side; ++col) field(row, col) = image(row, col) * light[row] * light[col];
   }
-  for (int i = 0; i < size.image; ++i)
-    shape.flattening.emplace_back(std::conj(chirp(modelled, camera_size, i, size.image)));
-  return shape;
+  cv::dft(field, field, cv::DFT_SCALE);
+
+  const int size = shape.size.spectrum;
+  const int reach = std::min(side, size) / 2 - 1;
+  std::vector<Complex> uncentring;
+  for (int f = -reach; f <= reach; ++f) uncentring.push_back(std::conj(centring(f, side, shape.size.grid)));
+  std::vector<Complex> spectrum(volume(size, size));
+  for (int fy = -reach; fy <= reach; ++fy) {
+    const Complex* line = field[wrapped(fy, side)];
+    for (int fx = -reach; fx <= reach; ++fx) {
+      spectrum[volume(size / 2 + fy, size) + size / 2 + fx] =
+          line[fx < 0 ? fx + side : fx] * uncentring[fy + reach] * uncentring[fx + reach];
+    }
+  }
+  return spectrum;
 }
 
 }  // namespace arcfpm

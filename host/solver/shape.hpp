@@ -1,5 +1,7 @@
 #pragma once
 
+#include <opencv2/core/mat.hpp>
+
 #include "solver/contract.hpp"
 #include "solver/recipe.hpp"
 
@@ -7,6 +9,9 @@ namespace arcfpm {
 
 inline constexpr int kMinGrid = 64;
 inline constexpr int kMaxGrid = 256;
+inline constexpr int kMaxBlockGrid = 512;
+
+using ComplexImage = cv::Mat_<Complex>;
 
 /// The optics as a tile sees them, in cycles per camera pixel.
 struct TileOptics {
@@ -15,6 +20,9 @@ struct TileOptics {
   double max_shift = 0;
   /// The wave vector's change per camera pixel.
   double curvature = 0;
+  /// The widest that the pupil's edge may be; 0 is sharp.
+  double edge_width = 0;
+  int modes = 1;
 };
 
 /// Camera pixels per grid sample that the optics call for: over 1 for oversampled frames.
@@ -25,6 +33,14 @@ int largest_tile(double cutoff, int samples);
 
 TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,
                      const Recipe& recipe);
+
+/// A block's wavefront is not rounded off. It fades out within a margin of this many camera pixels instead,
+/// in which nothing is measured.
+TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, int margin, int frames,
+                           const Recipe& recipe);
+
+/// The spectrum of a tile whose image, at any sampling, this is.
+std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image);
 
 /// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs`
 /// pixels.

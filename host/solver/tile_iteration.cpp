@@ -1,5 +1,7 @@
 #include "solver/tile_iteration.hpp"
 
+#include <span>
+
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
 
@@ -29,7 +31,15 @@ constexpr double kNoiseLift = 1;
 /// The object follows the pupil and hides most of its error, so the pupil needs long steps and momentum.
 constexpr double kPupilStep = 1.5;
 constexpr double kPupilMomentum = 0.6;
+constexpr double kOvershoot = 0.5;
+constexpr double kCreep = 0.75;
+constexpr double kLessTrust = 0.5;
+constexpr double kMoreTrust = 1.4;
+constexpr double kMostTrust = 8;
 constexpr int kPassesBeforeDetail = 6;
+
+/// After how many passes the edge is fitted. It comes early, before the object has taken up its errors.
+constexpr std::array kEdgeSearches{2, 2, 5, 8};
 
 }  // namespace
 
@@ -41,10 +51,14 @@ TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, 
 void TileIteration::start() {
   outcome_.history.clear();
   outcome_.frames = problem_->frames;
+  outcome_.modes = problem_->modes;
+  edge_searches_ = 0;
   outcome_.aberration = problem_->aberration;
   pass_.restart = pass_.pupil_changed = true;
   pass_.pupil = model_->sample(outcome_.aberration);
   pupil_velocity_.setZero();
+  pupil_request_.setZero();
+  pupil_trust_ = 1;
   step_ = cautious() ? 0.5 : 1;
   cooled_ = 0;
 }
@@ -54,34 +68,44 @@ TilePass& TileIteration::next_pass() {
   const bool accelerate = plan_.recipe.momentum && !cautious() && passes() >= 2;
   pass_.momentum = accelerate ? kMomentum : 0;
   pass_.frames.clear();
-  for (int j = 0; j < length(outcome_.frames); ++j) {
-    const FramePrior& frame = outcome_.frames[j];
-    const FrameInput& input = problem_->input.frames[j];
-    const auto shift = [&](float exact) {
-      return plan_.recipe.fractional_shifts ? exact : std::round(exact);
-    };
+  for (const FramePrior& frame : outcome_.frames) {
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
-    pass_.frames.push_back({shift(input.shift_x), shift(input.shift_y), frame.gain,
-                            (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            frame.use == FrameUse::skip ? -1 : step});
+    pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
+                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling,
+                            frame.move_x, frame.move_y});
   }
+  pass_.modes = outcome_.modes;
+  for (Mode& mode : pass_.modes) {
+    if (plan_.recipe.fractional_shifts) break;
+    mode.shift_x = std::round(mode.shift_x);
+    mode.shift_y = std::round(mode.shift_y);
+  }
+  if (edge_search_) edge_search_->prepare(pass_);
   return pass_;
 }
 
 void TileIteration::absorb() {
   if (done_) return;
   pass_.restart = pass_.pupil_changed = false;
+  if (edge_search_) {
+    edge_search_->absorb(pass_);
+    if (!edge_search_->done()) return;
+    outcome_.modes = edge_search_->best();
+    search_edge_if_due();
+    return;
+  }
   double misfit = 0;
   double power = kTiny;
   for (int j = 0; j < length(outcome_.frames); ++j) {
-    if (outcome_.frames[j].use != FrameUse::solve) continue;
+    if (pass_.frames[j].step <= 0) continue;
     const FrameSums& sums = pass_.sums[j];
     misfit += sums.misfit;
     power += sums.data_power();
     ++outcome_.updates;
   }
   const double error = misfit / power;
-  const auto& history = outcome_.history;
+  const std::span history =
+      std::span(outcome_.history).subspan(plan_.fit_edge ? std::min(passes(), kEdgeSearches[0]) : 0);
   // An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.
   const bool diverged =
       !std::isfinite(error) ||
@@ -96,6 +120,29 @@ void TileIteration::absorb() {
   if (done_) return;
   learn_levels();
   if (plan_.pupil != PupilLearning::none && !cautious()) learn_pupil();
+  search_edge_if_due();
+}
+
+bool TileIteration::waits(const FramePrior& frame) const {
+  const auto lights_it = [](const FramePrior& other) {
+    return other.lighting == Lighting::brightfield && other.use == FrameUse::solve;
+  };
+  return plan_.fit_edge && frame.lighting == Lighting::boundary && passes() < kEdgeSearches[0] &&
+         std::ranges::any_of(outcome_.frames, lights_it);
+}
+
+void TileIteration::search_edge_if_due() {
+  edge_search_.reset();
+  if (!plan_.fit_edge || edge_searches_ == length(kEdgeSearches) ||
+      passes() < kEdgeSearches.at(edge_searches_))
+    return;
+  ++edge_searches_;
+  std::vector<int> arcs;
+  for (int j = 0; j < length(outcome_.frames); ++j) {
+    const FramePrior& frame = outcome_.frames[j];
+    if (frame.lighting == Lighting::boundary && frame.use == FrameUse::solve) arcs.push_back(j);
+  }
+  if (!arcs.empty()) edge_search_.emplace(model_->size(), arcs, outcome_.modes, problem_->modes);
 }
 
 void TileIteration::control_step(double error) {
@@ -132,7 +179,10 @@ void TileIteration::learn_levels() {
       drift += frame.anchor * std::log(frame.gain / prior.gain);
       anchors += frame.anchor;
     }
-    if (plan_.recipe.stray_light && frame.lighting != Lighting::brightfield) {
+    // A background would take up what an arc that is fitted has to tell.
+    const bool dark =
+        plan_.fit_edge ? frame.lighting == Lighting::darkfield : frame.lighting != Lighting::brightfield;
+    if (plan_.recipe.stray_light && dark) {
       const double change =
           2 * sums.excess / sums.inverse_power / square(frame.gain) + kNoiseLift * frame.pedestal;
       frame.stray = std::max(frame.stray + static_cast<float>(change), -frame.pedestal / 2);
@@ -146,10 +196,18 @@ void TileIteration::learn_pupil() {
   outcome_.evidence = model_->evidence(pass_);
   if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
-    pupil_velocity_ =
-        kPupilMomentum * pupil_velocity_ +
-        kPupilStep * model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike,
-                                            outcome_.history.back());
+    const ZernikeVector request = model_->low_order_step(
+        pass_, outcome_.aberration.zernike - problem_->aberration.zernike, outcome_.history.back());
+    // A request that takes back much of the one before shows that the step overshot, and one that
+    // nearly repeats it that the object hides most of the error, as a smooth one does.
+    if (request.dot(pupil_request_) < -kOvershoot * pupil_request_.squaredNorm()) {
+      pupil_trust_ *= kLessTrust;
+      pupil_velocity_.setZero();
+    } else if (request.dot(pupil_request_) > kCreep * pupil_request_.squaredNorm()) {
+      pupil_trust_ = std::min(kMostTrust, pupil_trust_ * kMoreTrust);
+    }
+    pupil_request_ = request;
+    pupil_velocity_ = kPupilMomentum * pupil_velocity_ + kPupilStep * pupil_trust_ * request;
     outcome_.aberration.zernike += pupil_velocity_;
     pupil_change_ = pupil_velocity_.norm();
   }

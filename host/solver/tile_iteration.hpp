@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "solver/edge_search.hpp"
 #include "solver/pupil_model.hpp"
 #include "solver/recipe.hpp"
 
@@ -21,12 +24,18 @@ struct FramePrior {
   float notch = 0;
   /// How far this frame is trusted for the tile's overall brightness.
   float anchor = 0;
+  /// As in FrameControl.
+  float ceiling = HUGE_VALF;
+  float move_x = 0;
+  float move_y = 0;
 };
 
 struct TileProblem {
   TileInput input;
   std::vector<FramePrior> frames;
   Aberration aberration;
+  /// As in TilePass.
+  std::vector<Mode> modes{};
 };
 
 enum class PupilLearning { none, low_orders, pixels };
@@ -38,6 +47,8 @@ struct SolvePlan {
   PupilLearning pupil = PupilLearning::none;
   /// Let gains move far from their priors, as they must before anything is known of them.
   bool free_gains = false;
+  /// The boundary frames have the modes of an extended source, which are to be fitted.
+  bool fit_edge = false;
 };
 
 enum class TileStatus { converged, retried, failed, empty };
@@ -49,6 +60,7 @@ struct TileOutcome {
   /// The priors with what was learned, and each frame's sums in the last pass.
   std::vector<FramePrior> frames;
   std::vector<FrameSums> sums;
+  std::vector<Mode> modes;
   Aberration aberration;
   std::vector<Complex> pupil;
   double evidence = 0;
@@ -74,13 +86,21 @@ class TileIteration {
   void control_step(double error);
   void learn_levels();
   void learn_pupil();
+  /// Arcs wait until the other frames have given the specimen, against which their edge is fitted.
+  [[nodiscard]] bool waits(const FramePrior& frame) const;
+  void search_edge_if_due();
 
   const TileProblem* problem_;
   SolvePlan plan_;
   const PupilModel* model_;
   TilePass pass_;
   TileOutcome outcome_;
+  std::optional<EdgeSearch> edge_search_;
+  int edge_searches_ = 0;
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
+  /// The last pass's request, and the share of the next that is granted.
+  ZernikeVector pupil_request_ = ZernikeVector::Zero();
+  double pupil_trust_ = 1;
   double pupil_change_ = 0;
   double step_ = 1;
   /// How often the step has shrunk.

@@ -11,7 +11,8 @@
 namespace arcfpm {
 namespace {
 
-void write_tile_table(const h5::Node& file, const TileStore& store, const Layout& layout) {
+/// Returns each tile's longest period of phase.
+std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store, const Layout& layout) {
   const h5::Node group = file.make_group("tiles");
   const int per_stack = layout.grid.count();
   const int count = layout.tile_count();
@@ -19,8 +20,12 @@ void write_tile_table(const h5::Node& file, const TileStore& store, const Layout
   std::vector<int> statuses;
   std::vector<float> zernike;
   std::vector<float> held_out;
+  std::vector<float> periods;
   std::vector<std::vector<float>> histories;
   std::map<int, h5::Node> pupils;
+  std::vector<double> nas(layout.channels());
+  for (int channel = 0; channel < length(nas); ++channel)
+    nas[channel] = illumination_of(layout.info, channel, layout.pose).na();
   for (int key = 0; key < count; ++key) {
     TileRecord record = read_tile(store, key, false);
     const int channel = key / per_stack % layout.channels();
@@ -29,6 +34,9 @@ void write_tile_table(const h5::Node& file, const TileStore& store, const Layout
     origins.insert(origins.end(), {tile.x, tile.y});
     statuses.push_back(static_cast<int>(record.status));
     zernike.insert(zernike.end(), record.zernike.begin(), record.zernike.end());
+    const double levelled_m = kLevelledPeriod * layout.info.channels[channel].wavelength_m / nas[channel];
+    periods.push_back(
+        static_cast<float>(std::min(record.longest_period_m, layout.glass_levelling ? levelled_m : 1)));
     histories.push_back(record.history);
     held_out.push_back(static_cast<float>(record.held_out_misfit.value_or(NAN)));
     const int side = as_square(record.pupil).rows;
@@ -53,6 +61,8 @@ void write_tile_table(const h5::Node& file, const TileStore& store, const Layout
   group.put("zernike_rad", shape(kZernikeCount), zernike.data());
   group.put("residual_history", shape(passes), padded.data());
   if (!layout.options.at("skip_leds").empty()) group.put("held_out_misfit", shape(), held_out.data());
+  group.put("longest_phase_period_m", shape(), periods.data());
+  return periods;
 }
 
 }  // namespace
@@ -61,11 +71,16 @@ void assemble(const TileStore& store, const Layout& layout, Provenance provenanc
               Run& run) {
   const Mosaic mosaic(store, layout, run);
   const h5::Node file = h5::Node::create(path);
+  const std::vector<float> periods = write_tile_table(file, store, layout);
+  // What nine tenths of the tiles reach.
   const ResultInfo info{mosaic.size().height, mosaic.size().width, layout.pixel_size_m(),
-                        layout.info.channels, layout.pose};
+                        layout.info.channels, layout.pose,         quantile(periods, 0.1)};
+  if (info.longest_phase_period_m > 0) {
+    run.info(fmt::format("phase can be trusted up to periods of {:.0f} um; slower phase is too weak",
+                         info.longest_phase_period_m * 1e6));
+  }
   write_result_image(
       file, info, [&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, run);
-  write_tile_table(file, store, layout);
   file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
            mosaic.origins()[0].data());
   if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);

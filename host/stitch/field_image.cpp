@@ -1,5 +1,7 @@
 #include "stitch/field_image.hpp"
 
+#include <opencv2/imgproc.hpp>
+
 #include "store/tile_record.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -20,6 +22,23 @@ std::vector<float> tile_feather(const std::vector<int>& origins, int index, int 
   const int before = index > 0 ? origins[index - 1] + size - origins[index] : 0;
   const int after = index + 1 < length(origins) ? origins[index] + size - origins[index + 1] : 0;
   return feather(size * upsampling, before * upsampling, after * upsampling);
+}
+
+void sum_cells(const ComplexImage& pixels, int cell, CellMeans means) {
+  const float share = 1 / static_cast<float>(square(cell));
+  for (int row = 0; row < pixels.rows; ++row) {
+    const Complex* from = pixels[row];
+    for (int col = 0; col < means.field.cols; ++col) {
+      Complex sum = 0;
+      float power = 0;
+      for (int i = 0; i < cell; ++i, ++from) {
+        sum += *from;
+        power += square(from->real()) + square(from->imag());
+      }
+      means.field(row / cell, col) += share * sum;
+      means.power(row / cell, col) += share * power;
+    }
+  }
 }
 
 }  // namespace
@@ -70,6 +89,21 @@ cv::Rect FieldImage::tile_area(int tile) const {
   return {area.tl() * layout_->upsampling, area.size() * layout_->upsampling};
 }
 
+cv::Rect FieldImage::cells_of(int tile, int cell) const {
+  const TileGrid& grid = layout_->grid;
+  const auto span = [&](const std::vector<int>& origins, int index, int extent) {
+    const auto border = [&](int next) {
+      if (next == 0 || next == length(origins)) return next == 0 ? 0 : extent / cell;
+      return ((origins[next - 1] + origins[next] + grid.size) / 2 - origins[0]) * layout_->upsampling / cell;
+    };
+    const int start = (origins[index] - origins[0]) * layout_->upsampling;
+    return cv::Range(std::max(border(index), divide_up(start, cell)), border(index + 1));
+  };
+  const cv::Range cols = span(grid.lefts, tile % grid.columns(), area().width);
+  const cv::Range rows = span(grid.tops, tile / grid.columns(), area().height);
+  return {cols.start, rows.start, std::max(0, cols.size()), std::max(0, rows.size())};
+}
+
 FieldImage::FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run)
     : store_(&store), layout_(&layout), first_key_(layout.first_key(position, channel)) {
   const int columns = layout.grid.columns();
@@ -84,6 +118,10 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
   std::vector<Vec2> centres;
   std::vector<ComplexImage> above(columns);
   ComplexImage left;
+  const double cutoff = illumination_of(layout.info, channel, layout.pose).microscope().cutoff();
+  const int cell = std::clamp(round_to_int(kLevelCell * layout.upsampling / cutoff), 1,
+                              std::min(area().width, area().height));
+  CellMeans means{ComplexImage(area().size() / cell, Complex()), cv::Mat1f(area().size() / cell, 0)};
   for (int tile = 0; tile < count; ++tile) {
     TileRecord record = read_tile(store, first_key_ + tile, true);
     const cv::Rect own = tile_area(tile);
@@ -102,10 +140,23 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     if (tile >= columns) link(tile - columns, above[column]);
     if (column + 1 < columns) left = strip(overlap(tile, tile + 1));
     if (tile + columns < count) above[column] = strip(overlap(tile, tile + columns));
+    if (const cv::Rect cells = cells_of(tile, cell); !cells.empty() && record.status != TileStatus::failed) {
+      sum_cells(image(cv::Rect(cells.tl() * cell, cells.size() * cell) - own.tl()), cell,
+                {means.field(cells), means.power(cells)});
+    }
     centres.emplace_back(own.x + own.width / 2.0, own.y + own.height / 2.0);
     run.advance();
   }
   planes_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
+  for (int tile = 0; tile < count; ++tile) {
+    const cv::Rect cells = cells_of(tile, cell);
+    if (cells.empty()) continue;
+    const PhasePlane& plane = planes_[tile];
+    ComplexImage part = means.field(cells);
+    PhasePlane{plane.offset, plane.slope * cell, plane.centre / cell - Vec2(0.5, 0.5)}.apply(part,
+                                                                                             cells.tl());
+  }
+  if (layout.glass_levelling) level_ = GlassLevel(means, cell);
 }
 
 ComplexImage FieldImage::render(const cv::Rect& area) const {
@@ -125,7 +176,9 @@ ComplexImage FieldImage::render(const cv::Rect& area) const {
     for (float& weight : down) weight *= share;
     blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
   }
-  return blend.finish();
+  ComplexImage image = blend.finish();
+  level_.remove(image, area.tl());
+  return image;
 }
 
 }  // namespace arcfpm

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stitch/phase_graph.hpp"
+#include "stitch/glass_level.hpp"
 #include "store/layout.hpp"
 #include "store/tile_store.hpp"
 #include "support/run.hpp"
@@ -33,19 +33,23 @@ std::vector<float> feather(int size, int overlap_before, int overlap_after);
 /// area.
 class FieldImage {
  public:
-  /// Solves the tiles' phases; advances `run` once per tile.
+  /// Solves the tiles' phases and levels the glass; advances `run` once per tile.
   FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run);
 
   [[nodiscard]] ComplexImage render(const cv::Rect& area) const;
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, layout_->field_size()}; }
+  [[nodiscard]] double glass_share() const { return level_.glass_share(); }
 
  private:
   [[nodiscard]] cv::Rect tile_area(int tile) const;
+  /// The whole cells that begin in a tile's share of the field.
+  [[nodiscard]] cv::Rect cells_of(int tile, int cell) const;
 
   const TileStore* store_;
   const Layout* layout_;
   int first_key_;
   std::vector<PhasePlane> planes_;
+  GlassLevel level_;
 };
 
 }  // namespace arcfpm

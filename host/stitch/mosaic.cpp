@@ -146,7 +146,14 @@ void Mosaic::join_phases(int channel) {
   for (int i = 0; i < length(centres); ++i)
     centres[i] = origins_[index(i, 0)] + Vec2(field.width, field.height) / 2;
   const auto planes = solve_phases(centres, std::max(field.width, field.height), links, layout_->phase_ramps);
-  for (int i = 0; i < length(planes); ++i) planes_[index(i, channel)] = planes[i];
+  // Each field came with its glass at zero, if it has any.
+  std::complex<double> glass = 0;
+  for (int i = 0; i < length(planes); ++i)
+    glass += std::polar(fields_[index(i, channel)].glass_share() + 1e-9, planes[i].offset);
+  for (int i = 0; i < length(planes); ++i) {
+    planes_[index(i, channel)] = planes[i];
+    planes_[index(i, channel)].offset -= std::arg(glass);
+  }
 }
 
 ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {

@@ -5,11 +5,9 @@
 #include <opencv2/core.hpp>
 
 #include "optics/geometry.hpp"
-#include "solver/contract.hpp"
+#include "solver/shape.hpp"
 
 namespace arcfpm {
-
-using ComplexImage = cv::Mat_<Complex>;
 
 /// Where two pieces overlap: the sum of first * conj(second) around a point.
 struct PhaseLink {

@@ -57,13 +57,14 @@ Json result_options(const ReconstructionOptions& options) {
   record_options(options.calibration, all);
   for (const char* harmless : {"backend", "resume", "overwrite"}) all.erase(harmless);
   all["pose"] = "auto";
-  if (options.pose) all["pose"] = pose_to_json({.pose = options.pose->pose});
+  if (options.pose)
+    all["pose"] = pose_to_json({.pose = options.pose->pose, .objective_na = options.pose->objective_na});
   return all;
 }
 
 Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const ReconstructionOptions& options) {
   const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
-  const Illumination light({info, static_cast<int>(shortest - info.channels.begin())}, pose.pose);
+  const Illumination light = illumination_of(info, static_cast<int>(shortest - info.channels.begin()), pose);
   const std::vector<int>& region = options.region;
   const cv::Rect area = region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
                                        : cv::Rect(region[0], region[1], region[2], region[3]);
@@ -78,7 +79,8 @@ Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const Reco
                 .options = result_options(options),
                 .grid = plan_tiles(light, area, options.tile_size),
                 .upsampling = options.upsampling > 0 ? options.upsampling : natural_upsampling(light),
-                .phase_ramps = recipe_of(options).phase_ramps};
+                .phase_ramps = recipe_of(options).phase_ramps,
+                .glass_levelling = recipe_of(options).glass_levelling};
   for (int axis = 0; axis < 2; ++axis) {
     const auto [low, high] = std::ranges::minmax(info.stage_positions_m, {},
                                                  [&](const auto& position) { return position.at(axis); });
@@ -134,6 +136,7 @@ Json layout_to_json(const Layout& layout) {
           {"tile_tops", layout.grid.tops},
           {"upsampling", layout.upsampling},
           {"phase_ramps", layout.phase_ramps},
+          {"glass_levelling", layout.glass_levelling},
           {"shard", layout.shard},
           {"file_stamps", layout.file_stamps}};
 }
@@ -151,7 +154,8 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
                   document.at("upsampling"),
                   document.at("phase_ramps"),
                   document.at("shard"),
-                  document.at("file_stamps")};
+                  document.at("file_stamps"),
+                  document.value("glass_levelling", false)};
     validate(layout.info, path);
     if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");

@@ -19,6 +19,7 @@ struct Layout {
   /// The run's shard as index and count, and a checksum of its input files' sizes and times.
   std::array<int, 2> shard{};
   std::uint32_t file_stamps = 0;
+  bool glass_levelling = false;
 
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }

@@ -10,6 +10,7 @@ Record to_record(TileRecord tile) {
              {"history", tile.history},
              {"zernike", tile.zernike}};
   if (tile.held_out_misfit) notes["held_out_misfit"] = *tile.held_out_misfit;
+  if (tile.longest_period_m > 0) notes["longest_period_m"] = tile.longest_period_m;
   return {std::move(notes), std::move(tile.image), std::move(tile.pupil)};
 }
 
@@ -24,6 +25,7 @@ TileRecord read_tile(const TileStore& store, int key, bool with_image) {
     notes.at("history").get_to(tile.history);
     notes.at("zernike").get_to(tile.zernike);
     if (notes.contains("held_out_misfit")) tile.held_out_misfit = notes["held_out_misfit"].get<double>();
+    tile.longest_period_m = notes.value("longest_period_m", 0.0);
   } catch (const Json::exception& error) {
     fail("tile {} is damaged ({}); reconstruct its shard again", key, error.what());
   }

@@ -17,6 +17,8 @@ struct TileRecord {
   std::array<double, kZernikeCount> zernike{};
   /// The mean misfit of the frames that were measured and not solved.
   std::optional<double> held_out_misfit{};
+  /// The longest period of phase that the frames hold here; 0 if that is not known.
+  double longest_period_m = 0;
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
 };

@@ -18,6 +18,9 @@ struct Record {
 /// Tiles are numbered from 0, stack after stack. Other records have these keys.
 inline constexpr int kLayoutKey = -1;
 inline constexpr int kPreviewKey = -2;
+/// Of one stack.
+inline constexpr int kMostBlocks = 1 << 12;
+constexpr int block_key(int stack, int block) { return -16 - stack * kMostBlocks - block; }
 
 /// Records by key. Reading is thread-safe.
 class TileStore {

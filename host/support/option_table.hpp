@@ -20,8 +20,11 @@ inline std::vector<std::string> names_of(BackendChoice /*tag*/) {
   return {"auto", "cpu", "cuda", "reference"};
 }
 inline std::vector<std::string> names_of(Algorithm /*tag*/) { return {"standard", "baseline"}; }
-inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target"}; }
-inline std::vector<std::string> names_of(Quantity /*tag*/) { return {"amplitude", "phase", "rgb"}; }
+inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target", "cells"}; }
+inline std::vector<std::string> names_of(Quantity /*tag*/) {
+  return {"amplitude", "phase", "rgb", "unwrapped-phase", "optical-path"};
+}
+inline std::vector<std::string> names_of(Grade /*tag*/) { return {"unknown", "poor", "doubtful", "good"}; }
 
 template <class Enum>
 std::string name_of(Enum value) {
@@ -31,7 +34,8 @@ std::string name_of(Enum value) {
 template <class Visit>
 void for_each_option(CalibrationOptions& options, Visit visit) {
   visit("method", options.method, "How to find the pose");
-  visit("fix", options.fixed, "Hold a parameter of the pose, like height_mm=92");
+  visit("fix", options.fixed,
+        "Hold a parameter of the pose or the NA, like height_mm=92 or objective_na=0.1");
   visit("flip", options.flip, "Take the board that is turned by 180 degrees, which negates the phase");
   visit("channel", options.channel, "The channel to calibrate on, from 0");
   visit("position", options.position, "The stage position to calibrate on, from 0");
@@ -56,7 +60,7 @@ void for_each_option(ReconstructionOptions& options, Visit visit) {
 template <class Visit>
 void for_each_option(SimulationOptions& options, Visit visit) {
   visit("specimen", options.specimen, "What is on the slide");
-  visit("coverage", options.coverage, "The share of the field that tissue covers");
+  visit("coverage", options.coverage, "The share of the field that tissue or cells cover");
   visit("opaque", options.opaque, "The share of the field that is opaque");
   visit("defocus_um", options.defocus_um, "The specimen's distance from focus, away from the LEDs");
   visit("astigmatism_rad", options.astigmatism_rad, "At the pupil's rim");
@@ -72,7 +76,7 @@ void for_each_option(SimulationOptions& options, Visit visit) {
 
 template <class Visit>
 void for_each_option(ExportOptions& options, Visit visit) {
-  visit("quantity", options.quantity, "What to write; rgb needs three channels");
+  visit("quantity", options.quantity, "What to write; rgb needs three channels, and optical-path is in nm");
   visit("channel", options.channel, "From 0; -1 is all for OME-TIFF and the first for PNG");
   visit("overwrite", options.overwrite, "Replace an existing output");
 }

@@ -7,9 +7,7 @@ namespace arcfpm {
 
 /// Learns the pupil field and the LEDs' brightness from a few well-textured tiles. The result depends on
 /// neither the thread count nor the shard.
-SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, SolverPool& pool, Run& run);
-
-/// The most tiles that learn_shared() solves at once.
-inline constexpr int kMaxProbes = 16;
+SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, const Backend& backend,
+                         double budget_bytes, Run& run);
 
 }  // namespace arcfpm

@@ -1,5 +1,6 @@
 #include "tiles/tile_factory.hpp"
 
+#include <bit>
 #include <opencv2/core.hpp>
 
 #include "frames/arcs.hpp"
@@ -8,8 +9,6 @@
 
 namespace arcfpm {
 namespace {
-
-constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
 
 // In widths of the boundary. Within kBand of it, pixels are ignored. Its fringes reach to kFringes and come
 // from outside the tile, which cannot model them; frames that show them leave object frequencies below kNotch
@@ -20,24 +19,18 @@ constexpr double kBand = 0.8;
 constexpr double kDarkBand = 2;
 constexpr double kFringes = 5;
 constexpr double kNotch = 7;
+/// A tile that starts from a block has those frequencies already, and its notch is wider by this factor.
+constexpr float kStartedNotch = 2;
 /// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.
 constexpr double kPedestal = 0.5;
 /// Grid samples ignored where a tile is cut out of the frames, so that the object is free to wrap around.
 constexpr double kFreeMargin = 3;
-
-template <class Pixel>
-void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
-  for (int row = 0; row < raw.rows; ++row) {
-    const Pixel* __restrict from = raw.ptr<Pixel>(row);
-    float* __restrict to = pixels[row];
-    const int cols = raw.cols;
-#pragma omp simd
-    for (int col = 0; col < cols; ++col) {
-      const auto value = static_cast<float>(from[col]);
-      to[col] = value < saturation ? value : kNan;
-    }
-  }
-}
+/// A blur of more grid samples than this would show at the tiles' borders. They then grow by this many times
+/// the blur: once for the light from outside, and once for the light that leaves, less their overlap.
+constexpr double kHarmlessBlur = 5;
+constexpr double kGrowthPerBlur = 1.5;
+/// A bright band that takes in every pixel.
+constexpr float kNoBand = -1e6;
 
 /// Whether frames from beyond `darkfield` also see the highest frequencies of the frame at `shift`.
 bool far_rim_is_covered(const Vec2& shift, const std::vector<Vec2>& shifts, double radius, double darkfield) {
@@ -66,12 +59,11 @@ TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Illu
       survey(surveyed),
       light(illumination),
       recipe(steps),
+      edge_blur(Arcs(survey, light.microscope()).edge_blur(light.pose())),
       optics_(tile_optics(light)),
       solved_(solved),
       skipped_leds_(std::move(skipped_leds)),
-      edge_width_(std::hypot(
-          light.fresnel_width(),
-          std::min(Arcs(survey, light.microscope()).edge_blur(light.pose()), 0.08 * light.na()))) {}
+      edge_width_(std::hypot(light.fresnel_width(), std::min(edge_blur, 0.08 * light.na()))) {}
 
 TileShape TileFactory::shape(int tile_size, int upsampling) const {
   return make_shape(optics_, tile_size, upsampling, light.frame_count(), recipe);
@@ -95,38 +87,24 @@ SharedModel TileFactory::first_guess() const {
   return shared;
 }
 
-FrameUse TileFactory::use_of(int led, const cv::Rect& tile, double inside, double band) const {
-  if (survey.frames[led].dead) return FrameUse::skip;
-  // A frame that is bright where the pose says dark, or the reverse, would ruin the tile.
-  const double reference = cv::mean(survey.reference(survey.binned(tile)))[0];
-  const double lighting = survey.mean_lighting(led, tile);
-  if (reference > 0.1 * survey.white &&
-      ((inside > band / 2 && lighting < kClearlyDark) || (inside < -band / 2 && lighting > kClearlyBright)))
-    return FrameUse::skip;
-  return std::ranges::find(skipped_leds_, led) != skipped_leds_.end() ? FrameUse::measure : FrameUse::solve;
+bool TileFactory::is_held_out(int led) const {
+  return std::ranges::find(skipped_leds_, led) != skipped_leds_.end();
 }
 
-void TileFactory::clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels,
-                        float* pixels) const {
-  cv::Mat1f whole(tile.height, tile.width, pixels);
-  if (raw.size() != tile.size()) whole = kNan;
-  cv::Mat1f inside = whole(cv::Rect({0, 0}, raw.size()));
-  const auto saturation = static_cast<float>(std::min(survey.saturation, 1e38));
-  (raw.depth() == CV_8U    ? copy_unsaturated<std::uint8_t>
-   : raw.depth() == CV_16U ? copy_unsaturated<std::uint16_t>
-                           : copy_unsaturated<float>)(raw, saturation, inside);
-  if (!stack.dark.empty()) inside -= stack.dark(cv::Rect(tile.tl(), raw.size()));
-  for (const cv::Point& hot : hot_pixels) {
-    const cv::Mat1f around = inside(cv::Rect(hot.x - 1, hot.y - 1, 3, 3) & cv::Rect({0, 0}, raw.size()));
-    inside(hot) = 0;
-    inside(hot) = static_cast<float>(cv::sum(around)[0] / static_cast<double>(around.total() - 1));
-  }
-  const int margin =
-      std::min(tile.width / 32, round_to_int(kFreeMargin * natural_step(light.microscope().cutoff())));
-  if (tile.x > solved_.x) whole.colRange(0, margin) = kNan;
-  if (tile.y > solved_.y) whole.rowRange(0, margin) = kNan;
-  if (tile.br().x < solved_.br().x) whole.colRange(tile.width - margin, tile.width) = kNan;
-  if (tile.br().y < solved_.br().y) whole.rowRange(tile.height - margin, tile.height) = kNan;
+bool TileFactory::contradicts(int led, const cv::Rect& area, bool bright) const {
+  const double lighting = survey.mean_lighting(led, area);
+  return cv::mean(survey.reference(survey.binned(area)))[0] > 0.1 * survey.white &&
+         (bright ? lighting < kClearlyDark : lighting > kClearlyBright);
+}
+
+cv::Rect TileFactory::measured_part(const cv::Rect& tile, int blur_px) const {
+  const double step = natural_step(optics_.cutoff);
+  const int margin = std::max(std::min(tile.width / 32, round_to_int(kFreeMargin * step)),
+                              std::min(tile.width / 10, blur_px));
+  // At the field's border no neighbour could fill in, and spoiled pixels are better than none.
+  const auto cut = [&](bool inside) { return inside ? margin : 0; };
+  return {tile.tl() + cv::Point(cut(tile.x != solved_.x), cut(tile.y != solved_.y)),
+          tile.br() - cv::Point(cut(tile.br().x != solved_.br().x), cut(tile.br().y != solved_.br().y))};
 }
 
 /// The brightfield/darkfield boundary in pixels of one tile's spectrum.
@@ -162,18 +140,30 @@ std::vector<Vec2> TileFactory::shifts_in(const cv::Rect& tile) const {
   return shifts;
 }
 
+void TileFactory::add_plain_frame(TileProblem& problem, int led, const Vec2& shift, bool bright,
+                                  const SharedModel& shared) const {
+  const double pedestal = kPedestal * survey.noise + 1e-7 * survey.white;
+  const double per_count = 1 / (brightness(led) * survey.frames[led].exposure);
+  problem.frames.push_back({.led = led,
+                            .use = survey.frames[led].dead ? FrameUse::skip
+                                   : is_held_out(led)      ? FrameUse::measure
+                                                           : FrameUse::solve,
+                            .gain = shared.gains[led],
+                            .pedestal = static_cast<float>(pedestal * per_count),
+                            .stray = bright ? 0 : shared.stray[led]});
+  problem.input.frames.push_back({static_cast<float>(per_count),
+                                  static_cast<float>((pedestal - survey.offset) * per_count),
+                                  static_cast<float>(shift.x()), static_cast<float>(shift.y()), kNoBand});
+}
+
 void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile, const Boundary& boundary,
                             const std::vector<Vec2>& shifts, const SharedModel& shared) const {
   const auto [radius, width, half_sweep, band] = boundary;
-  const double pedestal = kPedestal * survey.noise + 1e-7 * survey.white;
-  const double per_count = 1 / (brightness(led) * survey.frames[led].exposure);
   const double inside = radius - shifts[led].norm();
-  FramePrior frame{.led = led,
-                   .lighting = boundary.lighting(inside),
-                   .use = use_of(led, tile, inside, band),
-                   .gain = shared.gains[led],
-                   .pedestal = static_cast<float>(pedestal * per_count),
-                   .stray = inside < 0 ? shared.stray[led] : 0};
+  add_plain_frame(problem, led, shifts[led], inside >= 0, shared);
+  FramePrior& frame = problem.frames.back();
+  frame.lighting = boundary.lighting(inside);
+  if (std::abs(inside) > band / 2 && contradicts(led, tile, inside > 0)) frame.use = FrameUse::skip;
   if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
     frame.notch = static_cast<float>(square(kNotch * width));
   if (frame.use == FrameUse::solve && inside > 0) frame.anchor = static_cast<float>(square(inside));
@@ -182,37 +172,54 @@ void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile,
       far_rim_is_covered(shifts[led], shifts, radius, radius + boundary.fringes() + half_sweep);
   const double dark_band = checked ? std::max(band, kDarkBand * width) : boundary.fringes();
   if (inside + 1.5 * half_sweep < band && 1.5 * half_sweep - inside < dark_band) frame.use = FrameUse::skip;
-  problem.frames.push_back(frame);
-  problem.input.frames.push_back({static_cast<float>(per_count),
-                                  static_cast<float>((pedestal - survey.offset) * per_count),
-                                  static_cast<float>(shifts[led].x()), static_cast<float>(shifts[led].y()),
-                                  static_cast<float>(band), static_cast<float>(dark_band)});
+  FrameInput& input = problem.input.frames.back();
+  input.bright_band = static_cast<float>(band);
+  input.dark_band = static_cast<float>(dark_band);
+  problem.modes.push_back({input.shift_x, input.shift_y});
 }
 
-std::function<void(int, float*)> TileFactory::reader(const cv::Rect& tile, const std::vector<int>& order,
-                                                     std::function<cv::Mat(int)> read) const {
-  std::vector<cv::Point> hot_pixels;
-  for (const cv::Point& hot : survey.hot_pixels) {
-    if (tile.contains(hot)) hot_pixels.push_back(hot - tile.tl());
-  }
-  if (!read) read = [this, tile](int led) { return stack.frames.read(led, tile & stack.frames.area()); };
-  return [this, tile, order, hot_pixels, read](int frame, float* pixels) {
-    clean(read(order[frame]), tile, hot_pixels, pixels);
-  };
-}
-
-TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared,
-                                 std::function<cv::Mat(int)> read) const {
+TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared, RawReader read) const {
   ARCFPM_CHECK(tile.width == tile.height && length(shared.gains) == light.frame_count());
   const Boundary boundary = boundary_in(tile);
   const std::vector<Vec2> shifts = shifts_in(tile);
   const std::vector<int> order = sorted_indices(length(shifts), [&](int led) { return shifts[led].norm(); });
-  TileProblem problem{.input = {.frames = {}, .read = reader(tile, order, std::move(read))},
-                      .frames = {},
-                      .aberration = shared.pupil.at(position(tile))};
+  TileProblem problem;
+  problem.aberration = shared.pupil.at(position(tile));
+  problem.input.read = clean_pixels(stack, survey, tile, measured_part(tile, blur_px(problem.aberration)),
+                                    order, std::move(read));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, shared);
   keep_a_brightness_reference(problem.frames);
   return problem;
+}
+
+void TileFactory::start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image) {
+  if (image.empty()) return;
+  problem.input.start = spectrum_of(shape, image);
+  for (FramePrior& frame : problem.frames) frame.notch *= square(kStartedNotch);
+}
+
+int TileFactory::blur_px(const Aberration& aberration) const {
+  return round_to_int(steepest_slope(aberration.zernike) / (2 * kPi * optics_.cutoff));
+}
+
+bool TileFactory::is_blurred(const Aberration& aberration) const {
+  return blur_px(aberration) > kHarmlessBlur * natural_step(optics_.cutoff);
+}
+
+int TileFactory::growth(const TileGrid& grid, const SharedModel& shared) const {
+  const auto pupil = [&](int tile) { return shared.pupil.at(position(grid.tile(tile))); };
+  const std::vector<int> by_blur =
+      sorted_indices(grid.count(), [&](int tile) { return blur_px(pupil(tile)); });
+  const Aberration typical = pupil(by_blur[3 * (grid.count() - 1) / 4]);
+  // A tile that is all of the frames has no neighbour to meet.
+  if (!is_blurred(typical) || grid.size >= std::max(stack.frames.size.width, stack.frames.size.height))
+    return 0;
+  int growth = ceil_to_int(kGrowthPerBlur * blur_px(typical));
+  // Frames that are not oversampled would be blurred by resampling, so their tiles fill the next grid.
+  if (std::has_single_bit<unsigned>(grid.size) && natural_step(optics_.cutoff) == 1) growth = grid.size / 2;
+  while (grid.size % 2 == 0 && grid.size + 2 * growth != cv::getOptimalDFTSize(grid.size + 2 * growth))
+    ++growth;
+  return std::clamp((largest_tile(optics_.cutoff, kMaxGrid) - grid.size) / 2, 0, growth);
 }
 
 std::vector<cv::Rect> TileFactory::textured_tiles(const TileGrid& grid, int cells) const {

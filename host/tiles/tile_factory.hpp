@@ -3,6 +3,7 @@
 #include "frames/survey.hpp"
 #include "solver/tile_iteration.hpp"
 #include "tiles/pupil_field.hpp"
+#include "tiles/tile_pixels.hpp"
 #include "tiles/tiling.hpp"
 
 namespace arcfpm {
@@ -25,9 +26,20 @@ class TileFactory {
   [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
   /// What the survey alone suggests.
   [[nodiscard]] SharedModel first_guess() const;
-  /// `read` gives an LED's pixels of the tile; by default from the stack.
   [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared,
-                                    std::function<cv::Mat(int led)> read = {}) const;
+                                    RawReader read = {}) const;
+  /// Starts a tile from a block's image of it, if that is not empty.
+  static void start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image);
+  /// Whether a pupil moves light sideways by more than the tiles' overlap hides.
+  [[nodiscard]] bool is_blurred(const Aberration& aberration) const;
+  /// By how much each of a grid's tiles must be larger when it is solved, for what it keeps to be unspoiled.
+  [[nodiscard]] int growth(const TileGrid& grid, const SharedModel& shared) const;
+  /// Appends a darkfield frame with its levels, none of its pixels masked, and no mode yet.
+  void add_plain_frame(TileProblem& problem, int led, const Vec2& shift, bool bright,
+                       const SharedModel& shared) const;
+  /// A frame that is bright where the pose says dark, or the reverse, would ruin a tile.
+  [[nodiscard]] bool contradicts(int led, const cv::Rect& area, bool bright) const;
+  [[nodiscard]] bool is_held_out(int led) const;
 
   /// Where the tile lies for PupilField.
   [[nodiscard]] Vec2 position(const cv::Rect& tile) const;
@@ -38,6 +50,8 @@ class TileFactory {
   const Survey& survey;
   const Illumination light;
   const Recipe recipe;
+  /// The standard deviation, in NA, of what blurs the arcs; 0 if there are none.
+  const double edge_blur;
 
  private:
   struct Boundary;
@@ -48,11 +62,8 @@ class TileFactory {
   [[nodiscard]] std::vector<Vec2> shifts_in(const cv::Rect& tile) const;
   void add_frame(TileProblem& problem, int led, const cv::Rect& tile, const Boundary& boundary,
                  const std::vector<Vec2>& shifts, const SharedModel& shared) const;
-  [[nodiscard]] std::function<void(int, float*)> reader(const cv::Rect& tile, const std::vector<int>& order,
-                                                        std::function<cv::Mat(int)> read) const;
-  [[nodiscard]] FrameUse use_of(int led, const cv::Rect& tile, double inside, double band) const;
-  void clean(const cv::Mat& raw, const cv::Rect& tile, const std::vector<cv::Point>& hot_pixels,
-             float* pixels) const;
+  [[nodiscard]] int blur_px(const Aberration& aberration) const;
+  [[nodiscard]] cv::Rect measured_part(const cv::Rect& tile, int blur_px) const;
 
   TileOptics optics_;
   cv::Rect solved_;

@@ -18,13 +18,23 @@ std::vector<int> origins(int first, int extent, int size, int overlap) {
   return found;
 }
 
-TileGrid cover(const cv::Rect& area, int size, double step) {
-  const int overlap = std::min(size / 3, round_to_int(kOverlap * step));
+TileGrid tiles_over(const cv::Rect& area, int size, double step) {
+  return cover(area, size, std::min(size / 3, round_to_int(kOverlap * step)));
+}
+
+}  // namespace
+
+TileGrid cover(const cv::Rect& area, int size, int overlap) {
   return {area, size, origins(area.x, area.width, size, overlap),
           origins(area.y, area.height, size, overlap)};
 }
 
-}  // namespace
+TileGrid grown(TileGrid grid, int margin) {
+  grid.size += 2 * margin;
+  for (int& left : grid.lefts) left -= margin;
+  for (int& top : grid.tops) top -= margin;
+  return grid;
+}
 
 TileOptics tile_optics(const Illumination& light) {
   const Microscope& microscope = light.microscope();
@@ -38,7 +48,7 @@ TileOptics tile_optics(const Illumination& light) {
 TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_size) {
   const TileOptics optics = tile_optics(light);
   const double step = natural_step(optics.cutoff);
-  if (tile_size > 0) return cover(area, tile_size, step);
+  if (tile_size > 0) return tiles_over(area, tile_size, step);
 
   // 128 samples keep a tile in the cache and its overlap small. Half as many are better where the wave vector
   // would otherwise sweep over much of the pupil within the tile.
@@ -49,10 +59,10 @@ TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_si
   TileGrid best;
   for (int size = largest; size >= std::min(largest, floor_to_int(samples * step)); --size) {
     if (size != shortest_side && size != cv::getOptimalDFTSize(size)) continue;
-    const TileGrid grid = cover(area, size, step);
+    const TileGrid grid = tiles_over(area, size, step);
     if (best.size == 0 || grid.count() <= best.count()) best = grid;
   }
-  return best.size > 0 ? best : cover(area, largest, step);
+  return best.size > 0 ? best : tiles_over(area, largest, step);
 }
 
 int natural_upsampling(const Illumination& light) {

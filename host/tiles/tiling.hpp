@@ -22,6 +22,11 @@ struct TileGrid {
   }
 };
 
+/// The fewest squares that cover the area and overlap by at least so much.
+TileGrid cover(const cv::Rect& area, int size, int overlap);
+/// The same tiles, each larger by `margin` on every side.
+TileGrid grown(TileGrid grid, int margin);
+
 TileOptics tile_optics(const Illumination& light);
 
 /// `light` is the channel with the shortest wavelength. A `tile_size` of 0 follows from the optics.

@@ -18,7 +18,7 @@ enum class CalibrationMethod {
 
 struct CalibrationOptions {
   CalibrationMethod method = CalibrationMethod::automatic;
-  /// Parameters held at a value, by their names in Pose: {"height_mm", 92}.
+  /// Parameters held at a value, by their names in Pose: {"height_mm", 92}. "objective_na" holds the NA.
   std::map<std::string, double> fixed{};
   /// Take the solution that is turned by 180 degrees from the one nearest to the stated layout.
   bool flip = false;

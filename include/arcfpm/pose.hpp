@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <filesystem>
 #include <map>
 #include <string>
@@ -23,7 +24,7 @@ struct Pose {
 
 struct PoseEstimate {
   Pose pose{};
-  /// Standard deviations, given the stated NA and pixel size. 0 for a parameter that was held fixed.
+  /// Standard deviations, given the NA and the pixel size. 0 for a parameter that was held fixed.
   Pose sigma{};
   /// "arcs", "circles", "spectrum", "annealing", "nominal" or "given".
   std::string method{};
@@ -32,6 +33,12 @@ struct PoseEstimate {
   /// Parameters that the data barely constrain, and that therefore stay near nominal.
   std::vector<std::string> unobserved{};
   std::vector<std::string> warnings{};
+  /// The NA that goes with this pose, at the stated magnification and wavelength. 0 is the stated NA.
+  double objective_na = 0;
+  /// By LED: how far it lies from its place on the rigid board, along x and y. Empty if none strays.
+  std::vector<std::array<double, 2>> led_offsets_mm{};
+  /// By channel, if the colours were calibrated apart. Empty if this pose serves all.
+  std::vector<PoseEstimate> channels{};
 };
 
 /// The board that is turned by 180 degrees and gives the same frames with the phase negated.

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "arcfpm/calibrate.hpp"
+#include "arcfpm/result.hpp"
 
 namespace arcfpm {
 
@@ -44,6 +45,8 @@ struct ReconstructionOptions {
   /// Go on from the tiles that an interrupted run left beside the output. If that run did finish, do nothing.
   bool resume = false;
   bool overwrite = false;
+  /// Solve for the plane this far beyond the focus that is found, away from the LEDs.
+  double focus_um = 0;
 };
 
 struct ReconstructionSummary {
@@ -58,6 +61,8 @@ struct ReconstructionSummary {
   /// Wall-clock time by stage.
   std::map<std::string, double> seconds{};
   std::vector<std::string> warnings{};
+  /// Unknown for a shard: merge() gives the verdict.
+  Quality quality{};
 };
 
 /// Calibrates, solves and stitches. The output gets its name only when it is complete.

@@ -10,12 +10,29 @@
 
 namespace arcfpm {
 
+enum class Grade { unknown, poor, doubtful, good };
+
+/// How far to trust a result; see docs/quality.md.
+struct Quality {
+  /// `unknown` for a file that does not say.
+  Grade verdict = Grade::unknown;
+  /// What is wrong, and what to try.
+  std::vector<std::string> reasons{};
+  /// The finest period that two halves of the frames agree on.
+  double resolution_m = 0;
+  /// The share of unseen frames' contrast that the result fails to predict, beyond their noise.
+  double prediction_error = 0;
+};
+
 struct ResultInfo {
   int rows = 0;
   int cols = 0;
   double pixel_size_m = 0;
   std::vector<Channel> channels{};
   PoseEstimate pose{};
+  /// Phase that varies more slowly than this is too weak or missing. 0 if the file does not say.
+  double longest_phase_period_m = 0;
+  Quality quality{};
 };
 
 /// A rectangle of result pixels.
@@ -39,6 +56,8 @@ class Result {
   [[nodiscard]] std::vector<float> amplitude(const Region& region, int channel = 0) const;
   /// Radians in [-pi, pi]; positive is a longer optical path.
   [[nodiscard]] std::vector<float> phase(const Region& region, int channel = 0) const;
+  /// The same with whole turns added, so that it is continuous. Bare glass is at 0.
+  [[nodiscard]] std::vector<float> unwrapped_phase(const Region& region, int channel = 0) const;
 
  private:
   std::shared_ptr<const ResultFile> file_;
@@ -48,7 +67,8 @@ class Result {
 void refocus(const std::filesystem::path& result, const std::filesystem::path& output, double distance_m,
              bool overwrite = false, const Job& job = {});
 
-enum class Quantity { amplitude, phase, rgb };
+/// `optical_path` is the unwrapped phase in nanometres.
+enum class Quantity { amplitude, phase, rgb, unwrapped_phase, optical_path };
 
 struct ExportOptions {
   Quantity quantity = Quantity::amplitude;

@@ -8,7 +8,7 @@
 
 namespace arcfpm {
 
-enum class Specimen { tissue, target };
+enum class Specimen { tissue, target, cells };
 
 struct SimulationOptions {
   /// The microscope as its user would state it. Channels and stage positions are simulated too.
@@ -16,7 +16,7 @@ struct SimulationOptions {
   /// Where the board really is.
   Pose pose{};
   Specimen specimen = Specimen::tissue;
-  /// The share of the field that tissue covers, and the share that is opaque.
+  /// The share of the field that tissue or cells cover, and the share that is opaque.
   double coverage = 0.7;
   double opaque = 0;
   double defocus_um = 0;

@@ -34,6 +34,7 @@ class Pose:
     quality: dict[str, float] = field(default_factory=dict)
     unobserved: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    objective_na: float = 0
 
     @staticmethod
     def open(path: Path) -> Pose:
@@ -133,6 +134,7 @@ class Result:
         info = json.loads(self._core.info())
         self.shape: tuple[int, int, int] = tuple(info["shape"])
         self.pixel_size_m: float = info["pixel_size_m"]
+        self.longest_phase_period_m: float = info["longest_phase_period_m"]
         self.pose = Pose(**info["pose"])
 
     @cached_property
@@ -144,6 +146,12 @@ class Result:
     def phase(self) -> NDArray[np.float32]:
         """[channel, row, col] in radians; positive is a longer optical path."""
         return self._whole(phase=True)
+
+    @cached_property
+    def unwrapped_phase(self) -> NDArray[np.float32]:
+        """The phase with whole turns added, so that it is continuous. Bare glass is at 0."""
+        channels, rows, cols = self.shape
+        return np.stack([self._core.read_unwrapped(index, (0, 0, cols, rows)) for index in range(channels)])
 
     def field(self, x: int, y: int, width: int, height: int, *, channel: int = 0) -> NDArray[np.complex64]:
         """The complex pixels of a region, for results that are too large to hold."""

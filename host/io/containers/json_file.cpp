@@ -81,12 +81,13 @@ Json pose_to_json(const PoseEstimate& estimate) {
   document["quality"] = estimate.quality;
   document["unobserved"] = estimate.unobserved;
   document["warnings"] = estimate.warnings;
+  if (estimate.objective_na > 0) document["objective_na"] = estimate.objective_na;
   return document;
 }
 
 PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   if (!document.is_object()) refuse(path, "must hold one JSON object, with keys like dx_mm");
-  const Json written = pose_to_json({});
+  const Json written = pose_to_json({.objective_na = 0.1});
   std::vector<std::string> known;
   for (const auto& [key, value] : written.items()) known.push_back(key);
   Json object = Json::object();
@@ -111,6 +112,9 @@ PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   take("quality", estimate.quality);
   take("unobserved", estimate.unobserved);
   take("warnings", estimate.warnings);
+  take("objective_na", estimate.objective_na);
+  if (!(estimate.objective_na >= 0 && estimate.objective_na <= kMaxNa))
+    refuse(path, "objective_na must be from 0 to {}; correct it, or remove it to use the stated NA", kMaxNa);
   if (object.contains("sigma")) estimate.sigma = parameters_from_json(object["sigma"], path, false);
   validate(estimate.pose, path);
   return estimate;

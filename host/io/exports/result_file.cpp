@@ -4,14 +4,15 @@
 
 #include "io/containers/limits.hpp"
 #include "io/datasets/dataset_hdf5.hpp"
+#include "io/exports/unwrap.hpp"
 #include "optics/geometry.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
-constexpr int kFormatVersion = 1;
-constexpr const char* kFormat = "arcfpm-result";
+constexpr int kResultVersion = 1;
+constexpr const char* kResultFormat = "arcfpm-result";
 constexpr int kChunk = 256;
 
 std::vector<float> read_region(const ResultFile& file, Quantity quantity, const Region& region, int channel) {
@@ -41,12 +42,25 @@ void to_polar(const std::complex<float>* __restrict values, int count, float* __
   }
 }
 
+cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type) {
+  cv::Mat pixels(part.size(), type);
+  array.read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
+             type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+  return pixels;
+}
+
+void write_block(const h5::Node& array, int channel, const cv::Rect& part, const cv::Mat& pixels) {
+  array.write(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
+              pixels.type() == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+}
+
 }  // namespace
 
 void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run) {
-  h5::set_format(file, kFormat, kFormatVersion);
+  h5::set_format(file, kResultFormat, kResultVersion);
   file.set("arcfpm_version", version());
   file.set("pixel_size_m", info.pixel_size_m);
+  if (info.longest_phase_period_m > 0) file.set("longest_phase_period_m", info.longest_phase_period_m);
   write_channels(file, info.channels);
   const h5::Node pose = file.make_group("pose");
   for (const auto& [name, value] : kPoseParameters) pose.set(std::string(name), info.pose.pose.*value);
@@ -57,6 +71,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   const h5::Node phase = file.make_array("phase", h5::Type::f32, shape, {1, kChunk, kChunk});
   constexpr int kBlock = 4 * kChunk;
   constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
+  const int at_once = std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock));
   const int across = divide_up(info.cols, kBlock);
   const int per_channel = across * divide_up(info.rows, kBlock);
   run.stage("write", static_cast<long long>(per_channel) * length(info.channels));
@@ -72,17 +87,28 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
         cv::Mat1f phases(area.size());
         for (int row = 0; row < area.height; ++row)
           to_polar(image[row], area.width, amplitudes[row], phases[row]);
-        const h5::Shape start = h5::shape_of(channel, area.y, area.x);
-        const h5::Shape count = h5::shape_of(1, area.height, area.width);
-        amplitude.write(start, count, h5::Type::f32, amplitudes.data);
-        phase.write(start, count, h5::Type::f32, phases.data);
+        write_block(amplitude, channel, area, amplitudes);
+        write_block(phase, channel, area, phases);
         run.advance();
       },
-      std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock)));
+      at_once);
+
+  // Chunks without turns are never written, and read as zero.
+  const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
+  for (int channel = 0; channel < length(info.channels); ++channel) {
+    count_turns(
+        {info.cols, info.rows}, kBlock,
+        [&](const cv::Rect& area) {
+          return PolarImage{read_block(amplitude, channel, area, CV_32F),
+                            read_block(phase, channel, area, CV_32F)};
+        },
+        [&](const cv::Rect& area, const cv::Mat1i& counts) { write_block(turns, channel, area, counts); },
+        at_once, run);
+  }
 }
 
 ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(path)) {
-  h5::require_format(file, kFormat, kFormatVersion);
+  h5::require_format(file, kResultFormat, kResultVersion);
   const h5::Shape shape = file.child("amplitude").shape();
   info.channels = read_channels(file);
   if (shape.size() != 3 || shape != file.child("phase").shape() || shape[0] != info.channels.size()) {
@@ -94,6 +120,8 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
   info.cols = static_cast<int>(shape[2]);
   info.pixel_size_m = file.number("pixel_size_m");
   if (!(info.pixel_size_m > 0)) refuse(path, "pixel_size_m must be above zero; reconstruct it again");
+  if (file.has_attribute("longest_phase_period_m"))
+    info.longest_phase_period_m = file.number("longest_phase_period_m");
   info.pose = pose_from_json(parse_json(file.child("pose").text("json"), path), path);
 }
 
@@ -102,11 +130,18 @@ cv::Mat1f ResultFile::read(Quantity quantity, int channel, const cv::Rect& part)
     refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
   if (part.empty() || (part & area()) != part)
     refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
-  cv::Mat1f pixels(part.size());
-  file.child(quantity == Quantity::phase ? "phase" : "amplitude")
-      .read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32,
-            pixels.data);
-  return pixels;
+  if (quantity == Quantity::amplitude || quantity == Quantity::rgb)
+    return read_block(file.child("amplitude"), channel, part, CV_32F);
+  cv::Mat1f phase = read_block(file.child("phase"), channel, part, CV_32F);
+  if (quantity == Quantity::phase) return phase;
+  if (!has_turns()) {
+    refuse(file.path(),
+           "holds no unwrapped phase; reconstruct it again, or add that with arcfpm refocus --distance-um 0");
+  }
+  cv::Mat1f turns;
+  read_block(file.child("phase_turns"), channel, part, CV_32S).convertTo(turns, CV_32F, 2 * kPi);
+  const double nm_per_radian = 1e9 * info.channels[channel].wavelength_m / (2 * kPi);
+  return (phase + turns) * (quantity == Quantity::optical_path ? nm_per_radian : 1);
 }
 
 cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {
@@ -149,6 +184,9 @@ Result Result::open(const std::filesystem::path& path) {
 const ResultInfo& Result::info() const { return file_->info; }
 std::vector<float> Result::amplitude(const Region& region, int channel) const {
   return read_region(*file_, Quantity::amplitude, region, channel);
+}
+std::vector<float> Result::unwrapped_phase(const Region& region, int channel) const {
+  return read_region(*file_, Quantity::unwrapped_phase, region, channel);
 }
 std::vector<float> Result::phase(const Region& region, int channel) const {
   return read_region(*file_, Quantity::phase, region, channel);

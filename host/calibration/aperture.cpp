@@ -1,0 +1,146 @@
+#include "calibration/aperture.hpp"
+
+#include <span>
+
+#include "calibration/bright_spectra.hpp"
+#include "calibration/pattern_search.hpp"
+#include "frames/arcs.hpp"
+#include "tiles/tiling.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kSpectraPerPatch = 12;
+
+/// Factors on the stated NA, evenly spaced in their logarithm.
+struct ScaleScan {
+  double centre, log_step;
+  int each_side;
+  std::vector<double> scores = std::vector<double>(2 * each_side + 1, 0);
+
+  [[nodiscard]] double scale(double trial) const { return centre * std::exp(log_step * (trial - each_side)); }
+  /// The best, if it is not at an end and is ahead of a typical one by `lead`.
+  [[nodiscard]] std::optional<double> best(double lead) const {
+    const int at = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
+    if (at == 0 || at == 2 * each_side || !(scores[at] > median(scores) + lead)) return std::nullopt;
+    return scale(at + parabola_vertex(scores[at - 1], scores[at], scores[at + 1]));
+  }
+};
+
+struct Patch {
+  cv::Rect area;
+  std::vector<BrightSpectrum> spectra;
+};
+
+/// The best-textured part of each quadrant.
+std::vector<Patch> textured_patches(const Stack& stack, const Survey& survey, const Microscope& microscope) {
+  const int side = spectrum_patch_side(microscope);
+  const cv::Size quadrant(std::max(side, microscope.cols / 2), std::max(side, microscope.rows / 2));
+  const cv::Size apart = stack.frames.size - quadrant;
+  std::vector<Patch> patches;
+  for (int i = 0; i < (2 * std::max(apart.width, apart.height) < side ? 1 : 4); ++i) {
+    const cv::Rect area =
+        survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 0.3);
+    patches.push_back({area, bright_spectra(stack, survey, area, kSpectraPerPatch)});
+  }
+  std::erase_if(patches, [](const Patch& patch) { return patch.spectra.size() < 3; });
+  std::ranges::stable_sort(patches, {}, [&](const Patch& patch) { return -survey.texture(patch.area); });
+  return patches;
+}
+
+/// From 0.66 to 1.5, in steps that the rim filter's width bridges.
+std::optional<double> rough_scale(const std::vector<Patch>& patches, const Microscope& microscope,
+                                  const std::optional<Pose>& from_arcs) {
+  // In standard deviations. With free centres, chance gives a lead of about 0.3.
+  constexpr double kFreeLead = 1;
+  constexpr int kRoughPatches = 2;
+  const int side = patches[0].area.width;
+  const std::span used = std::span(patches).first(std::min(kRoughPatches, length(patches)));
+  double count = 0;
+  for (const Patch& patch : used) count += length(patch.spectra);
+  ScaleScan scan{1, 0.02, 21};
+  parallel_for(length(scan.scores), [&](int trial) {
+    const double pixels_per_na = scan.scale(trial) * microscope.pixels_per_na(side);
+    const cv::Mat2f filter = rim_filter(side, microscope.na * pixels_per_na);
+    for (const Patch& patch : used) {
+      for (const BrightSpectrum& spectrum : patch.spectra) {
+        const CircleMap map{spectrum.led, centre_of(microscope, patch.area), rim_scores(spectrum, filter),
+                            pixels_per_na};
+        double score = 0;
+        if (from_arcs) {
+          score = map.at(Illumination(microscope, *from_arcs).incidence(map.led, map.point));
+        } else {
+          cv::minMaxLoc(map.score, nullptr, &score);
+        }
+        scan.scores[trial] += score / count;
+      }
+    }
+  });
+  return scan.best(from_arcs ? kChanceScore / std::sqrt(count) : kFreeLead);
+}
+
+/// Calls visit(frequency, power) for a spectrum's pixels.
+template <class Visit>
+void for_frequencies(const BrightSpectrum& spectrum, Visit visit) {
+  const int side = spectrum.power.cols;
+  for (int row = 0; row < side; ++row) {
+    for (int col = 0; col < side; ++col)
+      visit(Vec2(signed_frequency(col, side), signed_frequency(row, side)), spectrum.power(row, col));
+  }
+}
+
+/// The logarithm makes much of a blurred rim's outer tail, and puts it too far out. Here the power is taken
+/// over the specimen's own at that frequency, and only where the other disc does not overlap.
+void add_rim_scores(const Patch& patch, const Illumination& light, double edge_blur, ScaleScan& scan) {
+  // In pixels of the spectrum.
+  constexpr double kClearance = 4;
+  constexpr double kRimWidth = 1;
+  const double pixels_per_na = light.microscope().pixels_per_na(patch.area.width);
+  // An extended source softens the rim's amplitude, so its power falls to half this many sigmas further in.
+  constexpr double kHalfPower = 0.54;
+  const double radius = (light.na() - kHalfPower * edge_blur) * pixels_per_na;
+  const double found = scan.centre * radius;
+  std::vector<Vec2> sums(patch.area.width, Vec2::Zero());
+  for (const BrightSpectrum& spectrum : patch.spectra) {
+    const Vec2 centre = scan.centre * tile_shift(light, spectrum.led, patch.area);
+    for_frequencies(spectrum, [&](const Vec2& k, float power) {
+      if ((k - centre).norm() < found - kClearance) sums[floor_to_int(k.norm())] += Vec2(power, 1);
+    });
+  }
+  std::vector<double> typical(sums.size(), HUGE_VAL);
+  for (int i = 2; i + 2 < length(sums); ++i) {
+    const Vec2 around = std::accumulate(&sums[i - 2], &sums[i + 2] + 1, Vec2(0, 0));
+    typical[i] = sums[i][1] > 0 ? around[0] / around[1] + 1e-30 : typical[i - 1];
+  }
+  for (const BrightSpectrum& spectrum : patch.spectra) {
+    const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
+    for_frequencies(spectrum, [&](const Vec2& k, float power) {
+      if (std::abs((k - scan.centre * centre).norm() - found) > 3 * kClearance ||
+          (k + scan.centre * centre).norm() < found + kClearance)
+        return;
+      const double level = std::log1p(power / typical[floor_to_int(k.norm())]);
+      for (int trial = 0; trial < length(scan.scores); ++trial) {
+        const double scale = scan.scale(trial);
+        scan.scores[trial] += level * rim_weight((k - scale * centre).norm(), scale * radius, kRimWidth);
+      }
+    });
+  }
+}
+
+}  // namespace
+
+std::optional<double> na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                                      const std::optional<Pose>& from_arcs) {
+  const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
+  if (patches.empty()) return std::nullopt;
+  const std::optional<double> rough = rough_scale(patches, microscope, from_arcs);
+  if (!rough) return std::nullopt;
+  ScaleScan fine{*rough, 0.007, 5};
+  if (from_arcs) {
+    const double edge_blur = Arcs(survey, microscope).edge_blur(*from_arcs);
+    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
+  }
+  return microscope.na * fine.best(0).value_or(*rough);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,242 @@
+#include "stitch/glass_level.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/SparseCholesky>
+#include <opencv2/imgproc.hpp>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// A spline follows periods of three knots and more.
+constexpr double kCellsPerKnot = kLevelledPeriod / kLevelCell / 3;
+/// Glass is as bright as a field gets, and as smooth. The roughness is a cell's variance over its power:
+/// noise sets the least, and no glass exceeds the most.
+constexpr double kGlassPower = 0.5;
+constexpr double kOverLeastRoughness = 3;
+constexpr double kSlopeRoughness = 1e-3;
+constexpr double kMostRoughness = 0.04;
+/// Below this power a cell's phase is noise.
+constexpr float kLeastLight = 0.02F;
+/// Misses beyond these, in radians per cell and in radians, are the specimen's. The first rounds look at
+/// slopes alone, so that the flat top of a step does not pull on the glass beside it.
+constexpr std::array kSlopeMisses{0.2, 0.1, 0.05, 0.05, 0.05, 0.05};
+constexpr int kSlopeRounds = 3;
+constexpr double kHeightMiss = 0.25;
+/// Weights beside the 1 of a cell's slope: of its height, and of the spline's own bend and slope, which carry
+/// it across the specimen.
+constexpr double kHeightWeight = 0.05;
+constexpr double kBendWeight = 0.05;
+constexpr double kTautWeight = 0.005;
+
+/// The three basis functions that are not zero at a position, in knots.
+struct Basis {
+  explicit Basis(double position) : first(floor_to_int(position)) {
+    const double t = position - first;
+    value = {square(1 - t) / 2, 0.5 + t * (1 - t), square(t) / 2};
+    slope = {t - 1, 1 - 2 * t, t};
+  }
+
+  int first;
+  Vec3 value, slope;
+};
+
+double spline_at(const cv::Mat1d& coefficients, const cv::Point& first, const Vec3& down,
+                 const Vec3& across) {
+  double sum = 0;
+  for (int k = 0; k < 3; ++k) sum += down[k] * across.dot(Vec3(&coefficients(first.y + k, first.x)));
+  return sum;
+}
+
+cv::Mat1f glass_of(const CellMeans& means) {
+  cv::Mat1f roughness(means.power.size());
+  std::vector<float> powers(means.power.begin(), means.power.end());
+  const double dimmest = kGlassPower * quantile(powers, 0.98);
+  for (int i = 0; i < length(powers); ++i)
+    roughness(i) = powers[i] > dimmest ? 1 - std::norm(means.field(i)) / powers[i] : 1;
+  // A cell beside the specimen has some of its phase.
+  cv::dilate(roughness, roughness, {});
+  std::vector<float> bright;
+  std::ranges::copy_if(roughness, std::back_inserter(bright), [](float value) { return value < 1; });
+  const double limit =
+      std::min(kMostRoughness, kOverLeastRoughness * quantile(bright, 0.1) + kSlopeRoughness);
+  for (float& value : roughness)
+    value = static_cast<float>(square(std::max(0.0, 1 - square(value / (2 * limit)))));
+  return roughness;
+}
+
+/// The weight of a miss in a least-squares fit that ignores those far beyond `scale`.
+double robust(double miss, double scale) { return 1 / square(1 + square(miss / scale)); }
+
+/// Normal equations for a change of the spline's coefficients.
+class SplineFit {
+ public:
+  explicit SplineFit(const cv::Mat1d& coefficients)
+      : now_(coefficients),
+        patches_(coefficients.total(), Patch::Zero()),
+        descent_(Eigen::VectorXd::Zero(static_cast<Eigen::Index>(coefficients.total()))) {}
+
+  /// `down` times `across` are the factors of the coefficients from `first` on.
+  void add(const cv::Point& first, const Vec3& down, const Vec3& across, double miss, double weight) {
+    const Eigen::Matrix<double, 9, 1> row = (across * down.transpose()).reshaped();
+    patches_[index(first, 0)].noalias() += weight * row * row.transpose();
+    for (int k = 0; k < 9; ++k) descent_[index(first, k)] += weight * miss * row[k];
+  }
+
+  [[nodiscard]] cv::Mat1d solve() {
+    for (int y = 0; y + 2 < now_.rows; ++y) {
+      for (int x = 0; x + 2 < now_.cols; ++x) stiffen({x, y});
+    }
+    std::vector<Eigen::Triplet<double>> entries;
+    for (int i = 0; i < length(patches_); ++i) {
+      const cv::Point first(i % now_.cols, i / now_.cols);
+      entries.emplace_back(i, i, 1e-6);
+      for (int k = 0; k < 81 && first.x + 2 < now_.cols && first.y + 2 < now_.rows; ++k)
+        entries.emplace_back(index(first, k / 9), index(first, k % 9), patches_[i](k / 9, k % 9));
+    }
+    Eigen::SparseMatrix<double> normal(descent_.size(), descent_.size());
+    normal.setFromTriplets(entries.begin(), entries.end());
+    Eigen::VectorXd change = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(descent_);
+    return now_ + cv::Mat1d(now_.rows, now_.cols, change.data());
+  }
+
+ private:
+  using Patch = Eigen::Matrix<double, 9, 9>;
+
+  [[nodiscard]] int index(const cv::Point& first, int k) const {
+    return (first.y + k / 3) * now_.cols + first.x + k % 3;
+  }
+
+  void stiffen(const cv::Point& first) {
+    const auto hold = [&](const Vec3& down, const Vec3& across, double weight) {
+      add(first, down, across, -spline_at(now_, first, down, across), weight);
+    };
+    for (int line = 0; line < 3; ++line) {
+      for (const auto& [difference, weight] : {std::pair{Vec3(1, -2, 1), kBendWeight},
+                                               {Vec3(1, -1, 0), kTautWeight / 2},
+                                               {Vec3(0, 1, -1), kTautWeight / 2}}) {
+        hold(Vec3::Unit(line), difference, weight / 3);
+        hold(difference, Vec3::Unit(line), weight / 3);
+      }
+    }
+  }
+
+  cv::Mat1d now_;
+  std::vector<Patch> patches_;
+  Eigen::VectorXd descent_;
+};
+
+/// The phase that most of the glass has.
+double commonest_phase(const ComplexImage& field, const cv::Mat1f& glass) {
+  constexpr int kBins = 64;
+  std::array<std::complex<double>, kBins> bins{};
+  for (int i = 0; i < field.size().area(); ++i) {
+    const double phase = std::arg(field(i));
+    bins.at(wrapped(round_to_int(phase / (2 * kPi) * kBins), kBins)) += std::polar<double>(glass(i), phase);
+  }
+  std::complex<double> best = 0;
+  for (int i = 0; i < kBins; ++i) {
+    const auto around = bins.at(wrapped(i - 1, kBins)) + bins.at(i) + bins.at(wrapped(i + 1, kBins));
+    if (std::abs(around) > std::abs(best)) best = around;
+  }
+  return std::arg(best);
+}
+
+/// An error in the wavefront's curvature gives the whole field a quadratic phase, which no frame can tell
+/// from the specimen's own. This is the one that fits all slopes best, glass or not, as a spline.
+cv::Mat1d overall_bend(const ComplexImage& field, const cv::Size& knots) {
+  // The phase is a x + b y + c r^2, with x and y in cells from the middle.
+  const Vec2 middle = Vec2(field.cols, field.rows) / 2;
+  Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
+  Vec3 right_side = Vec3::Zero();
+  for (int y = 0; y + 1 < field.rows; ++y) {
+    for (int x = 0; x + 1 < field.cols; ++x) {
+      for (const int axis : {0, 1}) {
+        const Complex step = field(y + axis, x + 1 - axis) * std::conj(field(y, x));
+        // Weighting by the brightness would favour the bright side of each feature, and with it one slope.
+        if (std::abs(step) < kLeastLight) continue;
+        const Vec3 row(1 - axis, axis, 2 * ((axis == 0 ? x : y) + 1 - middle[axis]));
+        normal += row * row.transpose();
+        right_side += row * std::arg(step);
+      }
+    }
+  }
+  const Vec3 terms = normal.ldlt().solve(right_side);
+  cv::Mat1d coefficients(knots);
+  for (int i = 0; i < knots.area(); ++i) {
+    const Vec2 at =
+        (Eigen::Vector2i(i % knots.width, i / knots.width).cast<double>() - Vec2(0.5, 0.5)) * kCellsPerKnot -
+        middle;
+    coefficients(i) = terms.head<2>().dot(at) + terms[2] * at.squaredNorm();
+  }
+  return coefficients;
+}
+
+cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, const cv::Mat1f& glass,
+                   int round) {
+  SplineFit fit(coefficients);
+  const auto knots = [](double cells) { return cells / kCellsPerKnot; };
+  for (int y = 0; y < rest.rows; ++y) {
+    for (int x = 0; x < rest.cols; ++x) {
+      if (glass(y, x) == 0) continue;
+      const Basis across(knots(x + 0.5));
+      const Basis down(knots(y + 0.5));
+      const cv::Point first(across.first, down.first);
+      const auto add_slope = [&](int next_y, int next_x, const Vec3& along_y, const Vec3& along_x) {
+        if (next_y == rest.rows || next_x == rest.cols) return;
+        const double miss = std::arg(rest(next_y, next_x) * std::conj(rest(y, x)));
+        fit.add(first, along_y, along_x, miss,
+                glass(y, x) * glass(next_y, next_x) * robust(miss, kSlopeMisses.at(round)));
+      };
+      add_slope(y, x + 1, down.value, across.slope / kCellsPerKnot);
+      add_slope(y + 1, x, down.slope / kCellsPerKnot, across.value);
+      if (round < kSlopeRounds) continue;
+      const double miss = std::arg(rest(y, x));
+      fit.add(first, down.value, across.value, miss, kHeightWeight * glass(y, x) * robust(miss, kHeightMiss));
+    }
+  }
+  return fit.solve();
+}
+
+}  // namespace
+
+GlassLevel::GlassLevel(const CellMeans& means, int cell) : spacing_(kCellsPerKnot) {
+  const cv::Mat1f glass = glass_of(means);
+  glass_share_ = cv::mean(glass)[0];
+  coefficients_ = cv::Mat1d::zeros(floor_to_int((glass.rows + 1) / kCellsPerKnot) + 3,
+                                   floor_to_int((glass.cols + 1) / kCellsPerKnot) + 3);
+  const auto rest = [&] {
+    ComplexImage field = means.field.clone();
+    remove(field, {0, 0});
+    return field;
+  };
+  coefficients_ = overall_bend(means.field, coefficients_.size());
+  const cv::Mat1d overall = coefficients_.clone();
+  for (int round = 0; round < length(kSlopeMisses); ++round) {
+    if (round == kSlopeRounds) coefficients_ += commonest_phase(rest(), glass);
+    coefficients_ = overall + refitted(coefficients_ - overall, rest(), glass, round);
+  }
+  spacing_ *= cell;
+}
+
+void GlassLevel::remove(ComplexImage& image, const cv::Point& origin) const {
+  if (coefficients_.empty()) return;
+  std::vector<Basis> columns;
+  columns.reserve(image.cols);
+  for (int col = 0; col < image.cols; ++col) columns.emplace_back((origin.x + col + 0.5) / spacing_);
+  cv::Mat1f phases(1, image.cols);
+  cv::Mat1f cosines;
+  cv::Mat1f sines;
+  for (int row = 0; row < image.rows; ++row) {
+    const Basis down((origin.y + row + 0.5) / spacing_);
+    const cv::Mat1d line =
+        cv::Mat1d(cv::Matx13d(down.value.data())) * coefficients_.rowRange(down.first, down.first + 3);
+    for (int col = 0; col < image.cols; ++col)
+      phases(col) = static_cast<float>(columns[col].value.dot(Vec3(line[0] + columns[col].first)));
+    cv::polarToCart(cv::noArray(), phases, cosines, sines);
+    for (int col = 0; col < image.cols; ++col) image(row, col) *= Complex(cosines(col), -sines(col));
+  }
+}
+
+}  // namespace arcfpm
