@@ -96,12 +96,9 @@ struct WindowPixel {
                 batch.size.spectrum +
             window_origin(batch.size, shift.whole_x) + col) {}
 
-  [[nodiscard]] __device__ DeviceComplex transfer(const FrameControl& frame, const PupilPixel& pupil) const {
-    const DeviceComplex still =
-        open * pupil.value *
-        small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
-    return frame.move_x == 0 && frame.move_y == 0 ? still
-                                                  : still * displacement<DeviceComplex>(frame, kx, ky);
+  [[nodiscard]] __device__ DeviceComplex transfer(const PupilPixel& pupil) const {
+    return open * pupil.value *
+           small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
   }
 
   SplitShift shift;
@@ -124,7 +121,7 @@ struct Gather {
     DeviceComplex product(0, 0);
     if (pixel.open > 0) {
       const DeviceComplex object = batch.spectra[pixel.in_spectrum];
-      const DeviceComplex transfer = pixel.transfer(control, batch.pupils[pixel.in_pupil]);
+      const DeviceComplex transfer = pixel.transfer(batch.pupils[pixel.in_pupil]);
       product = object * transfer;
       if constexpr (Update == PupilUpdate::sequential) {
         Peaks& peaks = batch.peaks[batch.of_frame(tile, frame)];
@@ -183,7 +180,7 @@ struct Scatter {
     const DeviceComplex correction = batch.field_of(mode)[in_field] / static_cast<float>(grid * grid);
     const DeviceComplex object = batch.spectra[pixel.in_spectrum];
     const PupilPixel pupil = batch.pupils[pixel.in_pupil];
-    const DeviceComplex transfer = pixel.transfer(control, pupil);
+    const DeviceComplex transfer = pixel.transfer(pupil);
     float step = control.step * weight;
     if constexpr (Update == PupilUpdate::sequential) {
       const Peaks peaks = batch.peaks[batch.of_frame(tile, frame)];

@@ -102,6 +102,7 @@ void bind_files(nb::module_& module) {
              return dump_json({{"shape", {info.channels.size(), info.rows, info.cols}},
                                {"pixel_size_m", info.pixel_size_m},
                                {"longest_phase_period_m", info.longest_phase_period_m},
+                               {"quality", quality_to_json(info.quality)},
                                {"pose", pose_to_json(info.pose)}});
            })
       .def("read_unwrapped",
@@ -168,7 +169,7 @@ void bind_commands(nb::module_& module) {
   });
   module.def("inspect", [](const Path& path, bool quick, const std::string& pose) {
     InspectOptions options{.json = true, .quick = quick};
-    if (!pose.empty()) options.pose = pose_of(pose).pose;
+    if (!pose.empty()) options.estimate = pose_of(pose);
     return interruptible({}, [&](const Job& job) { return inspect(path, options, job); });
   });
 }

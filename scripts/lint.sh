@@ -15,13 +15,15 @@ mypy
 
 # Clang cannot read GCC's precompiled headers or nvcc's commands. The CUDA sources are linted as the host
 # emulation compiles them.
+# A second configuration lists each source by itself, which the first joins into units.
+cmake --preset test -B build/lint-sources -DARCFPM_UNITY=OFF -DPython_EXECUTABLE="$PWD/build/venv/bin/python" >/dev/null
 mkdir -p build/lint
 python - <<'PYTHON'
 import json, re, os, subprocess
 ours = subprocess.check_output(["git", "ls-files"], text=True).splitlines()
 commands = {}
-for entry in json.load(open("build/compile_commands.json")):
-    if "nvcc" not in entry["command"].split()[0] and os.path.relpath(os.path.realpath(entry["file"])) in ours:
+for entry in json.load(open("build/lint-sources/compile_commands.json")):
+    if "bin/nvcc" not in entry["command"] and os.path.relpath(os.path.realpath(entry["file"])) in ours:
         entry["command"] = re.sub(r" -Winvalid-pch -include \S+| -fcx-limited-range| -Werror", "", entry["command"])
         commands[entry["file"]] = entry
 json.dump(list(commands.values()), open("build/lint/compile_commands.json", "w"))

@@ -18,6 +18,8 @@ constexpr double kOutlier = 2;
 constexpr int kBlock = 12;
 /// The width of G as a share of the NA.
 constexpr double kWideEdge = 0.25;
+/// The spread of the LEDs' brightness.
+constexpr double kGainPrior = 0.2;
 
 struct Pixel {
   Vec2 point;
@@ -127,6 +129,12 @@ class EdgeModel {
     return evidence;
   }
 
+  [[nodiscard]] BoardFit board_fit() const {
+    return {arcs_.microscope, arcs_.leds(), [this](const BoardState& trial, const std::vector<Led>& placed) {
+              return evidence(trial, placed);
+            }};
+  }
+
  private:
   /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle. At their
   /// full weight, what the wide edge gets wrong would drag LEDs out of place.
@@ -216,21 +224,43 @@ class EdgeModel {
   std::vector<FrameSamples> frames_;
 };
 
+BoardState starting_state(const Arcs& arcs, const Pose& pose) {
+  BoardState state{pose, std::log(arcs.edge_blur(pose))};
+  for (const LightingMap& map : arcs.maps) state.own.emplace_back(0, 0, map.level - 1);
+  return state;
+}
+
 }  // namespace
+
+std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, const Pose& pose, double scatter_mm, Run& run) {
+  BoardState state = starting_state(arcs, pose);
+  BoardPrior prior{.centre = pose, .placement_mm = scatter_mm, .gain = kGainPrior};
+  prior.sigma[kLogBlur] = BoardPrior::around_nominal(arcs.microscope).sigma[kLogBlur];
+  EdgeModel model(arcs);
+  const BoardFit fit = model.board_fit();
+  constexpr int kRounds = 3;
+  for (int round = 0; round < kRounds; ++round) {
+    run.checkpoint();
+    model.fit_specimen(state, fit.place(state));
+    fit.improve(state, prior, 4);
+  }
+  std::vector<Vec2> offsets(arcs.microscope.led_count(), Vec2::Zero());
+  for (int j = 0; j < length(arcs.maps); ++j) {
+    if (arcs.maps[j].has_arc) offsets[arcs.maps[j].led] = state.own[j].head<2>();
+  }
+  return offsets;
+}
 
 BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run) {
   const Microscope& microscope = arcs.microscope;
-  BoardState state{start};
+  Pose held = start;
   BoardPrior prior = BoardPrior::around_nominal(microscope);
-  prior.hold(options.fixed, state.pose);
-  prior.gain = 0.2;
-  state.log_blur = std::log(arcs.edge_blur(state.pose));
-  for (const LightingMap& map : arcs.maps) state.own.emplace_back(0, 0, map.level - 1);
+  prior.hold(options.fixed, held);
+  prior.gain = kGainPrior;
+  BoardState state = starting_state(arcs, held);
 
   EdgeModel model(arcs);
-  const BoardFit fit(microscope, arcs.leds(), [&](const BoardState& trial, const std::vector<Led>& placed) {
-    return model.evidence(trial, placed);
-  });
+  const BoardFit fit = model.board_fit();
   // More would not help: the LEDs' scatter and the pixels' amounts would feed on each other.
   constexpr int kMaxRounds = 5;
   for (int round = 0; round < kMaxRounds; ++round) {

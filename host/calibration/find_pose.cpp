@@ -144,6 +144,18 @@ PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& 
   return best;
 }
 
+/// With neither arcs nor spectra, the stated layout may still be turned or mirrored.
+std::optional<PoseEstimate> turned_board(const Evidence& evidence) {
+  if (evidence.options.fixed.contains("theta_z_deg")) return std::nullopt;
+  BoardEstimate estimate{stated_pose(evidence.microscope, evidence.options)};
+  const auto pose =
+      find_orientation(evidence.stack, evidence.survey, {evidence.microscope, estimate.pose}, evidence.run);
+  if (!pose) return std::nullopt;
+  estimate.pose = *pose;
+  estimate.method = "orientation";
+  return refined(evidence, estimate);
+}
+
 PoseEstimate best_pose(const Evidence& evidence) {
   const Microscope& microscope = evidence.microscope;
   std::optional<PoseEstimate> from_arcs;
@@ -170,7 +182,10 @@ PoseEstimate best_pose(const Evidence& evidence) {
 
     found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, kSpectraMargin) : from_spectra;
   } catch (const CalibrationError& error) {
-    if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+    if (!found) {
+      if (auto turned = turned_board(evidence)) return *turned;
+      fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+    }
   }
   return tried_against_stated(evidence, *found, 1);
 }
@@ -218,7 +233,78 @@ void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
   }
 }
 
+void add_led_offsets(const Evidence& evidence, PoseEstimate& estimate) {
+  estimate.led_offsets_mm =
+      find_led_offsets(evidence.stack, evidence.survey, light_of(evidence, estimate), evidence.run);
+  if (estimate.led_offsets_mm.empty()) return;
+  double squares = 0;
+  for (const auto& [x, y] : estimate.led_offsets_mm) squares += (square(x) + square(y)) / 2;
+  const double rms = std::sqrt(squares / length(estimate.led_offsets_mm));
+  estimate.quality["led_offsets_rms_mm"] = rms;
+  evidence.run.info(
+      fmt::format("the LEDs stray from a rigid board by {:.2f} mm RMS; the pose holds their offsets", rms));
+}
+
+PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                       const CalibrationOptions& options, Run& run) {
+  run.stage("calibrate");
+  Evidence evidence{stack, survey, microscope, options, run};
+  measure_na(evidence);
+  PoseEstimate estimate = by_method(evidence);
+  if (const double na = light_of(evidence, estimate).na(); na != microscope.na) estimate.objective_na = na;
+  try {
+    validate(estimate.pose, "the fit ended on an impossible board");
+  } catch (const InputError& error) {
+    throw CalibrationError(error.what());
+  }
+  if (options.method == CalibrationMethod::automatic) add_led_offsets(evidence, estimate);
+  comment_on(estimate, microscope);
+  if (estimate.objective_na > 0 && !options.fixed.contains(kNaKey))
+    comment_on_na(estimate, microscope.na, run);
+  const Pose& pose = estimate.pose;
+  run.info(
+      fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height "
+                  "{:.2f} mm; pupil curvature {:.4f}/mm",
+                  estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg,
+                  pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
+  for (const std::string& warning : estimate.warnings) run.warn(warning);
+  return estimate;
+}
+
+/// The dies of a colour LED lie apart, so each colour has a pose of its own, unless `lead`'s suits it better.
+PoseEstimate channel_pose(const SurveyedStack& own, const PoseEstimate& lead, CalibrationOptions options,
+                          Run& run) {
+  const auto& [stack, survey, microscope] = own;
+  options.fixed[kNaKey] = illumination_of(microscope, lead).na();
+  try {
+    PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
+    // Twins that differed would give the colours' phases opposite signs.
+    if (std::abs(std::remainder(estimate.pose.theta_z_deg - lead.pose.theta_z_deg, 360)) > 90)
+      estimate = flipped_estimate(estimate);
+    const auto [leads, owns] = compare_poses(
+        stack, survey, {illumination_of(microscope, lead), illumination_of(microscope, estimate)}, run);
+    return leads < kStatedMargin * owns ? lead : estimate;
+  } catch (const CalibrationError& error) {
+    run.info(fmt::format("a channel shows no pose of its own ({}), and takes the first one's", error.what()));
+    return lead;
+  }
+}
+
 }  // namespace
+
+PoseEstimate find_poses(int channels, const std::function<SurveyedStack(int)>& surveyed,
+                        const CalibrationOptions& options, Run& run) {
+  const auto [stack, survey, microscope] = surveyed(options.channel);
+  PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
+  const PoseEstimate lead = estimate;
+  for (int channel = 0; channel < channels && channels > 1; ++channel)
+    estimate.channels.push_back(
+        channel == options.channel ? lead : channel_pose(surveyed(channel), lead, options, run));
+  run.info(
+      "a board turned by 180 degrees gives the same frames with the phase negated; if dense features come "
+      "out with negative phase, use --flip");
+  return estimate;
+}
 
 void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
   std::vector<std::string> names;
@@ -253,34 +339,6 @@ PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions&
   return estimate;
 }
 
-PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                       const CalibrationOptions& options, Run& run) {
-  run.stage("calibrate");
-  Evidence evidence{stack, survey, microscope, options, run};
-  measure_na(evidence);
-  PoseEstimate estimate = by_method(evidence);
-  if (const double na = light_of(evidence, estimate).na(); na != microscope.na) estimate.objective_na = na;
-  try {
-    validate(estimate.pose, "the fit ended on an impossible board");
-  } catch (const InputError& error) {
-    throw CalibrationError(error.what());
-  }
-  comment_on(estimate, microscope);
-  if (estimate.objective_na > 0 && !options.fixed.contains(kNaKey))
-    comment_on_na(estimate, microscope.na, run);
-  const Pose& pose = estimate.pose;
-  run.info(
-      fmt::format("pose ({}): shift {:.3f}, {:.3f} mm; tilt {:.2f}, {:.2f} deg; rotation {:.3f} deg; height "
-                  "{:.2f} mm; pupil curvature {:.4f}/mm",
-                  estimate.method, pose.dx_mm, pose.dy_mm, pose.theta_x_deg, pose.theta_y_deg,
-                  pose.theta_z_deg, pose.height_mm, pose.pupil_curvature_per_mm));
-  run.info(
-      "a board turned by 180 degrees gives the same frames with the phase negated; if dense features come "
-      "out with negative phase, use --flip");
-  for (const std::string& warning : estimate.warnings) run.warn(warning);
-  return estimate;
-}
-
 PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options, const Job& job) {
   Run run(job);
   const DatasetContents& contents = dataset.contents();
@@ -290,11 +348,19 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
   const Microscope microscope(contents.info, options.channel);
   const Survey survey = survey_stack(contents, stack, microscope, run);
   const auto check = [&](const PoseEstimate& estimate) {
-    for (const std::string& finding : check_data(stack, survey, illumination_of(microscope, estimate)))
-      run.warn(finding);
+    for (const Finding& finding : check_data(stack, survey, illumination_of(microscope, estimate)))
+      run.warn(finding.text);
   };
   try {
-    PoseEstimate estimate = find_pose(stack, survey, microscope, options, run);
+    std::optional<Microscope> other_microscope;
+    Survey other_survey;
+    const auto surveyed = [&](int channel) {
+      if (channel == options.channel) return SurveyedStack{stack, survey, microscope};
+      const Stack& other = contents.stack(channel, options.position);
+      other_survey = survey_stack(contents, other, other_microscope.emplace(contents.info, channel), run);
+      return SurveyedStack{other, other_survey, *other_microscope};
+    };
+    PoseEstimate estimate = find_poses(length(contents.info.channels), surveyed, options, run);
     check(estimate);
     estimate.warnings = run.warnings();
     return estimate;

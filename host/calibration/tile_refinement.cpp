@@ -31,34 +31,6 @@ double outer_doubt(const Microscope& microscope, const PoseEstimate& estimate) {
                     square(reach) * std::hypot(sigma.theta_x_deg, sigma.theta_y_deg) * kRadiansPerDegree);
 }
 
-/// Where each frame's misfit is least, from a parabola through it and a pixel to each side.
-std::vector<Direction> best_directions(TrialTile& trial) {
-  const std::vector<Vec2> shifts = trial.shifts();
-  const auto misfits_at = [&](double x, double y) {
-    std::vector<Vec2> moved = shifts;
-    for (Vec2& shift : moved) shift += Vec2(x, y);
-    return trial.frame_misfits(moved);
-  };
-  const std::vector<double> middle = misfits_at(0, 0);
-  const std::array below{misfits_at(-1, 0), misfits_at(0, -1)};
-  const std::array above{misfits_at(1, 0), misfits_at(0, 1)};
-  std::vector<Direction> directions;
-  double heaviest = 0;
-  for (int j = 0; j < length(shifts); ++j) {
-    const Vec2 low(below[0][j], below[1][j]);
-    const Vec2 high(above[0][j], above[1][j]);
-    const Vec2 slope = (high - low) / 2;
-    // Far from its minimum a misfit is a straight slope, which is followed for two pixels.
-    const double bend = std::max((low + high).mean() - 2 * middle[j], slope.norm() / 2);
-    if (trial.problem().frames[j].use != FrameUse::solve || !(middle[j] > 0 && bend > 0)) continue;
-    directions.push_back(trial.direction(j, shifts[j] - slope / bend));
-    directions.back().weight = bend / (bend + middle[j]);
-    heaviest = std::max(heaviest, directions.back().weight);
-  }
-  for (Direction& direction : directions) direction.weight /= heaviest;
-  return directions;
-}
-
 /// Between two poses' wave vectors for the inner frames: RMS, in pixels of the spectrum.
 double distance(TrialTile& trial, const Pose& a, const Pose& b) {
   const int count = std::min(length(trial.problem().frames), kTrialFrames);
@@ -97,7 +69,7 @@ Refinement refine(TrialTile& trial, BoardPrior known) {
   double excess = 1;
   Refinement result;
   for (int round = 0; round < kRounds; ++round) {
-    const std::vector<Direction> directions = best_directions(trial);
+    const std::vector<Direction> directions = trial.best_directions();
     if (length(directions) < length(kPoseParameters)) return {};
     const Pose previous = result.fit.pose;
     result.fit = fit_directions(microscope, directions, pose, prior, least_scatter);

@@ -13,8 +13,8 @@ cv::Rect trial_area(const Survey& survey, const Microscope& microscope) {
 }
 
 TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
-                     const cv::Rect& tile)
-    : factory(stack, survey, light, {}, stack.frames.area()),
+                     const cv::Rect& tile, std::optional<double> edge_blur)
+    : factory(stack, survey, light, {}, stack.frames.area(), {}, edge_blur),
       area(!tile.empty() ? tile : trial_area(survey, light.microscope())),
       pixels_per_na(light.microscope().pixels_per_na(area.width)),
       shape(factory.shape(area.width, 1)),
@@ -23,14 +23,18 @@ TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illuminatio
   solver.load({factory.problem(area, factory.first_guess())});
 }
 
-double TrialTile::learn() {
+double TrialTile::learn(int passes) {
   solver.search_focus(factory.recipe);
-  // The focus says how much of the tile's border is spoiled.
+  adopt(problem().aberration);
+  return settle(factory.light.pose(), passes);
+}
+
+void TrialTile::adopt(const Aberration& aberration) {
+  problem().aberration = aberration;
   SharedModel focused = factory.first_guess();
-  focused.pupil = PupilField({{Vec2::Zero(), problem().aberration, 1}});
+  focused.pupil = PupilField({{Vec2::Zero(), aberration, 1}});
   problem().input.read = factory.problem(area, focused).input.read;
   solver.load(solver.problems());
-  return settle(factory.light.pose(), 0);
 }
 
 Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
@@ -80,6 +84,34 @@ std::vector<double> TrialTile::frame_misfits(const std::vector<Vec2>& shifts) {
   std::vector<double> misfits(shifts.size());
   std::ranges::transform(pass.sums, misfits.begin(), &FrameSums::misfit_at_best_gain);
   return misfits;
+}
+
+/// From a parabola through the misfit and that a pixel to each side.
+std::vector<Direction> TrialTile::best_directions() {
+  const std::vector<Vec2> shifts = this->shifts();
+  const auto misfits_at = [&](double x, double y) {
+    std::vector<Vec2> moved = shifts;
+    for (Vec2& shift : moved) shift += Vec2(x, y);
+    return frame_misfits(moved);
+  };
+  const std::vector<double> middle = misfits_at(0, 0);
+  const std::array below{misfits_at(-1, 0), misfits_at(0, -1)};
+  const std::array above{misfits_at(1, 0), misfits_at(0, 1)};
+  std::vector<Direction> directions;
+  double heaviest = 0;
+  for (int j = 0; j < length(shifts); ++j) {
+    const Vec2 low(below[0][j], below[1][j]);
+    const Vec2 high(above[0][j], above[1][j]);
+    const Vec2 slope = (high - low) / 2;
+    // Far from its minimum a misfit is a straight slope, which is followed for two pixels.
+    const double bend = std::max((low + high).mean() - 2 * middle[j], slope.norm() / 2);
+    if (problem().frames[j].use != FrameUse::solve || !(middle[j] > 0 && bend > 0)) continue;
+    directions.push_back(direction(j, shifts[j] - slope / bend));
+    directions.back().weight = bend / (bend + middle[j]);
+    heaviest = std::max(heaviest, directions.back().weight);
+  }
+  for (Direction& found : directions) found.weight /= heaviest;
+  return directions;
 }
 
 Vec2 TrialTile::shift(const Pose& pose, int frame) const {

@@ -18,16 +18,20 @@ class TrialTile {
  public:
   /// By default on trial_area().
   TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
-            const cv::Rect& tile = {});
+            const cv::Rect& tile = {}, std::optional<double> edge_blur = {});
 
   /// Finds the pupil and the LEDs' gains. Returns the relative misfit.
-  double learn();
+  double learn(int passes = 0);
+  /// Takes a pupil, and ignores as much of the tile's border as it spoils.
+  void adopt(const Aberration& aberration);
   /// Solves with a pose's wave vectors, going on with the pupil and the gains. Returns the relative misfit.
   double settle(const Pose& pose, int passes);
   /// After settle(): the geometric mean of the frames' relative misfits, in which faint frames count as well.
   [[nodiscard]] double typical_misfit() const { return typical_misfit_; }
   /// After settle(): each inner frame's misfit, at its best gain, with its wave vector moved to `shifts`.
   std::vector<double> frame_misfits(const std::vector<Vec2>& shifts);
+  /// After settle(): where each inner frame's misfit is least, with weights up to 1.
+  std::vector<Direction> best_directions();
   /// In pixels of the spectrum, in the order of the problem's frames.
   [[nodiscard]] std::vector<Vec2> shifts() const;
   /// A frame's wave vector under another pose.
@@ -63,6 +67,15 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey,
 /// Frames outside the pupil tell the tilt far better than arcs do.
 PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Microscope& microscope,
                              const BoardEstimate& estimate, Run& run);
+
+/// Each LED's offset from the rigid board, on which several tiles agree; empty if they find none.
+std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Survey& survey,
+                                                    const Illumination& light, Run& run);
+
+/// Of the stated board's eight orientations, which are four pairs of twins, the one that predicts frames that
+/// it was not given far better than all others. Empty if that is the stated one, or none.
+std::optional<Pose> find_orientation(const Stack& stack, const Survey& survey, const Illumination& stated,
+                                     Run& run);
 
 /// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
 /// reconstruction, regressed on the shift, the rotation and the height.

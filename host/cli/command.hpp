@@ -77,6 +77,9 @@ struct Command {
   std::function<void(const Job&)> run{};
 };
 
+inline constexpr const char* kRequireHelp = "Exit with 1 if the result's verdict is worse than this";
+void require_verdict(const std::string& result, Grade required);
+
 std::vector<Command> data_commands();
 std::vector<Command> result_commands();
 

@@ -46,6 +46,7 @@ Command reconstruct_command() {
   struct Arguments {
     std::string input, output, pose = "auto", shard;
     ReconstructionOptions options;
+    Grade required = Grade::unknown;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"reconstruct", "Calibrate, solve and stitch amplitude and phase"};
@@ -54,11 +55,13 @@ Command reconstruct_command() {
   command.add("--pose", a->pose, "auto, nominal or a pose file");
   command.add("--shard", a->shard,
               "I/N solves part I (from 0) of N, for merge; auto takes both from Slurm or mpirun");
+  command.add("--require", a->required, kRequireHelp);
   command.add_all(a->options);
   command.add_all(a->options.calibration);
   command.run = [a](const Job& job) {
     ReconstructionOptions& options = a->options;
     if (!a->shard.empty()) {
+      if (a->required != Grade::unknown) fail("a shard has no verdict; give --require to merge");
       const Shard shard = parse_shard(a->shard);
       options.shard_index = shard.index;
       options.shard_count = shard.count;
@@ -78,6 +81,7 @@ Command reconstruct_command() {
       times += fmt::format("; {} {:.1f} s", stage, seconds);
     job.log(Severity::info, fmt::format("wrote {}: {} tiles, {} updates{}", a->output, summary.tiles,
                                         summary.updates, times));
+    require_verdict(a->output, a->required);
   };
   return command;
 }

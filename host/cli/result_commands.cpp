@@ -18,13 +18,16 @@ void print(const std::string& text) {
 Command merge_command() {
   struct Arguments : Output {
     std::vector<std::string> shards;
+    Grade required = Grade::unknown;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"merge", "Stitch the shards of a reconstruction"};
   command.require("shards", a->shards, "All the files that reconstruct --shard wrote");
   command.add_output(*a, "The result, as HDF5");
+  command.add("--require", a->required, kRequireHelp);
   command.run = [a](const Job& job) {
     merge({a->shards.begin(), a->shards.end()}, a->output, a->overwrite, job);
+    require_verdict(a->output, a->required);
   };
   return command;
 }
@@ -79,7 +82,7 @@ Command inspect_command() {
   command.add("--quick", a->options.quick, "Do not read the frames");
   command.add("--pose", a->pose, "Check a data set against this pose file");
   command.run = [a](const Job& job) {
-    if (!a->pose.empty()) a->options.pose = read_pose(a->pose).pose;
+    if (!a->pose.empty()) a->options.estimate = read_pose(a->pose);
     print(inspect(a->file, a->options, job));
   };
   return command;
@@ -116,6 +119,15 @@ Command selftest_command() {
 }
 
 }  // namespace
+
+void require_verdict(const std::string& result, Grade required) {
+  if (required == Grade::unknown) return;
+  const Grade verdict = Result::open(result).info().quality.verdict;
+  if (verdict < required) {
+    throw Error(result + " is written, but its verdict is " + name_of(verdict) + " and " + name_of(required) +
+                " is required; arcfpm inspect gives the reasons");
+  }
+}
 
 std::vector<Command> result_commands() {
   return {merge_command(),   export_command(), report_command(),  refocus_command(),

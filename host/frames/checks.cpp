@@ -122,27 +122,27 @@ double spectral_overlap(const Illumination& light) {
   return 2 / kPi * (std::acos(half_gap) - half_gap * std::sqrt(1 - square(half_gap)));
 }
 
-std::vector<std::string> check_optics(const Illumination& light) {
+std::vector<Finding> check_optics(const Illumination& light) {
   const Microscope& microscope = light.microscope();
-  std::vector<std::string> findings;
+  std::vector<Finding> findings;
   const double largest_pixel_mm = microscope.wavelength_mm / (2 * microscope.na);
   if (microscope.pixel_mm > largest_pixel_mm) {
     findings.push_back(
-        fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
-                    "needs {:.2f} um or less. "
-                    "Expect artefacts; raise the magnification or bin less",
-                    microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
+        {fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
+                     "needs {:.2f} um or less. "
+                     "Expect artefacts; raise the magnification or bin less",
+                     microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3)});
   }
   if (const double overlap = spectral_overlap(light); overlap < 0.35) {
     findings.push_back(
-        fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
-                    "board further away or use a finer pitch",
-                    100 * overlap));
+        {fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
+                     "board further away or use a finer pitch",
+                     100 * overlap)});
   }
   return findings;
 }
 
-std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
+std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
   const Microscope& microscope = light.microscope();
   std::vector<int> dead;
   std::vector<int> saturated;
@@ -156,32 +156,35 @@ std::vector<std::string> check_data(const Stack& stack, const Survey& survey, co
     observed += frame.bright_share;
   }
 
-  std::vector<std::string> findings = check_optics(light);
+  std::vector<Finding> findings = check_optics(light);
   if (!dead.empty())
     findings.push_back(
-        fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
-                    short_list(dead)));
+        {fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
+                     short_list(dead)),
+         false});
   if (!saturated.empty()) {
     findings.push_back(
-        fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels are "
-                    "ignored; shorten the exposure",
-                    short_list(saturated)));
+        {fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels give "
+                     "only a lower bound; shorten the exposure",
+                     short_list(saturated)),
+         false});
   }
   if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
       excess > 2.4 || excess < 0.015) {
-    findings.push_back(
-        fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
-                    "values = \"{}\", or exposures that are not stated",
-                    excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity"));
+    findings.push_back({fmt::format(
+        "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
+        "values = \"{}\", {}or exposures that are not stated",
+        excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
+        excess > 1 ? "gamma = 2.2, " : "")});
   }
   if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
     const std::string order = better_order(survey, microscope);
-    findings.push_back(
-        fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
-                    "0) on the wrong side; {}",
-                    predicted, observed, short_list(surprising),
-                    order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
-                                  : "the frames suggest order = \"" + order + "\""));
+    findings.push_back({fmt::format(
+        "the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
+        "0) on the wrong side; {}",
+        predicted, observed, short_list(surprising),
+        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
+                      : "the frames suggest order = \"" + order + "\"")});
   }
   return findings;
 }

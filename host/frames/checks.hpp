@@ -10,11 +10,16 @@ double spectral_overlap(const Illumination& light);
 /// The frames that are bright where the pose says dark, or the reverse.
 std::vector<int> frames_on_wrong_side(const Survey& survey, const Illumination& light);
 
-// Each finding says what the user can change.
+/// Says what the user can change.
+struct Finding {
+  std::string text;
+  /// The solver cannot make up for it.
+  bool harmful = true;
+};
 
 /// Sampling and spectral overlap.
-std::vector<std::string> check_optics(const Illumination& light);
+std::vector<Finding> check_optics(const Illumination& light);
 /// Those, dead and saturated frames, predicted against observed bright ones, and amplitude against intensity.
-std::vector<std::string> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
+std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
 
 }  // namespace arcfpm

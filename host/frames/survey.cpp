@@ -58,14 +58,33 @@ std::vector<cv::Point> find_hot_pixels(const Stack& stack, const std::vector<int
   return hot;
 }
 
-/// Cameras clip at 2^n - 1, perhaps shifted to the top of 16 bits, and perhaps squared by us since.
-double camera_ceiling(double peak) {
-  for (const double value : {peak, std::sqrt(peak)}) {
-    for (const double ceiling : {255, 1023, 4095, 16383, 65535, 65532, 65520, 65472, 65280}) {
-      if (value == ceiling) return peak;
-    }
-  }
-  return HUGE_VAL;
+/// A ceiling, at whatever value, shows as a pile of pixels at the very top of the histogram.
+double camera_ceiling(const FrameSource& frames, const std::vector<float>& peaks,
+                      const std::vector<double>& means) {
+  const float peak = std::ranges::max(peaks);
+  const int fullest =
+      sorted_indices(frames.count, [&](int led) { return std::pair(peaks[led], means[led]); }).back();
+  const cv::Mat frame = frames.read(fullest, frames.area());
+  const int at_top = cv::countNonZero(frame == peak);
+  // Without a ceiling the top value is rarer than those just below it. Hot pixels are stuck at it, but few.
+  constexpr int kLeastPile = 20;
+  double next = 0;
+  cv::minMaxLoc(frame, nullptr, &next, nullptr, nullptr, frame < peak);
+  return at_top >= kLeastPile && at_top > 2 * cv::countNonZero(frame == next) ? peak : HUGE_VAL;
+}
+
+cv::Mat1f flattening_of(const DatasetContents& dataset, const Stack& stack, const Survey& survey) {
+  // Of the median. A pixel with less would be mostly noise, and is ignored.
+  constexpr float kDimmest = 0.1F;
+  cv::Mat1f response = stack.flat - survey.offset;
+  if (!stack.dark.empty()) response -= stack.dark;
+  cv::patchNaNs(response);
+  const auto typical = static_cast<float>(median(values_of(response)));
+  if (!(typical > 5 * survey.noise))
+    refuse(dataset.path,
+           "its flat frame is dark; take one of an empty slide in brightfield, or leave it out");
+  for (float& value : response) value = value > kDimmest * typical ? typical / value : NAN;
+  return response;
 }
 
 void find_reference(Survey& survey) {
@@ -189,16 +208,22 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
       },
       frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
 
-  survey.saturation = info.saturation_level.value_or(camera_ceiling(std::ranges::max(peaks)));
   const cv::Mat1f dark =
       stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;
   std::vector<double> means;
   for (FrameSurvey& frame : survey.frames) {
-    frame.saturated_share = cv::mean(frame.thumbnail >= 0.99 * std::min(survey.saturation, 1e30))[0] / 255;
     if (!dark.empty()) frame.thumbnail -= dark;
     survey.digest =
         libdeflate_crc32(survey.digest, frame.thumbnail.data, frame.thumbnail.total() * sizeof(float));
     means.push_back(cv::mean(frame.thumbnail)[0]);
+  }
+  survey.saturation = info.saturation_level ? *info.saturation_level : camera_ceiling(frames, peaks, means);
+  for (int led = 0; led < frames.count; ++led) {
+    FrameSurvey& frame = survey.frames[led];
+    frame.clipped = peaks[led] >= survey.saturation;
+    if (!frame.clipped) continue;
+    const cv::Mat1f raw = dark.empty() ? frame.thumbnail : cv::Mat1f(frame.thumbnail + dark);
+    frame.saturated_share = cv::mean(raw >= 0.99 * survey.saturation)[0] / 255;
   }
   std::vector<int> darkest = sorted_indices(frames.count, [&](int led) { return means[led]; });
   darkest.resize(divide_up(frames.count, 6));
@@ -215,19 +240,26 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   const bool has_darkfield =
       Illumination(microscope, nominal_pose(info)).synthetic_na() > 2.3 * microscope.na;
   survey.offset = !dark.empty() ? 0 : info.dark_level.value_or(has_darkfield ? median(floors) : 0);
+  cv::Mat1f flattening;
+  if (!stack.flat.empty()) {
+    survey.flattening = flattening_of(dataset, stack, survey);
+    flattening = make_thumbnail(memory_frames({survey.flattening}), 0, survey.bin).means;
+    survey.digest = libdeflate_crc32(survey.digest, flattening.data, flattening.total() * sizeof(float));
+  }
 
   for (int led = 0; led < frames.count; ++led) {
     FrameSurvey& frame = survey.frames[led];
     if (!info.exposures.empty()) frame.exposure = info.exposures[led] / std::ranges::min(info.exposures);
     frame.thumbnail = (frame.thumbnail - survey.offset) / frame.exposure;
+    if (!flattening.empty()) frame.thumbnail = frame.thumbnail.mul(flattening);
     frame.floor = std::max(0.0, frame.floor - survey.offset) / frame.exposure;
   }
   find_reference(survey);
   if (!(survey.white > 5 * survey.noise / survey.bin)) {
-    refuse(dataset.path,
-           "all frames are black or blank: none rises above the camera's dark level of {:.4g}; check the "
-           "LEDs and the exposure",
-           survey.offset);
+    fail<BlankFrames>(
+        "{}: all frames are black or blank: none rises above the camera's dark level of {:.4g}; check the "
+        "LEDs and the exposure",
+        dataset.path.string(), survey.offset);
   }
   find_dead_frames(survey, microscope);
   find_lighting(survey);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "arcfpm/errors.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "optics/illumination.hpp"
 #include "support/run.hpp"
@@ -23,6 +24,8 @@ struct FrameSurvey {
   /// The share of the usable field that is in brightfield.
   double bright_share = 0;
   double saturated_share = 0;
+  /// Some pixel reaches the camera's ceiling.
+  bool clipped = false;
   bool dead = false;
 };
 
@@ -42,6 +45,8 @@ struct Survey {
   double white = 0;
   double saturation = HUGE_VAL;
   std::vector<cv::Point> hot_pixels;
+  /// From the flat frame: what evens out each pixel's light. NaN where the flat is dark; empty without one.
+  cv::Mat1f flattening;
   /// Changes with the frames' content.
   std::uint32_t digest = 0;
 
@@ -57,7 +62,13 @@ struct Survey {
   [[nodiscard]] cv::Rect most_textured(const cv::Rect& area, int side, double corner_share) const;
 };
 
-/// Refuses frames that are all black.
+/// No frame of a stack shows any light.
+class BlankFrames : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// Throws BlankFrames.
 Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
                     Run& run);
 

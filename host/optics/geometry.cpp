@@ -77,6 +77,13 @@ Pose flipped(const Pose& pose) {
           .mirrored = pose.mirrored};
 }
 
+PoseEstimate flipped_estimate(PoseEstimate estimate) {
+  estimate.pose = flipped(estimate.pose);
+  for (auto& offset : estimate.led_offsets_mm) offset = {-offset[0], -offset[1]};
+  for (PoseEstimate& channel : estimate.channels) channel = flipped_estimate(channel);
+  return estimate;
+}
+
 Pose nearest_twin(const Pose& pose) {
   Pose same = pose;
   same.theta_z_deg = std::remainder(pose.theta_z_deg, 360);

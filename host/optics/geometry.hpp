@@ -31,8 +31,8 @@ inline constexpr std::array<PoseParameter, 7> kPoseParameters{{
     {"pupil_curvature_per_mm", &Pose::pupil_curvature_per_mm},
 }};
 
-/// That of the strongest oil objectives.
-inline constexpr double kMaxNa = 1.7;
+/// The model is that of light in air.
+inline constexpr double kMaxNa = 0.99;
 
 enum PoseIndex { kDx, kDy, kThetaX, kThetaY, kThetaZ, kHeight, kCurvature };
 

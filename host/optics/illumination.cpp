@@ -1,5 +1,6 @@
 #include "optics/illumination.hpp"
 
+#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -30,12 +31,24 @@ double Illumination::fresnel_width() const {
 }
 
 Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate) {
+  if (!estimate.channels.empty() && estimate.channels.size() != info.channels.size()) {
+    fail(
+        "the pose is for {} channels and the data set has {}; calibrate again, or remove 'channels' from the "
+        "pose",
+        estimate.channels.size(), info.channels.size());
+  }
   return illumination_of({info, channel},
                          estimate.channels.empty() ? estimate : estimate.channels.at(channel));
 }
 
 Illumination illumination_of(Microscope microscope, const PoseEstimate& own) {
   if (own.objective_na > 0) microscope.na = own.objective_na;
+  if (!own.led_offsets_mm.empty() && length(own.led_offsets_mm) != microscope.led_count()) {
+    fail(
+        "the pose has offsets for {} LEDs and the data set has {}; calibrate again, or remove "
+        "'led_offsets_mm' from the pose",
+        own.led_offsets_mm.size(), microscope.led_count());
+  }
   for (const auto& [x, y] : own.led_offsets_mm) microscope.offsets.emplace_back(x, y);
   return {std::move(microscope), own.pose};
 }

@@ -1,7 +1,6 @@
 // A reconstruction from end to end: read, survey, calibrate, learn, solve, stitch, write.
 
 #include "calibration/find_pose.hpp"
-#include "frames/checks.hpp"
 #include "pipeline/backends.hpp"
 #include "pipeline/resume.hpp"
 #include "pipeline/stack_solver.hpp"
@@ -10,6 +9,7 @@
 #include "store/preview.hpp"
 #include "store/shard_file.hpp"
 #include "support/fail.hpp"
+#include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
@@ -29,7 +29,10 @@ class Reconstruction {
     for (const std::string& note : dataset_.notes) run_.warn(note);
     calibrate_or_resume();
     for (int position = 0; position < layout_.positions(); ++position) {
-      for (int channel = 0; channel < layout_.channels(); ++channel) learn_and_solve(position, channel);
+      for (int channel = 0; channel < layout_.channels(); ++channel) {
+        learn_and_solve(position, channel);
+        journal_.append(kWarningsKey, {run_.warnings()});
+      }
     }
     stitch_and_write();
     summary_.seconds = run_.seconds();
@@ -48,17 +51,27 @@ class Reconstruction {
   }
 
   PoseEstimate pose() {
-    if (options_.pose) {
-      PoseEstimate given = *options_.pose;
-      if (options_.calibration.flip) given.pose = flipped(given.pose);
-      return given;
+    if (options_.pose) return options_.calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose;
+    // A black field has no pose to give, so the next one is asked.
+    for (int position = options_.calibration.position;; ++position) {
+      try {
+        return pose_at(position);
+      } catch (const BlankFrames&) {
+        if (position + 1 == length(dataset_.info.stage_positions_m)) throw;
+      }
     }
-    const OpenStack& stack = read_and_survey(options_.calibration.position, options_.calibration.channel);
+  }
+
+  PoseEstimate pose_at(int position) {
+    const auto surveyed = [&](int channel) {
+      const OpenStack& stack = read_and_survey(position, channel);
+      return SurveyedStack{stack.stack, stack.survey, stack.microscope};
+    };
     try {
-      return find_pose(stack.stack, stack.survey, stack.microscope, options_.calibration, run_);
+      return find_poses(length(dataset_.info.channels), surveyed, options_.calibration, run_);
     } catch (const CalibrationError& error) {
       run_.warn(fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
-      return stated_pose(stack.microscope, options_.calibration);
+      return stated_pose({dataset_.info, options_.calibration.channel}, options_.calibration);
     }
   }
 
@@ -67,6 +80,9 @@ class Reconstruction {
       layout_ = *resumed;
       recheck_frames_ = may_have_changed(dataset_, layout_);
       for (const std::string& warning : layout_.pose.warnings) run_.warn(warning);
+      if (journal_.has(kWarningsKey)) {
+        for (const Json& warning : journal_.read(kWarningsKey, false).notes) run_.warn(warning);
+      }
     } else {
       layout_ = begin_journal(journal_, make_layout(dataset_.info, pose(), options_), dataset_, options_);
     }
@@ -91,12 +107,20 @@ class Reconstruction {
     if (dataset_.stacks.size() > 1)
       run_.info(fmt::format("position {} of {}, channel {} of {}", position + 1, layout_.positions(),
                             channel + 1, layout_.channels()));
-    const OpenStack& stack = read_and_survey(position, channel);
+    const Illumination light = illumination_of(dataset_.info, channel, layout_.pose);
+    try {
+      read_and_survey(position, channel);
+    } catch (const BlankFrames&) {
+      if (layout_.positions() == 1) throw;
+      if (finished_key) require_same_frames(journal_, *finished_key, 0);
+      run_.warn(fmt::format("field {} (counted from 0) is black in channel {}, and is left out", position,
+                            channel));
+      return leave_out_stack(light, layout_, first_key, pending, journal_);
+    }
+    const OpenStack& stack = *open_;
     if (finished_key) require_same_frames(journal_, *finished_key, stack.survey.digest);
     if (pending.empty()) return;
 
-    const Illumination light = illumination_of(dataset_.info, channel, layout_.pose);
-    for (const std::string& finding : check_data(stack.stack, stack.survey, light)) run_.warn(finding);
     if (first_key + pending.front() == 0 && !journal_.has(kPreviewKey))
       journal_.append(kPreviewKey,
                       {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
@@ -111,7 +135,7 @@ class Reconstruction {
       absorb(provenance, provenance_to_json({.warnings = run_.warnings(), .seconds = run_.seconds()}));
       write_shard(journal_, layout_, provenance, output_.partial(), run_);
     } else {
-      assemble(journal_, layout_, provenance, output_.partial(), run_);
+      summary_.quality = assemble(journal_, layout_, provenance, output_.partial(), run_);
     }
     output_.commit();
     journal_.discard();

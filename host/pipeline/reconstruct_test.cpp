@@ -103,6 +103,28 @@ TEST_F(Jobs, AStoppedRunResumesToTheSameResult) {
   EXPECT_EQ(reconstruct(dataset, other, options).updates, 0) << "a finished run is not repeated";
 }
 
+TEST_F(Jobs, ResumingKeepsTheBlocksAndTheEarlierWarnings) {
+  DatasetInfo info = dataset.info();
+  info.stage_positions_m = {{0, 0}, {100e-6, 0}};
+  std::vector<float> frames = frames_of(dataset);
+  std::fill_n(frames.begin(), info.rows * info.cols, 100);
+  std::ranges::copy(frames_of(dataset), std::back_inserter(frames));
+  Dataset::from_memory(info, frames).save(folder / "two.h5");
+  int solves = 0;
+  int blocks = 0;
+  const auto count = [&](const std::string& stage, double fraction) {
+    solves += stage == "solve" && fraction == 0 ? 1 : 0;
+    blocks += stage == "blocks" && fraction == 0 ? 1 : 0;
+  };
+  EXPECT_THROW(reconstruct(Dataset::open(folder / "two.h5"), other, options,
+                           {.progress = count, .should_stop = [&] { return solves == 2; }}),
+               Stopped);
+  options.resume = true;
+  EXPECT_THAT(reconstruct(Dataset::open(folder / "two.h5"), other, options, {.progress = count}).warnings,
+              ::testing::Contains(HasSubstr("dead frames")));
+  EXPECT_EQ(blocks, 2) << "one stage of blocks for each field";
+}
+
 TEST_F(Jobs, ResumingRefusesOtherOptionsAndOtherFrames) {
   std::vector<float> frames = frames_of(dataset);
   interrupt(Dataset::from_memory(dataset.info(), frames));

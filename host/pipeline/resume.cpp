@@ -68,7 +68,10 @@ std::optional<ReconstructionSummary> finished_before(const DatasetContents& data
   fs::remove(journal_beside(output), ignored);
   const int tiles = layout.shard_start(options.shard_index + 1, options.shard_count) -
                     layout.shard_start(options.shard_index, options.shard_count);
-  return ReconstructionSummary{.pose = layout.pose, .tiles = tiles, .resumed_tiles = tiles};
+  ReconstructionSummary summary{.pose = layout.pose, .tiles = tiles, .resumed_tiles = tiles};
+  if (file.has_attribute("quality"))
+    summary.quality = quality_from_json(parse_json(file.text("quality"), output), output);
+  return summary;
 }
 
 fs::path journal_path(const fs::path& output, const ReconstructionOptions& options) {

@@ -4,6 +4,7 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "frames/checks.hpp"
 #include "frames/staging.hpp"
 #include "pipeline/block_stage.hpp"
 #include "store/tile_record.hpp"
@@ -61,14 +62,15 @@ bool all_finite(const std::vector<Complex>& image) {
 /// The stages of one stack after the first.
 class StackSolver {
  public:
-  StackSolver(const TileFactory& factory, const SharedModel& shared, const Layout& layout, int first_key,
+  StackSolver(const TileFactory& factory, const Learned& learned, const Layout& layout, int first_key,
               Journal& journal)
       : factory_(factory),
-        shared_(shared),
+        shared_(learned.shared),
+        quality_(learned.quality),
         layout_(layout),
         first_key_(first_key),
         journal_(journal),
-        growth_(factory.growth(layout.grid, shared)),
+        growth_(factory.growth(layout.grid, shared_)),
         solved_(grown(layout.grid, growth_)),
         shape_(factory.shape(solved_.size, layout.upsampling)),
         kept_pupil_(factory.shape(layout.grid.size, 1).size),
@@ -136,6 +138,8 @@ class StackSolver {
                       .history = outcome.history,
                       .held_out_misfit = held_out_misfit(outcome),
                       .longest_period_m = 1e-3 * blocks_.longest_period_mm(layout_.grid.tile(tile)),
+                      .white = factory_.survey.white,
+                      .quality = quality_,
                       .image = std::move(image),
                       .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value};
     std::ranges::copy(outcome.aberration.zernike, record.zernike.begin());
@@ -144,6 +148,7 @@ class StackSolver {
 
   const TileFactory& factory_;
   const SharedModel& shared_;
+  const StackQuality& quality_;
   const Layout& layout_;
   int first_key_;
   Journal& journal_;
@@ -163,18 +168,38 @@ OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_cha
       channel(of_channel),
       stack{staged(dataset.stack(channel, position).frames, MemoryPlan(run.memory_bytes()).staging,
                    scratch_folder, run),
-            dataset.stack(channel, position).dark},
+            dataset.stack(channel, position).dark, dataset.stack(channel, position).flat},
       microscope(dataset.info, channel),
       survey(survey_stack(dataset, stack, microscope, run)) {}
+
+void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
+                     const std::vector<int>& tiles, Journal& journal) {
+  const TileSizes size = make_shape(tile_optics(light), layout.grid.size, layout.upsampling, 1, {}).size;
+  const TileRecord record{
+      .status = TileStatus::empty,
+      .quality = StackQuality{.doubts = {"all frames are black, and it is left out; image it again"}},
+      .image = std::vector<Complex>(volume(size.image, size.image)),
+      .pupil = PupilModel(size).sample({}).value};
+  for (const int tile : tiles) journal.append(first_key + tile, to_record(record));
+}
 
 void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
                  const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
                  Journal& journal, ReconstructionSummary& summary, Run& run) {
   const TileGrid& grid = layout.grid;
   const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
-  const SharedModel shared =
-      learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
-  StackSolver solver(factory, shared, layout, layout.first_key(open.position, open.channel), journal);
+  Learned learned = learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+  for (const std::string& doubt : learned.quality.doubts) run.warn(doubt);
+  for (const Finding& finding : check_data(open.stack, open.survey, light)) {
+    run.warn(finding.text);
+    if (finding.harmful) learned.quality.doubts.push_back(finding.text);
+  }
+  journal.append(kWarningsKey, {run.warnings()});
+  learned.shared.pupil.add_defocus(1e-3 * options.focus_um /
+                                   defocus_distance(1, light.na(), light.microscope().wavelength_mm));
+  // A tile that followed its own focus would undo the offset.
+  const PupilLearning own_focus = options.focus_um == 0 ? tile_learning(factory.recipe) : PupilLearning::none;
+  StackSolver solver(factory, learned, layout, layout.first_key(open.position, open.channel), journal);
   std::vector<int> to_solve;
   for (const int tile : tiles) {
     if (options.skip_empty && is_empty(open.survey, grid.tile(tile))) {
@@ -183,8 +208,9 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
       to_solve.push_back(tile);
     }
   }
-  if (factory.recipe.slow_phase) solver.solve_blocks(to_solve, backend, run);
-  solver.solve_tiles(to_solve, {.recipe = factory.recipe, .passes = options.iterations}, backend, run);
+  if (learned.with_blocks) solver.solve_blocks(to_solve, backend, run);
+  solver.solve_tiles(to_solve, {.recipe = factory.recipe, .passes = options.iterations, .pupil = own_focus},
+                     backend, run);
 
   const int flagged = solver.flagged;
   summary.updates += solver.updates;

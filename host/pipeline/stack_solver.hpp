@@ -28,6 +28,10 @@ struct OpenStack {
   Survey survey;
 };
 
+/// Fills `tiles` of a stack that has no light with black ones.
+void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
+                     const std::vector<int>& tiles, Journal& journal);
+
 /// Solves `tiles` of the grid into the journal, and adds their counts to `summary`.
 void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
                  const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,

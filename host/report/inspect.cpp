@@ -29,6 +29,7 @@ Json describe_pose(const PoseEstimate& estimate, bool json) {
   lines.update({{"mirrored", estimate.pose.mirrored},
                 {"method", estimate.method},
                 {"unobserved", estimate.unobserved}});
+  if (estimate.objective_na > 0) lines["objective_na"] = estimate.objective_na;
   return lines;
 }
 
@@ -36,7 +37,7 @@ Json describe_pose(const PoseEstimate& estimate, bool json) {
 Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Microscope& microscope,
                   Run& run) {
   constexpr double kPasses = 18;
-  constexpr double kLearningPasses = 50;
+  constexpr double kLearningPasses = 80;
   const double rate = update_rate(*make_simd_backend(1), 0,
                                   {.cutoff = microscope.cutoff(),
                                    .camera_size = layout.grid.size,
@@ -53,23 +54,26 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
                                  ? stack_bytes
                                  : 2 * std::min(memory.band, stack_bytes / length(layout.grid.tops) * 1.2);
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
-  return {
-      {"cpu_seconds", passes * microscope.led_count() / rate / std::min(run.threads(), layout.grid.count())},
-      {"threads", run.threads()},
-      {"memory_mib",
-       (frames_held + 4.0 * square(128) * microscope.led_count() * run.threads()) / kMebibyte + 200},
-      {"result_mib", result_bytes / kMebibyte},
-      {"peak_disk_mib", 2.5 * result_bytes / kMebibyte}};
+  // The blocks cost about as much as this many updates of each tile.
+  constexpr double kBlockUpdates = 1500;
+  const double updates = passes * microscope.led_count() + kBlockUpdates * layout.tile_count();
+  return {{"cpu_seconds", updates / rate / std::min(run.threads(), layout.grid.count())},
+          {"threads", run.threads()},
+          {"memory_mib",
+           (frames_held + 4.0 * square(128) * microscope.led_count() * run.threads()) / kMebibyte + 200},
+          {"result_mib", result_bytes / kMebibyte},
+          {"peak_disk_mib", 2.5 * result_bytes / kMebibyte}};
 }
 
 Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& run) {
   const Dataset opened = Dataset::open(path);
   const DatasetContents& dataset = opened.contents();
   const DatasetInfo& info = dataset.info;
-  const Microscope microscope(info, 0);
-  const Pose pose = options.pose.value_or(nominal_pose(info));
-  const Layout layout = make_layout(info, {.pose = pose}, {});
-  const Illumination light(microscope, pose);
+  const PoseEstimate pose =
+      options.estimate.value_or(PoseEstimate{options.pose.value_or(nominal_pose(info))});
+  const Layout layout = make_layout(info, pose, {});
+  const Illumination light = illumination_of(info, 0, pose);
+  const Microscope& microscope = light.microscope();
   double reach = 0;
   for (int frame = 0; frame < light.frame_count(); ++frame)
     reach = std::max(reach, light.incidence(frame).cwiseAbs().maxCoeff());
@@ -79,7 +83,7 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                 {"frame_px", {info.cols, info.rows}},
                 {"wavelengths_nm", wavelengths_nm(info.channels)},
                 {"stage_positions", info.stage_positions_m.size()},
-                {"objective_na", info.objective_na},
+                {"objective_na", microscope.na},
                 {"sample_pixel_um", microscope.pixel_mm * 1e3},
                 {"field_mm", {info.cols * microscope.pixel_mm, info.rows * microscope.pixel_mm}},
                 {"led_pitch_mm", microscope.pitch_mm()},
@@ -97,9 +101,9 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
     const Vec2 direction = light.incidence(frame);
     document["led_directions_na"].push_back({direction.x(), direction.y()});
   }
-  std::vector<std::string> warnings = dataset.notes;
+  std::vector<Finding> findings;
   if (options.quick) {
-    std::ranges::move(check_optics(light), std::back_inserter(warnings));
+    findings = check_optics(light);
   } else {
     const Stack& stack = dataset.stacks[0];
     const Survey survey = survey_stack(dataset, stack, microscope, run);
@@ -111,9 +115,10 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                           {"brightfield", bright},
                           {"with_arcs", Arcs(survey, microscope).arc_count()},
                           {"hot_pixels", survey.hot_pixels.size()}};
-    std::ranges::move(check_data(stack, survey, light), std::back_inserter(warnings));
+    findings = check_data(stack, survey, light);
   }
-  document["warnings"] = warnings;
+  document["warnings"] = dataset.notes;
+  for (const Finding& finding : findings) document["warnings"].push_back(finding.text);
   return document;
 }
 
@@ -130,7 +135,9 @@ Json describe_reconstruction(const h5::Node& file, const std::string& format, bo
         {{"image_px", {result.info.cols, result.info.rows}},
          {"field_mm",
           {result.info.cols * layout.pixel_size_m() * 1e3, result.info.rows * layout.pixel_size_m() * 1e3}},
-         {"flagged_tiles", std::ranges::count(statuses, 1) + std::ranges::count(statuses, 2)}});
+         {"flagged_tiles", std::ranges::count(statuses, 1) + std::ranges::count(statuses, 2)},
+         {"longest_phase_period_um", result.info.longest_phase_period_m * 1e6},
+         {"quality", quality_to_json(result.info.quality)}});
   }
   document.update({{"pixel_um", layout.pixel_size_m() * 1e6},
                    {"wavelengths_nm", wavelengths_nm(layout.info.channels)},

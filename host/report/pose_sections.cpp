@@ -20,6 +20,13 @@ std::string pose_table(const PoseEstimate& estimate) {
          sigma > 0 ? fmt::format("{:.2g}{}", sigma, loose ? " (barely constrained)" : "") : "not measured"});
   }
   rows.push_back({"mirrored", estimate.pose.mirrored ? "yes" : "no"});
+  if (estimate.objective_na > 0)
+    rows.push_back({"objective_na", fmt::format("{:.4f}", estimate.objective_na)});
+  for (int i = 0; i < length(estimate.channels); ++i) {
+    const Pose& own = estimate.channels[i].pose;
+    rows.push_back(
+        {fmt::format("shift of channel {}", i), fmt::format("{:.3f}, {:.3f}", own.dx_mm, own.dy_mm)});
+  }
   rows.push_back({"method", estimate.method});
   for (const auto& [name, value] : estimate.quality) rows.push_back({name, fmt::format("{:.4g}", value)});
   return html::figure(
@@ -32,6 +39,7 @@ std::string led_plot(const Microscope& microscope, const Pose& pose) {
   std::vector<Led> found;
   for (int led = 0; led < microscope.led_count(); ++led) {
     stated.push_back(microscope.led({.height_mm = microscope.height_mm}, led));
+    if (!microscope.offsets.empty()) stated.back().xy -= microscope.offsets[led];
     found.push_back(microscope.led(pose, led));
   }
   double reach = 1;
@@ -44,7 +52,14 @@ std::string led_plot(const Microscope& microscope, const Pose& pose) {
     plot.dot(stated[i].xy, "#999");
     plot.dot(found[i].xy, "#d55e00");
   }
-  return html::figure(plot.svg(), "The LEDs as stated (grey) and as calibrated (orange).");
+  if (microscope.offsets.empty())
+    return html::figure(plot.svg(), "The LEDs as stated (grey) and as calibrated (orange).");
+  for (int i = 0; i < length(found); i += divide_up(length(found), 1000))
+    plot.line({found[i].xy - 3 * microscope.offsets[i], found[i].xy}, "#0072b2");
+  return html::figure(
+      plot.svg(),
+      "The LEDs as stated (grey) and as calibrated (orange). Blue lines show their offsets from "
+      "the rigid board, three times as long.");
 }
 
 /// The points where |s| = NA, in thumbnail pixels, by Newton's method from the paraxial circle.
@@ -85,9 +100,10 @@ void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, 
   for (const fs::path& input : contents.files) require_distinct(input, output);
   const Stack& stack = contents.stack(channel, position);
   OutputFile file(output, overwrite);
-  const Microscope microscope(contents.info, channel);
-  const Preview preview = make_preview(stack, survey_stack(contents, stack, microscope, run),
-                                       {microscope, pose.pose}, stack.frames.area());
+  const Illumination light = illumination_of(contents.info, channel, pose);
+  const Microscope& microscope = light.microscope();
+  const Preview preview =
+      make_preview(stack, survey_stack(contents, stack, microscope, run), light, stack.frames.area());
   file.write(html::page(
       "Calibration of " + contents.path.filename().string(),
       html::section("Warnings", html::warnings(pose.warnings)) + pose_sections(microscope, pose, preview)));

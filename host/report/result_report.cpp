@@ -12,6 +12,7 @@
 #include "store/layout.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
+#include "support/option_table.hpp"
 
 namespace arcfpm {
 namespace {
@@ -38,7 +39,7 @@ class ResultReport {
 
   std::string page(Run& run) const {
     const Json provenance = result_.json("provenance");
-    std::string body = html::section("Warnings", html::warnings(provenance.at("warnings"))) +
+    std::string body = verdict() + html::section("Warnings", html::warnings(provenance.at("warnings"))) +
                        html::section("Raw frame against result", detail());
     run.stage("report", layout_.channels());
     if (layout_.channels() == 3) body += html::section("Colour", colour());
@@ -48,8 +49,9 @@ class ResultReport {
           fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
       // The first channels stand for the rest, which keeps the page small.
       if (channel < 3)
-        body += html::section("Whole field: " + title, overview(channel)) +
-                html::section("Tiles: " + title, tile_quality(channel) + pupils(channel));
+        body +=
+            html::section("Whole field: " + title, overview(channel)) +
+            html::section("Tiles: " + title, tile_quality(channel) + focus_map(channel) + pupils(channel));
       run.advance();
     }
     body += pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
@@ -67,6 +69,17 @@ class ResultReport {
     const cv::Point origin(round_to_int(origins_.at(at)), round_to_int(origins_.at(at + 1)));
     return {(camera_area.tl() - layout_.grid.area.tl()) * layout_.upsampling + origin,
             camera_area.size() * layout_.upsampling};
+  }
+
+  [[nodiscard]] std::string verdict() const {
+    const Quality& quality = result_.info.quality;
+    if (quality.verdict == Grade::unknown) return "";
+    const std::string figures = html::table(
+        {{"finest period resolved", fmt::format("{:.2f} um", quality.resolution_m * 1e6)},
+         {"unseen frames' contrast not predicted", fmt::format("{:.0f}%", 100 * quality.prediction_error)}});
+    return html::section(
+        "Verdict: " + name_of(quality.verdict),
+        html::figure(figures, "") + (quality.reasons.empty() ? "" : html::warnings(quality.reasons)));
   }
 
   [[nodiscard]] Quantity best_phase() const {
@@ -114,6 +127,12 @@ class ResultReport {
     return html::figure(html::picture(picture, pixel_um_ * factor), "White-balanced on clear glass");
   }
 
+  /// Where a tile lies on a map that is `factor` times smaller than the result.
+  [[nodiscard]] cv::Rect on_map(int tile, int position, int factor, const cv::Size& map) const {
+    const cv::Rect area = placed(layout_.grid.tile(tile), position);
+    return cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) & cv::Rect({0, 0}, map);
+  }
+
   /// One row per tile of a stack, from an array under /tiles.
   [[nodiscard]] cv::Mat1f rows_of(const char* name, int position, int channel) const {
     const h5::Node array = tiles_.child(name);
@@ -146,9 +165,7 @@ class ResultReport {
         for (int pass = 0; pass < histories.cols && std::isfinite(histories(tile, pass)); ++pass) {
           curve.emplace_back(pass + 1, std::clamp<double>(std::log10(histories(tile, pass)), kLowest, 0));
         }
-        const cv::Rect area = placed(layout_.grid.tile(tile), position);
-        const cv::Rect small = cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) &
-                               cv::Rect({0, 0}, levels.size());
+        const cv::Rect small = on_map(tile, position, factor, levels.size());
         const auto status = static_cast<TileStatus>(round_to_int(statuses(tile)));
         flagged(small) = status == TileStatus::retried || status == TileStatus::failed ? 255 : 0;
         unsolved(small) = curve.empty() ? 255 : 0;
@@ -163,6 +180,32 @@ class ResultReport {
                         "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones "
                         "were not solved.") +
            html::figure(plot.svg(), "Convergence of up to 100 tiles");
+  }
+
+  [[nodiscard]] std::string focus_map(int channel) const {
+    const int factor = shrink_factor(result_.info, kPictureSide / 2);
+    const Microscope microscope = light(channel).microscope();
+    const double um_per_radian = 1e3 * defocus_distance(1, microscope.na, microscope.wavelength_mm);
+    cv::Mat1f focus(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor), 0.0F);
+    cv::Mat1b uncovered(focus.size(), 255);
+    for (int position = 0; position < layout_.positions(); ++position) {
+      const cv::Mat1f terms = rows_of("zernike_rad", position, channel);
+      for (int tile = 0; tile < layout_.grid.count(); ++tile) {
+        const cv::Rect small = on_map(tile, position, factor, focus.size());
+        focus(small) = static_cast<float>(um_per_radian * terms(tile, kDefocusTerm));
+        uncovered(small) = 0;
+      }
+    }
+    DisplayRange range{0, 0};
+    cv::minMaxLoc(focus, &range.low, &range.high, nullptr, nullptr, ~uncovered);
+    range = {std::floor(range.low), std::floor(range.high) + 1};
+    cv::Mat map = coloured(grey_picture(focus, range), cv::COLORMAP_VIRIDIS);
+    map.setTo(cv::Scalar(200, 200, 200), uncovered);
+    return html::figure(
+        html::picture(map, pixel_um_ * factor),
+        fmt::format("The specimen's distance from focus, away from the LEDs: from {:.0f} (violet) to "
+                    "{:.0f} um (yellow).",
+                    range.low, range.high));
   }
 
   [[nodiscard]] std::string pupils(int channel) const {

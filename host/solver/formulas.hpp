@@ -63,13 +63,6 @@ ARCFPM_SAMPLE float opening(float radius, const Mode& mode, float kx, float ky) 
   return mode.weight * (mode.rim ? sqrtf(fmaxf(0, t * (1 - t))) : t);
 }
 
-/// The phase factor that displaces the specimen, at a pixel of the window.
-template <class C>
-ARCFPM_SAMPLE C displacement(const FrameControl& frame, float kx, float ky) {
-  const float phase = frame.move_x * kx + frame.move_y * ky;
-  return C(cosf(phase), -sinf(phase));
-}
-
 /// exp(i turn) for the small turns of a fractional shift.
 template <class C>
 ARCFPM_SAMPLE C small_turn(float turn) {

@@ -75,18 +75,21 @@ Eigen::ArrayXf PupilModel::scattered_power(const TilePass& pass) const {
 
 double PupilModel::evidence(const TilePass& pass) const { return scattered_power(pass).sum(); }
 
-ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned,
-                                         double misfit) const {
-  const Eigen::MatrixXf weighted = basis_.transpose() * scattered_power(pass).matrix().asDiagonal();
-  Eigen::MatrixXf normal = weighted * basis_;
+ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned, double misfit,
+                                         bool focus_alone) const {
+  const int terms = focus_alone ? kDefocusTerm + 1 : kZernikeCount;
+  const auto basis = basis_.leftCols(terms);
+  const Eigen::MatrixXf weighted = basis.transpose() * scattered_power(pass).matrix().asDiagonal();
+  Eigen::MatrixXf normal = weighted * basis;
   normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
-  Eigen::VectorXf descent = basis_.transpose() * as_array(pass.pupil_descent).matrix();
-  for (int term = kDefocusTerm; term < kZernikeCount; ++term) {
+  Eigen::VectorXf descent = basis.transpose() * as_array(pass.pupil_descent).matrix();
+  for (int term = kDefocusTerm; term < terms; ++term) {
     const double precision = kLowOrderPrior * misfit * std::pow(3, zernike_order(term) - 2);
     normal(term, term) += static_cast<float>(precision);
     descent[term] -= static_cast<float>(precision * learned[term]);
   }
-  ZernikeVector step = normal.ldlt().solve(descent).cast<double>();
+  ZernikeVector step = ZernikeVector::Zero();
+  step.head(terms) = normal.ldlt().solve(descent).cast<double>();
   step.head<kDefocusTerm>().setZero();
   return step;
 }

@@ -25,7 +25,7 @@ class PupilModel {
   /// larger the `misfit`, so that terms which the specimen cannot show (it may be all parallel bars) do not
   /// drift.
   [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass, const ZernikeVector& learned,
-                                             double misfit) const;
+                                             double misfit, bool focus_alone) const;
   /// Moves `detail` towards what a pooled pass asks for, leaving the low orders alone.
   void refine_detail(const TilePass& pass, std::vector<float>& detail) const;
   /// How much a pooled pass knows about the pupil: about 0 on empty glass.

@@ -8,7 +8,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 14> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 15> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
@@ -22,6 +22,7 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 14> kSteps{{
     {"pupil-pixels", &Recipe::pupil_pixels},
     {"phase-ramps", &Recipe::phase_ramps},
     {"slow-phase", &Recipe::slow_phase},
+    {"tile-focus", &Recipe::tile_focus},
     {"glass-levelling", &Recipe::glass_levelling},
 }};
 

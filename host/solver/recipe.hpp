@@ -21,8 +21,6 @@ struct Recipe {
   bool phase_ramps = true;
   bool slow_phase = true;
   bool glass_levelling = true;
-  bool led_offsets = true;
-  bool drift = true;
   bool tile_focus = true;
   /// The baseline's pupil update.
   bool sequential_pupil = false;

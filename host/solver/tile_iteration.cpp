@@ -19,6 +19,9 @@ constexpr int kCoolingPasses = 6;
 constexpr int kMinHotPasses = 8;
 constexpr int kMaxHotPasses = 40;
 
+/// A misfit that ends above this share of the frames' power is no solution, however steadily it got there.
+constexpr double kHopeless = 0.5;
+
 /// The share of its measured error that a gain makes up in a pass, and how much of its distance from the
 /// prior it gives back. Darkfield gains need that decay, as they can trade against the object's fine detail.
 constexpr double kGainStep = 0.7;
@@ -71,8 +74,7 @@ TilePass& TileIteration::next_pass() {
   for (const FramePrior& frame : outcome_.frames) {
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
     pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling,
-                            frame.move_x, frame.move_y});
+                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling});
   }
   pass_.modes = outcome_.modes;
   for (Mode& mode : pass_.modes) {
@@ -117,6 +119,7 @@ void TileIteration::absorb() {
     return;
   }
   control_step(error);
+  if (done_ && error > kHopeless && passes() >= kMinHotPasses) outcome_.status = TileStatus::failed;
   if (done_) return;
   learn_levels();
   if (plan_.pupil != PupilLearning::none && !cautious()) learn_pupil();
@@ -196,8 +199,9 @@ void TileIteration::learn_pupil() {
   outcome_.evidence = model_->evidence(pass_);
   if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
-    const ZernikeVector request = model_->low_order_step(
-        pass_, outcome_.aberration.zernike - problem_->aberration.zernike, outcome_.history.back());
+    const ZernikeVector request =
+        model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike,
+                               outcome_.history.back(), plan_.pupil == PupilLearning::focus);
     // A request that takes back much of the one before shows that the step overshot, and one that
     // nearly repeats it that the object hides most of the error, as a smooth one does.
     if (request.dot(pupil_request_) < -kOvershoot * pupil_request_.squaredNorm()) {

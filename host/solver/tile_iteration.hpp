@@ -26,8 +26,6 @@ struct FramePrior {
   float anchor = 0;
   /// As in FrameControl.
   float ceiling = HUGE_VALF;
-  float move_x = 0;
-  float move_y = 0;
 };
 
 struct TileProblem {
@@ -38,7 +36,12 @@ struct TileProblem {
   std::vector<Mode> modes{};
 };
 
-enum class PupilLearning { none, low_orders, pixels };
+enum class PupilLearning { none, focus, low_orders, pixels };
+
+/// What a tile learns for itself once the pupil over the field is known.
+inline PupilLearning tile_learning(const Recipe& recipe) {
+  return recipe.tile_focus && recipe.pupil_zernike ? PupilLearning::focus : PupilLearning::none;
+}
 
 struct SolvePlan {
   Recipe recipe{};

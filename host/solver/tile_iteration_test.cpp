@@ -48,5 +48,9 @@ TEST(TileIteration, RetriesADivergingTileWithHalfTheStepAndFlagsIt) {
   EXPECT_EQ(play({}, [](int, float) { return NAN; }).outcome.status, TileStatus::failed);
 }
 
+TEST(TileIteration, AHugeMisfitThatNeverGrowsIsNoConvergence) {
+  EXPECT_EQ(play({}, [](int, float) { return 276.0F; }).outcome.status, TileStatus::failed);
+}
+
 }  // namespace
 }  // namespace arcfpm::test

@@ -3,10 +3,12 @@
 #include "io/exports/result_file.hpp"
 #include "optics/zernike.hpp"
 #include "stitch/mosaic.hpp"
+#include "stitch/verdict.hpp"
 #include "store/preview.hpp"
 #include "store/tile_record.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/option_table.hpp"
 
 namespace arcfpm {
 namespace {
@@ -65,16 +67,29 @@ std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store
   return periods;
 }
 
+void announce(const Quality& quality, Run& run) {
+  if (quality.verdict == Grade::unknown) return;
+  std::string text = fmt::format("verdict: {}, with periods down to {:.2f} um resolved",
+                                 name_of(quality.verdict), quality.resolution_m * 1e6);
+  for (const std::string& reason : quality.reasons) text += "\n  - " + reason;
+  if (quality.verdict == Grade::good) {
+    run.info(text);
+  } else {
+    run.warn(text);
+  }
+}
+
 }  // namespace
 
-void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
-              Run& run) {
+Quality assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
+                 Run& run) {
   const Mosaic mosaic(store, layout, run);
   const h5::Node file = h5::Node::create(path);
   const std::vector<float> periods = write_tile_table(file, store, layout);
   // What nine tenths of the tiles reach.
-  const ResultInfo info{mosaic.size().height, mosaic.size().width, layout.pixel_size_m(),
-                        layout.info.channels, layout.pose,         quantile(periods, 0.1)};
+  const ResultInfo info{mosaic.size().height,       mosaic.size().width, layout.pixel_size_m(),
+                        layout.info.channels,       layout.pose,         quantile(periods, 0.1),
+                        judge_result(store, layout)};
   if (info.longest_phase_period_m > 0) {
     run.info(fmt::format("phase can be trusted up to periods of {:.0f} um; slower phase is too weak",
                          info.longest_phase_period_m * 1e6));
@@ -89,6 +104,8 @@ void assemble(const TileStore& store, const Layout& layout, Provenance provenanc
   absorb(provenance, provenance_to_json({.warnings = run.warnings(), .seconds = run.seconds()}));
   file.set("provenance", dump_json(provenance_to_json(provenance)));
   file.flush();
+  announce(info.quality, run);
+  return info.quality;
 }
 
 }  // namespace arcfpm

@@ -9,7 +9,7 @@
 namespace arcfpm {
 
 /// Stitches all tiles into a result file at `path`. `run`'s own warnings and times are added to `provenance`.
-void assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
-              Run& run);
+Quality assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
+                 Run& run);
 
 }  // namespace arcfpm

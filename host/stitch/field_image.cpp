@@ -128,6 +128,7 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     if (length(record.image) != own.area())
       fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
     const ComplexImage image = as_square(record.image);
+    white_ = record.white;
     const auto strip = [&](const cv::Rect& part) {
       return ComplexImage(image(part - own.tl()) * std::sqrt(trust(record)));
     };

@@ -38,6 +38,8 @@ class FieldImage {
 
   [[nodiscard]] ComplexImage render(const cv::Rect& area) const;
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, layout_->field_size()}; }
+  /// The camera's counts for an amplitude of 1; 0 if that is not known.
+  [[nodiscard]] double white() const { return white_; }
   [[nodiscard]] double glass_share() const { return level_.glass_share(); }
 
  private:
@@ -50,6 +52,7 @@ class FieldImage {
   int first_key_;
   std::vector<PhasePlane> planes_;
   GlassLevel level_;
+  double white_ = 0;
 };
 
 }  // namespace arcfpm

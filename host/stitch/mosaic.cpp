@@ -27,6 +27,7 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
   });
   for (auto& field : fields) fields_.push_back(std::move(*field));
   planes_.resize(fields_.size());
+  match_brightness();
   place_fields(run);
   align_channels(run);
   if (!neighbours_.empty()) parallel_for(layout.channels(), [&](int channel) { join_phases(channel); });
@@ -34,6 +35,17 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
 
 cv::Rect Mosaic::footprint(int position) const {
   return {rounded(origins_[index(position, 0)]), layout_->field_size()};
+}
+
+void Mosaic::match_brightness() {
+  // Each field took its brightest parts for clear glass. The brightest field is nearest to that.
+  std::vector<double> whites(layout_->channels(), 0);
+  for (int i = 0; i < length(fields_); ++i)
+    whites[i % whites.size()] = std::max(whites[i % whites.size()], fields_[i].white());
+  for (int i = 0; i < length(fields_); ++i) {
+    const double white = whites[i % whites.size()];
+    gains_.push_back(white > 0 ? std::sqrt(fields_[i].white() / white) : 1);
+  }
 }
 
 void Mosaic::place_fields(Run& run) {
@@ -164,8 +176,8 @@ ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {
   for (int position = 0; position < layout_->positions(); ++position) {
     const cv::Rect own = footprint(position);
     const cv::Rect wanted = own & area;
-    if (wanted.empty()) continue;
-    ComplexImage part = moved(position, channel, wanted);
+    if (wanted.empty() || gains_[index(position, channel)] == 0) continue;
+    ComplexImage part(moved(position, channel, wanted) * gains_[index(position, channel)]);
     planes_[index(position, channel)].apply(part, wanted.tl());
     blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
   }

@@ -20,6 +20,7 @@ class Mosaic {
   }
   [[nodiscard]] cv::Rect footprint(int position) const;
   [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
+  void match_brightness();
   void place_fields(Run& run);
   void align_channels(Run& run);
   void join_phases(int channel);
@@ -28,6 +29,8 @@ class Mosaic {
   std::vector<FieldImage> fields_;
   std::vector<Vec2> origins_;
   std::vector<PhasePlane> planes_;
+  /// What takes each field's amplitude to the whole slide's scale. 0 for a field that is left out.
+  std::vector<double> gains_;
   std::vector<std::pair<int, int>> neighbours_;
   /// How far fields fade into each other, in pixels.
   int fade_ = 0;

@@ -35,6 +35,23 @@ void record_options(Options options, Json& into) {
   });
 }
 
+void require_plausible(const Illumination& light) {
+  for (int frame = 0; frame < light.frame_count(); ++frame) {
+    if (light.led_of(frame).depth <= 0)
+      fail("the pose puts an LED at or past the sample; check its height and tilts");
+  }
+  if (light.synthetic_na() > 2.5)
+    fail("the pose gives illumination angles beyond any optics; check pupil_curvature_per_mm");
+}
+
+PoseEstimate geometry_alone(const PoseEstimate& estimate) {
+  PoseEstimate bare{.pose = estimate.pose,
+                    .objective_na = estimate.objective_na,
+                    .led_offsets_mm = estimate.led_offsets_mm};
+  std::ranges::transform(estimate.channels, std::back_inserter(bare.channels), geometry_alone);
+  return bare;
+}
+
 }  // namespace
 
 std::vector<int> Layout::own_tiles(int position, int channel) const {
@@ -57,8 +74,7 @@ Json result_options(const ReconstructionOptions& options) {
   record_options(options.calibration, all);
   for (const char* harmless : {"backend", "resume", "overwrite"}) all.erase(harmless);
   all["pose"] = "auto";
-  if (options.pose)
-    all["pose"] = pose_to_json({.pose = options.pose->pose, .objective_na = options.pose->objective_na});
+  if (options.pose) all["pose"] = pose_to_json(geometry_alone(*options.pose));
   return all;
 }
 
@@ -68,12 +84,8 @@ Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const Reco
   const std::vector<int>& region = options.region;
   const cv::Rect area = region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
                                        : cv::Rect(region[0], region[1], region[2], region[3]);
-  for (int frame = 0; frame < light.frame_count(); ++frame) {
-    if (light.led_of(frame).depth <= 0)
-      fail("the pose puts an LED at or past the sample; check its height and tilts");
-  }
-  if (light.synthetic_na() > 2.5)
-    fail("the pose gives illumination angles beyond any optics; check pupil_curvature_per_mm");
+  for (int channel = 0; channel < length(info.channels); ++channel)
+    require_plausible(illumination_of(info, channel, pose));
   Layout layout{.info = info,
                 .pose = pose,
                 .options = result_options(options),

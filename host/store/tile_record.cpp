@@ -11,6 +11,14 @@ Record to_record(TileRecord tile) {
              {"zernike", tile.zernike}};
   if (tile.held_out_misfit) notes["held_out_misfit"] = *tile.held_out_misfit;
   if (tile.longest_period_m > 0) notes["longest_period_m"] = tile.longest_period_m;
+  if (tile.white > 0) notes["white"] = tile.white;
+  if (tile.quality) {
+    notes["quality"] = {{"resolution_m", tile.quality->resolution_m},
+                        {"probe_misfit", tile.quality->probe_misfit},
+                        {"doubts", tile.quality->doubts}};
+    if (tile.quality->prediction_error)
+      notes["quality"]["prediction_error"] = *tile.quality->prediction_error;
+  }
   return {std::move(notes), std::move(tile.image), std::move(tile.pupil)};
 }
 
@@ -26,6 +34,13 @@ TileRecord read_tile(const TileStore& store, int key, bool with_image) {
     notes.at("zernike").get_to(tile.zernike);
     if (notes.contains("held_out_misfit")) tile.held_out_misfit = notes["held_out_misfit"].get<double>();
     tile.longest_period_m = notes.value("longest_period_m", 0.0);
+    tile.white = notes.value("white", 0.0);
+    if (notes.contains("quality")) {
+      const Json& quality = notes["quality"];
+      tile.quality = {{}, quality.at("resolution_m"), quality.at("probe_misfit"), quality.at("doubts")};
+      if (quality.contains("prediction_error"))
+        tile.quality->prediction_error = quality["prediction_error"].get<double>();
+    }
   } catch (const Json::exception& error) {
     fail("tile {} is damaged ({}); reconstruct its shard again", key, error.what());
   }

@@ -4,6 +4,7 @@
 
 #include "solver/tile_iteration.hpp"
 #include "store/tile_store.hpp"
+#include "tiles/first_stage.hpp"
 
 namespace arcfpm {
 
@@ -19,6 +20,9 @@ struct TileRecord {
   std::optional<double> held_out_misfit{};
   /// The longest period of phase that the frames hold here; 0 if that is not known.
   double longest_period_m = 0;
+  /// Of its stack: clear glass in camera counts, or 0 if that is not known, and what its probes said.
+  double white = 0;
+  std::optional<StackQuality> quality{};
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
 };

@@ -18,6 +18,7 @@ struct Record {
 /// Tiles are numbered from 0, stack after stack. Other records have these keys.
 inline constexpr int kLayoutKey = -1;
 inline constexpr int kPreviewKey = -2;
+inline constexpr int kWarningsKey = -3;
 /// Of one stack.
 inline constexpr int kMostBlocks = 1 << 12;
 constexpr int block_key(int stack, int block) { return -16 - stack * kMostBlocks - block; }

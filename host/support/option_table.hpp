@@ -53,6 +53,7 @@ void for_each_option(ReconstructionOptions& options, Visit visit) {
   visit("skip_leds", options.skip_leds, "LEDs whose frames are left out, from 0");
   visit("region", options.region, "Solve only x,y,width,height of the frames, in camera pixels");
   visit("skip_empty", options.skip_empty, "Fill tiles of empty glass without solving them");
+  visit("focus_um", options.focus_um, "Solve this far beyond the focus that is found, away from the LEDs");
   visit("resume", options.resume, "Go on from the tiles of an interrupted run, if there are any");
   visit("overwrite", options.overwrite, "Replace an existing output");
 }

@@ -15,8 +15,10 @@ constexpr double kBlockFill = 0.675;
 constexpr double kFullBlockFill = 0.96;
 /// The pupil's edge has the width of this many standard deviations of its blur.
 constexpr double kWidthPerSigma = 4.47;
-/// Of the NA: the blur of a small LED, the most that is believed, and room for the edge search.
+/// Of the NA: the blur of a small LED and of a large one, the most that is believed, and room for the edge
+/// search.
 constexpr double kSmallLedBlur = 0.006;
+constexpr double kUsualBlur = 0.04;
 constexpr double kMostBlur = 0.08;
 constexpr double kSofterRoom = 1.5;
 /// Frames in all, and of them those nearest to the axis, which give the amplitude.
@@ -63,7 +65,10 @@ BlockFactory::BlockFactory(const TileFactory& tiles, const cv::Rect& area, int m
 
 TileOptics BlockFactory::block_optics() const {
   TileOptics optics = tile_optics(tiles_->light);
-  optics.edge_width = kSofterRoom * edge_width_ * tiles_->light.microscope().pixels_per_na(1);
+  // Without an arc to show it, the source may be of any usual size.
+  const double widest =
+      tiles_->edge_blur > 0 ? kSofterRoom * edge_width_ : kWidthPerSigma * kUsualBlur * tiles_->light.na();
+  optics.edge_width = widest * tiles_->light.microscope().pixels_per_na(1);
   optics.modes = 2;
   return optics;
 }
@@ -126,7 +131,6 @@ TileProblem BlockFactory::problem(const cv::Rect& block, const SharedModel& shar
   const float width =
       std::clamp(static_cast<float>(edge_width_ * pixels_per_na), kSharpEdge, shape_.size.edge_width);
   TileProblem problem;
-  problem.input.read = clean_pixels(tiles_->stack, tiles_->survey, window, measured, leds);
   problem.aberration = shared.pupil.at(tiles_->position(measured));
   for (const int led : leds) {
     const double depth = inside(led, block);
@@ -144,6 +148,7 @@ TileProblem BlockFactory::problem(const cv::Rect& block, const SharedModel& shar
     if (frame.use == FrameUse::solve && depth > 0) frame.anchor = static_cast<float>(square(depth));
     problem.modes.insert(problem.modes.end(), modes.begin(), modes.end());
   }
+  tiles_->attach_pixels(problem, window, measured);
   return problem;
 }
 

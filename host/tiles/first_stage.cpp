@@ -3,6 +3,7 @@
 #include "support/numbers.hpp"
 #include "tiles/block_factory.hpp"
 #include "tiles/block_image.hpp"
+#include "tiles/prediction.hpp"
 
 namespace arcfpm {
 namespace {
@@ -50,22 +51,35 @@ class FirstStage {
         probes_(factory.textured_tiles(grid, grid.count() >= 256  ? 4
                                              : grid.count() >= 49 ? 3
                                                                   : 2)),
-        shape_(factory.shape(grid.size, 1)),
-        pool_(backend, shape_, length(probes_), budget_bytes_, run),
+        shape_(factory.shape(grid.size, natural_upsampling(factory.light))),
+        pool_(backend, shape_, std::max(2, length(probes_)), budget_bytes_, run),
         shared_(factory.first_guess()),
         starts_(probes_.size()) {}
 
   /// First each probe finds its own focus and low orders; then all start again from what they found together.
-  SharedModel learn() {
+  void learn(bool with_blocks) {
+    with_blocks_ = with_blocks;
     run_.stage("learn", 2LL * length(probes_));
     const std::vector<Aberration> focus = search_focus();
-    if (factory_.recipe.slow_phase) {
+    if (with_blocks) {
       adopt_pupil(solve_blocks(focus));
     } else {
       adopt(solve_tiles(PupilLearning::low_orders, focus));
     }
-    adopt(solve_tiles(PupilLearning::pixels));
-    return shared_;
+    const std::vector<TileOutcome> outcomes = solve_tiles(PupilLearning::pixels);
+    adopt(outcomes);
+    std::vector<float> misfits;
+    for (const TileOutcome& outcome : outcomes) {
+      if (outcome.status == TileStatus::converged) misfits.push_back(outcome.history.back());
+    }
+    quality_.probe_misfit = median(misfits);
+  }
+
+  Learned tested() {
+    run_.stage("test", length(probes_) + 2);
+    test_prediction();
+    test_resolution();
+    return {shared_, quality_, with_blocks_};
   }
 
  private:
@@ -124,11 +138,57 @@ class FirstStage {
     return outcomes;
   }
 
+  [[nodiscard]] SolvePlan test_plan() const {
+    constexpr int kTestPasses = 14;
+    return {.recipe = factory_.recipe, .passes = kTestPasses, .pupil = tile_learning(factory_.recipe)};
+  }
+
+  void test_prediction() {
+    std::vector<Prediction> predictions(probes_.size());
+    const auto problem = [&](int i) {
+      TileProblem made = factory_.problem(probes_[i], shared_);
+      TileFactory::start_from(made, shape_, starts_[i]);
+      hold_out_frames(made, i);
+      return made;
+    };
+    pool_.for_each_batch(length(probes_), problem, [&](BatchSolver& solver, int first) {
+      std::ranges::copy(predict(solver, shape_, test_plan()), predictions.begin() + first);
+      run_.advance(length(solver.problems()));
+    });
+    Prediction all;
+    for (const Prediction& prediction : predictions) all += prediction;
+    // Less than this, in frames of pure contrast, can come from noise alone.
+    constexpr double kLeastContrast = 0.3;
+    if (all.contrast > kLeastContrast) quality_.prediction_error = all.error();
+  }
+
+  /// The best-textured probe is solved twice, from half of the frames each.
+  void test_resolution() {
+    const cv::Rect probe =
+        std::ranges::max(probes_, {}, [&](const cv::Rect& tile) { return factory_.survey.texture(tile); });
+    std::array<ComplexImage, 2> images;
+    const auto problem = [&](int half) {
+      TileProblem made = factory_.problem(probe, shared_);
+      keep_half_of_the_frames(made, half);
+      return made;
+    };
+    pool_.for_each_batch(2, problem, [&](BatchSolver& solver, int first) {
+      solver.solve(test_plan());
+      for (std::vector<Complex>& image : solver.images())
+        images.at(first++) = ComplexImage(shape_.size.image, shape_.size.image, image.data()).clone();
+      run_.advance(length(solver.problems()));
+    });
+    const Illumination& light = factory_.light;
+    const double bandwidth = std::min(common_bandwidth(images[0], images[1], shape_.size.pupil_radius),
+                                      light.synthetic_na() * light.microscope().pixels_per_na(probe.width));
+    quality_.resolution_m = 1e-3 * light.microscope().pixel_mm * probe.width / bandwidth;
+  }
+
   void adopt_pupil(const std::vector<TileOutcome>& outcomes) {
     if (const auto pupil = pooled_pupil(factory_, probes_, outcomes)) {
       shared_.pupil = *pupil;
     } else {
-      run_.warn(
+      quality_.doubts.emplace_back(
           "every probe tile diverged in a round of learning the pupil, so the image may be blurred; check "
           "the "
           "pose, the LEDs' order and the focus");
@@ -149,16 +209,27 @@ class FirstStage {
   TileShape shape_;
   SolverPool pool_;
   SharedModel shared_;
+  StackQuality quality_;
+  bool with_blocks_ = false;
   /// By probe, from its block.
   std::vector<ComplexImage> starts_;
 };
 
 }  // namespace
 
-SharedModel learn_shared(const TileFactory& factory, const TileGrid& grid, const Backend& backend,
-                         double budget_bytes, Run& run) {
-  if (factory.recipe.sequential_pupil) return factory.first_guess();
-  return FirstStage(factory, grid, backend, budget_bytes, run).learn();
+Learned learn_shared(const TileFactory& factory, const TileGrid& grid, const Backend& backend,
+                     double budget_bytes, Run& run) {
+  const auto learned = [&](bool with_blocks) {
+    FirstStage stage(factory, grid, backend, budget_bytes, run);
+    if (!factory.recipe.sequential_pupil) stage.learn(with_blocks);
+    return stage.tested();
+  };
+  Learned usual = learned(factory.recipe.slow_phase);
+  // On a patch of one tile, most of an arc is made by light from outside, under an entrance pupil that could
+  // not be measured. There the blocks must earn their place.
+  if (!usual.with_blocks || grid.count() > 1 || !usual.quality.prediction_error) return usual;
+  Learned plain = learned(false);
+  return plain.quality.prediction_error.value_or(1) < *usual.quality.prediction_error ? plain : usual;
 }
 
 }  // namespace arcfpm

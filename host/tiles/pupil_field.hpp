@@ -20,6 +20,7 @@ class PupilField {
   explicit PupilField(const std::vector<PupilSample>& samples);
 
   [[nodiscard]] Aberration at(const Vec2& position) const;
+  void add_defocus(double coefficient) { coefficients_(0, kDefocusTerm) += coefficient; }
 
  private:
   static constexpr int kTerms = 6;

@@ -54,12 +54,13 @@ void keep_a_brightness_reference(std::vector<FramePrior>& frames) {
 }  // namespace
 
 TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Illumination& illumination,
-                         const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds)
+                         const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds,
+                         std::optional<double> known_blur)
     : stack(frames),
       survey(surveyed),
       light(illumination),
       recipe(steps),
-      edge_blur(Arcs(survey, light.microscope()).edge_blur(light.pose())),
+      edge_blur(known_blur ? *known_blur : Arcs(survey, light.microscope()).edge_blur(light.pose())),
       optics_(tile_optics(light)),
       solved_(solved),
       skipped_leds_(std::move(skipped_leds)),
@@ -156,6 +157,19 @@ void TileFactory::add_plain_frame(TileProblem& problem, int led, const Vec2& shi
                                   static_cast<float>(shift.x()), static_cast<float>(shift.y()), kNoBand});
 }
 
+void TileFactory::attach_pixels(TileProblem& problem, const cv::Rect& tile, const cv::Rect& measured,
+                                RawReader read) const {
+  const double ceiling = lowest_ceiling(stack, survey, measured);
+  std::vector<int> order;
+  for (FramePrior& frame : problem.frames) {
+    const FrameInput& input = problem.input.frames[order.size()];
+    if (survey.frames[frame.led].clipped)
+      frame.ceiling = static_cast<float>(std::sqrt(std::max(0.0, input.scale * ceiling + input.offset)));
+    order.push_back(frame.led);
+  }
+  problem.input.read = clean_pixels(stack, survey, tile, measured, std::move(order), std::move(read));
+}
+
 void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile, const Boundary& boundary,
                             const std::vector<Vec2>& shifts, const SharedModel& shared) const {
   const auto [radius, width, half_sweep, band] = boundary;
@@ -185,10 +199,9 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
   const std::vector<int> order = sorted_indices(length(shifts), [&](int led) { return shifts[led].norm(); });
   TileProblem problem;
   problem.aberration = shared.pupil.at(position(tile));
-  problem.input.read = clean_pixels(stack, survey, tile, measured_part(tile, blur_px(problem.aberration)),
-                                    order, std::move(read));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, shared);
   keep_a_brightness_reference(problem.frames);
+  attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));
   return problem;
 }
 

@@ -21,7 +21,8 @@ class TileFactory {
  public:
   /// The references must outlive the factory and its problems. `solved` is the area that tiles will cover.
   TileFactory(const Stack& frames, const Survey& surveyed, const Illumination& illumination,
-              const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds = {});
+              const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds = {},
+              std::optional<double> known_blur = {});
 
   [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
   /// What the survey alone suggests.
@@ -37,6 +38,9 @@ class TileFactory {
   /// Appends a darkfield frame with its levels, none of its pixels masked, and no mode yet.
   void add_plain_frame(TileProblem& problem, int led, const Vec2& shift, bool bright,
                        const SharedModel& shared) const;
+  /// Gives a problem whose frames are all there its pixels, and its clipped frames their ceilings.
+  void attach_pixels(TileProblem& problem, const cv::Rect& tile, const cv::Rect& measured,
+                     RawReader read = {}) const;
   /// A frame that is bright where the pose says dark, or the reverse, would ruin a tile.
   [[nodiscard]] bool contradicts(int led, const cv::Rect& area, bool bright) const;
   [[nodiscard]] bool is_held_out(int led) const;

@@ -2,24 +2,12 @@
 
 #include <opencv2/core.hpp>
 
+#include "support/numbers.hpp"
+
 namespace arcfpm {
 namespace {
 
 constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
-
-template <class Pixel>
-void copy_unsaturated(const cv::Mat& raw, float saturation, cv::Mat1f& pixels) {
-  for (int row = 0; row < raw.rows; ++row) {
-    const Pixel* __restrict from = raw.ptr<Pixel>(row);
-    float* __restrict to = pixels[row];
-    const int cols = raw.cols;
-#pragma omp simd
-    for (int col = 0; col < cols; ++col) {
-      const auto value = static_cast<float>(from[col]);
-      to[col] = value < saturation ? value : kNan;
-    }
-  }
-}
 
 void mend(const cv::Point& hot, cv::Mat1f& pixels) {
   const cv::Mat1f around = pixels(cv::Rect(hot.x - 1, hot.y - 1, 3, 3) & cv::Rect({0, 0}, pixels.size()));
@@ -28,6 +16,18 @@ void mend(const cv::Point& hot, cv::Mat1f& pixels) {
 }
 
 }  // namespace
+
+double lowest_ceiling(const Stack& stack, const Survey& survey, const cv::Rect& area) {
+  // Resampling rounds off the edge of a clipped patch.
+  constexpr double kRoundedOff = 0.98;
+  const cv::Rect used = area & stack.frames.area();
+  if (survey.saturation == HUGE_VAL) return HUGE_VAL;
+  cv::Mat1f ceilings(used.size(), static_cast<float>(survey.saturation - survey.offset));
+  if (!stack.dark.empty()) ceilings -= stack.dark(used);
+  if (!survey.flattening.empty()) ceilings = ceilings.mul(survey.flattening(used));
+  cv::patchNaNs(ceilings, survey.saturation);
+  return survey.offset + kRoundedOff * quantile(values_of(ceilings), 0.02);
+}
 
 std::function<void(int, float*)> clean_pixels(const Stack& stack, const Survey& survey, const cv::Rect& tile,
                                               const cv::Rect& measured, std::vector<int> order,
@@ -39,17 +39,19 @@ std::function<void(int, float*)> clean_pixels(const Stack& stack, const Survey& 
   for (const cv::Point& hot : survey.hot_pixels) {
     if (used.contains(hot)) hot_pixels.push_back(hot - used.tl());
   }
-  const auto saturation = static_cast<float>(std::min(survey.saturation, 1e38));
-  return [=, &stack, order = std::move(order), read = std::move(read)](int frame, float* pixels) {
+  return [=, &stack, &survey, order = std::move(order), read = std::move(read)](int frame, float* pixels) {
     cv::Mat1f whole(tile.height, tile.width, pixels);
     if (used != tile) std::fill_n(pixels, tile.area(), kNan);
     cv::Mat1f inside = whole(used - tile.tl());
     const cv::Mat raw = read(order[frame])(used - raw_origin);
-    (raw.depth() == CV_8U    ? copy_unsaturated<std::uint8_t>
-     : raw.depth() == CV_16U ? copy_unsaturated<std::uint16_t>
-                             : copy_unsaturated<float>)(raw, saturation, inside);
+    raw.convertTo(inside, CV_32F);
     if (!stack.dark.empty()) inside -= stack.dark(used);
     for (const cv::Point& hot : hot_pixels) mend(hot, inside);
+    if (!survey.flattening.empty()) {
+      cv::subtract(inside, survey.offset, inside);
+      cv::multiply(inside, survey.flattening(used), inside);
+      cv::add(inside, survey.offset, inside);
+    }
   };
 }
 

@@ -43,6 +43,8 @@ struct PoseEstimate {
 
 /// The board that is turned by 180 degrees and gives the same frames with the phase negated.
 Pose flipped(const Pose& pose);
+/// The same with its offsets and channels.
+PoseEstimate flipped_estimate(PoseEstimate estimate);
 
 PoseEstimate read_pose(const std::filesystem::path& path);
 void write_pose(const std::filesystem::path& path, const PoseEstimate& estimate, bool overwrite = false);

@@ -15,6 +15,8 @@ struct InspectOptions {
   bool quick = false;
   /// Describe and check a data set with its board here, not where it is stated.
   std::optional<Pose> pose{};
+  /// The same with the measured NA and the LEDs' offsets. It goes before `pose`.
+  std::optional<PoseEstimate> estimate{};
 };
 
 /// What a data set, pose, shard or result holds, in one screen of text.

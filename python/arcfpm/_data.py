@@ -35,6 +35,8 @@ class Pose:
     unobserved: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     objective_na: float = 0
+    led_offsets_mm: list[list[float]] = field(default_factory=list)
+    channels: list[dict[str, Any]] = field(default_factory=list)
 
     @staticmethod
     def open(path: Path) -> Pose:
@@ -135,6 +137,7 @@ class Result:
         self.shape: tuple[int, int, int] = tuple(info["shape"])
         self.pixel_size_m: float = info["pixel_size_m"]
         self.longest_phase_period_m: float = info["longest_phase_period_m"]
+        self.quality: dict[str, Any] = info["quality"]
         self.pose = Pose(**info["pose"])
 
     @cached_property

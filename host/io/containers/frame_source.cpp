@@ -24,6 +24,17 @@ FrameSource squared(FrameSource source) {
   return source;
 }
 
+FrameSource linearised(FrameSource source, double gamma) {
+  source.depth = CV_32F;
+  source.read = [read = source.read, gamma](int frame, const cv::Rect& area) {
+    cv::Mat1f values;
+    read(frame, area).convertTo(values, CV_32F);
+    for (float& value : values) value = value < 0 ? 0 : std::pow(value, static_cast<float>(gamma));
+    return cv::Mat(values);
+  };
+  return source;
+}
+
 FrameSource oriented(FrameSource source, int orientation) {
   const bool flip_columns = (orientation & 1) != 0;
   const bool flip_rows = (orientation & 2) != 0;

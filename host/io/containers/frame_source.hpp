@@ -25,6 +25,8 @@ struct FrameSource {
 FrameSource memory_frames(std::vector<cv::Mat> frames);
 /// Intensities from amplitudes.
 FrameSource squared(FrameSource source);
+/// Intensities from values that were stored to the power 1 / gamma.
+FrameSource linearised(FrameSource source, double gamma);
 /// Bit 2 transposes first; then bit 0 flips the columns and bit 1 the rows.
 FrameSource oriented(FrameSource source, int orientation);
 /// Every second pixel, starting at `site`.

@@ -5,6 +5,7 @@
 #include "optics/geometry.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
+#include "support/option_table.hpp"
 #include "support/text.hpp"
 
 namespace arcfpm {
@@ -73,6 +74,24 @@ void validate(const Pose& pose, const fs::path& path) {
   require(std::abs(pose.pupil_curvature_per_mm) <= 2, "pupil_curvature_per_mm must be from -2 to 2");
 }
 
+Json quality_to_json(const Quality& quality) {
+  return {{"verdict", name_of(quality.verdict)},
+          {"reasons", quality.reasons},
+          {"resolution_m", quality.resolution_m},
+          {"prediction_error", quality.prediction_error}};
+}
+
+Quality quality_from_json(const Json& document, const fs::path& path) {
+  try {
+    const std::vector<std::string> names = names_of(Grade());
+    const auto grade = std::ranges::find(names, document.at("verdict").get<std::string>());
+    return {grade == names.end() ? Grade::unknown : static_cast<Grade>(grade - names.begin()),
+            document.at("reasons"), document.at("resolution_m"), document.at("prediction_error")};
+  } catch (const Json::exception& error) {
+    refuse(path, "its verdict is damaged ({}); reconstruct it again", error.what());
+  }
+}
+
 Json pose_to_json(const PoseEstimate& estimate) {
   Json document = parameters_to_json(estimate.pose);
   document["mirrored"] = estimate.pose.mirrored;
@@ -82,12 +101,15 @@ Json pose_to_json(const PoseEstimate& estimate) {
   document["unobserved"] = estimate.unobserved;
   document["warnings"] = estimate.warnings;
   if (estimate.objective_na > 0) document["objective_na"] = estimate.objective_na;
+  if (!estimate.led_offsets_mm.empty()) document["led_offsets_mm"] = estimate.led_offsets_mm;
+  for (const PoseEstimate& channel : estimate.channels) document["channels"].push_back(pose_to_json(channel));
   return document;
 }
 
 PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   if (!document.is_object()) refuse(path, "must hold one JSON object, with keys like dx_mm");
-  const Json written = pose_to_json({.objective_na = 0.1});
+  const Json written =
+      pose_to_json({.objective_na = 0.1, .led_offsets_mm = {{0, 0}, {0.1, 0}}, .channels = {PoseEstimate()}});
   std::vector<std::string> known;
   for (const auto& [key, value] : written.items()) known.push_back(key);
   Json object = Json::object();
@@ -115,6 +137,14 @@ PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   take("objective_na", estimate.objective_na);
   if (!(estimate.objective_na >= 0 && estimate.objective_na <= kMaxNa))
     refuse(path, "objective_na must be from 0 to {}; correct it, or remove it to use the stated NA", kMaxNa);
+  take("led_offsets_mm", estimate.led_offsets_mm);
+  for (const auto& [x, y] : estimate.led_offsets_mm) {
+    if (!(std::hypot(x, y) < estimate.pose.height_mm))
+      refuse(path, "led_offsets_mm moves an LED further than the board's height; check its unit");
+  }
+  std::vector<Json> channels;
+  take("channels", channels);
+  for (const Json& channel : channels) estimate.channels.push_back(pose_from_json(channel, path));
   if (object.contains("sigma")) estimate.sigma = parameters_from_json(object["sigma"], path, false);
   validate(estimate.pose, path);
   return estimate;

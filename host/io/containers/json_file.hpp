@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
-#include "arcfpm/pose.hpp"
+#include "arcfpm/result.hpp"
 
 namespace arcfpm {
 
@@ -13,6 +13,9 @@ using Json = nlohmann::ordered_json;
 Json parse_json(const std::string& text, const std::filesystem::path& path);
 /// Never throws: bytes that are not UTF-8, as in some file names, are replaced.
 std::string dump_json(const Json& value, int indent = -1);
+
+Json quality_to_json(const Quality& quality);
+Quality quality_from_json(const Json& document, const std::filesystem::path& path);
 
 Json pose_to_json(const PoseEstimate& estimate);
 PoseEstimate pose_from_json(const Json& document, const std::filesystem::path& path);

@@ -96,10 +96,11 @@ void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
           run.advance();
         },
         2);
-    if (!stacks[0].dark.empty()) {
-      cv::Mat1f darks;
-      for (int channel = 0; channel < channels; ++channel) darks.push_back(stacks[channel].dark);
-      writer.file().put("dark_frame", h5::shape_of(channels, info().rows, info().cols), darks[0]);
+    for (const auto& [name, member] : kCameraFrames) {
+      cv::Mat1f planes;
+      for (int channel = 0; channel < channels; ++channel) planes.push_back(stacks[channel].*member);
+      if (!planes.empty())
+        writer.file().put(name, h5::shape_of(channels, info().rows, info().cols), planes[0]);
     }
     writer.file().flush();
   }

@@ -10,7 +10,13 @@ struct Stack {
   FrameSource frames{};
   /// The camera's output without light, or empty.
   cv::Mat1f dark{};
+  /// Its output for an empty slide in brightfield, offset included, or empty.
+  cv::Mat1f flat{};
 };
+
+/// By their names in a data set.
+inline constexpr std::array<std::pair<const char*, cv::Mat1f Stack::*>, 2> kCameraFrames{
+    {{"dark_frame", &Stack::dark}, {"flat_frame", &Stack::flat}}};
 
 struct DatasetContents {
   std::filesystem::path path{};

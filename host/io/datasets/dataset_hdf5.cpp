@@ -35,10 +35,10 @@ std::optional<double> optional_number(const h5::Node& file, const char* name) {
   return file.has_attribute(name) ? std::optional(file.number(name)) : std::nullopt;
 }
 
-cv::Mat1f read_dark(const h5::Node& array, int channel) {
+cv::Mat1f read_camera_frame(const h5::Node& array, int channel) {
   h5::Shape count = array.shape();
   if (count.size() != 2 && count.size() != 3)
-    refuse(array.path(), "/dark_frame must be [row, col] or [channel, row, col]");
+    refuse(array.path(), "{} must be [row, col] or [channel, row, col]", array.name());
   h5::Shape start(count.size(), 0);
   if (count.size() == 3) start[0] = std::exchange(count[0], 1) > 1 ? channel : 0;
   require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]),
@@ -74,9 +74,11 @@ void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
   for (hsize_t position = 0; position < stacks[0]; ++position) {
     for (hsize_t channel = 0; channel < stacks[1]; ++channel) {
       Stack stack{hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{})};
-      if (file.has("dark_frame"))
-        stack.dark = position > 0 ? contents.stacks[channel].dark
-                                  : read_dark(file.child("dark_frame"), static_cast<int>(channel));
+      for (const auto& [name, member] : kCameraFrames) {
+        if (!file.has(name)) continue;
+        stack.*member = position > 0 ? contents.stacks[channel].*member
+                                     : read_camera_frame(file.child(name), static_cast<int>(channel));
+      }
       contents.stacks.push_back(std::move(stack));
     }
   }

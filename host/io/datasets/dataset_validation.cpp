@@ -1,5 +1,6 @@
 #include "io/containers/limits.hpp"
 #include "io/datasets/dataset_contents.hpp"
+#include "optics/geometry.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
 
@@ -61,7 +62,7 @@ void validate(const DatasetInfo& info, const fs::path& path) {
   require_frame_size(path, info.rows, info.cols);
   require_count(path, "channels", length(info.channels), kMaxChannels);
   require_count(path, "stage positions", length(info.stage_positions_m), kMaxPositions);
-  require_within(path, info.objective_na, {"objective_na", 0.005, 0.99, "0.1 for a typical 4x objective"});
+  require_within(path, info.objective_na, {"objective_na", 0.005, kMaxNa, "0.1 for a typical 4x objective"});
   require_within(path, info.magnification, {"magnification", 0.05, 500, "4 for 4x"});
   require_within(path, info.camera_pixel_m, {"camera_pixel_m", 1e-7, 2e-4, "6.5 um is 6.5e-6"});
   require_within(path, info.led_height_m, {"led_height_m", 2e-3, 3, "90 mm is 0.09"});
@@ -104,6 +105,9 @@ DatasetContents completed(DatasetContents contents) {
       refuse(contents.path, "its stacks and dark frames differ in size; all must be {}x{}", size.width,
              size.height);
     }
+    if (!stack.flat.empty() && stack.flat.size() != size)
+      refuse(contents.path, "its flat frame must be {}x{} like the frames; take it again", size.width,
+             size.height);
     if (contents.amplitude) stack.frames = squared(stack.frames);
   }
   contents.amplitude = false;

@@ -37,6 +37,13 @@ ImageFramesOptions image_options(const StackTables& tables) {
   return options;
 }
 
+double gamma_of(const RigTable& frames) {
+  const double gamma = frames.number("gamma").value_or(1);
+  if (!(gamma >= 1 && gamma <= 4))
+    frames.complain("gamma", "must be from 1 to 4: the power that undoes the camera's curve, like 2.2");
+  return gamma;
+}
+
 /// The frames under `key`, with whatever their file says about itself.
 DatasetContents open_container(const StackTables& tables, const std::string& key) {
   const fs::path path = tables[key].required(tables[key].file(key), key, R"("frames")");
@@ -51,7 +58,7 @@ DatasetContents open_container(const StackTables& tables, const std::string& key
       refuse(path, "holds several stacks; give it to arcfpm directly, without a rig file");
   } else {
     ImageFramesOptions for_key = options;
-    if (key == "dark") for_key.pattern.clear();
+    if (key != "path") for_key.pattern.clear();
     ImageFrames images = open_image_frames(path, for_key);
     contents = {.info = {.channels = {{}}},
                 .stacks = {{images.frames}},
@@ -68,6 +75,8 @@ DatasetContents open_container(const StackTables& tables, const std::string& key
   contents.amplitude =
       tables.frames.choice("values", {"intensity", "amplitude"}).value_or(contents.amplitude) == 1;
   if (contents.amplitude) contents.stacks[0].frames = squared(contents.stacks[0].frames);
+  if (const double gamma = gamma_of(tables.frames); gamma != 1)
+    contents.stacks[0].frames = linearised(contents.stacks[0].frames, gamma);
   return contents;
 }
 
@@ -89,13 +98,14 @@ int index_of(std::vector<T>& list, const T& value, Same same) {
 /// Returns whether the files hold amplitudes.
 bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames,
                  DatasetContents& contents) {
-  std::vector<RigTable> tables =
-      rig.tables("stack", {"path", "pattern", "variable", "colour", "dark", "wavelength", "name", "stage"});
+  std::vector<RigTable> tables = rig.tables(
+      "stack", {"path", "pattern", "variable", "colour", "dark", "flat", "wavelength", "name", "stage"});
   if (tables.empty()) tables.push_back(rig.table("stack", {}));
   std::vector<Channel> channels;
   std::vector<std::array<double, 2>> positions;
   std::map<std::pair<int, int>, Stack> stacks;
-  std::map<int, cv::Mat1f> darks;
+  const std::array camera_keys{std::pair("dark", &Stack::dark), std::pair("flat", &Stack::flat)};
+  std::map<std::string, std::map<int, cv::Mat1f>> camera_frames;
   bool amplitude = false;
   for (const RigTable& table : tables) {
     const StackTables both{table, frames};
@@ -118,12 +128,12 @@ bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& fr
       return std::abs(a.wavelength_m - b.wavelength_m) < 1e-12;
     });
     Stack& stack = part.stacks[0];
-    if (both["dark"].has("dark") && !darks.contains(channel_index)) {
-      const DatasetContents dark = open_container(both, "dark");
-      contents.files.insert(contents.files.end(), dark.files.begin(), dark.files.end());
-      darks[channel_index] = mean_frame(dark.stacks[0].frames);
+    for (const auto& [key, member] : camera_keys) {
+      if (!both[key].has(key) || camera_frames[key].contains(channel_index)) continue;
+      const DatasetContents taken = open_container(both, key);
+      contents.files.insert(contents.files.end(), taken.files.begin(), taken.files.end());
+      camera_frames[key][channel_index] = mean_frame(taken.stacks[0].frames);
     }
-    if (darks.contains(channel_index)) stack.dark = darks[channel_index];
     if (!stacks.emplace(std::pair(index_of(positions, at, std::equal_to()), channel_index), stack).second) {
       table.complain(
           "path",
@@ -132,8 +142,12 @@ bool read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& fr
   }
   if (stacks.size() != channels.size() * positions.size())
     rig.complain("stack", "must give every wavelength at every stage position");
-  if (!darks.empty() && darks.size() != channels.size())
-    rig.complain("stack", "must give 'dark' for every wavelength or for none");
+  for (const auto& [key, member] : camera_keys) {
+    if (camera_frames[key].empty()) continue;
+    if (camera_frames[key].size() != channels.size())
+      rig.complain("stack", fmt::format("must give '{}' for every wavelength or for none", key));
+    for (auto& [at, stack] : stacks) stack.*member = camera_frames[key][at.second];
+  }
   contents.info.channels = channels;
   contents.info.stage_positions_m = positions;
   for (auto& [key, stack] : stacks) contents.stacks.push_back(std::move(stack));
@@ -171,17 +185,21 @@ DatasetContents read_rig(const fs::path& path) {
   const RigTable rig(&document, path, "", {"optics", "leds", "frames", "stack"});
   const RigTable optics = rig.table(
       "optics", {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
-  const RigTable frames = rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer",
-                                               "raw", "dark", "dark_level", "saturation_level", "exposures"});
+  const RigTable frames =
+      rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer", "raw", "dark", "flat",
+                           "gamma", "dark_level", "saturation_level", "exposures"});
   DatasetContents contents{.path = path, .files = {path}};
   const bool amplitude = read_stacks(rig, optics, frames, contents);
   DatasetInfo& info = contents.info;
   read_optics(optics, info);
   if (frames.has("bayer")) info.camera_pixel_m *= 2;
   read_board(rig, contents);
-  if (const auto level = frames.number("dark_level")) info.dark_level = amplitude ? square(*level) : *level;
-  if (const auto level = frames.number("saturation_level"))
-    info.saturation_level = amplitude ? square(*level) : *level;
+  const auto intensity = [&](double level) {
+    const double value = amplitude ? square(level) : level;
+    return gamma_of(frames) == 1 ? value : std::pow(std::max(0.0, value), gamma_of(frames));
+  };
+  if (const auto level = frames.number("dark_level")) info.dark_level = intensity(*level);
+  if (const auto level = frames.number("saturation_level")) info.saturation_level = intensity(*level);
   if (frames.has("exposures")) info.exposures.clear();
   for (const RigTable& item : frames.items("exposures")) info.exposures.push_back(*item.number("exposures"));
   return contents;

@@ -38,6 +38,8 @@ values = "intensity"           # what a camera records; "amplitude" if the squar
 # bayer = "RGGB"
 # raw = {rows = 1080, cols = 1440, type = "uint16", header_bytes = 0, big_endian = false}
 # dark = "dark.tif"            # taken with all LEDs off; a folder or a stack is averaged
+# flat = "flat.tif"            # an empty slide in brightfield, without arcs; averaged likewise
+# gamma = 2.2                  # if the camera did not store linear values, as in most JPEG
 # dark_level = 100             # the camera's offset; estimated if absent
 # saturation_level = 4095
 # exposures = [10, 10, 200]    # one per frame, in any unit

@@ -61,6 +61,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   file.set("arcfpm_version", version());
   file.set("pixel_size_m", info.pixel_size_m);
   if (info.longest_phase_period_m > 0) file.set("longest_phase_period_m", info.longest_phase_period_m);
+  file.set("quality", dump_json(quality_to_json(info.quality)));
   write_channels(file, info.channels);
   const h5::Node pose = file.make_group("pose");
   for (const auto& [name, value] : kPoseParameters) pose.set(std::string(name), info.pose.pose.*value);
@@ -122,6 +123,7 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
   if (!(info.pixel_size_m > 0)) refuse(path, "pixel_size_m must be above zero; reconstruct it again");
   if (file.has_attribute("longest_phase_period_m"))
     info.longest_phase_period_m = file.number("longest_phase_period_m");
+  if (file.has_attribute("quality")) info.quality = quality_from_json(json("quality"), path);
   info.pose = pose_from_json(parse_json(file.child("pose").text("json"), path), path);
 }
 

@@ -1,0 +1,126 @@
+#include <Eigen/LU>
+
+#include "calibration/arc_fit.hpp"
+#include "calibration/trial_tile.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kOffsetRounds = 6;
+constexpr int kOffsetPasses = 8;
+/// The spectrum takes up part of an LED's error, so a round sees only the rest. The last
+/// rounds take plain steps, which settle.
+constexpr double kLongStep = 1.3;
+constexpr int kLongRounds = 3;
+/// LEDs stray if the tiles ask for moves that are this alike and, in pixels of their spectra, this large.
+/// Smaller moves also come from the tiles' own model, and from a tilt too slight to keep.
+constexpr double kLeastLikeness = 0.6;
+constexpr double kLeastMove = 0.5;
+/// The weight of the rigid board beside the 1 of the clearest frame. It holds LEDs whose frames are noise.
+constexpr double kRigidWeight = 0.003;
+
+/// What one tile knows from round to round.
+struct OffsetProbe {
+  cv::Rect area;
+  Aberration aberration{};
+  /// By LED: the levels, and the move that the tile asks for, in NA, times its weight; then that weight.
+  std::vector<FramePrior> levels{};
+  std::vector<Vec3> moves{};
+};
+
+/// Four tiles with much texture, which share as few pixels as the field allows.
+std::vector<OffsetProbe> offset_probes(const Survey& survey, const Microscope& microscope) {
+  const cv::Size field(microscope.cols, microscope.rows);
+  const int side =
+      std::min(trial_area(survey, microscope).width, 2 * std::min(field.width, field.height) / 3);
+  const cv::Size quadrant(std::max(side, field.width / 2), std::max(side, field.height / 2));
+  const cv::Size apart = field - quadrant;
+  std::vector<OffsetProbe> probes;
+  probes.reserve(4);
+  for (int i = 0; i < 4; ++i)
+    probes.push_back(
+        {survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 0.3)});
+  return probes;
+}
+
+void ask(OffsetProbe& probe, TrialTile& trial) {
+  const Illumination& light = trial.factory.light;
+  if (probe.levels.empty()) {
+    trial.learn(2 * kOffsetPasses);
+    probe.levels.resize(light.frame_count());
+    for (const FramePrior& frame : trial.problem().frames) probe.levels[frame.led] = frame;
+  } else {
+    trial.adopt(probe.aberration);
+    for (FramePrior& frame : trial.problem().frames) frame.gain = probe.levels[frame.led].gain;
+    trial.settle(light.pose(), kOffsetPasses);
+  }
+  probe.aberration = trial.problem().aberration;
+  probe.moves.assign(light.frame_count(), Vec3::Zero());
+  for (const Direction& best : trial.best_directions())
+    probe.moves[best.led] << best.weight * (best.incidence - light.incidence(best.led, best.point)),
+        best.weight;
+}
+
+/// Noise differs from tile to tile, and an LED's offset does not.
+bool leds_stray(const std::vector<OffsetProbe>& probes, double pixels_per_na) {
+  double common = 0;
+  double each = 0;
+  double total = 1e-30;
+  for (int led = 0; led < length(probes[0].moves); ++led) {
+    const Vec3 a = probes[0].moves[led] + probes[3].moves[led];
+    const Vec3 b = probes[1].moves[led] + probes[2].moves[led];
+    if (!(a.z() > 0 && b.z() > 0)) continue;
+    const double weight = std::min(a.z(), b.z());
+    common += weight * a.head<2>().dot(b.head<2>()) / (a.z() * b.z());
+    each += weight * ((a.head<2>() / a.z()).squaredNorm() + (b.head<2>() / b.z()).squaredNorm()) / 2;
+    total += weight;
+  }
+  return common > kLeastLikeness * each && common / total > square(kLeastMove / pixels_per_na);
+}
+
+}  // namespace
+
+std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Survey& survey,
+                                                    const Illumination& light, Run& run) {
+  Microscope microscope = light.microscope();
+  std::vector<OffsetProbe> probes = offset_probes(survey, microscope);
+  const double pixels_per_na = microscope.pixels_per_na(probes[0].area.width);
+  // So small a pupil has no rim to place a frame by.
+  constexpr double kLeastRadius = 12;
+  if (microscope.na * pixels_per_na < kLeastRadius) return {};
+  const double edge_blur = Arcs(survey, microscope).edge_blur(light.pose());
+  microscope.offsets.assign(microscope.led_count(), Vec2::Zero());
+  for (int round = 0; round < kOffsetRounds; ++round) {
+    const Illumination now(microscope, light.pose());
+    parallel_for(length(probes), [&](int i) {
+      TrialTile trial(stack, survey, now, run, probes[i].area, edge_blur);
+      ask(probes[i], trial);
+    });
+    if (round == 0 && !leds_stray(probes, pixels_per_na)) return {};
+    for (int led = 0; led < microscope.led_count(); ++led) {
+      Vec3 asked = Vec3::Zero();
+      for (const OffsetProbe& probe : probes) asked += probe.moves[led] / length(probes);
+      const Led placed = now.led_of(led);
+      Eigen::Matrix2d slopes;
+      for (const int axis : {0, 1})
+        slopes.row(axis) = incidence_gradient(placed, Vec2::Zero(), Vec2::Unit(axis)).head<2>();
+      Vec2& offset = microscope.offsets[led];
+      offset += ((round < kLongRounds ? kLongStep : 1) * slopes.inverse() * asked.head<2>() -
+                 kRigidWeight * offset) /
+                (asked.z() + kRigidWeight);
+    }
+  }
+  // Tiles ignore the arcs, which place their own LEDs far better along the pupil's radius.
+  if (const Arcs arcs(survey, microscope); arcs.arc_count() > 0) {
+    const std::vector<Vec2> rest =
+        offsets_from_arcs(arcs, light.pose(), light.pose().height_mm / pixels_per_na, run);
+    for (int led = 0; led < microscope.led_count(); ++led) microscope.offsets[led] += rest[led];
+  }
+  std::vector<std::array<double, 2>> offsets;
+  offsets.reserve(microscope.offsets.size());
+  for (const Vec2& offset : microscope.offsets) offsets.push_back({offset.x(), offset.y()});
+  return offsets;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,103 @@
+// Quantitative phase, and optics that are not as stated.
+
+#include "optics/layouts.hpp"
+#include "picture.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+using ::testing::Contains;
+using ::testing::HasSubstr;
+
+using Phase = Picture;
+
+SimulationOptions cells_simulation() {
+  SimulationOptions options = small_simulation();
+  options.specimen = Specimen::cells;
+  options.coverage = 0.25;
+  return options;
+}
+
+cv::Mat1f unwrapped(const fs::path& result) {
+  const Result opened = Result::open(result);
+  return cv::Mat1f(opened.unwrapped_phase(opened.whole()), true).reshape(1, opened.info().rows);
+}
+
+TEST_F(Phase, CellsKeepTheirMassOnGlassAtZeroWhichTilesAloneLose) {
+  const fs::path path = simulated("cells", cells_simulation());
+  const Image object = truth_of(path);
+  cv::Mat1f fine(object.size());
+  std::transform(object.begin(), object.end(), fine.begin(), [](auto value) { return std::arg(value); });
+  const auto mass_and_glass = [&](const ReconstructionOptions& options) {
+    solve(Dataset::open(path), options, path);
+    const cv::Mat1f phase = unwrapped(result);
+    cv::Mat1f truth;
+    cv::resize(fine, truth, phase.size(), 0, 0, cv::INTER_AREA);
+    const cv::Mat1b glass = truth == 0;
+    const double level = cv::mean(phase, glass)[0];
+    const double mass = (cv::mean(phase, ~glass)[0] - level) / cv::mean(truth, ~glass)[0];
+    const double rms = std::sqrt(cv::mean(phase.mul(phase), glass)[0]);
+    std::cout << fmt::format("mass {:.3f}, glass {:.3f} rad\n", mass, rms);
+    return std::pair(mass, rms);
+  };
+  const auto [mass, glass] = mass_and_glass({});
+  EXPECT_NEAR(mass, 1, 0.1);
+  EXPECT_LT(glass, 0.1);
+  const double period_m = Result::open(result).info().longest_phase_period_m;
+  EXPECT_GT(period_m, 80e-6);
+  EXPECT_LT(mass_and_glass({.pose = summary.pose, .without = {"slow-phase"}}).first, 0.7);
+  EXPECT_LT(Result::open(result).info().longest_phase_period_m, period_m / 2);
+}
+
+TEST_F(Phase, WithNoLedNearTheEdgeSlowPhaseIsNotInventedAndThePeriodSaysSo) {
+  SimulationOptions options = tiny_simulation();
+  options.microscope.led_positions_m = grid_positions({5, 5, 4.3e-3});
+  options.pose = {.height_mm = 70, .pupil_curvature_per_mm = 1 / 70.0};
+  options.coverage = 0;
+  reconstruct(Dataset::open(simulated("flat-wavefront", options)), result,
+              {.pose = PoseEstimate{options.pose}});
+  EXPECT_LT(cv::norm(unwrapped(result), cv::NORM_INF), 0.1);
+  // The LEDs at (1, 1) pitches are nearest: a grating along x must turn their light by 0.018.
+  EXPECT_NEAR(Result::open(result).info().longest_phase_period_m, 0.52e-6 / 0.018, 3e-6);
+}
+
+TEST_F(Phase, AMisstatedNaIsMeasuredAndSaidUnlessItIsHeld) {
+  const Dataset clean = Dataset::open(small_dataset());
+  DatasetInfo info = clean.info();
+  info.objective_na = 0.11;
+  const Dataset dataset = Dataset::from_memory(info, frames_of(clean));
+  EXPECT_LT(solve(dataset, {}).amplitude, kGoodAmplitude);
+  EXPECT_NEAR(summary.pose.objective_na, 0.1, 0.0015);
+  EXPECT_THAT(summary.warnings, Contains(HasSubstr("The magnification or the wavelength")));
+  EXPECT_EQ(Result::open(result).info().pose.objective_na, summary.pose.objective_na);
+  EXPECT_EQ(calibrate(dataset, {.fixed = {{"objective_na", 0.105}}}).objective_na, 0.105);
+}
+
+TEST_F(Phase, TilesLeaveNoSeamFarOutOfFocus) {
+  SimulationOptions options = small_simulation();
+  options.defocus_um = 180;
+  const fs::path path = simulated("far-defocus", options);
+  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, kGoodAmplitude);
+}
+
+TEST_F(Phase, TheThuTargetHasAFilledSquareOnFlatGlassFromItsStatedValues) {
+  if (!has_real_data()) GTEST_SKIP() << "ARCFPM_DATA is not set";
+  const cv::Rect region(300, 250, 420, 420);
+  summary = reconstruct(real_dataset("thu-phase-target"), result,
+                        {.region = {region.x, region.y, region.width, region.height}});
+  EXPECT_NEAR(summary.pose.objective_na, 0.089, 0.003);
+  EXPECT_LT(std::hypot(summary.pose.pose.theta_x_deg, summary.pose.pose.theta_y_deg), 2);
+  cv::Mat1f phase;
+  cv::resize(unwrapped(result), phase, region.size(), 0, 0, cv::INTER_AREA);
+  const auto part = [&](const cv::Rect& area) { return phase(area - region.tl()); };
+  const cv::Mat1f glass = part({310, 260, 100, 90});
+  EXPECT_LT(cv::norm(glass) / std::sqrt(glass.total()), 0.15);
+  const double step = cv::mean(part({522, 382, 20, 20}))[0] - cv::mean(part({512, 358, 40, 6}))[0];
+  const double bar = cv::mean(part({522, 582, 4, 30}))[0] - cv::mean(part({514, 582, 4, 30}))[0];
+  std::cout << fmt::format("square {:.2f} rad, bar {:.2f} rad\n", step, bar);
+  EXPECT_GT(step, 0.85);
+  EXPECT_NEAR(step / bar, 1, 0.2);
+}
+
+}  // namespace
+}  // namespace arcfpm::test

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "arcfpm/result.hpp"
+#include "store/layout.hpp"
+#include "store/tile_store.hpp"
+
+namespace arcfpm {
+
+/// The verdict on a whole result, from what its stacks' probes said and how its tiles ended.
+Quality judge_result(const TileStore& store, const Layout& layout);
+
+}  // namespace arcfpm

@@ -1,0 +1,126 @@
+#include "tiles/prediction.hpp"
+
+#include <opencv2/imgproc.hpp>
+#include <span>
+
+#include "optics/geometry.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// One frame in so many is held out.
+constexpr int kHeldOutStride = 6;
+
+/// The variance that noise gives a frame's amplitude. The optics pass next to nothing at the corner of the
+/// camera's spectrum, so what is there is noise.
+double amplitude_noise(const TileProblem& problem, int frame, const TileShape& shape) {
+  const int side = shape.size.camera;
+  cv::Mat1f intensity(side, side);
+  problem.input.read(frame, intensity[0]);
+  intensity = intensity * problem.input.frames[frame].scale + problem.input.frames[frame].offset;
+  cv::Mat1f filter = (cv::Mat1f(1, 7) << 1, -6, 15, -20, 15, -6, 1);
+  filter /= cv::norm(filter);
+  cv::Mat1f noise;
+  cv::sepFilter2D(intensity, noise, CV_32F, filter, filter);
+  cv::blur(cv::min(intensity, 1e6), intensity, {3, 3});
+  Vec2 sum(0, 1e-30);
+  for (int i = 0; i < square(side); ++i) {
+    const double variance = square(noise(i)) / (4 * std::max(intensity(i), problem.frames[frame].pedestal));
+    if (std::isfinite(variance)) sum += Vec2(variance, 1);
+  }
+  const Resampler& resampler = shape.resampler;
+  const float* weights = &resampler.weights[volume(shape.size.grid / 2, resampler.taps)];
+  return sum[0] / sum[1] * square(std::inner_product(weights, weights + resampler.taps, weights, 0.0));
+}
+
+}  // namespace
+
+Prediction& Prediction::operator+=(const Prediction& other) {
+  unexplained += other.unexplained;
+  contrast += other.contrast;
+  frames += other.frames;
+  return *this;
+}
+
+void hold_out_frames(TileProblem& problem, int turn) {
+  int count = turn;
+  // A tile's model of the boundary frames is too rough to judge by.
+  for (FramePrior& frame : std::span(problem.frames).subspan(1)) {
+    if (frame.use == FrameUse::measure) frame.use = FrameUse::skip;
+    if (frame.use == FrameUse::solve && frame.lighting != Lighting::boundary && ++count % kHeldOutStride == 0)
+      frame.use = FrameUse::measure;
+  }
+}
+
+std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, const SolvePlan& plan) {
+  const std::vector<TileOutcome> outcomes = solver.solve(plan);
+  // Against a uniform model, the misfit at the best gain is a frame's variance.
+  std::vector<TilePass> uniform(outcomes.size());
+  std::vector<TilePass*> passes;
+  for (int i = 0; i < length(outcomes); ++i) {
+    uniform[i] = TileIteration(solver.problems()[i], plan, solver.pupil_model()).next_pass();
+    for (Mode& mode : uniform[i].modes) mode.weight = 0;
+    for (int j = 0; j < length(uniform[i].frames); ++j) {
+      const FramePrior& frame = outcomes[i].frames[j];
+      const float level = outcomes[i].sums[j].data_power() / static_cast<float>(square(shape.size.grid));
+      uniform[i].frames[j] = {frame.gain, level, 0, frame.use == FrameUse::measure && level > 0 ? 0.0F : -1};
+    }
+    passes.push_back(&uniform[i]);
+  }
+  solver.batch().pass(passes, PupilUpdate::none);
+
+  std::vector<Prediction> predictions(outcomes.size());
+  for (int i = 0; i < length(outcomes); ++i) {
+    for (int j = 0; j < length(uniform[i].frames); ++j) {
+      const FrameControl& frame = uniform[i].frames[j];
+      const double variance = uniform[i].sums[j].misfit_at_best_gain();
+      if (frame.step < 0 || !(variance > 0)) continue;
+      const double pixels = uniform[i].sums[j].power / frame.background;
+      const double noise =
+          pixels * square(frame.gain) * amplitude_noise(solver.problems()[i], j, shape) / variance;
+      const bool solved = outcomes[i].status != TileStatus::failed;
+      const double misfit = solved ? std::min(1.0, outcomes[i].sums[j].misfit_at_best_gain() / variance) : 1;
+      // A frame that is mostly noise says little, and the estimate of its noise would decide.
+      const double signal = std::max(0.0, 1 - noise);
+      predictions[i] += {square(signal) * (misfit - noise), square(signal) * signal, 1};
+    }
+  }
+  return predictions;
+}
+
+void keep_half_of_the_frames(TileProblem& problem, int half) {
+  int count = half;
+  for (FramePrior& frame : std::span(problem.frames).subspan(1)) {
+    if (frame.use != FrameUse::solve || ++count % 2 == 0) frame.use = FrameUse::skip;
+  }
+}
+
+double common_bandwidth(const ComplexImage& a, const ComplexImage& b, double least) {
+  // The usual threshold for two halves of the data, and rings wide enough for a steady value.
+  constexpr double kThreshold = 1.0 / 7;
+  constexpr int kRingWidth = 4;
+  const int side = a.rows;
+  cv::Mat1f window;
+  cv::createHanningWindow(window, a.size(), CV_32F);
+  std::array<ComplexImage, 2> spectra{a.clone(), b.clone()};
+  for (ComplexImage& spectrum : spectra) {
+    for (int i = 0; i < square(side); ++i) spectrum(i) *= square(window(i));
+    cv::dft(spectrum, spectrum);
+  }
+  std::vector<std::complex<double>> products(side);
+  std::vector<Vec2> powers(side, Vec2::Zero());
+  for (int i = 0; i < square(side); ++i) {
+    const int ring = floor_to_int(
+        std::hypot(signed_frequency(i / side, side), signed_frequency(i % side, side)) / kRingWidth);
+    products[ring] += spectra[0](i) * std::conj(spectra[1](i));
+    powers[ring] += Vec2(std::norm(spectra[0](i)), std::norm(spectra[1](i)));
+  }
+  int ring = floor_to_int(least / kRingWidth);
+  while (ring < side / 2 / kRingWidth &&
+         std::abs(products[ring]) > kThreshold * std::sqrt(powers[ring].prod()))
+    ++ring;
+  return std::max<double>(least, ring * kRingWidth);
+}
+
+}  // namespace arcfpm
