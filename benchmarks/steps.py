@@ -25,6 +25,9 @@ STEPS = (
     "pupil-zernike",
     "pupil-pixels",
     "phase-ramps",
+    "slow-phase",
+    "tile-focus",
+    "glass-levelling",
 )
 
 

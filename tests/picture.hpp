@@ -6,6 +6,7 @@
 
 #include "fixtures.hpp"
 #include "io/containers/hdf5.hpp"
+#include "stitch/registration.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm::test {

@@ -1,5 +1,7 @@
 #include "tiles/first_stage.hpp"
 
+#include <opencv2/core.hpp>
+
 #include "support/numbers.hpp"
 #include "tiles/block_factory.hpp"
 #include "tiles/block_image.hpp"

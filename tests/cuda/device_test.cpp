@@ -46,8 +46,8 @@ TEST_F(Device, ReconstructsLikeTheCpuWithEveryOption) {
 TEST_F(Device, ResolvesGroup8OfTheZuoTarget) {
   if (!has_real_data()) GTEST_SKIP() << "ARCFPM_DATA is not set";
   const Dataset dataset = real_dataset("zuo-usaf");
-  reconstruct_here(dataset,
-                   {.pose = PoseEstimate{nominal_pose(dataset.info())}, .without = {"focus-search"}});
+  reconstruct_here(dataset, {.pose = PoseEstimate{nominal_pose(dataset.info())},
+                             .without = {"focus-search", "slow-phase"}});
   EXPECT_GT(zuo_group8_contrast(folder / "device.h5"), 0.25);
 }
 

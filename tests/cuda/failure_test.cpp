@@ -20,7 +20,7 @@ TEST_F(Device, UsesEveryDevice) {
 
 TEST_F(Device, APassIsOneGraphWithSevenLaunchesPerUpdate) {
   disagreement(*backend, 0, *make_reference_backend(1),
-               {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none});
+               {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none, .modes = 1});
   EXPECT_EQ(emulation::counters().graph_launches, 3);
   EXPECT_EQ(emulation::counters().graph_nodes, 3 * (1 + 5 * 7));
 }
@@ -57,8 +57,11 @@ TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
   ReconstructionOptions options = tiny_options();
   options.algorithm = Algorithm::baseline;
   reconstruct(dataset, folder / "cpu.h5", options);
-  // Memory for two tiles at a time, and a failure after three batches' worth of passes.
-  emulation::reset({.memory_bytes = 6 << 20, .failing_graph_launch = 14});
+  // Memory for two tiles at a time, and a failure in the last pass.
+  emulation::reset({.memory_bytes = 6 << 20});
+  reconstruct_here(dataset, options);
+  fs::remove(folder / "device.h5");
+  emulation::reset({.memory_bytes = 6 << 20, .failing_graph_launch = emulation::counters().graph_launches});
   EXPECT_THAT([&] { reconstruct_here(dataset, options); }, ThrowsMessage<Error>(HasSubstr("the GPU failed")));
   EXPECT_FALSE(fs::exists(folder / "device.h5"));
 

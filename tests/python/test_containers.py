@@ -229,3 +229,16 @@ def test_rig_and_list_as_windows_saves_them(tmp_path, frames, leds, same, encodi
     (tmp_path / "rig.toml").write_text(text + 'path = "$WHERE/stack.tif"', encoding=encoding, newline="\r\n")
     os.environ["WHERE"] = str(tmp_path)
     same(tmp_path / "rig.toml")
+
+
+def test_gamma_is_undone(tmp_path, frames, same):
+    tifffile.imwrite(tmp_path / "stack.tif", (frames.astype(float) ** (1 / 2.2)).astype("f4"))
+    same(rig(tmp_path, 'path = "stack.tif"\ngamma = 2.2'))
+
+
+def test_a_flat_frame_survives_import(tmp_path, frames):
+    tifffile.imwrite(tmp_path / "stack.tif", frames)
+    tifffile.imwrite(tmp_path / "flat.tif", frames[12])
+    run("import", rig(tmp_path, 'path = "stack.tif"\nflat = "flat.tif"'), "-o", tmp_path / "d.h5")
+    with h5py.File(tmp_path / "d.h5") as file:
+        np.testing.assert_array_equal(file["flat_frame"][0], frames[12])

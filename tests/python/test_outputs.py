@@ -9,7 +9,7 @@ import numpy as np
 import ome_types
 import pytest
 import tifffile
-from conftest import RIG, ROOT, run
+from conftest import RIG, ROOT, run, write_dataset
 from PIL import Image
 
 HOSTILE = "<script>alert(\"a\" & 'b')"
@@ -168,4 +168,27 @@ def test_a_log_file_gets_plain_lines_and_a_terminal_a_bar(tmp_path, dataset):
     assert re.search(
         r"solve +\[#+ *\] +\d+%, ETA",
         subprocess.run(["script", "-qec", command, "/dev/null"], capture_output=True, text=True).stdout,
+    )
+
+
+def test_the_optical_path_is_the_unwrapped_phase_in_nanometres(tmp_path, result):
+    shutil.copy(result, tmp_path / "r.h5")
+    with h5py.File(tmp_path / "r.h5", "a") as file:
+        file["phase_turns"][0, 5:9] = 2
+        expected = (file["phase"][0] / (2 * np.pi) + file["phase_turns"][0]) * 520
+    run("export", tmp_path / "r.h5", "--quantity", "optical-path", "-o", tmp_path / "path.ome.tif")
+    np.testing.assert_allclose(tifffile.imread(tmp_path / "path.ome.tif"), expected, atol=1e-3)
+
+
+def test_a_required_verdict_fails_the_job_and_keeps_the_result(tmp_path, frames, leds):
+    shuffled = write_dataset(tmp_path / "d.h5", np.random.default_rng(0).permutation(frames), leds)
+    done = run(
+        "reconstruct", shuffled, "-o", tmp_path / "r.h5", "--pose", "nominal", "--require", "good", code=1
+    )
+    with h5py.File(tmp_path / "r.h5") as file:
+        quality = json.loads(file.attrs["quality"])
+    assert quality["verdict"] != "good"
+    assert quality["reasons"][0] in done.stderr
+    run(
+        "reconstruct", shuffled, "-o", tmp_path / "r.h5", "--pose", "nominal", "--resume", "--require", "poor"
     )
