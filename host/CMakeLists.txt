@@ -67,6 +67,8 @@ arcfpm_folder(report      support optics io frames solver cpu store pipeline)
 set_source_files_properties(support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_DEFINITIONS ARCFPM_VERSION="${PROJECT_VERSION}")
 set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_DEFINITIONS ${ARCFPM_SIMD_TARGETS})
+# It is vectorised by hand, and GCC 12 miscompiles its scalar target when it tries to do so again.
+set_source_files_properties(cpu/simd_backend.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 add_executable(arcfpm_cli)
 arcfpm_use_folder(arcfpm_cli cli support optics)

@@ -11,6 +11,11 @@ namespace arcfpm {
 namespace {
 
 constexpr int kSpectraPerPatch = 12;
+/// How far the radius can be off, as a share of it: with free centres, with known ones, and per share of
+/// smear.
+constexpr double kFreeCentresError = 0.04;
+constexpr double kSharpRimError = 0.015;
+constexpr double kSmearError = 0.4;
 
 /// Factors on the stated NA, evenly spaced in their logarithm.
 struct ScaleScan {
@@ -129,18 +134,25 @@ void add_rim_scores(const Patch& patch, const Illumination& light, double edge_b
 
 }  // namespace
 
-std::optional<double> na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                                      const std::optional<Pose>& from_arcs) {
+double na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                       const std::optional<Pose>& from_arcs) {
   const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
-  if (patches.empty()) return std::nullopt;
+  if (patches.empty()) return microscope.na;
   const std::optional<double> rough = rough_scale(patches, microscope, from_arcs);
-  if (!rough) return std::nullopt;
-  ScaleScan fine{*rough, 0.007, 5};
+  if (!rough) return microscope.na;
+  double scale = *rough;
+  double error = kFreeCentresError;
   if (from_arcs) {
     const double edge_blur = Arcs(survey, microscope).edge_blur(*from_arcs);
+    ScaleScan fine{*rough, 0.007, 5};
     for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
+    scale = fine.best(0).value_or(*rough);
+    // The rim is smeared by the source, and by the wave vector's change across a patch.
+    const double sweep =
+        std::abs(wavefront_curvature(*from_arcs)) * patches[0].area.width * microscope.pixel_mm;
+    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 4) / microscope.na);
   }
-  return microscope.na * fine.best(0).value_or(*rough);
+  return microscope.na * (std::abs(scale - 1) > error ? scale : 1);
 }
 
 }  // namespace arcfpm

@@ -26,9 +26,6 @@ constexpr double kSuspectHeightShare = 0.25;
 constexpr double kSuspectTiltDeg = 16;
 /// So must the stated geometry against tight arcs, which alone know the entrance pupil.
 constexpr double kStatedMargin = 0.9;
-/// The stated NA stands unless it is off by more than the error of the spectra, alone or with the arcs.
-constexpr double kSpectraNaError = 0.04;
-constexpr double kArcsNaError = 0.015;
 /// Makers round the NA by about this much.
 constexpr double kNotableNaShare = 0.025;
 constexpr const char* kNaKey = "objective_na";
@@ -71,9 +68,7 @@ void measure_na(Evidence& evidence) {
       arc_fit.reset();  // best_pose() says why there is none
     }
   }
-  const double measured = na_from_spectra(stack, survey, microscope, from_arcs).value_or(stated_na);
-  if (std::abs(measured / stated_na - 1) > (from_arcs ? kArcsNaError : kSpectraNaError))
-    microscope.na = std::min(measured, kMaxNa);
+  microscope.na = std::min(na_from_spectra(stack, survey, microscope, from_arcs), kMaxNa);
   if (microscope.na != stated_na || !options.fixed.empty()) arc_fit.reset();
 }
 
@@ -144,18 +139,6 @@ PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& 
   return best;
 }
 
-/// With neither arcs nor spectra, the stated layout may still be turned or mirrored.
-std::optional<PoseEstimate> turned_board(const Evidence& evidence) {
-  if (evidence.options.fixed.contains("theta_z_deg")) return std::nullopt;
-  BoardEstimate estimate{stated_pose(evidence.microscope, evidence.options)};
-  const auto pose =
-      find_orientation(evidence.stack, evidence.survey, {evidence.microscope, estimate.pose}, evidence.run);
-  if (!pose) return std::nullopt;
-  estimate.pose = *pose;
-  estimate.method = "orientation";
-  return refined(evidence, estimate);
-}
-
 PoseEstimate best_pose(const Evidence& evidence) {
   const Microscope& microscope = evidence.microscope;
   std::optional<PoseEstimate> from_arcs;
@@ -182,10 +165,7 @@ PoseEstimate best_pose(const Evidence& evidence) {
 
     found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, kSpectraMargin) : from_spectra;
   } catch (const CalibrationError& error) {
-    if (!found) {
-      if (auto turned = turned_board(evidence)) return *turned;
-      fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
-    }
+    if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
   }
   return tried_against_stated(evidence, *found, 1);
 }

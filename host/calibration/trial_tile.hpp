@@ -72,11 +72,6 @@ PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Mic
 std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Survey& survey,
                                                     const Illumination& light, Run& run);
 
-/// Of the stated board's eight orientations, which are four pairs of twins, the one that predicts frames that
-/// it was not given far better than all others. Empty if that is the stated one, or none.
-std::optional<Pose> find_orientation(const Stack& stack, const Survey& survey, const Illumination& stated,
-                                     Run& run);
-
 /// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
 /// reconstruction, regressed on the shift, the rotation and the height.
 PoseEstimate pose_from_annealing(const Stack& stack, const Survey& survey, const Microscope& microscope,

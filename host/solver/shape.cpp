@@ -147,13 +147,14 @@ std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& ima
   cv::dft(field, field, cv::DFT_SCALE);
 
   const int size = shape.size.spectrum;
-  const int reach = std::min(side, size) / 2 - 1;
+  const int reach = std::min(floor_to_int(shape.size.pupil_radius), std::min(side, size) / 2 - 1);
   std::vector<Complex> uncentring;
   for (int f = -reach; f <= reach; ++f) uncentring.push_back(std::conj(centring(f, side, shape.size.grid)));
   std::vector<Complex> spectrum(volume(size, size));
   for (int fy = -reach; fy <= reach; ++fy) {
     const Complex* line = field[wrapped(fy, side)];
     for (int fx = -reach; fx <= reach; ++fx) {
+      if (square(fx) + square(fy) > square(reach)) continue;
       spectrum[volume(size / 2 + fy, size) + size / 2 + fx] =
           line[fx < 0 ? fx + side : fx] * uncentring[fy + reach] * uncentring[fx + reach];
     }

@@ -39,7 +39,8 @@ TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, 
 TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, int margin, int frames,
                            const Recipe& recipe);
 
-/// The spectrum of a tile whose image, at any sampling, this is.
+/// A tile's first guess from its image at any sampling. It stops at the pupil's radius: further out, a block
+/// with few darkfield frames can invent a grating to explain an arc's tail, and nothing may contradict it.
 std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image);
 
 /// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs`
