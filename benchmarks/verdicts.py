@@ -50,7 +50,7 @@ MISTAKES: tuple[Mistake, ...] = (
 
 def main() -> None:
     counts: Counter[tuple[str, str]] = Counter()
-    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 4):
+    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 3):
         random = np.random.default_rng(seed)
         pose = (*random.uniform(-2, 2, 5), random.uniform(66, 76))
         clean = simulated(

@@ -1,5 +1,6 @@
 #include "calibration/aperture.hpp"
 
+#include <opencv2/core.hpp>
 #include <span>
 
 #include "calibration/bright_spectra.hpp"

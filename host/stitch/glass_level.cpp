@@ -17,6 +17,7 @@ constexpr double kGlassPower = 0.5;
 constexpr double kOverLeastRoughness = 3;
 constexpr double kSlopeRoughness = 1e-3;
 constexpr double kMostRoughness = 0.04;
+constexpr double kLeastPeriods = 1.8;
 /// Below this power a cell's phase is noise.
 constexpr float kLeastLight = 0.02F;
 /// Misses beyond these, in radians per cell and in radians, are the specimen's. The first rounds look at
@@ -211,6 +212,12 @@ GlassLevel::GlassLevel(const CellMeans& means, int cell) : spacing_(kCellsPerKno
     remove(field, {0, 0});
     return field;
   };
+  // In a field this small, no period is slow enough to be taken for an error.
+  if (std::max(glass.rows, glass.cols) < kLeastPeriods * kLevelledPeriod / kLevelCell) {
+    coefficients_ += commonest_phase(means.field, glass);
+    spacing_ *= cell;
+    return;
+  }
   coefficients_ = overall_bend(means.field, coefficients_.size());
   const cv::Mat1d overall = coefficients_.clone();
   for (int round = 0; round < length(kSlopeMisses); ++round) {

@@ -51,7 +51,8 @@ Journal::Journal(const fs::path& path, bool resume) : file_(path, O_RDWR | O_CRE
 }
 
 Journal::~Journal() {
-  if (std::error_code ignored; tile_count() == 0) fs::remove(file_.path(), ignored);
+  const bool has_blocks = !offsets_.empty() && offsets_.begin()->first <= block_key(0, 0);
+  if (std::error_code ignored; tile_count() == 0 && !has_blocks) fs::remove(file_.path(), ignored);
 }
 
 void Journal::append(int key, const Record& record) {

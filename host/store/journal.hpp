@@ -15,7 +15,7 @@ class Journal final : public TileStore {
  public:
   /// Keeps the whole records of an existing file if `resume`, and otherwise starts empty.
   Journal(const fs::path& path, bool resume);
-  /// A journal without tiles is not worth keeping, and is removed.
+  /// A journal without tiles or blocks is not worth keeping, and is removed.
   ~Journal() override;
 
   /// Thread-safe.

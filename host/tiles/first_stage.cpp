@@ -230,8 +230,11 @@ Learned learn_shared(const TileFactory& factory, const TileGrid& grid, const Bac
   // On a patch of one tile, most of an arc is made by light from outside, under an entrance pupil that could
   // not be measured. There the blocks must earn their place.
   if (!usual.with_blocks || grid.count() > 1 || !usual.quality.prediction_error) return usual;
+  // They have seen some of the frames that are held out, which is worth about this much.
+  constexpr double kBlocksLead = 1.1;
   Learned plain = learned(false);
-  return plain.quality.prediction_error.value_or(1) < *usual.quality.prediction_error ? plain : usual;
+  return plain.quality.prediction_error.value_or(1) < kBlocksLead * *usual.quality.prediction_error ? plain
+                                                                                                    : usual;
 }
 
 }  // namespace arcfpm
