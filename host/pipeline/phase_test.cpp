@@ -86,18 +86,21 @@ TEST_F(Phase, TilesLeaveNoSeamFarOutOfFocus) {
 
 TEST_F(Phase, TheThuTargetHasAFilledSquareOnFlatGlassFromItsStatedValues) {
   if (!has_real_data()) GTEST_SKIP() << "ARCFPM_DATA is not set";
-  const cv::Rect region(300, 250, 420, 420);
-  summary = reconstruct(real_dataset("thu-phase-target"), result,
-                        {.region = {region.x, region.y, region.width, region.height}});
+  summary = reconstruct(real_dataset("thu-phase-target"), result);
   EXPECT_NEAR(summary.pose.objective_na, 0.089, 0.003);
   EXPECT_LT(std::hypot(summary.pose.pose.theta_x_deg, summary.pose.pose.theta_y_deg), 2);
   cv::Mat1f phase;
-  cv::resize(unwrapped(result), phase, region.size(), 0, 0, cv::INTER_AREA);
-  const auto part = [&](const cv::Rect& area) { return phase(area - region.tl()); };
-  const cv::Mat1f glass = part({305, 260, 75, 90});
+  cv::resize(unwrapped(result), phase, {1024, 1024}, 0, 0, cv::INTER_AREA);
+  const cv::Mat1f glass = phase(cv::Rect(0, 0, 280, 1024));
   EXPECT_LT(cv::norm(glass) / std::sqrt(glass.total()), 0.15);
-  const double step = cv::mean(part({522, 382, 20, 20}))[0] - cv::mean(part({512, 358, 40, 6}))[0];
-  const double bar = cv::mean(part({507, 590, 5, 30}))[0] - cv::mean(part({518, 590, 4, 30}))[0];
+  // Both over the glass to their left and right.
+  const auto columns = [&](int top, std::initializer_list<int> lefts) {
+    double sum = 0;
+    for (const int left : lefts) sum += cv::mean(phase(cv::Rect(left, top, 4, 20)))[0];
+    return sum / static_cast<double>(lefts.size());
+  };
+  const double step = columns(382, {522, 530, 538}) - columns(382, {502, 567});
+  const double bar = columns(595, {507, 531, 555}) - columns(595, {494, 567});
   std::cout << fmt::format("square {:.2f} rad, bar {:.2f} rad\n", step, bar);
   EXPECT_GT(step, 0.85);
   EXPECT_NEAR(step / bar, 1, 0.2);
