@@ -12,11 +12,26 @@ from common import Array, calibrate, pose_file, print_table, reconstruct, scratc
 from scipy import fft, signal
 
 PERIODS_UM = (5, 10, 20, 40, 80, 160, 320)
-CELLS = ("--specimen", "cells", "--coverage", 0.25, "--size", 384, 384, "--astigmatism-rad", 0.5)
+CELLS = ("--specimen", "cells", "--coverage", 0.25, "--astigmatism-rad", 0.5)
 MICROSCOPES = {
-    "arcs": ("--preset", "slide", "--pose", 1.5, -2, 2, -1.5, 4, 71),
+    "arcs": ("--preset", "slide", "--size", 384, 384, "--pose", 1.5, -2, 2, -1.5, 4, 71),
     # Under a flat wavefront no LED comes within 0.012 of the pupil's edge.
-    "no LED near the edge": ("--preset", "slide", "--pose", 0, 0, 0, 0, 0, 65, "--pupil-mm", 65),
+    "no LED near the edge": (
+        "--preset",
+        "slide",
+        "--size",
+        200,
+        200,
+        "--pose",
+        0,
+        0,
+        0,
+        0,
+        0,
+        65,
+        "--pupil-mm",
+        65,
+    ),
 }
 
 
