@@ -127,6 +127,14 @@ PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& 
     const auto entry = best.quality.find("trial_misfit_" + method);
     return entry == best.quality.end() ? NAN : entry->second;
   };
+  // A trial leaves out the frames with arcs, so it can favour a pose that they plainly contradict.
+  if (const Arcs arcs(evidence.survey, evidence.microscope);
+      best.method == "nominal" && arcs.arc_count() > 0 && arcs.fair_agreement(found.pose) >= kGoodAgreement &&
+      arcs.fair_agreement(best.pose) < kGoodAgreement) {
+    evidence.run.info(
+        "the stated pose fits a trial tile better, but contradicts the arcs; the calibrated one is used");
+    return found;
+  }
   if (best.method == "nominal") {
     best.warnings.push_back(fmt::format(
         "the pose by the method '{}' fits a trial tile no better than the nominal one, which is kept",
