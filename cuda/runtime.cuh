@@ -101,8 +101,9 @@ struct Mirrored {
 
 inline constexpr unsigned kBlockThreads = 256;
 
+/// Asking for only one block per multiprocessor keeps ptxas from spilling registers to fit more.
 template <class Body>
-__global__ void __launch_bounds__(kBlockThreads) for_each_element(Body body, int elements) {
+__global__ void __launch_bounds__(kBlockThreads, 1) for_each_element(Body body, int elements) {
   const int element = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (element < elements) body(static_cast<int>(blockIdx.y), element);
 }
