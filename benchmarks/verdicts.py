@@ -1,6 +1,7 @@
-"""verdicts.py [RIGS]: the verdict against the true error, on seeded microscopes with users' mistakes.
+"""verdicts.py [CASES [FIRST]]: the verdict against the true error, on seeded rigs with flaws and mistakes.
 
-Each rig is reconstructed as it is and with each mistake. Errors count in units of the rig's own without one.
+Five cases share a random microscope, and each has one or two random flaws or mistakes. Errors count in units
+of that microscope's own without any; the larger of the amplitude's and the phase detail's is taken.
 """
 
 import json
@@ -8,12 +9,15 @@ import shutil
 import sys
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import h5py
 import numpy as np
-from common import image_errors, print_table, reconstruct, scratch, simulated
+from common import Array, arcfpm, image_errors, print_table, scratch, simulated
 
-Mistake = Callable[[h5py.File, np.random.Generator], None]
+Change = Callable[[h5py.File, np.random.Generator], None]
+DARK = 100.0
+CASES_PER_RIG = 5
 
 
 def snake_order(file: h5py.File, _random: np.random.Generator) -> None:
@@ -22,64 +26,113 @@ def snake_order(file: h5py.File, _random: np.random.Generator) -> None:
     file["led_positions_m"][...] = leds.reshape(-1, 3)
 
 
+def mirrored_board(file: h5py.File, _random: np.random.Generator) -> None:
+    file["led_positions_m"][:, 0] *= -1
+
+
 def slipped_frame(file: h5py.File, random: np.random.Generator) -> None:
-    lost = int(random.integers(20, 100))
+    lost = int(random.integers(5, 115))
     file["frames"][lost:-1] = file["frames"][lost + 1 :]
 
 
-def wrong_magnification(file: h5py.File, random: np.random.Generator) -> None:
-    file.attrs["magnification"] *= random.choice([0.8, 1.25])
+def wrong_optics(file: h5py.File, random: np.random.Generator) -> None:
+    name = random.choice(["magnification", "objective_na", "wavelength_m", "led_height_m"])
+    file.attrs[name] *= random.choice([0.8, 0.9, 1.1, 1.25])
 
 
 def amplitude_for_intensity(file: h5py.File, _random: np.random.Generator) -> None:
-    file["frames"][...] = 100 * np.sqrt(np.maximum(file["frames"][...] - 100.0, 0))
+    file["frames"][...] = 100 * np.sqrt(np.maximum(file["frames"][...] - DARK, 0))
 
 
 def stray_leds(file: h5py.File, random: np.random.Generator) -> None:
-    file["led_positions_m"][:, :2] += random.normal(0, 3e-4, (len(file["frames"]), 2))
+    file["led_positions_m"][:, :2] += random.normal(0, random.uniform(1e-4, 4e-4), (len(file["frames"]), 2))
 
 
-MISTAKES: tuple[Mistake, ...] = (
+def clipping(file: h5py.File, random: np.random.Generator) -> None:
+    frames = file["frames"][...]
+    file["frames"][...] = np.minimum(frames, random.uniform(0.6, 0.9) * frames.max())
+
+
+def uneven_brightness(file: h5py.File, random: np.random.Generator) -> None:
+    gains = np.exp(random.normal(0, 0.15, (len(file["frames"]), 1, 1)))
+    file["frames"][...] = (file["frames"][...] - DARK) * gains + DARK
+
+
+def stray_light(file: h5py.File, random: np.random.Generator) -> None:
+    frames = file["frames"][...]
+    levels = random.uniform(0, 1e-3 * frames.max(), (len(frames), 1, 1))
+    file["frames"][...] = frames + random.poisson(levels, frames.shape)
+
+
+CHANGES: tuple[Change, ...] = (
     snake_order,
+    mirrored_board,
     slipped_frame,
-    wrong_magnification,
+    wrong_optics,
     amplitude_for_intensity,
     stray_leds,
+    clipping,
+    uneven_brightness,
+    stray_light,
 )
 
 
-def main() -> None:
-    counts: Counter[tuple[str, str]] = Counter()
-    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 3):
-        random = np.random.default_rng(seed)
-        pose = (*random.uniform(-2, 2, 5), random.uniform(66, 76))
-        clean = simulated(
-            f"verdict{seed}",
-            *("--size", 160, 160, "--seed", seed, "--pose", *pose, "--pupil-mm", random.uniform(10, 30)),
-            *("--defocus-um", random.uniform(-30, 30), "--photons", random.uniform(5000, 30000)),
+def rig_cases(seed: int) -> list[tuple[str, str]]:
+    """Each case's class of error and its verdict."""
+    random = np.random.default_rng(seed)
+    pose = (*random.uniform(-2, 2, 5), random.uniform(66, 76))
+    rig = (
+        *("--size", 128, 128, "--seed", seed, "--pose", *pose, "--pupil-mm", random.uniform(8, 20)),
+        *("--defocus-um", random.uniform(-25, 25), "--photons", random.uniform(8000, 30000)),
+    )
+    clean = simulated(f"verdict{seed}", *rig)
+    case, result = scratch(f"case{seed}.h5"), scratch(f"case{seed}-result.h5")
+
+    def solve(name: str, own: Array | None) -> tuple[Array, str]:
+        arcfpm("reconstruct", case, "-o", result, "--overwrite", "--threads", 1)
+        with h5py.File(result) as file:
+            image = file["amplitude"][0] * np.exp(1j * file["phase"][0])
+            quality = json.loads(file.attrs["quality"])
+        # A board turned by half a turn is no fault, and negates the phase.
+        errors = np.array(min(image_errors(image, clean), image_errors(image.conj(), clean), key=sum))
+        ratios = errors / (errors if own is None else own)
+        print(
+            f"{seed} {name}: {errors.round(4)} {ratios.max():.1f} {quality['verdict']}",
+            f"{quality['prediction_error']:.3f}",
+            *(reason[:40] for reason in quality["reasons"]),
+            file=sys.stderr,
         )
-        own = None
-        for mistake in (None, *MISTAKES):
-            with h5py.File(shutil.copy(clean, scratch("mistaken.h5")), "a") as file:
-                if mistake:
-                    mistake(file, random)
-            errors = np.array(image_errors(reconstruct(scratch("mistaken.h5")), clean))
-            own = errors if own is None else own
-            with h5py.File(scratch("result.h5")) as file:
-                quality = json.loads(file.attrs["quality"])
-            ratio = max(errors / own)
-            name = mistake.__name__ if mistake else "none"
-            print(
-                seed,
-                name,
-                f"{ratio:.1f}",
-                quality["verdict"],
-                f"{quality['prediction_error']:.3f}",
-                file=sys.stderr,
-            )
-            counts[
-                "up to 1.5" if ratio <= 1.5 else "1.5 to 3" if ratio < 3 else "3 or more", quality["verdict"]
-            ] += 1
+        return errors, quality["verdict"]
+
+    shutil.copy(clean, case)
+    own, _ = solve("clean", None)
+    outcomes = []
+    for index in range(CASES_PER_RIG):
+        drift = random.uniform(-3, 3, 2)
+        flaws = {
+            "drift": ("--drift-x-um", drift[0], "--drift-y-um", drift[1]),
+            "relief": ("--relief-um", random.uniform(10, 40)),
+        }
+        names = [random.choice(list(flaws))] if index == 0 else []
+        shutil.copy(simulated(f"verdict{seed}-flawed", *rig, *flaws[names[0]]) if names else clean, case)
+        with h5py.File(case, "a") as file:
+            for chosen in random.choice(len(CHANGES), random.integers(1, 3) - len(names), replace=False):
+                CHANGES[chosen](file, random)
+                names.append(CHANGES[chosen].__name__)
+        errors, verdict = solve("+".join(names), own)
+        ratio = max(errors / own)
+        outcomes.append(("up to 1.5" if ratio <= 1.5 else "1.5 to 3" if ratio < 3 else "3 or more", verdict))
+    case.unlink()
+    result.unlink()
+    return outcomes
+
+
+def main() -> None:
+    cases = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    with ProcessPoolExecutor() as pool:
+        rigs = pool.map(rig_cases, range(first, first + cases // CASES_PER_RIG))
+        counts = Counter(outcome for outcomes in rigs for outcome in outcomes)
     verdicts = ("good", "doubtful", "poor")
     print_table(
         ["error over the rig's own", *verdicts],

@@ -96,9 +96,11 @@ struct WindowPixel {
                 batch.size.spectrum +
             window_origin(batch.size, shift.whole_x) + col) {}
 
-  [[nodiscard]] __device__ DeviceComplex transfer(const PupilPixel& pupil) const {
-    return open * pupil.value *
-           small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
+  [[nodiscard]] __device__ DeviceComplex transfer(const PupilPixel& pupil, const FrameControl& frame) const {
+    const DeviceComplex still =
+        open * pupil.value *
+        small_turn<DeviceComplex>(shift.rest_x * pupil.slope_x + shift.rest_y * pupil.slope_y);
+    return is_displaced(frame) ? still * displacement<DeviceComplex>(frame, kx, ky) : still;
   }
 
   SplitShift shift;
@@ -121,7 +123,7 @@ struct Gather {
     DeviceComplex product(0, 0);
     if (pixel.open > 0) {
       const DeviceComplex object = batch.spectra[pixel.in_spectrum];
-      const DeviceComplex transfer = pixel.transfer(batch.pupils[pixel.in_pupil]);
+      const DeviceComplex transfer = pixel.transfer(batch.pupils[pixel.in_pupil], control);
       product = object * transfer;
       if constexpr (Update == PupilUpdate::sequential) {
         Peaks& peaks = batch.peaks[batch.of_frame(tile, frame)];
@@ -180,7 +182,7 @@ struct Scatter {
     const DeviceComplex correction = batch.field_of(mode)[in_field] / static_cast<float>(grid * grid);
     const DeviceComplex object = batch.spectra[pixel.in_spectrum];
     const PupilPixel pupil = batch.pupils[pixel.in_pupil];
-    const DeviceComplex transfer = pixel.transfer(pupil);
+    const DeviceComplex transfer = pixel.transfer(pupil, control);
     float step = control.step * weight;
     if constexpr (Update == PupilUpdate::sequential) {
       const Peaks peaks = batch.peaks[batch.of_frame(tile, frame)];

@@ -41,13 +41,11 @@ struct Patch {
 /// The best-textured part of each quadrant.
 std::vector<Patch> textured_patches(const Stack& stack, const Survey& survey, const Microscope& microscope) {
   const int side = spectrum_patch_side(microscope);
-  const cv::Size quadrant(std::max(side, microscope.cols / 2), std::max(side, microscope.rows / 2));
-  const cv::Size apart = stack.frames.size - quadrant;
   std::vector<Patch> patches;
-  for (int i = 0; i < (2 * std::max(apart.width, apart.height) < side ? 1 : 4); ++i) {
-    const cv::Rect area =
-        survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 0.3);
+  for (const cv::Rect& area : survey.textured_quadrants(stack.frames.size, side, 0.3)) {
     patches.push_back({area, bright_spectra(stack, survey, area, kSpectraPerPatch)});
+    // The others would be much the same pixels.
+    if (2 * std::max(microscope.cols, microscope.rows) < 3 * side) break;
   }
   std::erase_if(patches, [](const Patch& patch) { return patch.spectra.size() < 3; });
   std::ranges::stable_sort(patches, {}, [&](const Patch& patch) { return -survey.texture(patch.area); });
@@ -151,7 +149,7 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
     // The rim is smeared by the source, and by the wave vector's change across a patch.
     const double sweep =
         std::abs(wavefront_curvature(*from_arcs)) * patches[0].area.width * microscope.pixel_mm;
-    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 4) / microscope.na);
+    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2) / microscope.na);
   }
   return microscope.na * (std::abs(scale - 1) > error ? scale : 1);
 }

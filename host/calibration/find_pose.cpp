@@ -5,6 +5,7 @@
 #include "calibration/spectrum.hpp"
 #include "calibration/trial_tile.hpp"
 #include "frames/checks.hpp"
+#include "frames/lit_edges.hpp"
 #include "io/containers/json_file.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -120,6 +121,25 @@ void borrow_curvature(const Evidence& evidence, const PoseEstimate& from_arcs, B
   from_spectra.correlation.setIdentity();
 }
 
+/// One arc cannot place a board, but its side and its width give the entrance pupil that the spectra miss.
+void curvature_from_an_arc(const Evidence& evidence, BoardEstimate& from_spectra) {
+  constexpr double kStep = 0.006;
+  constexpr int kSteps = 25;
+  constexpr double kClearlyBetter = 0.5;
+  const Arcs arcs(evidence.survey, evidence.microscope);
+  if (arcs.arc_count() == 0 || from_spectra.sigma.pupil_curvature_per_mm < 2 * kStep) return;
+  const Vec2 point = centre_of(evidence.microscope, trial_area(evidence.survey, evidence.microscope));
+  const auto trial = [&](int i) { return with_curvature(from_spectra.pose, (i - kSteps) * kStep, point); };
+  std::vector<double> misfits(2 * kSteps + 1);
+  parallel_for(length(misfits), [&](int i) { misfits[i] = arcs.shape_misfit(trial(i)); });
+  const auto best = std::ranges::min_element(misfits);
+  if (!(*best < kClearlyBetter * arcs.shape_misfit(from_spectra.pose))) return;
+  from_spectra.pose = trial(static_cast<int>(best - misfits.begin()));
+  from_spectra.sigma.pupil_curvature_per_mm =
+      std::max(kStep, std::abs(wavefront_curvature(from_spectra.pose)) / 3);
+  from_spectra.correlation.setIdentity();
+}
+
 /// `found` if its misfit on a trial is under `margin` times that of the stated geometry.
 PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& found, double margin) {
   PoseEstimate best = better_of(evidence, stated_pose(evidence.microscope, evidence.options), found, margin);
@@ -147,6 +167,25 @@ PoseEstimate tried_against_stated(const Evidence& evidence, const PoseEstimate& 
   return best;
 }
 
+/// The stated board in the orientation that darkfield shows, where nothing else could place it.
+PoseEstimate reoriented(const Evidence& evidence, const std::string& why_nothing_else) {
+  BoardEstimate estimate{stated_pose(evidence.microscope, {})};
+  const auto needed =
+      orientation_from_edges(evidence.stack, evidence.survey, {evidence.microscope, estimate.pose});
+  if (!needed || !needed->is_needed()) {
+    fail<CalibrationError>(
+        "{}; the darkfield frames {}", why_nothing_else,
+        needed ? "confirm the stated orientation" : "cannot test the stated orientation either");
+  }
+  estimate.method = "edges";
+  estimate.pose.mirrored = needed->mirrored;
+  estimate.pose.theta_z_deg = needed->turn_deg;
+  estimate.pose = chosen_twin(estimate.pose, evidence.options);
+  estimate.sigma = stated_pose(evidence.microscope, evidence.options).sigma;
+  BoardPrior().hold(evidence.options.fixed, estimate.pose);
+  return refined(evidence, estimate);
+}
+
 PoseEstimate best_pose(const Evidence& evidence) {
   const Microscope& microscope = evidence.microscope;
   std::optional<PoseEstimate> from_arcs;
@@ -169,11 +208,12 @@ PoseEstimate best_pose(const Evidence& evidence) {
   try {
     BoardEstimate rough = pose_from_spectra(evidence.stack, evidence.survey, microscope, evidence.options);
     if (from_arcs) borrow_curvature(evidence, *from_arcs, rough);
+    curvature_from_an_arc(evidence, rough);
     const PoseEstimate from_spectra = refined(evidence, rough);
 
     found = from_arcs ? better_of(evidence, *from_arcs, from_spectra, kSpectraMargin) : from_spectra;
   } catch (const CalibrationError& error) {
-    if (!found) fail<CalibrationError>("{}, and {}", why_not_arcs, error.what());
+    if (!found) return reoriented(evidence, fmt::format("{}, and {}", why_not_arcs, error.what()));
   }
   return tried_against_stated(evidence, *found, 1);
 }

@@ -49,9 +49,11 @@ TEST_P(RandomRig, IsRecoveredWithoutAGuess) {
   const Verdict verdict =
       judge(truth, calibrate(Dataset::open(simulated(fmt::format("rig{}", GetParam()), truth))));
   EXPECT_TRUE(verdict.recovered()) << verdict.error;
+  EXPECT_LT(verdict.sigmas, 4);
 }
 
-INSTANTIATE_TEST_SUITE_P(Calibrate, RandomRig, ::testing::Range(0U, 5U));
+// The last three are domes and rings that are tilted by 7 to 9 degrees.
+INSTANTIATE_TEST_SUITE_P(Calibrate, RandomRig, ::testing::Values(0U, 1U, 2U, 3U, 4U, 5U, 11U, 13U));
 
 /// A telecentric patch, too small for arcs.
 SimulationOptions patch_simulation() {

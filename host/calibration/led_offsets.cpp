@@ -34,13 +34,8 @@ std::vector<OffsetProbe> offset_probes(const Survey& survey, const Microscope& m
   const cv::Size field(microscope.cols, microscope.rows);
   const int side =
       std::min(trial_area(survey, microscope).width, 2 * std::min(field.width, field.height) / 3);
-  const cv::Size quadrant(std::max(side, field.width / 2), std::max(side, field.height / 2));
-  const cv::Size apart = field - quadrant;
   std::vector<OffsetProbe> probes;
-  probes.reserve(4);
-  for (int i = 0; i < 4; ++i)
-    probes.push_back(
-        {survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 0.3)});
+  for (const cv::Rect& area : survey.textured_quadrants(field, side, 0.3)) probes.push_back({area});
   return probes;
 }
 
@@ -52,7 +47,10 @@ void ask(OffsetProbe& probe, TrialTile& trial) {
     for (const FramePrior& frame : trial.problem().frames) probe.levels[frame.led] = frame;
   } else {
     trial.adopt(probe.aberration);
-    for (FramePrior& frame : trial.problem().frames) frame.gain = probe.levels[frame.led].gain;
+    for (FramePrior& frame : trial.problem().frames) {
+      const FramePrior& known = probe.levels[frame.led];
+      std::tie(frame.gain, frame.move_x, frame.move_y) = std::tie(known.gain, known.move_x, known.move_y);
+    }
     trial.settle(light.pose(), kOffsetPasses);
   }
   probe.aberration = trial.problem().aberration;

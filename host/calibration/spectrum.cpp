@@ -31,14 +31,13 @@ std::vector<cv::Rect> choose_patches(const Survey& survey, const Microscope& mic
   // Near the axis the unknown entrance pupil matters least.
   std::vector<cv::Rect> patches{survey.most_textured({0, 0, microscope.cols, microscope.rows}, side, 0.01)};
   const cv::Size field(microscope.cols, microscope.rows);
-  const cv::Size quadrant(std::max(side, field.width / 2), std::max(side, field.height / 2));
-  const cv::Size apart = field - quadrant;
+  const cv::Size apart(std::min(field.width - side, field.width / 2),
+                       std::min(field.height - side, field.height / 2));
   // Over 2 mm times the NA, a usual entrance pupil moves the circles by two pixels.
   if (std::min(apart.width, apart.height) < side &&
       std::hypot(apart.width, apart.height) * microscope.pixel_mm < 2 * microscope.na)
     return patches;
-  for (int i = 0; i < 4; ++i)
-    patches.push_back(survey.most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, 1));
+  std::ranges::copy(survey.textured_quadrants(field, side, 1), std::back_inserter(patches));
   return patches;
 }
 

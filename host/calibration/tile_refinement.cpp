@@ -42,6 +42,16 @@ double distance(TrialTile& trial, const Pose& a, const Pose& b) {
   return std::sqrt(squares / count);
 }
 
+/// By frame, in logarithms. Noise leaves little to gain, so a small gain counts if the frames agree on it.
+bool fits_better(const std::vector<double>& misfits, const std::vector<double>& others) {
+  constexpr double kAgreedSigmas = 3;
+  if (misfits.empty() || others.size() != misfits.size()) return others.size() < misfits.size();
+  const Eigen::ArrayXd gains =
+      Eigen::ArrayXd::NullaryExpr(length(misfits), [&](Eigen::Index j) { return others[j] - misfits[j]; });
+  const double error = (gains - gains.mean()).matrix().norm() / length(misfits);
+  return gains.mean() > std::min(-std::log(kRealGain), kAgreedSigmas * error);
+}
+
 struct Refinement {
   BoardEstimate fit;
   /// The last misfit over the first.
@@ -49,7 +59,7 @@ struct Refinement {
 };
 
 /// Solves the tile and fits the board to its frames, in turns.
-Refinement refine(TrialTile& trial, BoardPrior known) {
+Refinement refine(TrialTile& trial, BoardPrior known, bool was_tilted) {
   const Microscope& microscope = trial.factory.light.microscope();
   const double least_scatter = kLeastScatter / trial.pixels_per_na;
   trial.keep_inner_frames(kTrialFrames);
@@ -87,11 +97,13 @@ Refinement refine(TrialTile& trial, BoardPrior known) {
     }
     result.gain = settle(pose) / first_misfit;
   }
+  // A tilt that was known before needs no second proof, which frames near the axis could not give.
+  if (was_tilted) return result;
   const BoardEstimate level = untilted(result.fit);
   const double level_gain = settle(level.pose) / first_misfit;
-  const double level_misfit = trial.typical_misfit();
+  const std::vector<double> level_misfits = trial.log_misfits();
   settle(result.fit.pose);
-  if (!(trial.typical_misfit() < kRealGain * level_misfit)) return {level, level_gain};
+  if (!fits_better(trial.log_misfits(), level_misfits)) return {level, level_gain};
   return result;
 }
 
@@ -111,7 +123,7 @@ PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Mic
   // Which pixels a tile ignores depends on the pose, so a long way is gone on several tiles.
   for (int restart = 0; restart < kMaxRestarts; ++restart) {
     TrialTile trial(stack, survey, {microscope, refined.pose}, run);
-    const Refinement refinement = refine(trial, prior);
+    const Refinement refinement = refine(trial, prior, is_tilted(estimate));
     if (!(refinement.gain < (restart == 0 ? kMisfitWander : kRealGain))) break;
     refined.quality.try_emplace("refined_misfit_share", 1).first->second *= refinement.gain;
     refined.pose = refinement.fit.pose;

@@ -2,6 +2,7 @@
 
 #include "cpu/cpu_backends.hpp"
 #include "support/numbers.hpp"
+#include "tiles/drift.hpp"
 
 namespace arcfpm {
 
@@ -26,6 +27,8 @@ TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illuminatio
 double TrialTile::learn(int passes) {
   solver.search_focus(factory.recipe);
   adopt(problem().aberration);
+  const double misfit = settle(factory.light.pose(), passes);
+  if (misfit == 1 || follow_drift(solver, shape, factory.recipe).isZero()) return misfit;
   return settle(factory.light.pose(), passes);
 }
 
@@ -52,16 +55,15 @@ double TrialTile::settle(const Pose& pose, int passes) {
                                             .passes = passes,
                                             .pupil = PupilLearning::low_orders,
                                             .free_gains = true})[0];
-  if (outcome.status != TileStatus::converged) return typical_misfit_ = 1;
+  log_misfits_.clear();
+  if (outcome.status != TileStatus::converged) return 1;
   problem().aberration = outcome.aberration;
   problem().frames = outcome.frames;
-  Vec2 logs(0, 1e-9);
   for (int j = 0; j < length(outcome.sums); ++j) {
     const FrameSums& sums = outcome.sums[j];
-    if (outcome.frames[j].use == FrameUse::solve && sums.misfit > 0)
-      logs += Vec2(std::log(sums.misfit / sums.data_power()), 1);
+    if (outcome.frames[j].use == FrameUse::solve)
+      log_misfits_.push_back(std::log((sums.misfit + 1e-20) / (sums.data_power() + 1e-20)));
   }
-  typical_misfit_ = std::exp(logs[0] / logs[1]);
   return outcome.history.back();
 }
 

@@ -20,14 +20,14 @@ class TrialTile {
   TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
             const cv::Rect& tile = {}, std::optional<double> edge_blur = {});
 
-  /// Finds the pupil and the LEDs' gains. Returns the relative misfit.
+  /// Finds the pupil, the LEDs' gains and any drift. Returns the relative misfit.
   double learn(int passes = 0);
   /// Takes a pupil, and ignores as much of the tile's border as it spoils.
   void adopt(const Aberration& aberration);
   /// Solves with a pose's wave vectors, going on with the pupil and the gains. Returns the relative misfit.
   double settle(const Pose& pose, int passes);
-  /// After settle(): the geometric mean of the frames' relative misfits, in which faint frames count as well.
-  [[nodiscard]] double typical_misfit() const { return typical_misfit_; }
+  /// After settle(): the logarithm of each solved frame's relative misfit. Empty if the tile diverged.
+  [[nodiscard]] const std::vector<double>& log_misfits() const { return log_misfits_; }
   /// After settle(): each inner frame's misfit, at its best gain, with its wave vector moved to `shifts`.
   std::vector<double> frame_misfits(const std::vector<Vec2>& shifts);
   /// After settle(): where each inner frame's misfit is least, with weights up to 1.
@@ -56,7 +56,7 @@ class TrialTile {
   [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
 
   int inner_frames_ = shape.size.frames;
-  double typical_misfit_ = 1;
+  std::vector<double> log_misfits_;
 };
 
 /// The misfits of two poses on the same frames, each with the pupil that suits it.

@@ -71,7 +71,7 @@ class ReferenceBatch final : public SingleTileBatch {
     Complex transfer;
   };
 
-  [[nodiscard]] std::vector<Pixel> window_of(const Mode& mode) const {
+  [[nodiscard]] std::vector<Pixel> window_of(const FrameControl& frame, const Mode& mode) const {
     const SplitShift shift = split_shift(mode);
     std::vector<Pixel> pixels;
     for (int i = 0; i < square(size.window); ++i) {
@@ -79,11 +79,12 @@ class ReferenceBatch final : public SingleTileBatch {
       const cv::Point2f at = k;
       const float open = opening(size.pupil_radius, mode, at.x + shift.rest_x, at.y + shift.rest_y);
       const float turn = shift.rest_x * pupil_.slope_x[i] + shift.rest_y * pupil_.slope_y[i];
-      pixels.push_back({i,
-                        {wrapped(k.x, size.grid), wrapped(k.y, size.grid)},
-                        k - cv::Point(shift.whole_x, shift.whole_y),
-                        open,
-                        open * pupil_.value[i] * small_turn<Complex>(turn)});
+      pixels.push_back(
+          {i,
+           {wrapped(k.x, size.grid), wrapped(k.y, size.grid)},
+           k - cv::Point(shift.whole_x, shift.whole_y),
+           open,
+           open * pupil_.value[i] * small_turn<Complex>(turn) * displacement<Complex>(frame, at.x, at.y)});
     }
     return pixels;
   }
@@ -100,7 +101,7 @@ class ReferenceBatch final : public SingleTileBatch {
     float object_peak = kTiny;
     float pupil_peak = kTiny;
     for (int m = 0; m < length(fields); ++m) {
-      windows.push_back(window_of(tile.modes[j * size.modes + m]));
+      windows.push_back(window_of(frame, tile.modes[j * size.modes + m]));
       exits.emplace_back(size.grid, size.grid, Complex());
       for (const Pixel& pixel : windows[m]) {
         exits[m](pixel.in_field) = object(pixel) * pixel.transfer;

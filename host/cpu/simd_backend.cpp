@@ -27,7 +27,8 @@ class SimdBatch final : public SingleTileBatch {
         correction_(exit_.size()),
         pupil_(volume(spans_.size(), 2 * kPair)),
         transfer_(volume(size.modes, spans_.size(), kPair)),
-        pooled_(volume(spans_.size(), kPair)) {}
+        pooled_(volume(spans_.size(), kPair)),
+        displacements_(volume(4, width_)) {}
 
  private:
   /// kLanes pixels of the window that the pupil can touch, and their places in the spectrum and in strips.
@@ -141,7 +142,8 @@ class SimdBatch final : public SingleTileBatch {
       const Mode* modes = &tile.modes[volume(j, size.modes)];
       const int count = mode_count(size, tile, j);
       Peaks peaks = Update == PupilUpdate::sequential ? Peaks{kTiny, kTiny} : Peaks{1, 1};
-      for (int m = 0; m < count; ++m) gather<Update>(modes[m], m, peaks);
+      if (is_displaced(frame)) tabulate_displacement(frame);
+      for (int m = 0; m < count; ++m) gather<Update>(modes[m], m, is_displaced(frame), peaks);
       const Mode& next = tile.modes[volume(std::min(j + 1, size.frames - 1), size.modes)];
       const Prefetcher ahead{amplitudes(j + 1), window(split_shift(next)), stride_, size.window,
                              2 * size.window};
@@ -160,6 +162,24 @@ class SimdBatch final : public SingleTileBatch {
   /// A mode's part of an array that has one for each.
   [[nodiscard]] float* part(const AlignedFloats& all, int mode) const {
     return all.data() + all.size() / size.modes * mode;
+  }
+
+  void tabulate_displacement(const FrameControl& frame) {
+    float* table = displacements_.data();
+    for (int i = 0; i < size.window; ++i) {
+      const auto across = displacement<Complex>(frame, window_frequency(size, i), 0);
+      const auto down = displacement<Complex>(frame, 0, window_frequency(size, i));
+      table[i] = across.real();
+      table[width_ + i] = across.imag();
+      table[2 * width_ + i] = down.real();
+      table[3 * width_ + i] = down.imag();
+    }
+  }
+
+  [[nodiscard]] HWY_INLINE CV displacement_at(const Span& span) const {
+    const float* table = displacements_.data();
+    return times({load_real(table + span.col), load_real(table + width_ + span.col)},
+                 {splat(table[2 * width_ + span.row]), splat(table[3 * width_ + span.row])});
   }
 
   [[nodiscard]] float* window(const SplitShift& shift) const {
@@ -191,7 +211,7 @@ class SimdBatch final : public SingleTileBatch {
   };
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void gather(const Mode& mode, int m, Peaks& peaks) {
+  HWY_NOINLINE void gather(const Mode& mode, int m, bool displaced, Peaks& peaks) {
     const SplitShift shift = split_shift(mode);
     const Opening opening(size.pupil_radius, mode);
     const float* origin = window(shift);
@@ -206,8 +226,8 @@ class SimdBatch final : public SingleTileBatch {
       const V turn = hn::MulAdd(splat(shift.rest_x), load_real(pupil + kPair),
                                 splat(shift.rest_y) * load_real(pupil + kPair + kLanes));
       const V open_turn = open * turn;
-      const CV transfer =
-          times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      CV transfer = times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
+      if (displaced) transfer = times(transfer, displacement_at(span));
       const CV object{hn::LoadU(Tag(), origin + span.in_spectrum),
                       hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
       store_pair(transfer, transfers);
@@ -281,6 +301,8 @@ class SimdBatch final : public SingleTileBatch {
   AlignedFloats amplitudes_, spectrum_, previous_, exit_, correction_;
   /// By span: the pupil and its slopes, the pupil as the current frame sees it, and the pooled sums.
   AlignedFloats pupil_, transfer_, pooled_;
+  /// The two factors of displacement(): real and imaginary parts by column, then by row.
+  AlignedFloats displacements_;
   std::vector<Complex> start_;
 };
 

@@ -1,5 +1,6 @@
 #include "frames/arcs.hpp"
 
+#include <map>
 #include <opencv2/imgproc.hpp>
 #include <set>
 
@@ -40,7 +41,7 @@ LightingMap lighting_map(const Survey& survey, int led) {
   return map;
 }
 
-/// Calls visit(lighting, NA - |s|) for every `stride`-th clear pixel of the arc frames.
+/// Calls visit(lighting, NA - |s|, LED) for every `stride`-th clear pixel of the arc frames.
 template <class Visit>
 void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit) {
   const Illumination light(arcs.microscope, pose);
@@ -51,7 +52,7 @@ void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit)
         const double reference = arcs.survey.reference(row, col);
         if (reference < 0.5 * arcs.survey.white) continue;
         visit(arcs.survey.frames[map.led].thumbnail(row, col) / (reference * map.level),
-              arcs.microscope.na - incidence_at(arcs.point(col, row)).norm());
+              arcs.microscope.na - incidence_at(arcs.point(col, row)).norm(), map.led);
       }
     }
   }
@@ -60,7 +61,7 @@ void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit)
 double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) {
   double right = 0;
   double all = 0;
-  for_arc_pixels(arcs, pose, 1, [&](double lighting, double inside) {
+  for_arc_pixels(arcs, pose, 1, [&](double lighting, double inside, int /*led*/) {
     right += (lighting > 0.5) == (inside > boundary) ? 1 : 0;
     ++all;
   });
@@ -102,7 +103,7 @@ double Arcs::edge_blur(const Pose& pose) const {
   if (arc_count() == 0) return 0;
   std::vector<std::pair<double, double>> pixels;
   for_arc_pixels(*this, pose, 2,
-                 [&](double lighting, double inside) { pixels.emplace_back(lighting, inside); });
+                 [&](double lighting, double inside, int /*led*/) { pixels.emplace_back(lighting, inside); });
   double best = 0;
   double least = HUGE_VAL;
   for (int i = 0; i < 20; ++i) {
@@ -114,6 +115,33 @@ double Arcs::edge_blur(const Pose& pose) const {
     least = std::min(least, cost);
   }
   return best;
+}
+
+double Arcs::shape_misfit(const Pose& pose) const {
+  // Of the NA: how far an LED may be from where the pose has it, and the steps in which that is searched.
+  constexpr double kPlaceStep = 0.004;
+  constexpr int kPlaceSteps = 20;
+  std::map<int, std::vector<std::pair<double, double>>> by_led;
+  for_arc_pixels(
+      *this, pose, std::max(2, survey.reference.cols / 32),
+      [&](double lighting, double inside, int led) { by_led[led].emplace_back(lighting, inside); });
+  double least = HUGE_VAL;
+  for (const double blur : {0.005, 0.02, 0.05}) {
+    const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur * microscope.na);
+    double total = 0;
+    for (const auto& [led, pixels] : by_led) {
+      double own = HUGE_VAL;
+      for (int step = -kPlaceSteps; step <= kPlaceSteps; ++step) {
+        double cost = 0;
+        for (const auto& [lighting, inside] : pixels)
+          cost += square(lighting - profile.at(inside + step * kPlaceStep * microscope.na).value);
+        own = std::min(own, cost);
+      }
+      total += own;
+    }
+    least = std::min(least, total);
+  }
+  return least;
 }
 
 }  // namespace arcfpm

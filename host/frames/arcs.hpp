@@ -32,6 +32,8 @@ struct Arcs {
   /// The blur, in NA, that makes the pose's edges most like the observed ones; 0 without arcs. It includes
   /// the pose's own error.
   [[nodiscard]] double edge_blur(const Pose& pose) const;
+  /// How unlike the arcs' shape the pose's edges are, each at the place and blur that suit it best.
+  [[nodiscard]] double shape_misfit(const Pose& pose) const;
 
   const Survey& survey;
   const Microscope& microscope;

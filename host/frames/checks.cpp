@@ -4,6 +4,8 @@
 
 #include <opencv2/core.hpp>
 
+#include "frames/arcs.hpp"
+#include "frames/lit_edges.hpp"
 #include "optics/layouts.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -185,6 +187,23 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
         predicted, observed, short_list(surprising),
         order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
                       : "the frames suggest order = \"" + order + "\"")});
+  }
+  // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
+  // either.
+  constexpr double kSoundAgreement = 0.8;
+  if (const Arcs arcs(survey, microscope);
+      arcs.arc_count() > 0 && arcs.fair_agreement(light.pose()) < kSoundAgreement) {
+    findings.push_back(
+        {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
+         "wrong; calibrate on a wider field or a clearer specimen"});
+  }
+  if (const auto needed = orientation_from_edges(stack, survey, light); needed && needed->is_needed()) {
+    findings.push_back(
+        {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
+                     "correct the LEDs' order",
+                     !needed->quarter_turn() ? "mirrored"
+                     : needed->mirrored      ? "mirrored and turned by 90 degrees"
+                                             : "turned by 90 degrees")});
   }
   return findings;
 }

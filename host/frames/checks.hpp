@@ -19,7 +19,8 @@ struct Finding {
 
 /// Sampling and spectral overlap.
 std::vector<Finding> check_optics(const Illumination& light);
-/// Those, dead and saturated frames, predicted against observed bright ones, and amplitude against intensity.
+/// Those, dead and saturated frames, predicted against observed bright ones, amplitude against intensity, and
+/// the board's orientation.
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
 
 }  // namespace arcfpm

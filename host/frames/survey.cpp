@@ -100,23 +100,46 @@ void find_reference(Survey& survey) {
     }
   });
   survey.white = quantile(values_of(survey.reference), 0.98);
+  // Less than that share of a mostly opaque specimen may be clear.
+  if (const double clearest = quantile(values_of(survey.reference), 0.999); clearest > 2 * survey.white)
+    survey.white = clearest;
   survey.usable = survey.reference > 0.2 * survey.white;
 }
 
-/// An LED that stayed off: nothing but noise, where nearly all of its neighbours show the specimen.
+/// Direct light, or detail. Stray light is smooth, and no sign that a frame's neighbours should show
+/// anything.
+double specimen_light(const Survey& survey, const FrameSurvey& frame) {
+  const double mean = cv::mean(frame.thumbnail, survey.usable)[0];
+  if (mean > kClearlyDark * cv::mean(survey.reference, survey.usable)[0]) return mean;
+  cv::Mat1f smooth;
+  cv::blur(frame.thumbnail, smooth, {9, 9});
+  const double detail = cv::norm(frame.thumbnail, smooth) / std::sqrt(smooth.total());
+  return detail * frame.exposure > 2 * survey.noise / survey.bin ? 2 * detail : 0;
+}
+
+/// An LED that stayed off: nothing but noise, where its neighbours show the specimen. Light falls off
+/// outwards by itself, so only neighbours count that are as far from brightfield.
 void find_dead_frames(Survey& survey, const Microscope& microscope) {
   std::vector<double> signal;
+  Vec3 centre(0, 0, 1e-30);
   for (const FrameSurvey& frame : survey.frames) {
     cv::Scalar mean;
     cv::Scalar deviation;
     cv::meanStdDev(frame.thumbnail, mean, deviation);
+    const Vec3& led = microscope.board[signal.size()];
+    centre += square(mean[0]) * Vec3(led.x(), led.y(), 1);
     signal.push_back(std::hypot(std::max(0.0, mean[0]), deviation[0]));
   }
+  const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
+  const double slack = microscope.pitch_mm() / 4;
   for (int led = 0; led < length(signal); ++led) {
     if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
     std::vector<double> around;
-    for (const int other : microscope.neighbours(led, 4)) around.push_back(signal[other]);
-    survey.frames[led].dead = quantile(around, 0.3) > 8 * signal[led];
+    for (const int other : microscope.neighbours(led, 8)) {
+      if (radius(other) > radius(led) - slack) around.push_back(specimen_light(survey, survey.frames[other]));
+    }
+    const double own = std::max(signal[led], survey.noise / survey.bin / survey.frames[led].exposure);
+    survey.frames[led].dead = around.size() >= 3 && quantile(around, 0.3) > 8 * own;
   }
 }
 
@@ -187,6 +210,17 @@ cv::Rect Survey::most_textured(const cv::Rect& area, int side, double corner_sha
   return best;
 }
 
+std::array<cv::Rect, 4> Survey::textured_quadrants(const cv::Size& field, int side,
+                                                   double corner_share) const {
+  const cv::Size quadrant(std::max(side, field.width / 2), std::max(side, field.height / 2));
+  const cv::Size apart = field - quadrant;
+  std::array<cv::Rect, 4> patches;
+  for (int i = 0; i < 4; ++i)
+    patches.at(i) =
+        most_textured({{i % 2 * apart.width, i / 2 * apart.height}, quadrant}, side, corner_share);
+  return patches;
+}
+
 Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
                     Run& run) {
   const FrameSource& frames = stack.frames;
@@ -227,7 +261,9 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   }
   std::vector<int> darkest = sorted_indices(frames.count, [&](int led) { return means[led]; });
   darkest.resize(divide_up(frames.count, 6));
-  survey.noise = pixel_noise(stack, darkest[darkest.size() / 2]);
+  // Whole counts are rounded, even where no other noise makes them flicker.
+  survey.noise = std::max(pixel_noise(stack, darkest[darkest.size() / 2]),
+                          frames.depth == CV_32F ? 0 : std::sqrt(1.0 / 12));
   parallel_for(frames.count, [&](int led) {
     // Noise alone puts the 2% quantile two standard deviations below the true level. The noise is
     // overestimated where every pixel has signal, so a higher quantile caps that.

@@ -60,6 +60,9 @@ struct Survey {
   [[nodiscard]] double texture(const cv::Rect& area) const;
   /// The square within `area` that has most texture, counted at `corner_share` in the field's corners.
   [[nodiscard]] cv::Rect most_textured(const cv::Rect& area, int side, double corner_share) const;
+  /// The same in each quadrant of a field, row by row. Quadrants overlap if they must to hold the square.
+  [[nodiscard]] std::array<cv::Rect, 4> textured_quadrants(const cv::Size& field, int side,
+                                                           double corner_share) const;
 };
 
 /// No frame of a stack shows any light.

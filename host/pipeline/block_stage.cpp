@@ -5,7 +5,7 @@
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 #include "tiles/block_image.hpp"
-#include "tiles/solver_pool.hpp"
+#include "tiles/relief.hpp"
 
 namespace arcfpm {
 
@@ -14,55 +14,66 @@ BlockStage::BlockStage(const TileFactory& tiles, const cv::Rect& area, int stack
   ARCFPM_CHECK(factory_.grid().count() <= kMostBlocks);
 }
 
-bool BlockStage::is_solved(int block) const {
-  const int key = block_key(stack_, block);
+bool BlockStage::has_room_for_planes() const {
+  return factory_.grid().count() * (2 * kMostPlanesAside + 2) <= kMostBlocks;
+}
+
+int BlockStage::key(int block, std::optional<int> plane) const {
+  return block_key(stack_, block + (plane ? (*plane + kMostPlanesAside + 1) * factory_.grid().count() : 0));
+}
+
+bool BlockStage::is_solved(int key) const {
   return journal_->has(key) && journal_->read(key, false).notes.at("digest") == digest_;
 }
 
-void BlockStage::solve(const std::vector<cv::Rect>& areas, const SharedModel& shared, const Backend& backend,
-                       double budget_bytes, Run& run) {
-  std::set<int> wanted;
-  for (const cv::Rect& area : areas) {
-    for (const int block : blocks_under(factory_.grid(), area)) wanted.insert(block);
+void BlockStage::solve(const std::vector<FocusedArea>& areas, const SharedModel& shared,
+                       const Backend& backend, double budget_bytes, Run& run) {
+  std::set<std::pair<int, std::optional<int>>> wanted;
+  for (const auto& [area, plane] : areas) {
+    for (const int block : blocks_under(factory_.grid(), area)) wanted.emplace(block, plane);
   }
-  std::erase_if(
-      wanted, [&](int block) { return is_solved(block) || !factory_.has_arcs(factory_.grid().tile(block)); });
+  std::erase_if(wanted, [&](const auto& block) {
+    return is_solved(key(block.first, block.second)) || !factory_.has_arcs(factory_.grid().tile(block.first));
+  });
   if (wanted.empty()) return;
-  const std::vector<int> blocks(wanted.begin(), wanted.end());
+  const std::vector blocks(wanted.begin(), wanted.end());
+  const auto problem = [&](int i) {
+    const auto& [block, plane] = blocks[i];
+    TileProblem made = factory_.problem(factory_.grid().tile(block), shared);
+    if (plane) made.aberration.zernike[kDefocusTerm] = plane_defocus(*plane);
+    return made;
+  };
   run.stage("blocks", length(blocks));
   SolverPool pool(backend, factory_.shape(), length(blocks), budget_bytes, run);
-  pool.for_each_batch(
-      length(blocks), [&](int i) { return factory_.problem(factory_.grid().tile(blocks[i]), shared); },
-      [&](BatchSolver& solver, int first) {
-        const std::vector<TileOutcome> outcomes = solver.solve(factory_.plan());
-        auto images = solver.images();
-        for (int i = 0; i < length(outcomes); ++i) {
-          const bool converged =
-              outcomes[i].status != TileStatus::failed && cv::checkRange(as_square(images[i]));
-          Record record{{{"digest", digest_}, {"converged", converged}}};
-          if (!converged) run.warn("a block diverged, so slow phase is missing there; check the pose");
-          if (converged) {
-            const ComplexImage image = factory_.measured_part(images[i]);
-            record.image.assign(image[0], image[0] + image.total());
-          }
-          journal_->append(block_key(stack_, blocks[first + i]), record);
-        }
-        run.advance(length(outcomes));
-      });
+  pool.for_each_batch(length(blocks), problem, [&](BatchSolver& solver, int first) {
+    const std::vector<TileOutcome> outcomes = solver.solve(factory_.plan());
+    auto images = solver.images();
+    for (int i = 0; i < length(outcomes); ++i) {
+      const bool converged = outcomes[i].status != TileStatus::failed && cv::checkRange(as_square(images[i]));
+      Record record{{{"digest", digest_}, {"converged", converged}}};
+      if (!converged) run.warn("a block diverged, so slow phase is missing there; check the pose");
+      if (converged) {
+        const ComplexImage image = factory_.measured_part(images[i]);
+        record.image.assign(image[0], image[0] + image.total());
+      }
+      journal_->append(key(blocks[first + i].first, blocks[first + i].second), record);
+    }
+    run.advance(length(outcomes));
+  });
 }
 
 double BlockStage::longest_period_mm(const cv::Rect& area) const {
   const std::vector<int> blocks = blocks_under(factory_.grid(), area);
   const bool solved = std::ranges::any_of(blocks, [&](int block) {
-    return is_solved(block) && journal_->read(block_key(stack_, block), false).notes.at("converged") == true;
+    return is_solved(key(block)) && journal_->read(key(block), false).notes.at("converged") == true;
   });
   return factory_.longest_period_mm(area, solved);
 }
 
-ComplexImage BlockStage::image(const cv::Rect& area) const {
-  return blend_blocks(factory_.grid(), factory_.upsampling(), area, [&](int block) {
-    if (!is_solved(block)) return ComplexImage();
-    Record record = journal_->read(block_key(stack_, block), true);
+ComplexImage BlockStage::image(const FocusedArea& wanted) const {
+  return blend_blocks(factory_.grid(), factory_.upsampling(), wanted.area, [&](int block) {
+    if (!is_solved(key(block, wanted.plane))) return ComplexImage();
+    Record record = journal_->read(key(block, wanted.plane), true);
     return record.image.empty() ? ComplexImage() : as_square(record.image).clone();
   });
 }

@@ -5,6 +5,12 @@
 
 namespace arcfpm {
 
+/// An area of the frames, in the focus of the pupil field or in a plane of relief.hpp.
+struct FocusedArea {
+  cv::Rect area;
+  std::optional<int> plane{};
+};
+
 /// One stack's blocks. They are kept in the journal, so that they take no memory and outlast an interruption.
 class BlockStage {
  public:
@@ -12,15 +18,18 @@ class BlockStage {
   BlockStage(const TileFactory& tiles, const cv::Rect& area, int stack, Journal& journal);
 
   /// Solves those blocks under the areas that the journal lacks.
-  void solve(const std::vector<cv::Rect>& areas, const SharedModel& shared, const Backend& backend,
+  void solve(const std::vector<FocusedArea>& areas, const SharedModel& shared, const Backend& backend,
              double budget_bytes, Run& run);
+  /// False only for frames of about a hundred million pixels.
+  [[nodiscard]] bool has_room_for_planes() const;
   /// Empty where no block was solved.
-  [[nodiscard]] ComplexImage image(const cv::Rect& area) const;
+  [[nodiscard]] ComplexImage image(const FocusedArea& wanted) const;
   /// The longest period of phase that an area's result holds, in its worst direction.
   [[nodiscard]] double longest_period_mm(const cv::Rect& area) const;
 
  private:
-  [[nodiscard]] bool is_solved(int block) const;
+  [[nodiscard]] int key(int block, std::optional<int> plane = {}) const;
+  [[nodiscard]] bool is_solved(int key) const;
 
   BlockFactory factory_;
   std::uint32_t digest_;

@@ -1,6 +1,8 @@
 // The flaws of real microscopes and slides, and the verdict on what is left of them.
 
+#include "frames/lit_edges.hpp"
 #include "io/datasets/dataset_contents.hpp"
+#include "optics/layouts.hpp"
 #include "optics/zernike.hpp"
 #include "picture.hpp"
 
@@ -101,6 +103,134 @@ TEST_F(Flaws, FieldsShareOneBrightnessAndABlackOneIsLeftOut) {
               0.01);
   EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("field 0: all frames are black")));
   EXPECT_NE(summary.quality.verdict, Grade::good);
+}
+
+class Drift : public Picture, public ::testing::WithParamInterface<LedOrder> {};
+
+TEST_P(Drift, IsMeasuredAndUndone) {
+  SimulationOptions options = small_simulation();
+  options.microscope.led_positions_m = grid_positions({9, 9, 3.5e-3, GetParam()});
+  options.drift_x_um = -2.5;
+  options.drift_y_um = 3.5;
+  const fs::path path = simulated(fmt::format("drift{}", static_cast<int>(GetParam())), options);
+  const double followed = solve(Dataset::open(path), with_true_pose(), path).amplitude;
+  EXPECT_LT(followed, kGoodAmplitude);
+  EXPECT_EQ(summary.quality.verdict, Grade::good);
+  ReconstructionOptions still = with_true_pose();
+  still.without = {"drift"};
+  EXPECT_GT(solve(Dataset::open(path), still, path).amplitude, 1.3 * followed);
+}
+
+INSTANTIATE_TEST_SUITE_P(Flaws, Drift, ::testing::Values(LedOrder::raster, LedOrder::spiral));
+
+TEST_F(Flaws, AnUnevenSectionIsSolvedInSeveralPlanesAndItsFocusMapped) {
+  SimulationOptions options = small_simulation();
+  options.relief_um = 35;
+  const fs::path path = simulated("relief", options);
+  ReconstructionOptions flat = with_true_pose();
+  flat.without = {"relief"};
+  const double in_one_plane = solve(Dataset::open(path), flat, path).amplitude;
+  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 0.85 * in_one_plane);
+  const std::vector<double> terms = h5::Node::open(result).child("tiles").child("zernike_rad").values();
+  std::vector<double> focus_um;
+  for (int i = kDefocusTerm; i < length(terms); i += kZernikeCount)
+    focus_um.push_back(defocus_distance(terms[i], 0.1, 0.52));
+  EXPECT_GT(std::ranges::max(focus_um) - std::ranges::min(focus_um), 10);
+}
+
+TEST_F(Flaws, TheEdgesInDarkfieldShowEachOrientationOfTheBoard) {
+  const Dataset dataset = Dataset::open(small_dataset());
+  const Stack& stack = dataset.contents().stacks[0];
+  const Microscope microscope(dataset.info(), 0);
+  Run run;
+  const Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
+  for (int orientation = 0; orientation < 8; ++orientation) {
+    Pose pose = small_simulation().pose;
+    pose.mirrored = orientation >= 4;
+    pose.theta_z_deg += 90 * (orientation % 4);
+    const auto needed = orientation_from_edges(stack, survey, {microscope, pose});
+    ASSERT_TRUE(needed) << orientation;
+    EXPECT_EQ(needed->mirrored, pose.mirrored) << orientation;
+    EXPECT_EQ(needed->quarter_turn(), orientation % 2 == 1) << orientation;
+  }
+  const auto from_level = orientation_from_edges(stack, survey, {microscope, nominal_pose(dataset.info())});
+  EXPECT_NEAR(from_level.value().turn_deg, small_simulation().pose.theta_z_deg, 2.5);
+}
+
+TEST(RealData, TheOpaqueTargetsBoardIsFoundMirroredAndNoLedDead) {
+  if (!has_real_data()) GTEST_SKIP() << "ARCFPM_DATA is not set";
+  const PoseEstimate estimate = calibrate(real_dataset("opaque-target"));
+  EXPECT_TRUE(estimate.pose.mirrored);
+  EXPECT_LT(std::abs(estimate.pose.theta_z_deg), 10);
+  EXPECT_THAT(estimate.warnings, ::testing::Not(Contains(HasSubstr("dead"))));
+}
+
+TEST_F(Flaws, GlassGlareAndOpaqueSpecimensMakeNoLedDeadAndGammaIsHinted) {
+  const auto findings = [&](const Dataset& dataset) {
+    dataset.save(folder / "checked.h5", true);
+    return inspect(folder / "checked.h5", {.pose = small_simulation().pose});
+  };
+  SimulationOptions options = small_simulation();
+  options.microscope.rows = options.microscope.cols = 96;
+  options.coverage = 0;
+  const Dataset glass = Dataset::open(simulated("bare-glass", options));
+  EXPECT_THAT(findings(glass), ::testing::Not(HasSubstr("dead")));
+  std::vector<float> glare = frames_of(glass);
+  for (int i = 0; i < length(glare); ++i) glare[i] += i / square(96) % 7 == 3 ? 0 : 80;
+  EXPECT_THAT(findings(Dataset::from_memory(glass.info(), glare)), ::testing::Not(HasSubstr("dead")));
+  options.coverage = 1;
+  options.opaque = 0.85;
+  EXPECT_THAT(findings(Dataset::open(simulated("mostly-opaque", options))),
+              ::testing::Not(::testing::AnyOf(HasSubstr("dead"), HasSubstr("wrong side"))));
+
+  const std::vector<float> encoded =
+      changed_frames([](int, cv::Mat1f& frame) { cv::pow(cv::max(frame - 100, 0), 1 / 2.2, frame); });
+  EXPECT_THAT(findings(Dataset::from_memory(small_simulation().microscope, encoded)),
+              HasSubstr("gamma = 2.2"));
+}
+
+TEST_F(Flaws, AMosaicShowsItsOwnShading) {
+  SimulationOptions options = tiny_simulation();
+  DatasetInfo& info = options.microscope;
+  info.stage_positions_m = {{0, 0}, {90e-6, 0}, {0, 75e-6}, {90e-6, 75e-6}};
+  const Dataset even = Dataset::open(simulated("four-fields", options));
+  std::vector<float> frames = frames_of(even);
+  for (int i = 0; i < length(frames); ++i) {
+    const Vec2 place((i % info.cols + 0.5) / info.cols - 0.5,
+                     (i / info.cols % info.rows + 0.5) / info.rows - 0.5);
+    frames[i] = static_cast<float>((frames[i] - 100) * (1 - 0.7 * place.squaredNorm()) + 100);
+  }
+  const auto amplitude = [&](const Dataset& dataset) {
+    reconstruct(dataset, result, {.pose = PoseEstimate{options.pose}, .overwrite = true});
+    cv::Mat1f small;
+    cv::resize(amplitude_of(read_result(result)), small, {6, 6}, 0, 0, cv::INTER_AREA);
+    return cv::Mat1f(small / cv::mean(small)[0]);
+  };
+  // Left alone, the shading makes the slide's corners 6% darker than its mean.
+  EXPECT_LT(cv::norm(amplitude(Dataset::from_memory(info, frames)), amplitude(even), cv::NORM_INF), 0.025);
+}
+
+TEST_F(Flaws, AColourOfAnotherMagnificationIsScaledOntoTheFirst) {
+  constexpr double kScale = 1.006;
+  DatasetInfo info = small_simulation().microscope;
+  std::vector<float> frames = frames_of(Dataset::open(small_dataset()));
+  std::ranges::copy(changed_frames([&](int, cv::Mat1f& frame) {
+                      const cv::Point2d centre((info.cols - 1) / 2.0, (info.rows - 1) / 2.0);
+                      cv::warpAffine(frame.clone(), frame, cv::getRotationMatrix2D(centre, 0, kScale),
+                                     frame.size(), cv::INTER_LANCZOS4, cv::BORDER_REPLICATE);
+                    }),
+                    std::back_inserter(frames));
+  info.channels.push_back({"larger", 520.01e-9});
+  reconstruct(Dataset::from_memory(info, frames), result, with_true_pose());
+  const cv::Mat1f first = amplitude_of(read_result(result, 0));
+  const cv::Mat1f second = amplitude_of(read_result(result, 1));
+  for (const cv::Point& corner : {cv::Point(40, 40), cv::Point(first.cols - 200, first.rows - 200)}) {
+    cv::Mat1f window;
+    cv::createHanningWindow(window, {160, 160}, CV_32F);
+    const cv::Rect part(corner, window.size());
+    EXPECT_LT(cv::norm(cv::phaseCorrelate(first(part).clone(), second(part).clone(), window)), 0.6)
+        << "it is over 2 pixels without the scaling";
+  }
 }
 
 TEST_F(Flaws, AFocusOffsetMovesThePlaneThatIsSolved) {

@@ -12,6 +12,7 @@
 #include "tiles/band_reader.hpp"
 #include "tiles/block_image.hpp"
 #include "tiles/first_stage.hpp"
+#include "tiles/relief.hpp"
 
 namespace arcfpm {
 namespace {
@@ -59,6 +60,14 @@ bool all_finite(const std::vector<Complex>& image) {
   return cv::checkRange(cv::Mat(image), true, nullptr, -1e4, 1e4);
 }
 
+/// For a tile that is loaded more than once: a band is read only once.
+RawReader remembering(RawReader read, int frames) {
+  return [read = std::move(read), kept = std::make_shared<std::vector<cv::Mat>>(frames)](int frame) {
+    if (kept->at(frame).empty()) kept->at(frame) = read(frame).clone();
+    return kept->at(frame);
+  };
+}
+
 /// The stages of one stack after the first.
 class StackSolver {
  public:
@@ -76,32 +85,53 @@ class StackSolver {
         kept_pupil_(factory.shape(layout.grid.size, 1).size),
         blocks_(factory, layout.grid.area, first_key / layout.grid.count(), journal) {}
 
-  void solve_blocks(const std::vector<int>& tiles, const Backend& backend, Run& run) {
-    std::vector<cv::Rect> areas(tiles.size());
-    std::ranges::transform(tiles, areas.begin(), [&](int tile) { return solved_.tile(tile); });
+  /// `reliefs`, here and below, has one for each tile or none.
+  void solve_blocks(const std::vector<int>& tiles, std::span<const Relief> reliefs, const Backend& backend,
+                    Run& run) {
+    std::vector<FocusedArea> areas;
+    for (int i = 0; i < length(tiles); ++i) {
+      if (reliefs.empty()) areas.push_back({solved_.tile(tiles[i])});
+      for (int k = 0; !reliefs.empty() && k < length(reliefs[i].planes()); ++k)
+        areas.push_back({solved_.tile(tiles[i]), reliefs[i].planes()[k]});
+    }
     blocks_.solve(areas, shared_, backend, MemoryPlan(run.memory_bytes()).solvers, run);
   }
 
-  void solve_tiles(const std::vector<int>& tiles, const SolvePlan& plan, const Backend& backend, Run& run) {
+  std::vector<Relief> reliefs_of(const std::vector<int>& tiles, const Backend& backend, Run& run) const {
+    run.stage("relief");
+    std::vector<cv::Rect> areas(tiles.size());
+    std::ranges::transform(tiles, areas.begin(), [&](int tile) { return solved_.tile(tile); });
+    const auto start = [&](int, const cv::Rect& part) { return blocks_.image({part}); };
+    return TileParts(factory_, areas, start, backend, MemoryPlan(run.memory_bytes()).solvers, run)
+        .reliefs(shared_);
+  }
+
+  void solve_tiles(const std::vector<int>& tiles, std::span<const Relief> reliefs, const SolvePlan& plan,
+                   const Backend& backend, Run& run) {
     run.stage("solve", length(tiles));
     const MemoryPlan memory(run.memory_bytes());
     BandReader reader(factory_.stack.frames, solved_, tiles, memory.band);
     std::vector<ComplexImage> starts(tiles.size());
     const auto problem = [&](int i) {
-      TileProblem made =
-          factory_.problem(solved_.tile(tiles[i]), shared_,
-                           [&reader, tile = tiles[i]](int led) { return reader.read(tile, led); });
-      starts[i] = blocks_.image(solved_.tile(tiles[i]));
+      RawReader read = [&reader, tile = tiles[i]](int frame) { return reader.read(tile, frame); };
+      if (!reliefs.empty()) read = remembering(std::move(read), factory_.stack.frames.count);
+      TileProblem made = factory_.problem(solved_.tile(tiles[i]), shared_, std::move(read));
+      if (reliefs.empty()) starts[i] = blocks_.image({solved_.tile(tiles[i])});
       TileFactory::start_from(made, shape_, starts[i]);
       return made;
     };
-    SolverPool(backend, shape_, length(tiles), memory.solvers, run)
+    SolverPool(backend, shape_, length(tiles), memory.solvers / (reliefs.empty() ? 1 : 3), run)
         .for_each_batch(length(tiles), problem, [&](BatchSolver& solver, int first) {
-          const std::vector<TileOutcome> outcomes = solver.solve(plan);
-          auto images = solver.images();
-          for (int i = 0; i < length(outcomes); ++i)
-            keep_solved(tiles[first + i], outcomes[i], images[i], std::exchange(starts[first + i], {}));
-          run.advance(length(outcomes));
+          const auto start = [&](int i, int plane) {
+            return blocks_.image({solved_.tile(tiles[first + i]), plane});
+          };
+          auto solved = reliefs.empty() ? SolvedTiles{solver.solve(plan), solver.images()}
+                                        : solve_planes(solver, shape_, reliefs.subspan(first), start, plan);
+          for (int i = 0; i < length(solved.images); ++i) {
+            keep_solved(tiles[first + i], solved.outcomes[i], solved.images[i],
+                        std::exchange(starts[first + i], {}));
+          }
+          run.advance(length(solved.images));
         });
   }
 
@@ -112,6 +142,8 @@ class StackSolver {
     outcome.aberration = shared_.pupil.at(factory_.position(area));
     keep(tile, outcome, plain_image(factory_.survey, area, layout_.upsampling));
   }
+
+  [[nodiscard]] bool can_solve_planes() const { return growth_ == 0 && blocks_.has_room_for_planes(); }
 
   std::atomic<long long> updates = 0;
   std::atomic<int> flagged = 0;
@@ -190,6 +222,11 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
   const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
   Learned learned = learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
   for (const std::string& doubt : learned.quality.doubts) run.warn(doubt);
+  if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * learned.shared.drift; !drift_um.isZero()) {
+    run.info(fmt::format(
+        "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
+        drift_um.x(), drift_um.y()));
+  }
   for (const Finding& finding : check_data(open.stack, open.survey, light)) {
     run.warn(finding.text);
     if (finding.harmful) learned.quality.doubts.push_back(finding.text);
@@ -208,9 +245,17 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
       to_solve.push_back(tile);
     }
   }
-  if (learned.with_blocks) solver.solve_blocks(to_solve, backend, run);
-  solver.solve_tiles(to_solve, {.recipe = factory.recipe, .passes = options.iterations, .pupil = own_focus},
-                     backend, run);
+  if (learned.with_blocks) solver.solve_blocks(to_solve, {}, backend, run);
+  std::vector<Relief> reliefs;
+  if (learned.with_relief && own_focus != PupilLearning::none && solver.can_solve_planes() &&
+      !to_solve.empty()) {
+    run.info("the focus changes within tiles, so each is solved for several planes, which takes longer");
+    reliefs = solver.reliefs_of(to_solve, backend, run);
+    if (learned.with_blocks) solver.solve_blocks(to_solve, reliefs, backend, run);
+  }
+  solver.solve_tiles(to_solve, reliefs,
+                     {.recipe = factory.recipe, .passes = options.iterations, .pupil = own_focus}, backend,
+                     run);
 
   const int flagged = solver.flagged;
   summary.updates += solver.updates;

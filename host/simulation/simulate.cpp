@@ -31,6 +31,9 @@ void validate(const SimulationOptions& options) {
   require("led_size_mm", options.led_size_mm, 0, 20);
   require("led_spread", options.led_spread, 0, 1);
   require("stage_error_um", options.stage_error_um, 0, 1000);
+  require("drift_x_um", options.drift_x_um, -100, 100);
+  require("drift_y_um", options.drift_y_um, -100, 100);
+  require("relief_um", options.relief_um, 0, 200);
   require("photons", options.photons, 0, 1e9);
   require("read_noise", options.read_noise, 0, 1e4);
   require("dark_level", options.dark_level, 0, 6e4);

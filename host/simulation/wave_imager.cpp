@@ -66,15 +66,71 @@ WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, i
     pupils_.push_back(pupil(offset * width / std::sqrt(square(points) - 1)));
   }
   pupils_.push_back(pupil(Vec2::Zero()));
+  if (options.relief_um > 0) add_relief();
+}
+
+Vec2 WaveImager::direction_at(int row, int col) const {
+  return resolution_.cwiseProduct(
+      Vec2(signed_frequency(col, size_.width), signed_frequency(row, size_.height)));
+}
+
+void WaveImager::add_relief() {
+  const double most_mm = 1e-3 * options_->relief_um;
+  const double waves_per_mm = microscope_.na / (120e-3 * 1e6 * options_->microscope.channels[0].wavelength_m);
+  const double rim_phase =
+      std::abs(defocus_phase(square(microscope_.na), most_mm, microscope_.wavelength_mm));
+  // Lagrange's polynomials on Chebyshev's nodes.
+  const int count = 3 + ceil_to_int(rim_phase);
+  const auto node = [&](int i) { return std::cos(kPi * (i + 0.5) / count); };
+  for (int plane = 0; plane < count; ++plane) {
+    auto& [defocus, share] = planes_.emplace_back(Field(size_), cv::Mat1f(size_, 1));
+    for (int i = 0; i < size_.area(); ++i) {
+      const int row = i / size_.width;
+      const int col = i % size_.width;
+      const double steepness = std::min(direction_at(row, col).squaredNorm(), square(kMaxNa));
+      defocus(i) =
+          std::polar(1.0, defocus_phase(steepness, -most_mm * node(plane), microscope_.wavelength_mm));
+      const Vec2 angles =
+          2 * kPi * waves_per_mm * microscope_.pixel_mm / grid_.pupil_samples * Vec2(col, row);
+      const double height = (std::sin(angles.x()) + std::sin(angles.y())) / 2;
+      for (int other = 0; other < count; ++other)
+        share(i) *=
+            other == plane ? 1 : static_cast<float>((height - node(other)) / (node(plane) - node(other)));
+    }
+  }
+}
+
+void WaveImager::displace(Field& spectrum, int frame) const {
+  const double time = frame / std::max(1.0, microscope_.led_count() - 1.0) - 0.5;
+  const Vec2 waves =
+      1e-3 * time * Vec2(options_->drift_x_um, options_->drift_y_um) / microscope_.wavelength_mm;
+  for (int row = 0; row < size_.height && !waves.isZero(); ++row) {
+    for (int col = 0; col < size_.width; ++col)
+      spectrum(row, col) *=
+          std::polar(1.0F, static_cast<float>(-2 * kPi * waves.dot(direction_at(row, col))));
+  }
+}
+
+WaveImager::Field WaveImager::camera_field(const Field& spectrum) const {
+  Field field;
+  if (planes_.empty()) {
+    cv::dft(spectrum, field, cv::DFT_INVERSE);
+    return field;
+  }
+  Field sum(size_, {0, 0});
+  for (const auto& [defocus, share] : planes_) {
+    cv::mulSpectrums(spectrum, defocus, field, 0);
+    cv::dft(field, field, cv::DFT_INVERSE);
+    for (int i = 0; i < size_.area(); ++i) sum(i) += share(i) * field(i);
+  }
+  return sum;
 }
 
 WaveImager::Field WaveImager::pupil(const Vec2& tilt) const {
   Field values(size_, {0, 0});
   for (int row = 0; row < size_.height; ++row) {
     for (int col = 0; col < size_.width; ++col) {
-      const Vec2 direction = resolution_.cwiseProduct(Vec2(signed_frequency(col, size_.width),
-                                                           signed_frequency(row, size_.height))) +
-                             tilt;
+      const Vec2 direction = direction_at(row, col) + tilt;
       const Vec2 at = direction / microscope_.na;
       if (at.squaredNorm() > 1) continue;
       // A specimen further from the LEDs is seen through a negative stretch of free space.
@@ -127,7 +183,8 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
 
 cv::Mat1f WaveImager::image(int index) const {
   const Illumination light(microscope_, options_->pose);
-  const Field spectrum = lit_spectrum(light.led_of(index));
+  Field spectrum = lit_spectrum(light.led_of(index));
+  displace(spectrum, index);
   // Deep in darkfield an LED's size changes next to nothing, and one point will do.
   const bool deep = light.incidence(index).norm() >
                     1.5 * microscope_.na + sweep_na(microscope_, options_->pose, grid_.padded);
@@ -139,7 +196,7 @@ cv::Mat1f WaveImager::image(int index) const {
   Field field;
   for (const Field& transfer : pupils) {
     cv::mulSpectrums(spectrum, transfer, field, 0);
-    cv::dft(field, field, cv::DFT_INVERSE);
+    field = camera_field(field);
     for (int row = 0; row < intensity.rows; ++row) {
       for (int col = 0; col < intensity.cols; ++col)
         intensity(row, col) += std::norm(field(row + corner.y, col + corner.x));

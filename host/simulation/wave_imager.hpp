@@ -36,6 +36,11 @@ class WaveImager {
   using Field = cv::Mat_<std::complex<float>>;
   [[nodiscard]] Field pupil(const Vec2& tilt) const;
   [[nodiscard]] Field lit_spectrum(const Led& led) const;
+  [[nodiscard]] Vec2 direction_at(int row, int col) const;
+  void displace(Field& spectrum, int frame) const;
+  void add_relief();
+  /// From the spectrum in the pupil.
+  [[nodiscard]] Field camera_field(const Field& spectrum) const;
 
   const SimulationOptions* options_;
   WaveGrid grid_;
@@ -46,6 +51,8 @@ class WaveImager {
   Field spectrum_;
   /// One for each point of an LED's square, and last for its centre.
   std::vector<Field> pupils_;
+  /// The field of an uneven section is interpolated between planes: their defocus, and each pixel's share.
+  std::vector<std::pair<Field, cv::Mat1f>> planes_;
 };
 
 }  // namespace arcfpm

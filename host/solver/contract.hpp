@@ -113,6 +113,9 @@ struct FrameControl {
   float step = 1;
   /// An amplitude from here on, before the gain, was clipped, and is only a lower bound.
   float ceiling = HUGE_VALF;
+  /// The specimen's displacement in this frame, as the phase that it loses per pixel of the spectrum.
+  float move_x = 0;
+  float move_y = 0;
 };
 
 /// Over a frame's valid pixels, with m the model and a the scaled amplitude, before the frame's update.

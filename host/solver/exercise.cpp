@@ -15,7 +15,7 @@ struct Tiles {
   std::vector<TilePass> passes;
 };
 
-/// Gives the last frame its other modes, and now and then a ceiling.
+/// Gives the last frame its other modes, and now and then a ceiling or a displacement.
 void enrich(const TileSizes& size, int turn, TilePass& pass) {
   const Mode first = pass.modes.back();
   for (int m = 1; m < size.modes; ++m) {
@@ -23,7 +23,12 @@ void enrich(const TileSizes& size, int turn, TilePass& pass) {
     pass.modes.push_back({along * first.shift_y, along * first.shift_x, m <= turn % size.modes ? 0.5F : 0,
                           size.edge_width, m == 1});
   }
-  if (turn % 4 == 0) pass.frames.back().ceiling = 0.9F;
+  FrameControl& frame = pass.frames.back();
+  if (turn % 4 == 0) frame.ceiling = 0.9F;
+  if (turn % 2 == 1) {
+    frame.move_x = 0.5F / size.pupil_radius;
+    frame.move_y = -1 / size.pupil_radius;
+  }
 }
 
 Tiles make_tiles(const Exercise& exercise) {

@@ -15,7 +15,7 @@ struct Exercise {
   int tiles = 3;
   int passes = 2;
   PupilUpdate update = PupilUpdate::pooled;
-  /// With more than one, frames also have soft edges, clipped pixels, and first guesses.
+  /// With more than one, frames also have soft edges, clipped pixels, displacements and first guesses.
   int modes = 3;
   /// Above 0, tiles are blocks with a grid of this size.
   int block_grid = 0;

@@ -63,6 +63,19 @@ ARCFPM_SAMPLE float opening(float radius, const Mode& mode, float kx, float ky) 
   return mode.weight * (mode.rim ? sqrtf(fmaxf(0, t * (1 - t))) : t);
 }
 
+/// What a displaced specimen multiplies the pupil by.
+template <class C>
+ARCFPM_SAMPLE C displacement(const FrameControl& frame, float kx, float ky) {
+  const float phase = frame.move_x * kx + frame.move_y * ky;
+#ifdef __CUDA_ARCH__
+  return C(__cosf(phase), -__sinf(phase));  // the exact ones need local memory
+#else
+  return C(cosf(phase), -sinf(phase));
+#endif
+}
+
+ARCFPM_SAMPLE bool is_displaced(const FrameControl& frame) { return frame.move_x != 0 || frame.move_y != 0; }
+
 /// exp(i turn) for the small turns of a fractional shift.
 template <class C>
 ARCFPM_SAMPLE C small_turn(float turn) {

@@ -8,7 +8,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 15> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 17> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
@@ -23,6 +23,8 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 15> kSteps{{
     {"phase-ramps", &Recipe::phase_ramps},
     {"slow-phase", &Recipe::slow_phase},
     {"tile-focus", &Recipe::tile_focus},
+    {"relief", &Recipe::relief},
+    {"drift", &Recipe::drift},
     {"glass-levelling", &Recipe::glass_levelling},
 }};
 

@@ -22,6 +22,8 @@ struct Recipe {
   bool slow_phase = true;
   bool glass_levelling = true;
   bool tile_focus = true;
+  bool relief = true;
+  bool drift = true;
   /// The baseline's pupil update.
   bool sequential_pupil = false;
 };

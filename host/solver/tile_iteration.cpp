@@ -21,6 +21,8 @@ constexpr int kMaxHotPasses = 40;
 
 /// A misfit that ends above this share of the frames' power is no solution, however steadily it got there.
 constexpr double kHopeless = 0.5;
+/// In frames of clear glass. An opaque tile's frames hold noise alone, and count as if they had this power.
+constexpr double kOpaquePower = 0.02;
 
 /// The share of its measured error that a gain makes up in a pass, and how much of its distance from the
 /// prior it gives back. Darkfield gains need that decay, as they can trade against the object's fine detail.
@@ -74,7 +76,8 @@ TilePass& TileIteration::next_pass() {
   for (const FramePrior& frame : outcome_.frames) {
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
     pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling});
+                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling,
+                            frame.move_x, frame.move_y});
   }
   pass_.modes = outcome_.modes;
   for (Mode& mode : pass_.modes) {
@@ -105,7 +108,7 @@ void TileIteration::absorb() {
     power += sums.data_power();
     ++outcome_.updates;
   }
-  const double error = misfit / power;
+  const double error = misfit / std::max(power, kOpaquePower * square(model_->size().grid));
   const std::span history =
       std::span(outcome_.history).subspan(plan_.fit_edge ? std::min(passes(), kEdgeSearches[0]) : 0);
   // An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.

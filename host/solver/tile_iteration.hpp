@@ -26,6 +26,8 @@ struct FramePrior {
   float anchor = 0;
   /// As in FrameControl.
   float ceiling = HUGE_VALF;
+  float move_x = 0;
+  float move_y = 0;
 };
 
 struct TileProblem {
@@ -35,6 +37,12 @@ struct TileProblem {
   /// As in TilePass.
   std::vector<Mode> modes{};
 };
+
+inline void keep_first_frames(TileProblem& problem, int count) {
+  problem.modes.resize(problem.modes.size() / problem.frames.size() * count);
+  problem.frames.resize(count);
+  problem.input.frames.resize(count);
+}
 
 enum class PupilLearning { none, focus, low_orders, pixels };
 

@@ -158,6 +158,14 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
                                                                                              cells.tl());
   }
   if (layout.glass_levelling) level_ = GlassLevel(means, cell);
+  // The cells leave out the last pixels of the field.
+  constexpr int kCoarse = 96;
+  cv::GaussianBlur(means.power, means.power, {}, 1.0 * means.power.cols / kCoarse,
+                   1.0 * means.power.rows / kCoarse);
+  const Vec2 step = Vec2(area().width, area().height) / (cell * kCoarse);
+  cv::warpAffine(means.power, coarse_power_,
+                 cv::Matx23d(step.x(), 0, (step.x() - 1) / 2, 0, step.y(), (step.y() - 1) / 2),
+                 {kCoarse, kCoarse}, cv::INTER_LINEAR | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
 }
 
 ComplexImage FieldImage::render(const cv::Rect& area) const {

@@ -41,6 +41,8 @@ class FieldImage {
   /// The camera's counts for an amplitude of 1; 0 if that is not known.
   [[nodiscard]] double white() const { return white_; }
   [[nodiscard]] double glass_share() const { return level_.glass_share(); }
+  /// The squared amplitude over the whole field, small and blurred.
+  [[nodiscard]] const cv::Mat1f& coarse_power() const { return coarse_power_; }
 
  private:
   [[nodiscard]] cv::Rect tile_area(int tile) const;
@@ -52,6 +54,7 @@ class FieldImage {
   int first_key_;
   std::vector<PhasePlane> planes_;
   GlassLevel level_;
+  cv::Mat1f coarse_power_;
   double white_ = 0;
 };
 

@@ -14,6 +14,10 @@ namespace {
 /// How far neighbouring fields may lie from the stage's readings, and channels from each other.
 constexpr double kStageReachM = 120e-6;
 constexpr double kChannelReachM = 20e-6;
+/// By how much a lens's magnification may differ between colours, and what would not show in a field's
+/// corners.
+constexpr double kMostExcessScale = 0.01;
+constexpr double kHarmlessMisfitPx = 0.4;
 
 cv::Point rounded(const Vec2& point) { return {round_to_int(point.x()), round_to_int(point.y())}; }
 
@@ -29,8 +33,15 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
   planes_.resize(fields_.size());
   match_brightness();
   place_fields(run);
+  scales_.assign(layout.channels(), 1);
+  for (int channel = 1; channel < layout.channels(); ++channel) find_scale(channel, run);
   align_channels(run);
+  for (int channel = 0; channel < layout.channels(); ++channel) find_shading(channel, run);
   if (!neighbours_.empty()) parallel_for(layout.channels(), [&](int channel) { join_phases(channel); });
+}
+
+Vec2 Mosaic::field_centre() const {
+  return Vec2(layout_->field_size().width, layout_->field_size().height) / 2;
 }
 
 cv::Rect Mosaic::footprint(int position) const {
@@ -105,6 +116,41 @@ void Mosaic::place_fields(Run& run) {
   size_ = field + cv::Size(rounded(placed.colwise().maxCoeff()));
 }
 
+void Mosaic::find_scale(int channel, Run& run) {
+  constexpr int kEnoughFields = 5;
+  const int radius =
+      ceil_to_int(kChannelReachM / layout_->pixel_size_m() + kMostExcessScale * field_centre().norm());
+  std::vector<double> found;
+  for (int position = 0; position < layout_->positions() && length(found) < kEnoughFields; ++position) {
+    if (const auto excess =
+            excess_scale(fields_[index(position, 0)], fields_[index(position, channel)], radius))
+      found.push_back(*excess);
+    run.checkpoint();
+  }
+  const double excess = median(found);
+  if (std::abs(excess) * field_centre().norm() < kHarmlessMisfitPx) return;
+  scales_[channel] = 1 + excess;
+  run.info(fmt::format("channel {} is scaled by {:.5f} to match the magnification of channel 0", channel,
+                       1 + excess));
+}
+
+void Mosaic::find_shading(int channel, Run& run) {
+  std::vector<SharedView> overlaps;
+  for (const auto& [a, b] : neighbours_) {
+    const auto power = [&](int i) { return cv::Mat1f(fields_[i].coarse_power() * square(gains_[i])); };
+    const Vec2 offset = origins_[index(b, channel)] - origins_[index(a, channel)];
+    overlaps.push_back(
+        {power(index(a, channel)), power(index(b, channel)), offset.cwiseQuotient(2 * field_centre())});
+  }
+  shadings_.emplace_back(overlaps, layout_->field_size());
+  if (const double depth = shadings_.back().depth(); depth > 0) {
+    run.info(fmt::format(
+        "the overlaps show that the light of channel {} falls off by {:.0f}% across a field; it is "
+        "evened out, though dust needs a flat frame",
+        channel, 100 * depth));
+  }
+}
+
 void Mosaic::align_channels(Run& run) {
   parallel_for(length(fields_), [&](int i) {
     const int channel = i % layout_->channels();
@@ -112,7 +158,7 @@ void Mosaic::align_channels(Run& run) {
     const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0},
                                     ceil_to_int(kChannelReachM / layout_->pixel_size_m()));
     if (match) {
-      origins_[i] += match->offset;
+      origins_[i] += match->offset - (scales_[channel] - 1) * (match->place - field_centre());
     } else {
       run.warn(fmt::format(
           "channel {} shows nothing in common with channel 0 in some field, and is left unregistered there",
@@ -123,9 +169,11 @@ void Mosaic::align_channels(Run& run) {
 
 ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) const {
   const FieldImage& field = fields_[index(position, channel)];
-  const Vec2 start = Vec2(area.x, area.y) - origins_[index(position, channel)];
-  const cv::Rect nearest(rounded(start), area.size());
-  if (start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
+  const double step = 1 / scales_[channel];
+  const Vec2 unscaled = Vec2(area.x, area.y) - origins_[index(position, channel)];
+  const Vec2 start = unscaled + (step - 1) * (unscaled - field_centre());
+  const cv::Rect nearest(rounded(start), rounded(start) + rounded(step * Vec2(area.width, area.height)));
+  if (step == 1 && start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
     return field.render(nearest);
   constexpr int kReach = 5;
   const cv::Rect whole = field.area();
@@ -135,7 +183,7 @@ ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) cons
                                   std::clamp(nearest.br().y + kReach, 1, whole.height)));
   ComplexImage shifted;
   cv::warpAffine(field.render(source), shifted,
-                 cv::Matx23d(1, 0, start.x() - source.x, 0, 1, start.y() - source.y), area.size(),
+                 cv::Matx23d(step, 0, start.x() - source.x, 0, step, start.y() - source.y), area.size(),
                  cv::INTER_LANCZOS4 | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
   return shifted;
 }
@@ -155,8 +203,7 @@ void Mosaic::join_phases(int channel) {
   }
   const cv::Size field = layout_->field_size();
   std::vector<Vec2> centres(layout_->positions());
-  for (int i = 0; i < length(centres); ++i)
-    centres[i] = origins_[index(i, 0)] + Vec2(field.width, field.height) / 2;
+  for (int i = 0; i < length(centres); ++i) centres[i] = origins_[index(i, 0)] + field_centre();
   const auto planes = solve_phases(centres, std::max(field.width, field.height), links, layout_->phase_ramps);
   // Each field came with its glass at zero, if it has any.
   std::complex<double> glass = 0;
@@ -178,6 +225,7 @@ ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {
     const cv::Rect wanted = own & area;
     if (wanted.empty() || gains_[index(position, channel)] == 0) continue;
     ComplexImage part(moved(position, channel, wanted) * gains_[index(position, channel)]);
+    shadings_[channel].remove(part, wanted.tl() - own.tl());
     planes_[index(position, channel)].apply(part, wanted.tl());
     blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
   }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "stitch/field_image.hpp"
+#include "stitch/shading.hpp"
 
 namespace arcfpm {
 
@@ -18,11 +18,14 @@ class Mosaic {
   [[nodiscard]] int index(int position, int channel) const {
     return position * layout_->channels() + channel;
   }
+  [[nodiscard]] Vec2 field_centre() const;
   [[nodiscard]] cv::Rect footprint(int position) const;
   [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
   void match_brightness();
   void place_fields(Run& run);
+  void find_scale(int channel, Run& run);
   void align_channels(Run& run);
+  void find_shading(int channel, Run& run);
   void join_phases(int channel);
 
   const Layout* layout_;
@@ -31,6 +34,9 @@ class Mosaic {
   std::vector<PhasePlane> planes_;
   /// What takes each field's amplitude to the whole slide's scale. 0 for a field that is left out.
   std::vector<double> gains_;
+  /// By channel: what its fields are enlarged by, about their centres, to match the first one's.
+  std::vector<double> scales_;
+  std::vector<Shading> shadings_;
   std::vector<std::pair<int, int>> neighbours_;
   /// How far fields fade into each other, in pixels.
   int fade_ = 0;

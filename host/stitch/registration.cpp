@@ -78,7 +78,9 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
     const double after = score_at(peak + step);
     return std::clamp((before - after) / (2 * (before + after - 2 * score) - 1e-12), -1.0, 1.0);
   };
-  return Match{{guess.x + peak.x + vertex({1, 0}), guess.y + peak.y + vertex({0, 1})}, score};
+  return Match{{guess.x + peak.x + vertex({1, 0}), guess.y + peak.y + vertex({0, 1})},
+               score,
+               {patch.x + patch.width / 2.0, patch.y + patch.height / 2.0}};
 }
 
 }  // namespace
@@ -105,6 +107,28 @@ std::optional<Match> match_fields(const FieldImage& first, const FieldImage& sec
     if ((best && best->score > 0.6) || size == shared.size()) break;
   }
   return best;
+}
+
+std::optional<double> excess_scale(const FieldImage& first, const FieldImage& second, int radius) {
+  const cv::Size field = first.area().size();
+  const cv::Size size(std::min(kPatch / 2, field.width / 3), std::min(kPatch / 2, field.height / 3));
+  std::vector<Match> matches;
+  for (int i = 0; i < 4; ++i) {
+    const cv::Point corner((1 + 14 * (i % 2)) * (field.width - size.width) / 16,
+                           (1 + 14 * (i / 2)) * (field.height - size.height) / 16);
+    if (const auto match = match_parts(first, second, {corner, size}, {0, 0}, radius))
+      matches.push_back(*match);
+  }
+  std::vector<double> scales;
+  for (int a = 0; a < length(matches); ++a) {
+    for (int b = 0; b < a; ++b) {
+      const Vec2 apart = matches[a].place - matches[b].place;
+      scales.push_back(apart.dot(matches[a].offset - matches[b].offset) / apart.squaredNorm());
+    }
+  }
+  if (scales.size() < 3) return std::nullopt;
+  // Pairs that disagree on the sign show noise.
+  return quantile(scales, 0) * quantile(scales, 1) > 0 ? median(scales) : 0;
 }
 
 }  // namespace arcfpm

@@ -11,10 +11,16 @@ struct Match {
   Vec2 offset;
   /// The normalised correlation of their detail.
   double score;
+  /// Where in the first image that was measured.
+  Vec2 place = Vec2::Zero();
 };
 
 /// Looks within `radius` pixels of `guess`. Nothing if the overlap is too small, featureless or unlike.
 std::optional<Match> match_fields(const FieldImage& first, const FieldImage& second, const cv::Point& guess,
                                   int radius);
+
+/// How much larger a scene is in the first image than in the second, less 1, from patches near their corners.
+/// Nothing if too few of those match.
+std::optional<double> excess_scale(const FieldImage& first, const FieldImage& second, int radius);
 
 }  // namespace arcfpm

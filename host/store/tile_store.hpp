@@ -20,7 +20,7 @@ inline constexpr int kLayoutKey = -1;
 inline constexpr int kPreviewKey = -2;
 inline constexpr int kWarningsKey = -3;
 /// Of one stack.
-inline constexpr int kMostBlocks = 1 << 12;
+inline constexpr int kMostBlocks = 1 << 14;
 constexpr int block_key(int stack, int block) { return -16 - stack * kMostBlocks - block; }
 
 /// Records by key. Reading is thread-safe.

@@ -73,6 +73,9 @@ void for_each_option(SimulationOptions& options, Visit visit) {
   visit("read_noise", options.read_noise, "In counts");
   visit("dark_level", options.dark_level, "The camera's offset in counts");
   visit("seed", options.seed, "For the specimen and the noise");
+  visit("drift_x_um", options.drift_x_um, "The specimen's way from the first frame to the last, along x");
+  visit("drift_y_um", options.drift_y_um, "The same along y");
+  visit("relief_um", options.relief_um, "How far the section rises and falls from its mean plane");
 }
 
 template <class Visit>

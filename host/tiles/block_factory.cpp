@@ -3,6 +3,7 @@
 #include <opencv2/core.hpp>
 
 #include "support/numbers.hpp"
+#include "tiles/drift.hpp"
 
 namespace arcfpm {
 namespace {
@@ -148,6 +149,7 @@ TileProblem BlockFactory::problem(const cv::Rect& block, const SharedModel& shar
     if (frame.use == FrameUse::solve && depth > 0) frame.anchor = static_cast<float>(square(depth));
     problem.modes.insert(problem.modes.end(), modes.begin(), modes.end());
   }
+  displace(problem, shared.drift, tiles_->light.frame_count(), window.width);
   tiles_->attach_pixels(problem, window, measured);
   return problem;
 }

@@ -5,7 +5,9 @@
 #include "support/numbers.hpp"
 #include "tiles/block_factory.hpp"
 #include "tiles/block_image.hpp"
+#include "tiles/drift.hpp"
 #include "tiles/prediction.hpp"
+#include "tiles/relief.hpp"
 
 namespace arcfpm {
 namespace {
@@ -58,12 +60,32 @@ class FirstStage {
         shared_(factory.first_guess()),
         starts_(probes_.size()) {}
 
-  /// First each probe finds its own focus and low orders; then all start again from what they found together.
   void learn(bool with_blocks) {
     with_blocks_ = with_blocks;
+    learn_pupil_and_levels();
+    if (const Vec2 drift = find_drift(); !drift.isZero()) {
+      // The pupil has taken up part of it.
+      shared_ = factory_.first_guess();
+      shared_.drift = drift;
+      quality_.doubts.clear();
+      learn_pupil_and_levels();
+    }
+    look_for_relief();
+  }
+
+  Learned tested() {
+    run_.stage("test", length(probes_) + 2);
+    test_prediction();
+    test_resolution();
+    return {shared_, quality_, with_blocks_, with_relief_};
+  }
+
+ private:
+  /// First each probe finds its own focus and low orders; then all start again from what they found together.
+  void learn_pupil_and_levels() {
     run_.stage("learn", 2LL * length(probes_));
     const std::vector<Aberration> focus = search_focus();
-    if (with_blocks) {
+    if (with_blocks_) {
       adopt_pupil(solve_blocks(focus));
     } else {
       adopt(solve_tiles(PupilLearning::low_orders, focus));
@@ -77,14 +99,50 @@ class FirstStage {
     quality_.probe_misfit = median(misfits);
   }
 
-  Learned tested() {
-    run_.stage("test", length(probes_) + 2);
-    test_prediction();
-    test_resolution();
-    return {shared_, quality_, with_blocks_};
+  /// The mean of what the two best-textured probes find, if they agree.
+  Vec2 find_drift() {
+    if (!factory_.recipe.drift) return Vec2::Zero();
+    std::vector<int> best =
+        sorted_indices(length(probes_), [&](int i) { return -factory_.survey.texture(probes_[i]); });
+    best.resize(std::min(2, length(best)));
+    std::vector<Vec2> drifts(best.size());
+    for_each_on_workers(std::min(backend_.workers(), length(best)), length(best), [&](int worker, int i) {
+      BatchSolver solver(backend_, worker, shape_, 1, [this] { run_.checkpoint(); });
+      solver.load({probe_problem(best[i])});
+      const TileOutcome outcome = solver.solve(test_plan())[0];
+      TileProblem& problem = solver.problems()[0];
+      problem.frames = outcome.frames;
+      problem.aberration = outcome.aberration;
+      const Vec2 seen = follow_drift(solver, shape_, factory_.recipe);
+      auto images = solver.images();
+      drifts[i] =
+          with_hidden_drift(seen, problem, shape_, {shape_.size.image, shape_.size.image, images[0].data()});
+    });
+    const Vec2 mean = (drifts.front() + drifts.back()) / 2;
+    return (drifts.front() - drifts.back()).norm() < mean.norm() ? mean : Vec2::Zero();
   }
 
- private:
+  void look_for_relief() {
+    // Parts of a tile must lie within the frames, and far out of focus they would be all border.
+    if (!factory_.recipe.relief || tile_learning(factory_.recipe) == PupilLearning::none ||
+        (probes_[0] & area_) != probes_[0] || factory_.is_blurred(shared_.pupil.at(Vec2::Zero())))
+      return;
+    const auto start = [&](int i, const cv::Rect& part) {
+      const int scale = starts_[i].rows / probes_[i].height;
+      return scale == 0 ? ComplexImage()
+                        : starts_[i](cv::Rect((part.tl() - probes_[i].tl()) * scale, part.size() * scale));
+    };
+    TileParts parts(factory_, probes_, start, backend_, budget_bytes_, run_);
+    with_relief_ = 4 * std::ranges::count_if(parts.reliefs(shared_), &Relief::is_uneven) >= length(probes_);
+    if (with_relief_) shared_.pupil = parts.pupil(shared_);
+  }
+
+  [[nodiscard]] TileProblem probe_problem(int i) const {
+    TileProblem made = factory_.problem(probes_[i], shared_);
+    TileFactory::start_from(made, shape_, starts_[i]);
+    return made;
+  }
+
   std::vector<Aberration> search_focus() {
     std::vector<Aberration> found(probes_.size());
     if (!factory_.recipe.focus_search) return found;
@@ -127,9 +185,8 @@ class FirstStage {
   std::vector<TileOutcome> solve_tiles(PupilLearning learning, const std::vector<Aberration>& pupils = {}) {
     std::vector<TileOutcome> outcomes(probes_.size());
     const auto problem = [&](int i) {
-      TileProblem made = factory_.problem(probes_[i], shared_);
+      TileProblem made = probe_problem(i);
       if (!pupils.empty()) made.aberration = pupils[i];
-      TileFactory::start_from(made, shape_, starts_[i]);
       return made;
     };
     pool_.for_each_batch(length(probes_), problem, [&](BatchSolver& solver, int first) {
@@ -148,9 +205,8 @@ class FirstStage {
   void test_prediction() {
     std::vector<Prediction> predictions(probes_.size());
     const auto problem = [&](int i) {
-      TileProblem made = factory_.problem(probes_[i], shared_);
-      TileFactory::start_from(made, shape_, starts_[i]);
-      hold_out_frames(made, i);
+      TileProblem made = probe_problem(i);
+      hold_out_frames(made, shape_.size.camera, i);
       return made;
     };
     pool_.for_each_batch(length(probes_), problem, [&](BatchSolver& solver, int first) {
@@ -161,7 +217,7 @@ class FirstStage {
     for (const Prediction& prediction : predictions) all += prediction;
     // Less than this, in frames of pure contrast, can come from noise alone.
     constexpr double kLeastContrast = 0.3;
-    if (all.contrast > kLeastContrast) quality_.prediction_error = all.error();
+    if (all.frames > kLeastContrast) quality_.prediction_error = all.error();
   }
 
   /// The best-textured probe is solved twice, from half of the frames each.
@@ -213,6 +269,7 @@ class FirstStage {
   SharedModel shared_;
   StackQuality quality_;
   bool with_blocks_ = false;
+  bool with_relief_ = false;
   /// By probe, from its block.
   std::vector<ComplexImage> starts_;
 };

@@ -21,6 +21,8 @@ struct Learned {
   StackQuality quality;
   /// Tiles are to start from blocks.
   bool with_blocks = false;
+  /// The focus changes within tiles.
+  bool with_relief = false;
 };
 
 /// Learns the pupil field and the LEDs' brightness from a few well-textured tiles, and tests the result on

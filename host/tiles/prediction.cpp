@@ -43,7 +43,7 @@ Prediction& Prediction::operator+=(const Prediction& other) {
   return *this;
 }
 
-void hold_out_frames(TileProblem& problem, int turn) {
+void hold_out_frames(TileProblem& problem, int side, int turn) {
   int count = turn;
   // A tile's model of the boundary frames is too rough to judge by.
   for (FramePrior& frame : std::span(problem.frames).subspan(1)) {
@@ -51,6 +51,15 @@ void hold_out_frames(TileProblem& problem, int turn) {
     if (frame.use == FrameUse::solve && frame.lighting != Lighting::boundary && ++count % kHeldOutStride == 0)
       frame.use = FrameUse::measure;
   }
+  problem.input.read = [side, frames = problem.frames, read = problem.input.read](int frame, float* pixels) {
+    read(frame, pixels);
+    if (frames[frame].use != FrameUse::measure) return;
+    cv::Mat1f whole(side, side, pixels);
+    const cv::Rect middle(side / 4, side / 4, side / 2, side / 2);
+    const cv::Mat1f kept = whole(middle).clone();
+    std::fill_n(pixels, square(side), NAN);
+    kept.copyTo(whole(middle));
+  };
 }
 
 std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, const SolvePlan& plan) {
@@ -83,7 +92,9 @@ std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, con
       const double misfit = solved ? std::min(1.0, outcomes[i].sums[j].misfit_at_best_gain() / variance) : 1;
       // A frame that is mostly noise says little, and the estimate of its noise would decide.
       const double signal = std::max(0.0, 1 - noise);
-      predictions[i] += {square(signal) * (misfit - noise), square(signal) * signal, 1};
+      // Faint frames hold the finest detail and must count, but less than those that make most of the image.
+      const double weight = square(signal) * std::sqrt(variance / pixels);
+      predictions[i] += {weight * (misfit - noise), weight * signal, square(signal) * signal};
     }
   }
   return predictions;

@@ -8,11 +8,12 @@
 
 namespace arcfpm {
 
-/// Sums over frames that were held out, each in units of its own variance and without its noise.
+/// Sums over frames that were held out, each without its noise, and weighted by its standard deviation.
 struct Prediction {
   double unexplained = 0;
   double contrast = 0;
-  int frames = 0;
+  /// How many frames of pure contrast they are worth.
+  double frames = 0;
 
   /// The share of the frames' contrast that is not predicted; 1 if they have none.
   [[nodiscard]] double error() const {
@@ -21,8 +22,9 @@ struct Prediction {
   Prediction& operator+=(const Prediction& other);
 };
 
-/// Turns an even sample of the frames into ones that are only measured. `turn` chooses another sample.
-void hold_out_frames(TileProblem& problem, int turn = 0);
+/// Turns an even sample of the frames into ones that are only measured, and only in the tile's middle: its
+/// border is spoiled, and left to its neighbours. `side` is in camera pixels; `turn` chooses another sample.
+void hold_out_frames(TileProblem& problem, int side, int turn);
 
 /// Solves the loaded tiles, and says how well each predicts its frames that are only measured.
 std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, const SolvePlan& plan);

@@ -6,6 +6,7 @@
 #include "frames/arcs.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "tiles/drift.hpp"
 
 namespace arcfpm {
 namespace {
@@ -66,8 +67,8 @@ TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Illu
       skipped_leds_(std::move(skipped_leds)),
       edge_width_(std::hypot(light.fresnel_width(), std::min(edge_blur, 0.08 * light.na()))) {}
 
-TileShape TileFactory::shape(int tile_size, int upsampling) const {
-  return make_shape(optics_, tile_size, upsampling, light.frame_count(), recipe);
+TileShape TileFactory::shape(int tile_size, int upsampling, int frames) const {
+  return make_shape(optics_, tile_size, upsampling, frames > 0 ? frames : light.frame_count(), recipe);
 }
 
 double TileFactory::brightness(int led) const { return survey.white * light.falloff(led); }
@@ -201,6 +202,7 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared
   problem.aberration = shared.pupil.at(position(tile));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, shared);
   keep_a_brightness_reference(problem.frames);
+  displace(problem, shared.drift, light.frame_count(), tile.width);
   attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));
   return problem;
 }

@@ -14,6 +14,8 @@ struct SharedModel {
   std::vector<float> gains;
   std::vector<float> stray;
   PupilField pupil;
+  /// As in drift.hpp.
+  Vec2 drift = Vec2::Zero();
 };
 
 /// Turns areas of one stack into the solver's problems: here the board and the camera end.
@@ -24,7 +26,8 @@ class TileFactory {
               const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds = {},
               std::optional<double> known_blur = {});
 
-  [[nodiscard]] TileShape shape(int tile_size, int upsampling) const;
+  /// By default for all frames.
+  [[nodiscard]] TileShape shape(int tile_size, int upsampling, int frames = 0) const;
   /// What the survey alone suggests.
   [[nodiscard]] SharedModel first_guess() const;
   [[nodiscard]] TileProblem problem(const cv::Rect& tile, const SharedModel& shared,

@@ -34,6 +34,11 @@ struct SimulationOptions {
   double read_noise = 2;
   double dark_level = 100;
   unsigned seed = 0;
+  /// The specimen's way from the first frame to the last. The truth shows it halfway.
+  double drift_x_um = 0;
+  double drift_y_um = 0;
+  /// How far the section rises and falls from its mean plane, in waves of 120 wavelengths over the NA.
+  double relief_um = 0;
 };
 
 /// A ready microscope with its board in place: "demo", "slide", "paper-crop" or "paper-binned".

@@ -1,0 +1,82 @@
+#include "stitch/shading.hpp"
+
+#include <Eigen/Cholesky>
+#include <opencv2/imgproc.hpp>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Fewer could as well show that the lamp changed between the fields.
+constexpr int kLeastOverlaps = 3;
+constexpr double kInvisibleShading = 0.03;
+/// Of clear glass: darker parts are mostly stray light.
+constexpr float kDimmestPower = 0.05F;
+/// A coarse map's outer pixels are blurred from one side only.
+constexpr int kMapBorder = 3;
+
+float sampled(const cv::Mat1f& map, const Vec2& pixel) {
+  cv::Mat1f value;
+  cv::getRectSubPix(map, {1, 1}, cv::Point2d(pixel.x(), pixel.y()), value);
+  return value(0);
+}
+
+}  // namespace
+
+Shading::Terms Shading::terms(const Vec2& place) const {
+  const Vec2 sides(field_.width, field_.height);
+  const Vec2 at = (2 * place.array() - 1) * sides.normalized().array();
+  return {at.squaredNorm(), square(at.squaredNorm()),       at.x(), at.y(),
+          at.prod(),        square(at.x()) - square(at.y())};
+}
+
+Shading::Shading(const std::vector<SharedView>& overlaps, const cv::Size& field) : field_(field) {
+  if (length(overlaps) < kLeastOverlaps) return;
+  Eigen::Matrix<double, 6, 6> normal = decltype(normal)::Zero();
+  Terms right_side = Terms::Zero();
+  double squares = 0;
+  for (const auto& [first, second, offset] : overlaps) {
+    const Vec2 size(first.cols, first.rows);
+    const cv::Rect2d inner(kMapBorder, kMapBorder, first.cols - 2 * kMapBorder - 1,
+                           first.rows - 2 * kMapBorder - 1);
+    for (int i = 0; i < first.size().area(); ++i) {
+      const Vec2 here = Eigen::Vector2i(i % first.cols, i / first.cols).cast<double>();
+      const Vec2 there = here - offset.cwiseProduct(size);
+      if (!inner.contains({here.x(), here.y()}) || !inner.contains({there.x(), there.y()})) continue;
+      const float other = sampled(second, there);
+      if (std::min(first(i), other) < kDimmestPower) continue;
+      const double log_ratio = std::log(first(i) / other);
+      const Terms row =
+          terms((here.array() + 0.5) / size.array()) - terms((there.array() + 0.5) / size.array());
+      normal += row * row.transpose();
+      right_side += row * log_ratio;
+      squares += square(log_ratio);
+    }
+  }
+  // What the overlaps leave open is taken to be round, and centred.
+  normal.diagonal().array() += 1e-9;
+  normal.diagonal().tail<5>().array() += 0.01 * normal(0, 0);
+  const Terms fitted = normal.ldlt().solve(right_side);
+  constexpr int kSteps = 16;
+  std::vector<double> levels(square(kSteps + 1));
+  for (int i = 0; i < length(levels); ++i)
+    levels[i] =
+        fitted.dot(terms(Eigen::Vector2i(i % (kSteps + 1), i / (kSteps + 1)).cast<double>() / kSteps));
+  const auto [bottom, top] = std::ranges::minmax(levels);
+  if (!(fitted.dot(right_side) > squares / 2 && top - bottom > kInvisibleShading)) return;
+  coefficients_ = fitted;
+  top_ = top;
+  depth_ = 1 - std::exp(bottom - top);
+}
+
+void Shading::remove(ComplexImage& image, const cv::Point& origin) const {
+  for (int row = 0; row < image.rows && depth_ > 0; ++row) {
+    for (int col = 0; col < image.cols; ++col) {
+      const Vec2 place((origin.x + col + 0.5) / field_.width, (origin.y + row + 0.5) / field_.height);
+      image(row, col) *= std::exp(static_cast<float>(top_ - coefficients_.dot(terms(place))) / 2);
+    }
+  }
+}
+
+}  // namespace arcfpm

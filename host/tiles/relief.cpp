@@ -1,0 +1,201 @@
+#include "tiles/relief.hpp"
+
+#include <Eigen/Cholesky>
+#include <opencv2/core.hpp>
+
+#include "support/numbers.hpp"
+#include "tiles/block_image.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// In radians RMS: a range of defocus within a tile that does no harm, and the most that can be interpolated
+/// over.
+constexpr double kHarmlessRelief = 0.15;
+constexpr double kPlaneSpacing = 0.3;
+constexpr int kMostPlanes = 5;
+/// In spacings: how far a tile may reach beyond its outer planes.
+constexpr double kExtrapolated = 0.4;
+/// Of the parts' total weight.
+constexpr double kReliefRidge = 3e-6;
+/// How far from its centre, in tile widths, a tile is not covered by its neighbours.
+constexpr double kKeptReach = 0.4;
+constexpr int kParts = 9;
+/// In tile widths: from a part to the next, and half its side.
+constexpr double kPartStep = 0.25;
+constexpr int kReliefFrames = 32;
+constexpr int kReliefPasses = 16;
+
+/// Products of 1, x and x^2 with the same of y, each averaged over a square of this half width.
+Eigen::Matrix<double, 9, 1> quadratic_terms(const Vec2& place, double half_width = 0) {
+  const auto powers = [&](double x) { return Vec3(1, x, square(x) + square(half_width) / 3); };
+  return (powers(place.x()) * powers(place.y()).transpose()).eval().reshaped();
+}
+
+Vec2 on_three_by_three(int index, double reach) {
+  return reach * Eigen::Vector2i(index % 3 - 1, index / 3 - 1).cast<double>();
+}
+
+}  // namespace
+
+double plane_defocus(int plane) { return plane * kPlaneSpacing; }
+
+Relief::Relief(const std::vector<FocusSample>& samples) {
+  Eigen::Matrix<double, 9, 9> normal = decltype(normal)::Zero();
+  coefficients_.setZero();
+  for (const auto& [place, defocus, weight] : samples) {
+    const auto terms = quadratic_terms(place, kPartStep);
+    normal += weight * terms * terms.transpose();
+    coefficients_ += weight * defocus * terms;
+  }
+  // Where glass leaves them open, slopes and bends stay small.
+  normal.diagonal().tail<8>().array() += kReliefRidge * normal(0, 0);
+  coefficients_ = normal.ldlt().solve(coefficients_).eval();
+  if (!coefficients_.allFinite()) coefficients_.setZero();
+
+  std::vector<double> heights(kParts);
+  for (int i = 0; i < kParts; ++i) heights[i] = at(on_three_by_three(i, kKeptReach));
+  const auto [low, high] = std::ranges::minmax(heights);
+  range_ = high - low;
+  // Few pixels are near the extremes, and they can be extrapolated.
+  const double spared = std::min(range_ / 2, kExtrapolated * kPlaneSpacing);
+  const auto plane = [](double defocus) {
+    return std::clamp<double>(defocus / kPlaneSpacing, -kMostPlanesAside, kMostPlanesAside - 1);
+  };
+  const int first =
+      std::max(floor_to_int(plane(low + spared)), round_to_int(plane((low + high) / 2)) - kMostPlanes / 2);
+  const int last = std::clamp(ceil_to_int(plane(high - spared)), first + 1, first + kMostPlanes - 1);
+  for (int i = first; i <= last; ++i) planes_.push_back(i);
+}
+
+bool Relief::is_uneven() const { return range_ > kHarmlessRelief; }
+
+double Relief::at(const Vec2& place) const { return coefficients_.dot(quadratic_terms(place)); }
+
+std::vector<Complex> Relief::blend(const std::vector<std::vector<Complex>>& images) const {
+  // Each image has an arbitrary phase, and is turned to agree with the one before.
+  std::vector<Complex> turns{1};
+  for (int plane = 1; plane < length(images); ++plane) {
+    std::complex<double> agreement = 1e-30;
+    for (int i = 0; i < length(images[0]); ++i)
+      agreement += images[plane - 1][i] * std::conj(images[plane][i]);
+    turns.push_back(turns.back() * Complex(agreement / std::abs(agreement)));
+  }
+  const int side = round_to_int(std::sqrt(images[0].size()));
+  std::vector<Complex> image(images[0].size());
+  for (int i = 0; i < length(image); ++i) {
+    const Vec2 place = (Eigen::Vector2i(i % side, i / side).cast<double>().array() + 0.5) / side - 0.5;
+    const double height = at(place) / kPlaneSpacing - planes_[0];
+    const int below = std::clamp(floor_to_int(height), 0, length(images) - 2);
+    const auto share = static_cast<float>(std::clamp(height - below, -0.5, 1.5));
+    image[i] =
+        (1 - share) * turns[below] * images[below][i] + share * turns[below + 1] * images[below + 1][i];
+  }
+  return image;
+}
+
+TileParts::TileParts(const TileFactory& factory, std::vector<cv::Rect> tiles, Start start,
+                     const Backend& backend, double budget_bytes, Run& run)
+    : factory_(factory),
+      tiles_(std::move(tiles)),
+      start_(std::move(start)),
+      shape_(factory.shape(tiles_.at(0).width / 2, 1, std::min(kReliefFrames, factory.light.frame_count()))),
+      pool_(backend, shape_, kParts * length(tiles_), budget_bytes, run) {}
+
+cv::Rect TileParts::part(int index) const {
+  const int side = shape_.size.camera;
+  const cv::Rect& tile = tiles_[index / kParts];
+  return {tile.tl() + (tile.width - side) / 2 * cv::Point(index % 3, index % kParts / 3),
+          cv::Size(side, side)};
+}
+
+std::vector<TileOutcome> TileParts::solve(const SharedModel& shared, PupilLearning learning) {
+  const auto problem = [&](int i) {
+    TileProblem made = factory_.problem(part(i), shared);
+    keep_first_frames(made, shape_.size.frames);
+    made.aberration = {shared.pupil.at(factory_.position(tiles_[i / kParts])).zernike};
+    TileFactory::start_from(made, shape_, start_(i / kParts, part(i)));
+    return made;
+  };
+  const SolvePlan plan{.recipe = factory_.recipe,
+                       .passes = learning == PupilLearning::focus ? kReliefPasses : 2 * kReliefPasses,
+                       .pupil = learning};
+  std::vector<TileOutcome> outcomes(kParts * tiles_.size());
+  pool_.for_each_batch(length(outcomes), problem, [&](BatchSolver& solver, int i) {
+    for (const TileOutcome& found : solver.solve(plan)) {
+      TileOutcome& kept = outcomes[i++];
+      kept.aberration = found.aberration;
+      if (found.status == TileStatus::converged) kept.evidence = found.evidence;
+      kept.history = {found.history.empty() ? 1 : found.history.back()};
+    }
+  });
+  return outcomes;
+}
+
+std::vector<Relief> TileParts::reliefs(const SharedModel& shared) {
+  std::vector<Relief> found;
+  std::vector<FocusSample> samples;
+  for (const TileOutcome& outcome : solve(shared, PupilLearning::focus)) {
+    samples.push_back({on_three_by_three(length(samples), kPartStep),
+                       outcome.aberration.zernike[kDefocusTerm], square(outcome.evidence) + 1e-12});
+    if (samples.size() == kParts) found.emplace_back(std::exchange(samples, {}));
+  }
+  return found;
+}
+
+PupilField TileParts::pupil(const SharedModel& shared) {
+  std::vector<PupilSample> samples;
+  for (TileOutcome& outcome : solve(shared, PupilLearning::low_orders)) {
+    const Vec2 position = factory_.position(tiles_[samples.size() / kParts]);
+    outcome.aberration.zernike[kDefocusTerm] = shared.pupil.at(position).zernike[kDefocusTerm];
+    samples.push_back({position, outcome.aberration, square(outcome.evidence / (outcome.history[0] + 1e-9))});
+  }
+  return PupilField(samples);
+}
+
+SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<const Relief> reliefs,
+                         const std::function<ComplexImage(int, int)>& start, SolvePlan plan) {
+  plan.pupil = PupilLearning::none;
+  const std::vector<TileProblem> originals = solver.problems();
+  const int count = length(originals);
+  std::vector<SolvedTiles> planes(count);
+  for (int turn = 0; turn < kMostPlanes; ++turn) {
+    std::vector<int> tiles;
+    std::vector<TileProblem> problems;
+    std::vector<ComplexImage> starts;
+    for (int i = 0; i < count; ++i) {
+      if (turn >= length(reliefs[i].planes())) continue;
+      const int plane = reliefs[i].planes()[turn];
+      tiles.push_back(i);
+      starts.push_back(start(i, plane));
+      problems.push_back(originals[i]);
+      problems.back().aberration.zernike[kDefocusTerm] = plane_defocus(plane);
+      TileFactory::start_from(problems.back(), shape, starts.back());
+    }
+    if (tiles.empty()) break;
+    solver.load(std::move(problems));
+    SolvedTiles found{solver.solve(plan), solver.images()};
+    for (int k = 0; k < length(tiles); ++k) {
+      ComplexImage image(shape.size.image, shape.size.image, found.images[k].data());
+      if (!starts[k].empty()) restore_slow_phase(image, starts[k], shape.size.pupil_radius);
+      planes[tiles[k]].outcomes.push_back(std::move(found.outcomes[k]));
+      planes[tiles[k]].images.push_back(std::move(found.images[k]));
+    }
+  }
+  SolvedTiles solved;
+  for (int i = 0; i < count; ++i) {
+    // A plane that failed has spoiled the blend, so it goes before all others.
+    TileOutcome outcome = std::ranges::min(planes[i].outcomes, {}, [](const TileOutcome& own) {
+      return own.status == TileStatus::failed ? -1 : own.history.back();
+    });
+    outcome.aberration.zernike[kDefocusTerm] = reliefs[i].at(Vec2::Zero());
+    outcome.pupil.clear();
+    outcome.updates = 0;
+    for (const TileOutcome& own : planes[i].outcomes) outcome.updates += own.updates;
+    solved.outcomes.push_back(std::move(outcome));
+    solved.images.push_back(reliefs[i].blend(planes[i].images));
+  }
+  return solved;
+}
+
+}  // namespace arcfpm

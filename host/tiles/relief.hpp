@@ -1,0 +1,81 @@
+#pragma once
+
+// A section that is not flat is out of focus in parts of a tile, whatever the tile's pupil. Such a tile is
+// solved for several planes, and each pixel is interpolated between those nearest to its own height.
+
+#include <span>
+
+#include "tiles/solver_pool.hpp"
+#include "tiles/tile_factory.hpp"
+
+namespace arcfpm {
+
+/// Planes count from that in focus, up to this many to each side.
+inline constexpr int kMostPlanesAside = 15;
+/// Their Zernike coefficient.
+double plane_defocus(int plane);
+
+struct FocusSample {
+  /// From the tile's centre, in tile widths.
+  Vec2 place;
+  /// The Zernike coefficient.
+  double defocus;
+  double weight;
+};
+
+/// The defocus coefficient over one tile, as a quadratic along each axis.
+class Relief {
+ public:
+  explicit Relief(const std::vector<FocusSample>& samples);
+
+  [[nodiscard]] double at(const Vec2& place) const;
+  /// Enough to harm the image.
+  [[nodiscard]] bool is_uneven() const;
+  /// The neighbouring planes that the tile lies between; two or more.
+  [[nodiscard]] const std::vector<int>& planes() const { return planes_; }
+  /// From the square images of the planes.
+  [[nodiscard]] std::vector<Complex> blend(const std::vector<std::vector<Complex>>& images) const;
+
+ private:
+  Eigen::Matrix<double, 9, 1> coefficients_;
+  double range_ = 0;
+  std::vector<int> planes_;
+};
+
+/// Solves nine overlapping parts of each tile, from the innermost frames. Each is flatter than its tile.
+class TileParts {
+ public:
+  /// The blocks' image of a part of a tile, or nothing.
+  using Start = std::function<ComplexImage(int tile, const cv::Rect& part)>;
+
+  /// The references must outlive it.
+  TileParts(const TileFactory& factory, std::vector<cv::Rect> tiles, Start start, const Backend& backend,
+            double budget_bytes, Run& run);
+
+  [[nodiscard]] std::vector<Relief> reliefs(const SharedModel& shared);
+  /// The pupil with the same focus, and its other terms learned again: uneven probes bend those.
+  [[nodiscard]] PupilField pupil(const SharedModel& shared);
+
+ private:
+  [[nodiscard]] cv::Rect part(int index) const;
+  std::vector<TileOutcome> solve(const SharedModel& shared, PupilLearning learning);
+
+  const TileFactory& factory_;
+  std::vector<cv::Rect> tiles_;
+  Start start_;
+  TileShape shape_;
+  SolverPool pool_;
+};
+
+struct SolvedTiles {
+  std::vector<TileOutcome> outcomes;
+  std::vector<std::vector<Complex>> images;
+};
+
+/// Solves each loaded tile for the planes of its relief. An outcome is that of the plane that fits best, with
+/// the focus of the tile's centre and the updates of all planes. `start` gives the blocks' image of a loaded
+/// tile in a plane, or nothing.
+SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<const Relief> reliefs,
+                         const std::function<ComplexImage(int tile, int plane)>& start, SolvePlan plan);
+
+}  // namespace arcfpm
