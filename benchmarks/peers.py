@@ -7,7 +7,7 @@ import time
 
 import h5py
 import numpy as np
-from common import scratch
+from common import Array, scratch
 from patches import SIDE, Patch, Solution
 from scipy import fft
 
@@ -64,3 +64,27 @@ def solve_with_fpm_rs(patch: Patch, passes: int, algorithm_name: str = "Epry") -
     return Solution(
         np.asarray(result.object), np.asarray(result.recovered_pupil), time.perf_counter() - start
     )
+
+
+def solve_patterns_with_fpm_rs(
+    frames: Array,
+    shares: Array,
+    directions: Array,
+    wavelength_m: float,
+    na: float,
+    pixel_m: float,
+    passes: int,
+) -> Array:
+    """Frames of SIDE x SIDE, `shares` [frame, led] and `directions` [led, (x, y)] give the complex image."""
+    import fpm_rs
+
+    inward = np.argsort(-frames.mean(axis=(1, 2)))
+    side = SIDE * (1 + int(np.ceil(2 * (abs(directions).max() * pixel_m / wavelength_m + 2 / SIDE))))
+    light = fpm_rs.CodedIllumination(
+        np.ascontiguousarray(-2 * np.pi / wavelength_m * directions), np.ascontiguousarray(shares[inward])
+    )
+    model = fpm_rs.compile_model(
+        fpm_rs.Optics(wavelength_m, na, 1.0, pixel_m), light, (SIDE, SIDE), (side, side)
+    )
+    problem = fpm_rs.ReconstructionProblem(np.ascontiguousarray(frames[inward], dtype=float), model)
+    return np.asarray(fpm_rs.AlternatingProjection(iterations=passes).run(problem).object)

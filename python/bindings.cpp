@@ -118,6 +118,9 @@ void bind_files(nb::module_& module) {
                         }),
                         region.height, region.width);
       });
+  module.def("propose_patterns", [](const Path& board, int count) {
+    return without_gil([&] { return propose_patterns(read_board(board), count); });
+  });
   module.def("read_pose", [](const Path& path) { return dump_json(pose_to_json(read_pose(path))); });
   module.def("write_pose", [](const Path& path, const std::string& pose, bool overwrite) {
     write_pose(path, pose_of(pose), overwrite);

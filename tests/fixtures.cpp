@@ -107,7 +107,7 @@ double zuo_group8_contrast(const fs::path& result) {
 
 std::vector<float> frames_of(const Dataset& dataset) {
   std::vector<float> frames;
-  for (int led = 0; led < static_cast<int>(dataset.info().led_positions_m.size()); ++led)
+  for (int led = 0; led < dataset.info().frame_count(); ++led)
     std::ranges::copy(dataset.frame(led), std::back_inserter(frames));
   return frames;
 }

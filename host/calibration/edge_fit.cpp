@@ -16,8 +16,6 @@ namespace {
 constexpr double kOutlier = 2;
 /// The side, in thumbnail pixels, of the blocks within which residuals may be correlated.
 constexpr int kBlock = 12;
-/// The width of G as a share of the NA.
-constexpr double kWideEdge = 0.25;
 /// The spread of the LEDs' brightness.
 constexpr double kGainPrior = 0.2;
 
@@ -150,7 +148,7 @@ class EdgeModel {
       if (std::abs(inside) >= reach && i % kStride != 0) continue;
       LocalVector gradient;
       inside_edge(led, curvature, na_, pixel.point, gradient);
-      const double wide = wide_edge(inside);
+      const double wide = wide_edge(inside, na_);
       const double bell = 4 * wide * (1 - wide);
       const double wide_slope = bell * std::sqrt(bell) / (2 * kWideEdge * na_);
       frames_[j].samples.push_back({gradient.head<4>().cast<float>(), static_cast<float>(inside),
@@ -167,10 +165,6 @@ class EdgeModel {
   [[nodiscard]] double observed(const Pixel& pixel, int j) const {
     return arcs_.survey.frames[arcs_.maps[j].led].thumbnail.ptr<float>()[pixel.index] / arcs_.survey.white;
   }
-  [[nodiscard]] double wide_edge(double inside) const {
-    const double x = inside / (kWideEdge * na_);
-    return (1 + x / std::sqrt(1 + x * x)) / 2;
-  }
 
   /// Returns the variance of the pixel's residuals in the frames that light it.
   double fit_pixel(int i, const EdgeProfile& profile, const BoardState& state,
@@ -182,7 +176,7 @@ class EdgeModel {
     for (int j = 0; j < length(placed); ++j) {
       const double inside = na_ - incidence(placed[j], state.pose.pupil_curvature_per_mm, pixel.point).norm();
       insides_(j, i) = static_cast<float>(inside);
-      const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside));
+      const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside, na_));
       normal += basis * basis.transpose();
       right_side += basis * observed(pixel, j);
       squares += square(observed(pixel, j));

@@ -2,6 +2,7 @@
 
 #include "calibration/aperture.hpp"
 #include "calibration/arc_fit.hpp"
+#include "calibration/pattern_fit.hpp"
 #include "calibration/spectrum.hpp"
 #include "calibration/trial_tile.hpp"
 #include "frames/checks.hpp"
@@ -56,6 +57,7 @@ void measure_na(Evidence& evidence) {
     microscope.na = held->second;
     return;
   }
+  if (microscope.is_multiplexed()) return;
   // The methods that stand for others' papers take the NA as it is stated.
   if (options.method == CalibrationMethod::circles || options.method == CalibrationMethod::annealing) return;
   std::optional<Pose> from_arcs;
@@ -220,6 +222,10 @@ PoseEstimate best_pose(const Evidence& evidence) {
 
 PoseEstimate by_method(const Evidence& evidence) {
   const auto& [stack, survey, microscope, options, run, stated_na, arc_fit] = evidence;
+  if (microscope.is_multiplexed()) {
+    const PoseEstimate estimate = refined(evidence, pose_from_patterns(survey, microscope, options, run));
+    return options.flip ? flipped_estimate(estimate) : estimate;
+  }
   switch (options.method) {
     case CalibrationMethod::circles:
       return pose_from_circles(Arcs(survey, microscope), options);
@@ -285,7 +291,8 @@ PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscop
   } catch (const InputError& error) {
     throw CalibrationError(error.what());
   }
-  if (options.method == CalibrationMethod::automatic) add_led_offsets(evidence, estimate);
+  if (options.method == CalibrationMethod::automatic && !microscope.is_multiplexed())
+    add_led_offsets(evidence, estimate);
   comment_on(estimate, microscope);
   if (estimate.objective_na > 0 && !options.fixed.contains(kNaKey))
     comment_on_na(estimate, microscope.na, run);
@@ -345,6 +352,9 @@ void validate(const CalibrationOptions& options, const DatasetContents& dataset)
     if (name == kNaKey && !(value >= 0.005 && value <= kMaxNa))
       fail("objective_na is {}; give 0.005 to {}", value, kMaxNa);
   }
+  if (!dataset.info.patterns.empty() && options.method != CalibrationMethod::automatic)
+    refuse(dataset.path,
+           "has several LEDs in a frame, which only the method 'auto' can calibrate; leave --method out");
   static_cast<void>(dataset.stack(options.channel, options.position));
   validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
 }

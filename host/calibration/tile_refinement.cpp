@@ -33,12 +33,12 @@ double outer_doubt(const Microscope& microscope, const PoseEstimate& estimate) {
 
 /// Between two poses' wave vectors for the inner frames: RMS, in pixels of the spectrum.
 double distance(TrialTile& trial, const Pose& a, const Pose& b) {
-  const int count = std::min(length(trial.problem().frames), kTrialFrames);
+  std::vector<int> leds = trial.problem().mode_leds;
+  std::erase(leds, -1);
+  const int count = std::min(length(leds), kTrialFrames);
   double squares = 0;
-  for (int j = 0; j < count; ++j) {
-    const int led = trial.problem().frames[j].led;
-    squares += (trial.shift(a, led) - trial.shift(b, led)).squaredNorm();
-  }
+  for (int j = 0; j < count; ++j)
+    squares += (trial.shift(a, leds[j]) - trial.shift(b, leds[j])).squaredNorm();
   return std::sqrt(squares / count);
 }
 

@@ -10,7 +10,7 @@ cv::Rect trial_area(const Survey& survey, const Microscope& microscope) {
   const cv::Rect field(0, 0, microscope.cols, microscope.rows);
   // Planned for the nominal pose, so that trials of different poses get the same tile.
   return survey.most_textured(
-      field, plan_tiles({microscope, {.height_mm = microscope.height_mm}}, field, 0).size, 0.01);
+      field, plan_probes({microscope, {.height_mm = microscope.height_mm}}, field).size, 0.01);
 }
 
 TrialTile::TrialTile(const Stack& stack, const Survey& survey, const Illumination& light, Run& run,
@@ -28,7 +28,8 @@ double TrialTile::learn(int passes) {
   solver.search_focus(factory.recipe);
   adopt(problem().aberration);
   const double misfit = settle(factory.light.pose(), passes);
-  if (misfit == 1 || follow_drift(solver, shape, factory.recipe).isZero()) return misfit;
+  if (misfit == 1 || !factory.recipe.drift || follow_drift(solver, shape, factory.recipe).isZero())
+    return misfit;
   return settle(factory.light.pose(), passes);
 }
 
@@ -45,14 +46,17 @@ Vec2 TrialTile::within_spectrum(const Vec2& shift) const {
   return shift.cwiseMax(-limit).cwiseMin(limit);
 }
 
+void TrialTile::move(Mode& mode, const Vec2& shift) const {
+  mode.shift_x = static_cast<float>(within_spectrum(shift).x());
+  mode.shift_y = static_cast<float>(within_spectrum(shift).y());
+}
+
 double TrialTile::settle(const Pose& pose, int passes) {
-  for (int j = 0; j < length(problem().frames); ++j) {
-    const Vec2 moved = within_spectrum(shift(pose, problem().frames[j].led));
-    problem().modes[j].shift_x = static_cast<float>(moved.x());
-    problem().modes[j].shift_y = static_cast<float>(moved.y());
+  for (int m = 0; m < length(problem().modes); ++m) {
+    if (problem().mode_leds[m] >= 0) move(problem().modes[m], shift(pose, problem().mode_leds[m]));
   }
   const TileOutcome outcome = solver.solve({.recipe = factory.recipe,
-                                            .passes = passes,
+                                            .passes = passes * effort(problem()),
                                             .pupil = PupilLearning::low_orders,
                                             .free_gains = true})[0];
   log_misfits_.clear();
@@ -74,54 +78,61 @@ std::vector<Vec2> TrialTile::shifts() const {
 }
 
 std::vector<double> TrialTile::frame_misfits(const std::vector<Vec2>& shifts) {
-  TilePass pass = TileIteration(problem(), {}, solver.pupil_model()).next_pass();
-  pass.restart = false;
-  for (int j = 0; j < length(shifts); ++j) {
-    const Vec2 shift = within_spectrum(shifts[j]);
-    pass.modes[j].shift_x = static_cast<float>(shift.x());
-    pass.modes[j].shift_y = static_cast<float>(shift.y());
-    pass.frames[j].step = j < inner_frames_ ? 0 : -1;
-  }
+  TilePass pass = measuring_pass(problem(), solver.pupil_model());
+  for (int m = 0; m < length(shifts); ++m) move(pass.modes[m], shifts[m]);
+  for (int j = 0; j < length(pass.frames); ++j) pass.frames[j].step = j < inner_frames_ ? 0 : -1;
   solver.batch().pass({&pass}, PupilUpdate::none);
-  std::vector<double> misfits(shifts.size());
+  std::vector<double> misfits(pass.sums.size());
   std::ranges::transform(pass.sums, misfits.begin(), &FrameSums::misfit_at_best_gain);
   return misfits;
 }
 
 /// From a parabola through the misfit and that a pixel to each side.
-std::vector<Direction> TrialTile::best_directions() {
+void TrialTile::add_best_directions(int place, const std::vector<double>& middle,
+                                    std::vector<Direction>& directions) {
   const std::vector<Vec2> shifts = this->shifts();
+  const std::vector<int>& leds = problem().mode_leds;
+  const int modes = shape.size.modes;
   const auto misfits_at = [&](double x, double y) {
     std::vector<Vec2> moved = shifts;
-    for (Vec2& shift : moved) shift += Vec2(x, y);
+    for (int m = 0; m < length(moved); ++m) {
+      if (leds[m] == leds[m - m % modes + place]) moved[m] += Vec2(x, y);
+    }
     return frame_misfits(moved);
   };
-  const std::vector<double> middle = misfits_at(0, 0);
   const std::array below{misfits_at(-1, 0), misfits_at(0, -1)};
   const std::array above{misfits_at(1, 0), misfits_at(0, 1)};
-  std::vector<Direction> directions;
-  double heaviest = 0;
-  for (int j = 0; j < length(shifts); ++j) {
+  for (int j = 0; j < length(middle); ++j) {
+    const int m = j * modes + place;
     const Vec2 low(below[0][j], below[1][j]);
     const Vec2 high(above[0][j], above[1][j]);
     const Vec2 slope = (high - low) / 2;
     // Far from its minimum a misfit is a straight slope, which is followed for two pixels.
     const double bend = std::max((low + high).mean() - 2 * middle[j], slope.norm() / 2);
-    if (problem().frames[j].use != FrameUse::solve || !(middle[j] > 0 && bend > 0)) continue;
-    directions.push_back(direction(j, shifts[j] - slope / bend));
+    if (leds[m] < 0 || problem().modes[m].rim || problem().frames[j].use != FrameUse::solve ||
+        !(middle[j] > 0 && bend > 0))
+      continue;
+    directions.push_back(direction(m, shifts[m] - slope / bend));
     directions.back().weight = bend / (bend + middle[j]);
-    heaviest = std::max(heaviest, directions.back().weight);
   }
+}
+
+std::vector<Direction> TrialTile::best_directions() {
+  const std::vector<double> middle = frame_misfits(shifts());
+  std::vector<Direction> directions;
+  for (int place = 0; place < shape.size.modes; ++place) add_best_directions(place, middle, directions);
+  double heaviest = 0;
+  for (const Direction& found : directions) heaviest = std::max(heaviest, found.weight);
   for (Direction& found : directions) found.weight /= heaviest;
   return directions;
 }
 
-Vec2 TrialTile::shift(const Pose& pose, int frame) const {
-  return tile_shift({factory.light.microscope(), pose}, frame, area);
+Vec2 TrialTile::shift(const Pose& pose, int led) const {
+  return tile_shift({factory.light.microscope(), pose}, led, area);
 }
 
-Direction TrialTile::direction(int frame, const Vec2& shift) const {
-  return {solver.problems()[0].frames[frame].led, centre_of(factory.light.microscope(), area),
+Direction TrialTile::direction(int mode, const Vec2& shift) const {
+  return {solver.problems()[0].mode_leds[mode], centre_of(factory.light.microscope(), area),
           within_spectrum(shift) / pixels_per_na};
 }
 
@@ -156,7 +167,7 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey,
   std::array<TrialTile, 2> tiles{
       {{stack, survey, lights[0], run, area}, {stack, survey, lights[1], run, area}}};
   tiles[0].keep_inner_frames(kTrialFrames);
-  tiles[0].share_frames_with(tiles[1]);
+  if (!lights[0].is_multiplexed()) tiles[0].share_frames_with(tiles[1]);
   std::array<double, 2> misfits{};
   parallel_for(2, [&](int i) { misfits.at(i) = tiles.at(i).learn(); });
   return misfits;

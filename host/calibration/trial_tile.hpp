@@ -28,15 +28,15 @@ class TrialTile {
   double settle(const Pose& pose, int passes);
   /// After settle(): the logarithm of each solved frame's relative misfit. Empty if the tile diverged.
   [[nodiscard]] const std::vector<double>& log_misfits() const { return log_misfits_; }
-  /// After settle(): each inner frame's misfit, at its best gain, with its wave vector moved to `shifts`.
+  /// After settle(): each inner frame's misfit, at its best gain, with its modes moved to `shifts`.
   std::vector<double> frame_misfits(const std::vector<Vec2>& shifts);
-  /// After settle(): where each inner frame's misfit is least, with weights up to 1.
+  /// After settle(): where each inner frame's LEDs make its misfit least, with weights up to 1.
   std::vector<Direction> best_directions();
-  /// In pixels of the spectrum, in the order of the problem's frames.
+  /// In pixels of the spectrum, in the order of the problem's modes.
   [[nodiscard]] std::vector<Vec2> shifts() const;
-  /// A frame's wave vector under another pose.
-  [[nodiscard]] Vec2 shift(const Pose& pose, int frame) const;
-  [[nodiscard]] Direction direction(int frame, const Vec2& shift) const;
+  /// An LED's wave vector under another pose.
+  [[nodiscard]] Vec2 shift(const Pose& pose, int led) const;
+  [[nodiscard]] Direction direction(int mode, const Vec2& shift) const;
   /// Leaves out, in both tiles, the frames that either cannot use in full, so that their misfits compare.
   void share_frames_with(TrialTile& other);
   /// Leaves out all but the frames nearest to the axis.
@@ -54,6 +54,9 @@ class TrialTile {
  private:
   /// Limited to what the tile's spectrum has room for.
   [[nodiscard]] Vec2 within_spectrum(const Vec2& shift) const;
+  void move(Mode& mode, const Vec2& shift) const;
+  /// Of the LEDs that have one place among their frames' modes.
+  void add_best_directions(int place, const std::vector<double>& middle, std::vector<Direction>& directions);
 
   int inner_frames_ = shape.size.frames;
   std::vector<double> log_misfits_;

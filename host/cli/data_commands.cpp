@@ -4,11 +4,14 @@
 
 #include <memory>
 
+#include "arcfpm/patterns.hpp"
 #include "arcfpm/report.hpp"
 #include "cli/command.hpp"
 #include "optics/layouts.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm::cli {
 namespace {
@@ -95,16 +98,34 @@ Command import_command() {
   return command;
 }
 
+struct RigArguments : InputOutput {
+  int patterns = 0;
+};
+
 Command rig_command() {
-  const auto a = std::make_shared<Output>();
-  Command command{"rig", "Write a commented rig file to start from"};
-  command.add_output(*a, "The rig file, as TOML");
-  command.run = [a](const Job& /*job*/) { write_rig_template(a->output, a->overwrite); };
+  const auto a = std::make_shared<RigArguments>();
+  Command command{"rig", "Write a commented rig file to start from, or propose LED patterns for a board"};
+  command.add("input", a->input, "For --patterns: the board's rig file or data set; by default rig.toml");
+  command.add_output(*a, "The rig file, as TOML; or the table of patterns");
+  command.add("--patterns", a->patterns, "Propose about this many frames of several LEDs each");
+  command.run = [a](const Job& job) {
+    if (a->patterns == 0 && !a->input.empty())
+      fail("a board is read only to propose patterns; add --patterns N");
+    if (a->patterns == 0) return write_rig_template(a->output, a->overwrite);
+    const std::string board = a->input.empty() ? "rig.toml" : a->input;
+    require_distinct(board, a->output);
+    const Patterns patterns = propose_patterns(read_board(board), a->patterns);
+    write_patterns(a->output, patterns, a->overwrite);
+    job.log(
+        Severity::info,
+        fmt::format("wrote {}: 4 half discs, then {} frames of darkfield, which need a far longer exposure",
+                    a->output, patterns.size() - 4));
+  };
   return command;
 }
 
 struct SimulateArguments : Output {
-  std::string preset = "demo", like;
+  std::string preset = "demo", like, patterns;
   std::vector<double> pose, wavelengths_nm;
   std::vector<int> size, fields;
   double pupil_mm = 0;
@@ -115,6 +136,12 @@ struct SimulateArguments : Output {
     const SimulationOptions base = simulation_preset(preset);
     DatasetInfo& info = options.microscope = like.empty() ? base.microscope : Dataset::open(like).info();
     options.pose = like.empty() ? base.pose : nominal_pose(info);
+    if (!patterns.empty()) {
+      const auto count = parse_number(patterns);
+      info.patterns = count ? propose_patterns(info, round_to_int(std::clamp(*count, 0.0, 1e6)))
+                            : read_patterns(patterns, length(info.led_positions_m));
+      info.exposures.clear();
+    }
     const auto given = [](const char* flag, const auto& values, std::size_t count) {
       if (!values.empty() && values.size() != count)
         fail("{} takes {} numbers, not {}", flag, count, values.size());
@@ -144,6 +171,8 @@ Command simulate_command() {
   command.add_output(*a, "The data set, as HDF5");
   command.add("--preset", a->preset, "The microscope: demo, slide, paper-crop or paper-binned");
   command.add("--like", a->like, "Take the microscope from this data set or rig file instead");
+  command.add("--patterns", a->patterns,
+              "Light several LEDs in a frame: a table of them, or how many to propose");
   command.add("--pose", a->pose, "dx dy (mm), theta_x theta_y theta_z (degrees) and height (mm)");
   command.add("--pupil-mm", a->pupil_mm,
               "The entrance pupil's distance; inf is telecentric and 0 the preset's");
@@ -154,6 +183,7 @@ Command simulate_command() {
   command.add_all(a->options);
   command.run = [a](const Job& job) {
     require_distinct(a->like, a->output);
+    require_distinct(a->patterns, a->output);
     a->complete();
     simulate(a->options, a->output, a->overwrite, job);
   };

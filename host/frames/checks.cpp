@@ -6,6 +6,7 @@
 
 #include "frames/arcs.hpp"
 #include "frames/lit_edges.hpp"
+#include "frames/pattern_checks.hpp"
 #include "optics/layouts.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -95,6 +96,52 @@ double predicted_bright_share(const Illumination& light, int led) {
   return bright / square(kSide);
 }
 
+std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey, const Illumination& light) {
+  const Microscope& microscope = light.microscope();
+  double predicted = 0;
+  double observed = 0;
+  for (int led = 0; led < microscope.led_count(); ++led) {
+    predicted += survey.frames[led].dead ? 0 : predicted_bright_share(light, led);
+    observed += survey.frames[led].bright_share;
+  }
+  std::vector<Finding> findings;
+  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
+      excess > 2.4 || excess < 0.015) {
+    findings.push_back({fmt::format(
+        "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
+        "values = \"{}\", {}or exposures that are not stated",
+        excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
+        excess > 1 ? "gamma = 2.2, " : "")});
+  }
+  if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
+    const std::string order = better_order(survey, microscope);
+    findings.push_back({fmt::format(
+        "the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
+        "0) on the wrong side; {}",
+        predicted, observed, short_list(surprising),
+        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
+                      : "the frames suggest order = \"" + order + "\"")});
+  }
+  // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
+  // either.
+  constexpr double kSoundAgreement = 0.8;
+  if (const Arcs arcs(survey, microscope);
+      arcs.arc_count() > 0 && arcs.fair_agreement(light.pose()) < kSoundAgreement) {
+    findings.push_back(
+        {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
+         "wrong; calibrate on a wider field or a clearer specimen"});
+  }
+  if (const auto needed = orientation_from_edges(stack, survey, light); needed && needed->is_needed()) {
+    findings.push_back(
+        {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
+                     "correct the LEDs' order",
+                     !needed->quarter_turn() ? "mirrored"
+                     : needed->mirrored      ? "mirrored and turned by 90 degrees"
+                                             : "turned by 90 degrees")});
+  }
+  return findings;
+}
+
 }  // namespace
 
 std::vector<int> frames_on_wrong_side(const Survey& survey, const Illumination& light) {
@@ -141,23 +188,17 @@ std::vector<Finding> check_optics(const Illumination& light) {
                      "board further away or use a finer pitch",
                      100 * overlap)});
   }
+  if (light.is_multiplexed()) std::ranges::move(check_patterns(light), std::back_inserter(findings));
   return findings;
 }
 
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
-  const Microscope& microscope = light.microscope();
   std::vector<int> dead;
   std::vector<int> saturated;
-  double predicted = 0;
-  double observed = 0;
-  for (int led = 0; led < microscope.led_count(); ++led) {
-    const FrameSurvey& frame = survey.frames[led];
-    if (frame.saturated_share > 0.05) saturated.push_back(led);
-    if (frame.dead) dead.push_back(led);
-    predicted += frame.dead ? 0 : predicted_bright_share(light, led);
-    observed += frame.bright_share;
+  for (int frame = 0; frame < light.frame_count(); ++frame) {
+    if (survey.frames[frame].saturated_share > 0.05) saturated.push_back(frame);
+    if (survey.frames[frame].dead) dead.push_back(frame);
   }
-
   std::vector<Finding> findings = check_optics(light);
   if (!dead.empty())
     findings.push_back(
@@ -166,44 +207,18 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
          false});
   if (!saturated.empty()) {
     findings.push_back(
-        {fmt::format("over 5% of the field is saturated for LED {} (counted from 0), and those pixels give "
+        {fmt::format("over 5% of the field is saturated for {} {} (counted from 0), and those pixels give "
                      "only a lower bound; shorten the exposure",
-                     short_list(saturated)),
+                     light.is_multiplexed() ? "frame" : "LED", short_list(saturated)),
          false});
   }
-  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
-      excess > 2.4 || excess < 0.015) {
-    findings.push_back({fmt::format(
-        "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
-        "values = \"{}\", {}or exposures that are not stated",
-        excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
-        excess > 1 ? "gamma = 2.2, " : "")});
-  }
-  if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
-    const std::string order = better_order(survey, microscope);
-    findings.push_back({fmt::format(
-        "the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
-        "0) on the wrong side; {}",
-        predicted, observed, short_list(surprising),
-        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
-                      : "the frames suggest order = \"" + order + "\"")});
-  }
-  // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
-  // either.
-  constexpr double kSoundAgreement = 0.8;
-  if (const Arcs arcs(survey, microscope);
-      arcs.arc_count() > 0 && arcs.fair_agreement(light.pose()) < kSoundAgreement) {
+  if (!light.is_multiplexed()) {
+    std::ranges::move(check_single_leds(stack, survey, light), std::back_inserter(findings));
+  } else if (const std::vector<int> unlike = frames_unlike_their_patterns(survey, light); !unlike.empty()) {
     findings.push_back(
-        {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
-         "wrong; calibrate on a wider field or a clearer specimen"});
-  }
-  if (const auto needed = orientation_from_edges(stack, survey, light); needed && needed->is_needed()) {
-    findings.push_back(
-        {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
-                     "correct the LEDs' order",
-                     !needed->quarter_turn() ? "mirrored"
-                     : needed->mirrored      ? "mirrored and turned by 90 degrees"
-                                             : "turned by 90 degrees")});
+        {fmt::format("frame {} (counted from 0) is bright where its pattern is dark, or the reverse; "
+                     "check the patterns' order and the LEDs' numbers",
+                     short_list(unlike))});
   }
   return findings;
 }

@@ -17,7 +17,7 @@ struct Finding {
   bool harmful = true;
 };
 
-/// Sampling and spectral overlap.
+/// Sampling, spectral overlap, and any patterns.
 std::vector<Finding> check_optics(const Illumination& light);
 /// Those, dead and saturated frames, predicted against observed bright ones, amplitude against intensity, and
 /// the board's orientation.

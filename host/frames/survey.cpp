@@ -189,6 +189,12 @@ double Survey::mean_lighting(int led, const cv::Rect& area) const {
   return cv::mean(frames[led].thumbnail(binned(area)))[0] / cv::mean(reference(binned(area)))[0];
 }
 
+bool Survey::has_direct_light(int frame) const {
+  // One LED beside several gives this much, and scattered light less.
+  constexpr double kLeastDirectLight = 0.15;
+  return cv::mean(frames[frame].thumbnail)[0] > kLeastDirectLight * cv::mean(reference)[0];
+}
+
 double Survey::texture(const cv::Rect& area) const {
   return std::max(0.0, cv::mean(scatter(binned(area)))[0] / white);
 }
@@ -273,8 +279,8 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   });
   std::vector<double> floors(darkest.size());
   std::ranges::transform(darkest, floors.begin(), [&](int led) { return survey.frames[led].floor; });
-  const bool has_darkfield =
-      Illumination(microscope, nominal_pose(info)).synthetic_na() > 2.3 * microscope.na;
+  const Illumination stated(microscope, nominal_pose(info));
+  const bool has_darkfield = stated.synthetic_na() > 2.3 * microscope.na && !stated.lacks_darkfield();
   survey.offset = !dark.empty() ? 0 : info.dark_level.value_or(has_darkfield ? median(floors) : 0);
   cv::Mat1f flattening;
   if (!stack.flat.empty()) {
@@ -297,7 +303,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
         "LEDs and the exposure",
         dataset.path.string(), survey.offset);
   }
-  find_dead_frames(survey, microscope);
+  if (!microscope.is_multiplexed()) find_dead_frames(survey, microscope);
   find_lighting(survey);
   if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
   return survey;

@@ -56,6 +56,8 @@ struct Survey {
   [[nodiscard]] cv::Mat1f lighting(int led) const;
   /// The same for an area of the frames as a whole.
   [[nodiscard]] double mean_lighting(int led, const cv::Rect& area) const;
+  /// For a frame of several LEDs, which may be far dimmer than the reference.
+  [[nodiscard]] bool has_direct_light(int frame) const;
   /// How much light an area scatters into darkfield, over `white`: near 0 on empty glass.
   [[nodiscard]] double texture(const cv::Rect& area) const;
   /// The square within `area` that has most texture, counted at `corner_share` in the field's corners.

@@ -1,9 +1,18 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 namespace arcfpm {
+
+/// Light that the specimen scatters enters the pupil gradually, over this share of the NA.
+inline constexpr double kWideEdge = 0.25;
+/// The share of that light which gets in; `inside` is NA - |s|.
+inline double wide_edge(double inside, double na) {
+  const double x = inside / (kWideEdge * na);
+  return (1 + x / std::sqrt(1 + x * x)) / 2;
+}
 
 /// Intensity across the brightfield/darkfield boundary: a Fresnel edge, blurred by the LED's size.
 class EdgeProfile {

@@ -18,6 +18,12 @@ Microscope::Microscope(const DatasetInfo& info, int channel)
     board.emplace_back(Vec3(x, y, z) * 1e3);
     flat = flat && std::abs(board.back().z() - board.front().z()) < 0.02 * height_mm;
   }
+  for (const std::vector<double>& shares : info.patterns) {
+    std::vector<Lamp>& lamps = patterns.emplace_back();
+    for (int index = 0; index < length(shares); ++index) {
+      if (shares[index] > 0) lamps.push_back({index, shares[index]});
+    }
+  }
 }
 
 Eigen::Matrix3d rotation(const Pose& pose) {

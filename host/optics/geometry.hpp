@@ -42,6 +42,12 @@ struct Led {
   double depth;
 };
 
+/// An LED's part in a frame.
+struct Lamp {
+  int led;
+  double share;
+};
+
 /// One channel of a data set, in the units of this file.
 struct Microscope {
   Microscope(const DatasetInfo& info, int channel);
@@ -55,6 +61,10 @@ struct Microscope {
   /// The pupil's radius in cycles per camera pixel.
   [[nodiscard]] double cutoff() const { return na * pixels_per_na(1); }
   [[nodiscard]] int led_count() const { return static_cast<int>(board.size()); }
+  [[nodiscard]] bool is_multiplexed() const { return !patterns.empty(); }
+  [[nodiscard]] int frame_count() const {
+    return is_multiplexed() ? static_cast<int>(patterns.size()) : led_count();
+  }
   [[nodiscard]] Led led(const Pose& pose, int index) const;
 
   /// The LEDs closest on the board to this one, nearest first.
@@ -68,6 +78,8 @@ struct Microscope {
   bool flat = true;
   /// By LED, from its place on the posed board. Empty if none strays.
   std::vector<Vec2> offsets;
+  /// By frame. Empty if each LED lights one frame, in the board's order.
+  std::vector<std::vector<Lamp>> patterns;
 };
 
 Eigen::Matrix3d rotation(const Pose& pose);

@@ -6,10 +6,10 @@
 namespace arcfpm {
 
 Eigen::Matrix2Xd Illumination::corner_incidences() const {
-  Eigen::Matrix2Xd directions(2, 4 * frame_count());
+  Eigen::Matrix2Xd directions(2, 4 * led_count());
   int count = 0;
-  for (int frame = 0; frame < frame_count(); ++frame) {
-    const auto at = incidence_field(frame);
+  for (int led = 0; led < led_count(); ++led) {
+    const auto at = incidence_field(led);
     for (const int col : {0, microscope_.cols}) {
       for (const int row : {0, microscope_.rows}) directions.col(count++) = at(microscope_.point(col, row));
     }
@@ -17,12 +17,32 @@ Eigen::Matrix2Xd Illumination::corner_incidences() const {
   return directions;
 }
 
+double Illumination::deepest_inside(int led) const {
+  return na() - incidence(led).norm() + std::abs(wavefront_curvature(pose_)) * microscope_.point(0, 0).norm();
+}
+
+bool Illumination::lacks_darkfield() const {
+  for (int frame = 0; frame < frame_count(); ++frame) {
+    if (std::ranges::none_of(lamps(frame),
+                             [&](const Lamp& lamp) { return incidence(lamp.led).norm() < na(); }))
+      return false;
+  }
+  return true;
+}
+
+bool Illumination::is_dense_brightfield() const {
+  constexpr std::size_t kMostFollowedLeds = 24;
+  return std::ranges::any_of(microscope_.patterns,
+                             [](const auto& lit) { return lit.size() > kMostFollowedLeds; }) &&
+         lacks_darkfield();
+}
+
 double Illumination::synthetic_na() const { return corner_incidences().colwise().norm().maxCoeff() + na(); }
 
-double Illumination::falloff(int frame) const {
-  const Led led = led_of(frame);
-  const double distance = std::hypot(led.xy.norm(), led.depth);
-  const double cosine = led.depth / distance;
+double Illumination::falloff(int led) const {
+  const Led placed = led_of(led);
+  const double distance = std::hypot(placed.xy.norm(), placed.depth);
+  const double cosine = placed.depth / distance;
   return square(pose_.height_mm / distance) * cosine * (microscope_.flat ? cosine : 1);
 }
 

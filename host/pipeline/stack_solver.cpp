@@ -12,7 +12,9 @@
 #include "tiles/band_reader.hpp"
 #include "tiles/block_image.hpp"
 #include "tiles/first_stage.hpp"
+#include "tiles/pupil_edge.hpp"
 #include "tiles/relief.hpp"
+#include "tiles/weak_object.hpp"
 
 namespace arcfpm {
 namespace {
@@ -60,6 +62,13 @@ bool all_finite(const std::vector<Complex>& image) {
   return cv::checkRange(cv::Mat(image), true, nullptr, -1e4, 1e4);
 }
 
+/// Those of a tile as it is stored, which depend on no stack's frames.
+TileSizes kept_sizes(const Illumination& light, const Layout& layout) {
+  TileOptics optics = tile_optics(light);
+  optics.with_margin = light.is_multiplexed();
+  return make_shape(optics, layout.grid.size, layout.upsampling, 1, {}).size;
+}
+
 /// For a tile that is loaded more than once: a band is read only once.
 RawReader remembering(RawReader read, int frames) {
   return [read = std::move(read), kept = std::make_shared<std::vector<cv::Mat>>(frames)](int frame) {
@@ -82,8 +91,10 @@ class StackSolver {
         growth_(factory.growth(layout.grid, shared_)),
         solved_(grown(layout.grid, growth_)),
         shape_(factory.shape(solved_.size, layout.upsampling)),
-        kept_pupil_(factory.shape(layout.grid.size, 1).size),
-        blocks_(factory, layout.grid.area, first_key / layout.grid.count(), journal) {}
+        kept_pupil_(kept_sizes(factory.light, layout)) {
+    if (!factory.patterns)
+      blocks_.emplace(factory, layout.grid.area, first_key / layout.grid.count(), journal);
+  }
 
   /// `reliefs`, here and below, has one for each tile or none.
   void solve_blocks(const std::vector<int>& tiles, std::span<const Relief> reliefs, const Backend& backend,
@@ -94,14 +105,14 @@ class StackSolver {
       for (int k = 0; !reliefs.empty() && k < length(reliefs[i].planes()); ++k)
         areas.push_back({solved_.tile(tiles[i]), reliefs[i].planes()[k]});
     }
-    blocks_.solve(areas, shared_, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+    blocks_->solve(areas, shared_, backend, MemoryPlan(run.memory_bytes()).solvers, run);
   }
 
   std::vector<Relief> reliefs_of(const std::vector<int>& tiles, const Backend& backend, Run& run) const {
     run.stage("relief");
     std::vector<cv::Rect> areas(tiles.size());
     std::ranges::transform(tiles, areas.begin(), [&](int tile) { return solved_.tile(tile); });
-    const auto start = [&](int, const cv::Rect& part) { return blocks_.image({part}); };
+    const auto start = [&](int, const cv::Rect& part) { return blocks_->image({part}); };
     return TileParts(factory_, areas, start, backend, MemoryPlan(run.memory_bytes()).solvers, run)
         .reliefs(shared_);
   }
@@ -116,14 +127,20 @@ class StackSolver {
       RawReader read = [&reader, tile = tiles[i]](int frame) { return reader.read(tile, frame); };
       if (!reliefs.empty()) read = remembering(std::move(read), factory_.stack.frames.count);
       TileProblem made = factory_.problem(solved_.tile(tiles[i]), shared_, std::move(read));
-      if (reliefs.empty()) starts[i] = blocks_.image({solved_.tile(tiles[i])});
+      if (factory_.patterns) {
+        const cv::Rect window = solved_.tile(tiles[i]);
+        TileFactory::start_from(
+            made, shape_, WeakObject(factory_, window, made.aberration.zernike, kStartDamping).image(window));
+        return made;
+      }
+      if (reliefs.empty()) starts[i] = blocks_->image({solved_.tile(tiles[i])});
       TileFactory::start_from(made, shape_, starts[i]);
       return made;
     };
     SolverPool(backend, shape_, length(tiles), memory.solvers / (reliefs.empty() ? 1 : 3), run)
         .for_each_batch(length(tiles), problem, [&](BatchSolver& solver, int first) {
           const auto start = [&](int i, int plane) {
-            return blocks_.image({solved_.tile(tiles[first + i]), plane});
+            return blocks_->image({solved_.tile(tiles[first + i]), plane});
           };
           auto solved = reliefs.empty() ? SolvedTiles{solver.solve(plan), solver.images()}
                                         : solve_planes(solver, shape_, reliefs.subspan(first), start, plan);
@@ -135,6 +152,17 @@ class StackSolver {
         });
   }
 
+  void solve_linearly(const std::vector<int>& tiles, Run& run) {
+    run.stage("solve", length(tiles));
+    TileOutcome outcome;
+    outcome.aberration = shared_.pupil.at(Vec2::Zero());
+    solve_weak_tiles(factory_, layout_.grid, tiles, layout_.upsampling, outcome.aberration.zernike,
+                     [&](int tile, std::vector<Complex> image) {
+                       keep(tile, outcome, std::move(image));
+                       run.advance();
+                     });
+  }
+
   void keep_unsolved(int tile, TileStatus status) {
     const cv::Rect area = layout_.grid.tile(tile);
     TileOutcome outcome;
@@ -143,12 +171,26 @@ class StackSolver {
     keep(tile, outcome, plain_image(factory_.survey, area, layout_.upsampling));
   }
 
-  [[nodiscard]] bool can_solve_planes() const { return growth_ == 0 && blocks_.has_room_for_planes(); }
+  [[nodiscard]] bool can_solve_planes() const { return growth_ == 0 && blocks_->has_room_for_planes(); }
 
   std::atomic<long long> updates = 0;
   std::atomic<int> flagged = 0;
 
  private:
+  [[nodiscard]] double longest_period_mm(const cv::Rect& area) const {
+    if (blocks_) return blocks_->longest_period_mm(area);
+    const Illumination& light = factory_.light;
+    std::vector<bool> lit(light.led_count(), false);
+    for (int frame = 0; frame < light.frame_count(); ++frame) {
+      for (const Lamp& lamp : light.lamps(frame))
+        lit[lamp.led] = lit[lamp.led] || !factory_.is_held_out(frame);
+    }
+    const double blur = std::hypot(factory_.patterns->edge_width() / 2, light.fresnel_width());
+    return std::min(area.width * light.microscope().pixel_mm,
+                    longest_grating_mm(light, centre_of(light.microscope(), area), blur,
+                                       [&](int led, double) { return lit[led]; }));
+  }
+
   void keep_solved(int tile, const TileOutcome& outcome, std::vector<Complex>& pixels,
                    const ComplexImage& start) {
     const bool failed = outcome.status == TileStatus::failed || outcome.updates == 0 || !all_finite(pixels);
@@ -169,7 +211,7 @@ class StackSolver {
                       .digest = factory_.survey.digest,
                       .history = outcome.history,
                       .held_out_misfit = held_out_misfit(outcome),
-                      .longest_period_m = 1e-3 * blocks_.longest_period_mm(layout_.grid.tile(tile)),
+                      .longest_period_m = 1e-3 * longest_period_mm(layout_.grid.tile(tile)),
                       .white = factory_.survey.white,
                       .quality = quality_,
                       .image = std::move(image),
@@ -189,7 +231,8 @@ class StackSolver {
   TileGrid solved_;
   TileShape shape_;
   PupilModel kept_pupil_;
-  BlockStage blocks_;
+  /// Multiplexed frames have none.
+  std::optional<BlockStage> blocks_;
 };
 
 }  // namespace
@@ -206,7 +249,7 @@ OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_cha
 
 void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
                      const std::vector<int>& tiles, Journal& journal) {
-  const TileSizes size = make_shape(tile_optics(light), layout.grid.size, layout.upsampling, 1, {}).size;
+  const TileSizes size = kept_sizes(light, layout);
   const TileRecord record{
       .status = TileStatus::empty,
       .quality = StackQuality{.doubts = {"all frames are black, and it is left out; image it again"}},
@@ -220,8 +263,18 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
                  Journal& journal, ReconstructionSummary& summary, Run& run) {
   const TileGrid& grid = layout.grid;
   const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
-  Learned learned = learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+  const bool linear = light.is_dense_brightfield() && options.iterations == 0;
+  Learned learned =
+      linear ? Learned{factory.first_guess(),
+                       {.resolution_m = 1e-3 * light.microscope().wavelength_mm / light.synthetic_na()}}
+             : learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
   for (const std::string& doubt : learned.quality.doubts) run.warn(doubt);
+  if (light.is_multiplexed() && light.lacks_darkfield()) {
+    learned.quality.doubts.push_back(
+        std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
+                    "right as the stated source") +
+        (linear ? "; the specimen is taken to be weak and in focus" : ""));
+  }
   if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * learned.shared.drift; !drift_um.isZero()) {
     run.info(fmt::format(
         "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
@@ -235,7 +288,9 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
   learned.shared.pupil.add_defocus(1e-3 * options.focus_um /
                                    defocus_distance(1, light.na(), light.microscope().wavelength_mm));
   // A tile that followed its own focus would undo the offset.
-  const PupilLearning own_focus = options.focus_um == 0 ? tile_learning(factory.recipe) : PupilLearning::none;
+  PupilLearning own_focus = options.focus_um == 0 ? tile_learning(factory.recipe) : PupilLearning::none;
+  // A tile of multiplexed frames is far larger than a probe, and knows its pupil better.
+  if (factory.patterns && own_focus == PupilLearning::focus) own_focus = PupilLearning::low_orders;
   StackSolver solver(factory, learned, layout, layout.first_key(open.position, open.channel), journal);
   std::vector<int> to_solve;
   for (const int tile : tiles) {
@@ -245,6 +300,7 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
       to_solve.push_back(tile);
     }
   }
+  if (linear) return solver.solve_linearly(to_solve, run);
   if (learned.with_blocks) solver.solve_blocks(to_solve, {}, backend, run);
   std::vector<Relief> reliefs;
   if (learned.with_relief && own_focus != PupilLearning::none && solver.can_solve_planes() &&

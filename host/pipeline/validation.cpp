@@ -17,7 +17,7 @@ void validate(const ReconstructionOptions& options, const DatasetContents& datas
   require("tile_size", options.tile_size, 16, 8192);
   require("upsampling", options.upsampling, 1, 32);
   if (!(std::abs(options.focus_um) <= 2000)) fail("focus_um is {}; give -2000 to 2000", options.focus_um);
-  for (const int led : options.skip_leds) require("an LED to skip", led, 0, length(info.led_positions_m) - 1);
+  for (const int led : options.skip_leds) require("an LED to skip", led, 0, info.frame_count() - 1);
   if (options.shard_index < 0 || options.shard_count < 0 || options.shard_count > 1000000 ||
       options.shard_index >= std::max(1, options.shard_count)) {
     fail("there is no shard {}/{}; in I/N, I counts from 0 to N - 1", options.shard_index,

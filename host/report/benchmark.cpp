@@ -83,24 +83,24 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
   const auto seconds_in = [&](const char* stage) {
     return summary.seconds.contains(stage) ? summary.seconds.at(stage) : 0;
   };
-  const Json table{{"workload", options.workload},
-                   {"frames", fmt::format("{} of {}x{}",
-                                          info.led_positions_m.size() * info.channels.size() *
-                                              info.stage_positions_m.size(),
-                                          info.cols, info.rows)},
-                   {"backend", summary.backend},
-                   {"tiles", summary.tiles},
-                   {"updates", summary.updates},
-                   {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
-                   {"seconds", summary.seconds},
-                   {"total_seconds", total},
-                   {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
-                   {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
-                   {"machine",
-                    {{"processor", processor_name()},
-                     {"threads", run.threads()},
-                     {"memory_mib", run.memory_bytes() / kMebibyte},
-                     {"arcfpm", version()}}}};
+  const Json table{
+      {"workload", options.workload},
+      {"frames",
+       fmt::format("{} of {}x{}", info.frame_count() * info.channels.size() * info.stage_positions_m.size(),
+                   info.cols, info.rows)},
+      {"backend", summary.backend},
+      {"tiles", summary.tiles},
+      {"updates", summary.updates},
+      {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
+      {"seconds", summary.seconds},
+      {"total_seconds", total},
+      {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
+      {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
+      {"machine",
+       {{"processor", processor_name()},
+        {"threads", run.threads()},
+        {"memory_mib", run.memory_bytes() / kMebibyte},
+        {"arcfpm", version()}}}};
   return options.json ? dump_json(table, 2) + "\n" : text_table(table);
 }
 

@@ -4,10 +4,12 @@
 #include "cpu/cpu_backends.hpp"
 #include "frames/arcs.hpp"
 #include "frames/checks.hpp"
+#include "frames/pattern_checks.hpp"
 #include "io/exports/result_file.hpp"
 #include "pipeline/stack_solver.hpp"
 #include "report/text_table.hpp"
 #include "solver/exercise.hpp"
+#include "solver/tile_iteration.hpp"
 #include "store/layout.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -38,17 +40,18 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
                   Run& run) {
   constexpr double kPasses = 18;
   constexpr double kLearningPasses = 80;
-  const double rate = update_rate(*make_simd_backend(1), 0,
-                                  {.cutoff = microscope.cutoff(),
-                                   .camera_size = layout.grid.size,
-                                   .frames = 48,
-                                   .tiles = 1,
-                                   .update = PupilUpdate::none},
-                                  0.1);
+  const double rate = update_rate(
+      *make_simd_backend(1), 0,
+      {.cutoff = microscope.cutoff(),
+       .camera_size = microscope.is_multiplexed() ? largest_tile(microscope.cutoff(), 128) : layout.grid.size,
+       .frames = 48,
+       .tiles = 1,
+       .update = PupilUpdate::none},
+      0.1);
   const double stacks = length(dataset.stacks);
   const double passes =
       stacks * (kPasses * layout.grid.count() + kLearningPasses * std::min(layout.grid.count(), 9));
-  const double stack_bytes = microscope.led_count() * dataset.stacks[0].frames.frame_bytes();
+  const double stack_bytes = microscope.frame_count() * dataset.stacks[0].frames.frame_bytes();
   const MemoryPlan memory(run.memory_bytes());
   const double frames_held = stack_bytes <= memory.staging
                                  ? stack_bytes
@@ -56,11 +59,21 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
   // The blocks cost about as much as this many updates of each tile.
   constexpr double kBlockUpdates = 1500;
-  const double updates = passes * microscope.led_count() + kBlockUpdates * layout.tile_count();
+  double updates = passes * microscope.led_count() + kBlockUpdates * layout.tile_count();
+  if (const Illumination light(microscope, layout.pose.pose); light.is_multiplexed()) {
+    constexpr double kLinearUpdates = 200;
+    double lamps = 0;
+    for (const std::vector<Lamp>& lit : microscope.patterns) lamps += length(lit);
+    updates = light.is_dense_brightfield()
+                  ? kLinearUpdates * layout.tile_count()
+                  : kMultiplexedEffort * lamps *
+                        (passes + stacks * kPasses * layout.grid.count() *
+                                      square(layout.grid.size / 128.0 / natural_step(microscope.cutoff())));
+  }
   return {{"cpu_seconds", updates / rate / std::min(run.threads(), layout.grid.count())},
           {"threads", run.threads()},
           {"memory_mib",
-           (frames_held + 4.0 * square(128) * microscope.led_count() * run.threads()) / kMebibyte + 200},
+           (frames_held + 4.0 * square(128) * microscope.frame_count() * run.threads()) / kMebibyte + 200},
           {"result_mib", result_bytes / kMebibyte},
           {"peak_disk_mib", 2.5 * result_bytes / kMebibyte}};
 }
@@ -75,8 +88,8 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
   const Illumination light = illumination_of(info, 0, pose);
   const Microscope& microscope = light.microscope();
   double reach = 0;
-  for (int frame = 0; frame < light.frame_count(); ++frame)
-    reach = std::max(reach, light.incidence(frame).cwiseAbs().maxCoeff());
+  for (int led = 0; led < light.led_count(); ++led)
+    reach = std::max(reach, light.incidence(led).cwiseAbs().maxCoeff());
   const double wavelength_um = microscope.wavelength_mm * 1e3;
   Json document{{"kind", "dataset"},
                 {"leds", microscope.led_count()},
@@ -97,9 +110,17 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                 {"tiles", layout.tile_count()},
                 {"tile_px", layout.grid.size},
                 {"estimated_run", estimate_run(dataset, layout, microscope, run)}};
-  for (int frame = 0; options.json && frame < light.frame_count(); ++frame) {
-    const Vec2 direction = light.incidence(frame);
+  for (int led = 0; options.json && led < light.led_count(); ++led) {
+    const Vec2 direction = light.incidence(led);
     document["led_directions_na"].push_back({direction.x(), direction.y()});
+  }
+  if (light.is_multiplexed()) {
+    const PatternFacts facts = describe_patterns(light);
+    document["patterns"] = {{"frames", light.frame_count()},
+                            {"brightfield", facts.brightfield},
+                            {"most_leds_in_darkfield", facts.most_dark_leds},
+                            {"darkfield_with_overlapping_windows", facts.overlapping.size()},
+                            {"leds_never_lit", facts.unlit.size()}};
   }
   std::vector<Finding> findings;
   if (options.quick) {
@@ -113,8 +134,8 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                           {"noise", survey.noise},
                           {"clear_glass", survey.white},
                           {"brightfield", bright},
-                          {"with_arcs", Arcs(survey, microscope).arc_count()},
                           {"hot_pixels", survey.hot_pixels.size()}};
+    if (!light.is_multiplexed()) document["frames"]["with_arcs"] = Arcs(survey, microscope).arc_count();
     findings = check_data(stack, survey, light);
   }
   document["warnings"] = dataset.notes;

@@ -89,8 +89,9 @@ std::string pose_sections(const Microscope& microscope, const PoseEstimate& esti
     arcs += html::figure(html::picture(preview->arcs[i], 0, line),
                          fmt::format("LED {}, with the edge that the pose predicts", led), true);
   }
-  return html::section("Pose", pose_table(estimate) + led_plot(microscope, estimate.pose)) +
-         html::section("Arcs", arcs.empty() ? "<p>No frame shows an arc.</p>" : arcs);
+  std::string pose = html::section("Pose", pose_table(estimate) + led_plot(microscope, estimate.pose));
+  if (microscope.is_multiplexed()) return pose;
+  return pose + html::section("Arcs", arcs.empty() ? "<p>No frame shows an arc.</p>" : arcs);
 }
 
 void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, const fs::path& output,

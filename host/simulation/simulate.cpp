@@ -39,13 +39,13 @@ void validate(const SimulationOptions& options) {
   require("dark_level", options.dark_level, 0, 6e4);
 }
 
-/// Photon and read noise, then a 16-bit converter.
+/// Photon and read noise.
 cv::Mat exposed(const cv::Mat1f& light, const SimulationOptions& options, std::uint64_t seed) {
   if (options.photons == 0) return light;
   cv::RNG random(std::mt19937_64(seed + (std::uint64_t{options.seed} << 32))());
   cv::Mat1f normal(light.size());
   random.fill(normal, cv::RNG::NORMAL, 0, 1);
-  cv::Mat1w counts(light.size());
+  cv::Mat1f counts(light.size());
   for (int i = 0; i < light.size().area(); ++i) {
     const double mean = light(i) * options.photons;
     double photons = mean;
@@ -61,7 +61,7 @@ cv::Mat exposed(const cv::Mat1f& light, const SimulationOptions& options, std::u
       }
     }
     counts(i) =
-        cv::saturate_cast<std::uint16_t>(options.dark_level + photons + std::sqrt(variance) * normal(i));
+        static_cast<float>(std::nearbyint(options.dark_level + photons + std::sqrt(variance) * normal(i)));
   }
   return counts;
 }
@@ -123,8 +123,11 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
   OutputFile file(output, overwrite);
   {
     const int leds = length(info.led_positions_m);
-    run.stage("simulate", static_cast<long long>(leds) * length(corners) * length(info.channels));
-    const DatasetWriter writer(file.partial(), info, options.photons > 0 ? h5::Type::u16 : h5::Type::f32);
+    const int frames = info.frame_count();
+    // Several LEDs would saturate 16 bits.
+    const bool whole_counts = options.photons > 0 && info.patterns.empty();
+    run.stage("simulate", static_cast<long long>(frames) * length(corners) * length(info.channels));
+    const DatasetWriter writer(file.partial(), info, whole_counts ? h5::Type::u16 : h5::Type::f32);
     const SpecimenMap specimen(options, canvas.size(), pixel_um);
     cv::Mat1d log_brightness(length(info.channels), leds);
     cv::RNG(options.seed + 3ULL).fill(log_brightness, cv::RNG::NORMAL, 0, options.led_spread);
@@ -134,13 +137,19 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
             options, grid, channel,
             specimen.transmission({corners[position], grid.padded * grid.specimen_samples},
                                   info.channels[channel].wavelength_m * 1e6));
-        parallel_for(leds, [&](int led) {
+        const Illumination lit({info, channel}, options.pose);
+        parallel_for(frames, [&](int frame) {
           const double exposure =
-              info.exposures.empty() ? 1 : info.exposures[led] / std::ranges::min(info.exposures);
-          const cv::Mat1f light = imager.image(led) * (exposure * std::exp(log_brightness(channel, led)));
-          writer.write_frame(
-              position, channel, led,
-              exposed(light, options, (volume(position, info.channels.size()) + channel) * leds + led).data);
+              info.exposures.empty() ? 1 : info.exposures[frame] / std::ranges::min(info.exposures);
+          cv::Mat1f light = cv::Mat1f::zeros(info.rows, info.cols);
+          for (const auto& [led, share] : lit.lamps(frame)) {
+            light += imager.image(led, frame) * (share * exposure * std::exp(log_brightness(channel, led)));
+            run.checkpoint();
+          }
+          cv::Mat pixels;
+          exposed(light, options, (volume(position, info.channels.size()) + channel) * frames + frame)
+              .convertTo(pixels, whole_counts ? CV_16U : CV_32F);
+          writer.write_frame(position, channel, frame, pixels.data);
           run.advance();
         });
       }

@@ -101,7 +101,7 @@ void WaveImager::add_relief() {
 }
 
 void WaveImager::displace(Field& spectrum, int frame) const {
-  const double time = frame / std::max(1.0, microscope_.led_count() - 1.0) - 0.5;
+  const double time = frame / std::max(1.0, microscope_.frame_count() - 1.0) - 0.5;
   const Vec2 waves =
       1e-3 * time * Vec2(options_->drift_x_um, options_->drift_y_um) / microscope_.wavelength_mm;
   for (int row = 0; row < size_.height && !waves.isZero(); ++row) {
@@ -181,17 +181,17 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
   return field;
 }
 
-cv::Mat1f WaveImager::image(int index) const {
+cv::Mat1f WaveImager::image(int index, int frame) const {
   const Illumination light(microscope_, options_->pose);
   Field spectrum = lit_spectrum(light.led_of(index));
-  displace(spectrum, index);
+  displace(spectrum, frame);
   // Deep in darkfield an LED's size changes next to nothing, and one point will do.
   const bool deep = light.incidence(index).norm() >
                     1.5 * microscope_.na + sweep_na(microscope_, options_->pose, grid_.padded);
   const std::span<const Field> pupils =
       deep || pupils_.size() == 1 ? std::span(pupils_).last(1) : std::span(pupils_).first(pupils_.size() - 1);
-  const cv::Size frame(microscope_.cols, microscope_.rows);
-  cv::Mat1f intensity = cv::Mat1f::zeros(frame * grid_.pupil_samples);
+  const cv::Size camera(microscope_.cols, microscope_.rows);
+  cv::Mat1f intensity = cv::Mat1f::zeros(camera * grid_.pupil_samples);
   const cv::Point corner = grid_.margin * grid_.pupil_samples;
   Field field;
   for (const Field& transfer : pupils) {
@@ -202,7 +202,7 @@ cv::Mat1f WaveImager::image(int index) const {
         intensity(row, col) += std::norm(field(row + corner.y, col + corner.x));
     }
   }
-  cv::resize(intensity, intensity, frame, 0, 0, cv::INTER_AREA);
+  cv::resize(intensity, intensity, camera, 0, 0, cv::INTER_AREA);
   return intensity * (light.falloff(index) / length(pupils));
 }
 

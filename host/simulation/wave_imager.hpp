@@ -29,8 +29,9 @@ class WaveImager {
   WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel,
              cv::Mat_<std::complex<float>> specimen);
 
-  /// The camera's intensity, 1 being clear glass under the LED on the axis. Thread-safe.
-  [[nodiscard]] cv::Mat1f image(int index) const;
+  /// The camera's intensity, 1 being clear glass under the LED on the axis: that of one LED at the time
+  /// of a frame. Thread-safe.
+  [[nodiscard]] cv::Mat1f image(int index, int frame) const;
 
  private:
   using Field = cv::Mat_<std::complex<float>>;

@@ -63,18 +63,21 @@ void BatchSolver::search_focus(const Recipe& recipe) {
   // Radians RMS. The ends are 12 radians at the rim: 200 um at NA 0.1.
   constexpr double kSpacing = 0.45;
   constexpr int kTrialsEachSide = 8;
-  constexpr int kFrames = 20;
+  constexpr int kLeds = 20;
   std::vector<TileProblem> originals = problems_;
   for (TileProblem& problem : problems_) {
     int used = 0;
-    for (FramePrior& frame : problem.frames) {
-      if (frame.use != FrameUse::solve || ++used > kFrames) frame.use = FrameUse::skip;
+    for (int j = 0; j < size_.frames; ++j) {
+      FramePrior& frame = problem.frames[j];
+      if (frame.use != FrameUse::solve || used >= kLeds * effort(problem)) frame.use = FrameUse::skip;
+      for (int m = 0; m < size_.modes && frame.use == FrameUse::solve; ++m)
+        used += problem.modes[j * size_.modes + m].weight > 0 ? 1 : 0;
     }
   }
   std::vector<double> least(problems_.size(), HUGE_VAL);
   for (int trial = -kTrialsEachSide; trial <= kTrialsEachSide; ++trial) {
     for (TileProblem& problem : problems_) problem.aberration.zernike[kDefocusTerm] = trial * kSpacing;
-    const auto outcomes = solve({.recipe = recipe, .passes = 4});
+    const auto outcomes = solve({.recipe = recipe, .passes = 4 * effort(problems_[0])});
     for (int i = 0; i < length(outcomes); ++i) {
       // The slight penalty keeps a featureless tile in focus.
       const double error = outcomes[i].status == TileStatus::failed

@@ -57,6 +57,8 @@ struct TileShape {
   std::vector<Complex> flattening;
   /// The wavefront's phase at x, in tile widths from the centre, is about pi bend x^2.
   double bend = 0;
+  /// The share of the side over which the light rises from each edge. 0 rounds the wavefront off instead.
+  double fade = 0;
 };
 
 /// Turns raw pixels into amplitudes: sqrt(scale * raw + offset), ignored near the pupil's edge.

@@ -37,7 +37,13 @@ Complex centring(int frequency, int image, int grid) {
   return Complex(std::polar(1.0, kPi * frequency * (1.0 / image - 1.0 / grid)));
 }
 
-/// `fade` is the share of the side over which the first guess rises from each edge. 0 rounds it off instead.
+/// The light on the specimen, along one axis.
+std::complex<double> light_at(const TileShape& shape, int index, int count) {
+  const double inside =
+      shape.fade > 0 ? std::min(1.0, (std::min(index, count - 1 - index) + 0.5) / (shape.fade * count)) : 1;
+  return square(std::sin(kPi / 2 * inside)) * chirp(shape.bend, shape.fade == 0, index, count);
+}
+
 TileShape shape_on_grid(const TileOptics& optics, int camera_size, int grid, int upsampling, int frames,
                         double fade, const Recipe& recipe) {
   TileShape shape;
@@ -54,13 +60,11 @@ TileShape shape_on_grid(const TileOptics& optics, int camera_size, int grid, int
   size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
   ARCFPM_CHECK(size.window <= size.grid && size.window < size.spectrum);
   shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
+  shape.fade = fade;
   shape.bend = recipe.curvature ? optics.curvature * square(camera_size) : 0;
 
   cv::Mat_<std::complex<double>> light(1, grid);
-  for (int x = 0; x < grid; ++x) {
-    const double inside = fade > 0 ? std::min(1.0, (std::min(x, grid - 1 - x) + 0.5) / (fade * grid)) : 1;
-    light(x) = square(std::sin(kPi / 2 * inside)) * chirp(shape.bend, fade == 0, x, grid);
-  }
+  for (int x = 0; x < grid; ++x) light(x) = light_at(shape, x, grid);
   cv::dft(light, light, cv::DFT_SCALE);
   for (int i = 0; i < size.spectrum; ++i) {
     const int frequency = i - size.spectrum / 2;
@@ -125,6 +129,13 @@ Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel
 
 TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,
                      const Recipe& recipe) {
+  if (optics.with_margin) {
+    // The edge is only as soft as the grid has room for.
+    const int samples = grid_size(optics.cutoff, camera_size);
+    TileOptics fitting = optics;
+    fitting.edge_width = std::min(optics.edge_width, (samples - 3.0) / camera_size - 2 * optics.cutoff);
+    return shape_on_grid(fitting, camera_size, samples, upsampling, frames, kMarginShare / 3, recipe);
+  }
   const int grid = grid_size(optics.cutoff + optics.edge_width / 2, camera_size);
   return shape_on_grid(optics, camera_size, grid, upsampling, frames, 0, recipe);
 }
@@ -139,7 +150,7 @@ std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& ima
   ARCFPM_CHECK(image.rows == image.cols);
   const int side = image.rows;
   std::vector<Complex> light(side);
-  for (int i = 0; i < side; ++i) light[i] = Complex(chirp(shape.bend, true, i, side));
+  for (int i = 0; i < side; ++i) light[i] = Complex(light_at(shape, i, side));
   ComplexImage field(side, side);
   for (int row = 0; row < side; ++row) {
     for (int col = 0; col < side; ++col) field(row, col) = image(row, col) * light[row] * light[col];

@@ -11,6 +11,11 @@ inline constexpr int kMinGrid = 64;
 inline constexpr int kMaxGrid = 256;
 inline constexpr int kMaxBlockGrid = 512;
 
+/// The share of a block's side, at each edge, in which nothing is measured. It stands for all the light that
+/// comes from outside.
+inline constexpr double kMarginShare = 3.0 / 32;
+inline int margin_of(int side) { return static_cast<int>(kMarginShare * side); }
+
 using ComplexImage = cv::Mat_<Complex>;
 
 /// The optics as a tile sees them, in cycles per camera pixel.
@@ -23,6 +28,8 @@ struct TileOptics {
   /// The widest that the pupil's edge may be; 0 is sharp.
   double edge_width = 0;
   int modes = 1;
+  /// Tiles have a free margin, as blocks do.
+  bool with_margin = false;
 };
 
 /// Camera pixels per grid sample that the optics call for: over 1 for oversampled frames.

@@ -9,6 +9,8 @@ namespace arcfpm {
 namespace {
 
 constexpr float kMomentum = 0.65F;
+/// Their steps are shortened for the windows that overlap within a frame, which leaves room for more.
+constexpr float kMultiplexedMomentum = 0.8F;
 /// Progress has stalled when two passes lower the misfit by less than this share, and a pass moves the pupil
 /// by less than this many radians. The step then shrinks with each pass, which averages the frames' noise.
 constexpr double kStall = 0.04;
@@ -71,7 +73,7 @@ void TileIteration::start() {
 TilePass& TileIteration::next_pass() {
   pass_.active = !done_;
   const bool accelerate = plan_.recipe.momentum && !cautious() && passes() >= 2;
-  pass_.momentum = accelerate ? kMomentum : 0;
+  pass_.momentum = !accelerate ? 0 : problem_->multiplexed ? kMultiplexedMomentum : kMomentum;
   pass_.frames.clear();
   for (const FramePrior& frame : outcome_.frames) {
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
@@ -154,11 +156,13 @@ void TileIteration::search_edge_if_due() {
 void TileIteration::control_step(double error) {
   const double before = passes() >= 2 ? outcome_.history[passes() - 2] : HUGE_VAL;
   outcome_.history.push_back(static_cast<float>(error));
-  const bool stalled = error > (1 - kStall) * before && pupil_change_ < kStillPupil;
+  const bool stalled =
+      error > (1 - kStall / square(effort(*problem_))) * before && pupil_change_ < kStillPupil;
   // A fixed number of passes is spent at the full step, but for those that cooling needs.
-  const int last_hot =
-      plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2) : kMaxHotPasses;
-  if (cooled_ > 0 || passes() >= last_hot || (plan_.passes == 0 && stalled && passes() >= kMinHotPasses))
+  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2)
+                                        : kMaxHotPasses * effort(*problem_);
+  if (cooled_ > 0 || passes() >= last_hot ||
+      (plan_.passes == 0 && stalled && passes() >= kMinHotPasses * effort(*problem_)))
     ++cooled_;
   if (cooled_ > 0 && plan_.recipe.step_control) step_ *= kCooling;
   done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooled_ > kCoolingPasses;
@@ -223,6 +227,13 @@ void TileIteration::learn_pupil() {
   }
   pass_.pupil = model_->sample(outcome_.aberration);
   pass_.pupil_changed = true;
+}
+
+TilePass measuring_pass(const TileProblem& problem, const PupilModel& model) {
+  TilePass pass = TileIteration(problem, {}, model).next_pass();
+  pass.restart = false;
+  for (FrameControl& frame : pass.frames) frame.step = std::min(0.0F, frame.step);
+  return pass;
 }
 
 TileOutcome TileIteration::outcome() const {

@@ -13,6 +13,7 @@ enum class FrameUse { solve, measure, skip };
 
 /// What the algorithm knows of one frame in one tile. Intensities are in the units of FrameInput's result.
 struct FramePrior {
+  /// Its number in the stack, which is its LED's unless it has several.
   int led = 0;
   Lighting lighting = Lighting::darkfield;
   FrameUse use = FrameUse::solve;
@@ -36,10 +37,19 @@ struct TileProblem {
   Aberration aberration;
   /// As in TilePass.
   std::vector<Mode> modes{};
+  /// Each mode's LED, or -1.
+  std::vector<int> mode_leds{};
+  /// Frames have several LEDs, which take longer to tell apart.
+  bool multiplexed = false;
 };
+
+inline constexpr int kMultiplexedEffort = 3;
+/// What multiplies every usual number of passes.
+inline int effort(const TileProblem& problem) { return problem.multiplexed ? kMultiplexedEffort : 1; }
 
 inline void keep_first_frames(TileProblem& problem, int count) {
   problem.modes.resize(problem.modes.size() / problem.frames.size() * count);
+  problem.mode_leds.resize(problem.modes.size());
   problem.frames.resize(count);
   problem.input.frames.resize(count);
 }
@@ -118,5 +128,8 @@ class TileIteration {
   int cooled_ = 0;
   bool done_ = false;
 };
+
+/// A pass that leaves a solved tile as it is, and only takes the sums of the frames that are not skipped.
+TilePass measuring_pass(const TileProblem& problem, const PupilModel& model);
 
 }  // namespace arcfpm

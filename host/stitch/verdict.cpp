@@ -39,6 +39,9 @@ class Judge {
     place_ = (layout_.positions() > 1 ? fmt::format("field {}: ", position) : "") +
              (layout_.channels() > 1 ? fmt::format("channel {}: ", channel) : "");
     if (stack->prediction_error) judge_prediction(*stack->prediction_error, stack->resolution_m);
+    if (!stack->prediction_error && stack->resolution_m > 0 && !layout_.info.patterns.empty() &&
+        !stack->doubts.empty())
+      resolutions_.push_back(stack->resolution_m);
     for (const std::string& doubt : stack->doubts) object(Grade::doubtful, doubt);
     judge_tiles(first);
   }

@@ -36,8 +36,8 @@ void record_options(Options options, Json& into) {
 }
 
 void require_plausible(const Illumination& light) {
-  for (int frame = 0; frame < light.frame_count(); ++frame) {
-    if (light.led_of(frame).depth <= 0)
+  for (int led = 0; led < light.led_count(); ++led) {
+    if (light.led_of(led).depth <= 0)
       fail("the pose puts an LED at or past the sample; check its height and tilts");
   }
   if (light.synthetic_na() > 2.5)
@@ -119,6 +119,7 @@ Json info_to_json(const DatasetInfo& info) {
   for_plain_members(info, [&](const char* name, const auto& value) { document[name] = value; });
   for (const Channel& channel : info.channels)
     document["channels"].push_back({{"name", channel.name}, {"wavelength_m", channel.wavelength_m}});
+  if (!info.patterns.empty()) document["patterns"] = info.patterns;
   if (info.dark_level) document["dark_level"] = *info.dark_level;
   if (info.saturation_level) document["saturation_level"] = *info.saturation_level;
   return document;
@@ -129,6 +130,7 @@ DatasetInfo info_from_json(const Json& document) {
   for_plain_members(info, [&](const char* name, auto& value) { document.at(name).get_to(value); });
   for (const Json& channel : document.at("channels"))
     info.channels.push_back({channel.at("name"), channel.at("wavelength_m")});
+  if (document.contains("patterns")) document["patterns"].get_to(info.patterns);
   if (document.contains("dark_level")) info.dark_level = document["dark_level"].get<double>();
   if (document.contains("saturation_level"))
     info.saturation_level = document["saturation_level"].get<double>();

@@ -38,11 +38,13 @@ Preview make_preview(const Stack& stack, const Survey& survey, const Illuminatio
   const int side = std::min({area.width, area.height, round_to_int(128 * natural_step(microscope.cutoff()))});
   preview.raw_area = survey.most_textured(area, side, 0.3);
   const Vec2 centre = centre_of(microscope, preview.raw_area);
-  const int central = sorted_indices(microscope.led_count(), [&](int led) {
-    return survey.frames[led].dead ? HUGE_VAL : light.incidence(led, centre).norm();
+  const int central = sorted_indices(light.frame_count(), [&](int frame) {
+    if (light.is_multiplexed()) return -survey.mean_lighting(frame, preview.raw_area);
+    return survey.frames[frame].dead ? HUGE_VAL : light.incidence(frame, centre).norm();
   })[0];
   preview.raw = picture_of(stack.frames.read(central, preview.raw_area), survey.offset,
                            survey.white * survey.frames[central].exposure);
+  if (light.is_multiplexed()) return preview;
 
   constexpr int kMostArcs = 8;
   for (const int led : sorted_indices(microscope.led_count(),

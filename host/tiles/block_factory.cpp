@@ -4,23 +4,18 @@
 
 #include "support/numbers.hpp"
 #include "tiles/drift.hpp"
+#include "tiles/pupil_edge.hpp"
 
 namespace arcfpm {
 namespace {
 
-/// Shares of a block's side. The margin stands for all the light that comes from outside the block.
-constexpr double kBlockMargin = 3.0 / 32;
+/// Of a block's side.
 constexpr double kBlockOverlap = 1.0 / 8;
 /// The window over the grid: what the narrower of the CPU's two transforms holds, and what both do.
 constexpr double kBlockFill = 0.675;
 constexpr double kFullBlockFill = 0.96;
-/// The pupil's edge has the width of this many standard deviations of its blur.
-constexpr double kWidthPerSigma = 4.47;
-/// Of the NA: the blur of a small LED and of a large one, the most that is believed, and room for the edge
-/// search.
-constexpr double kSmallLedBlur = 0.006;
+/// Of the NA: the blur of a large LED, and room for the edge search.
 constexpr double kUsualBlur = 0.04;
-constexpr double kMostBlur = 0.08;
 constexpr double kSofterRoom = 1.5;
 /// Frames in all, and of them those nearest to the axis, which give the amplitude.
 constexpr int kBlockFrames = 20;
@@ -42,14 +37,13 @@ int block_side(double cutoff, int grid) {
 BlockFactory::BlockFactory(const TileFactory& tiles, const cv::Rect& area, int most_samples)
     : tiles_(&tiles) {
   const Illumination& light = tiles.light;
-  edge_width_ =
-      kWidthPerSigma * std::clamp(tiles.edge_blur, kSmallLedBlur * light.na(), kMostBlur * light.na());
+  edge_width_ = edge_width_of(light, tiles.edge_blur);
   const TileOptics optics = block_optics();
   int samples = kMinBlockGrid;
   int side = 0;
   for (;; samples *= 2) {
     side = block_side(optics.cutoff + optics.edge_width / 2, samples);
-    margin_ = round_to_int(kBlockMargin * side);
+    margin_ = round_to_int(kMarginShare * side);
     if (samples >= most_samples || side - 2 * margin_ >= std::max(area.width, area.height)) break;
   }
   grid_ = cover(area, side - 2 * margin_, round_to_int(kBlockOverlap * side));
@@ -167,26 +161,13 @@ ComplexImage BlockFactory::measured_part(std::vector<Complex>& image) const {
 }
 
 double BlockFactory::longest_period_mm(const cv::Rect& area, bool with_arcs) const {
-  // A grating shows if the pupil passes the direct light and one of its two orders, and stops the other.
-  constexpr int kDirections = 8;
   const Illumination& light = tiles_->light;
-  const Vec2 point = centre_of(light.microscope(), area);
-  const double na = light.na();
-  const double blur = std::hypot(edge_width_ / 2, light.fresnel_width());
-  std::vector<double> least(kDirections, na);
-  for (int led = 0; led < light.frame_count(); ++led) {
-    const Vec2 s = light.incidence(led, point);
-    if (s.norm() > (with_arcs ? na + blur : na - arc_reach_) || tiles_->survey.frames[led].dead ||
-        tiles_->is_held_out(led))
-      continue;
-    const double room = square(na) - square(std::min(s.norm(), na - blur / 2));
-    for (int i = 0; i < kDirections; ++i) {
-      const double along =
-          std::abs(s.dot(Vec2(std::cos(kPi * i / kDirections), std::sin(kPi * i / kDirections))));
-      least[i] = std::min(least[i], std::sqrt(square(along) + room) - along);
-    }
-  }
-  return light.microscope().wavelength_mm / std::ranges::max(least);
+  const auto counts = [&](int led, double radius) {
+    return (with_arcs || radius <= light.na() - arc_reach_) && !tiles_->survey.frames[led].dead &&
+           !tiles_->is_held_out(led);
+  };
+  return longest_grating_mm(light, centre_of(light.microscope(), area),
+                            std::hypot(edge_width_ / 2, light.fresnel_width()), counts);
 }
 
 }  // namespace arcfpm

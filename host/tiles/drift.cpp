@@ -138,9 +138,7 @@ Vec2 follow_drift(BatchSolver& solver, const TileShape& shape, const Recipe& rec
   };
   const auto measured = [&](const Vec2& drift) {
     move(drift);
-    TilePass pass = TileIteration(problem, {}, solver.pupil_model()).next_pass();
-    pass.restart = false;
-    for (FrameControl& frame : pass.frames) frame.step = std::min(0.0F, frame.step);
+    TilePass pass = measuring_pass(problem, solver.pupil_model());
     solver.batch().pass({&pass}, PupilUpdate::none);
     return log_misfit(problem.frames, pass.sums);
   };

@@ -8,6 +8,7 @@
 #include "tiles/drift.hpp"
 #include "tiles/prediction.hpp"
 #include "tiles/relief.hpp"
+#include "tiles/weak_object.hpp"
 
 namespace arcfpm {
 namespace {
@@ -88,15 +89,23 @@ class FirstStage {
     if (with_blocks_) {
       adopt_pupil(solve_blocks(focus));
     } else {
+      if (factory_.patterns) start_from_weak_object(focus);
       adopt(solve_tiles(PupilLearning::low_orders, focus));
     }
-    const std::vector<TileOutcome> outcomes = solve_tiles(PupilLearning::pixels);
+    const std::vector<TileOutcome> outcomes =
+        solve_tiles(factory_.patterns ? PupilLearning::low_orders : PupilLearning::pixels);
     adopt(outcomes);
     std::vector<float> misfits;
     for (const TileOutcome& outcome : outcomes) {
       if (outcome.status == TileStatus::converged) misfits.push_back(outcome.history.back());
     }
     quality_.probe_misfit = median(misfits);
+  }
+
+  void start_from_weak_object(const std::vector<Aberration>& pupils) {
+    parallel_for(length(probes_), [&](int i) {
+      starts_[i] = WeakObject(factory_, probes_[i], pupils[i].zernike, kStartDamping).image(probes_[i]);
+    });
   }
 
   /// The mean of what the two best-textured probes find, if they agree.
@@ -199,7 +208,9 @@ class FirstStage {
 
   [[nodiscard]] SolvePlan test_plan() const {
     constexpr int kTestPasses = 14;
-    return {.recipe = factory_.recipe, .passes = kTestPasses, .pupil = tile_learning(factory_.recipe)};
+    return {.recipe = factory_.recipe,
+            .passes = kTestPasses * (factory_.patterns ? kMultiplexedEffort : 1),
+            .pupil = tile_learning(factory_.recipe)};
   }
 
   void test_prediction() {
@@ -279,7 +290,8 @@ class FirstStage {
 Learned learn_shared(const TileFactory& factory, const TileGrid& grid, const Backend& backend,
                      double budget_bytes, Run& run) {
   const auto learned = [&](bool with_blocks) {
-    FirstStage stage(factory, grid, backend, budget_bytes, run);
+    FirstStage stage(factory, factory.patterns ? plan_probes(factory.light, grid.area) : grid, backend,
+                     budget_bytes, run);
     if (!factory.recipe.sequential_pupil) stage.learn(with_blocks);
     return stage.tested();
   };

@@ -34,6 +34,11 @@ double amplitude_noise(const TileProblem& problem, int frame, const TileShape& s
   return sum[0] / sum[1] * square(std::inner_product(weights, weights + resampler.taps, weights, 0.0));
 }
 
+/// A tile's model of the boundary frames is too rough to judge by, and no bright pattern repeats another.
+bool can_be_spared(const TileProblem& problem, const FramePrior& frame) {
+  return problem.multiplexed ? frame.lighting == Lighting::darkfield : frame.lighting != Lighting::boundary;
+}
+
 }  // namespace
 
 Prediction& Prediction::operator+=(const Prediction& other) {
@@ -45,10 +50,9 @@ Prediction& Prediction::operator+=(const Prediction& other) {
 
 void hold_out_frames(TileProblem& problem, int side, int turn) {
   int count = turn;
-  // A tile's model of the boundary frames is too rough to judge by.
   for (FramePrior& frame : std::span(problem.frames).subspan(1)) {
     if (frame.use == FrameUse::measure) frame.use = FrameUse::skip;
-    if (frame.use == FrameUse::solve && frame.lighting != Lighting::boundary && ++count % kHeldOutStride == 0)
+    if (frame.use == FrameUse::solve && can_be_spared(problem, frame) && ++count % kHeldOutStride == 0)
       frame.use = FrameUse::measure;
   }
   problem.input.read = [side, frames = problem.frames, read = problem.input.read](int frame, float* pixels) {
@@ -103,6 +107,7 @@ std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, con
 void keep_half_of_the_frames(TileProblem& problem, int half) {
   int count = half;
   for (FramePrior& frame : std::span(problem.frames).subspan(1)) {
+    if (problem.multiplexed && !can_be_spared(problem, frame)) continue;
     if (frame.use != FrameUse::solve || ++count % 2 == 0) frame.use = FrameUse::skip;
   }
 }

@@ -29,7 +29,7 @@ void hold_out_frames(TileProblem& problem, int side, int turn);
 /// Solves the loaded tiles, and says how well each predicts its frames that are only measured.
 std::vector<Prediction> predict(BatchSolver& solver, const TileShape& shape, const SolvePlan& plan);
 
-/// Leaves out every second frame but the most central, from the first or the second on.
+/// Leaves out every second frame but the most central, from the first or the second on. Bright patterns stay.
 void keep_half_of_the_frames(TileProblem& problem, int half);
 
 /// By Fourier ring correlation: up to which frequency, in cycles per side, two images of a tile agree.

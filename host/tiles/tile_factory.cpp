@@ -4,6 +4,7 @@
 #include <opencv2/core.hpp>
 
 #include "frames/arcs.hpp"
+#include "frames/pattern_arcs.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 #include "tiles/drift.hpp"
@@ -52,6 +53,19 @@ void keep_a_brightness_reference(std::vector<FramePrior>& frames) {
   for (FramePrior& frame : frames) frame.notch = frame.anchor > 0 ? 0 : frame.notch;
 }
 
+/// The time of a frame tells nothing of its LEDs' places, and its tiles are blocks themselves.
+Recipe suited_to(const Illumination& light, Recipe recipe) {
+  if (light.is_multiplexed()) recipe.drift = recipe.relief = recipe.slow_phase = false;
+  return recipe;
+}
+
+double blur_of_arcs(const Survey& survey, const Illumination& light) {
+  constexpr int kCells = 48;
+  if (light.is_dense_brightfield()) return 0;
+  return light.is_multiplexed() ? PatternArcs(survey, light.microscope(), kCells).edge_blur(light.pose())
+                                : Arcs(survey, light.microscope()).edge_blur(light.pose());
+}
+
 }  // namespace
 
 TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Illumination& illumination,
@@ -60,18 +74,28 @@ TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, const Illu
     : stack(frames),
       survey(surveyed),
       light(illumination),
-      recipe(steps),
-      edge_blur(known_blur ? *known_blur : Arcs(survey, light.microscope()).edge_blur(light.pose())),
+      recipe(suited_to(light, steps)),
+      edge_blur(known_blur ? *known_blur : blur_of_arcs(survey, light)),
+      patterns(light.is_multiplexed()
+                   ? std::optional(PatternFrames(survey, light, edge_blur, recipe.led_gains))
+                   : std::nullopt),
       optics_(tile_optics(light)),
       solved_(solved),
       skipped_leds_(std::move(skipped_leds)),
-      edge_width_(std::hypot(light.fresnel_width(), std::min(edge_blur, 0.08 * light.na()))) {}
+      edge_width_(std::hypot(light.fresnel_width(), std::min(edge_blur, 0.08 * light.na()))) {
+  if (!patterns) return;
+  optics_.edge_width = patterns->edge_width() * light.microscope().pixels_per_na(1);
+  optics_.modes = patterns->most_modes();
+  optics_.with_margin = true;
+}
 
 TileShape TileFactory::shape(int tile_size, int upsampling, int frames) const {
   return make_shape(optics_, tile_size, upsampling, frames > 0 ? frames : light.frame_count(), recipe);
 }
 
-double TileFactory::brightness(int led) const { return survey.white * light.falloff(led); }
+double TileFactory::brightness(int led) const {
+  return patterns ? patterns->brightness(led) : survey.white * light.falloff(led);
+}
 
 Vec2 TileFactory::position(const cv::Rect& tile) const {
   return centre_of(light.microscope(), tile) / light.microscope().point(0, 0).norm();
@@ -81,8 +105,8 @@ SharedModel TileFactory::first_guess() const {
   SharedModel shared;
   for (int led = 0; led < light.frame_count(); ++led) {
     const FrameSurvey& frame = survey.frames[led];
-    const bool dark = recipe.stray_light && frame.bright_share < 0.5;
-    shared.gains.push_back(1);
+    const bool dark = recipe.stray_light && (patterns ? !patterns->is_bright(led) : frame.bright_share < 0.5);
+    shared.gains.push_back(patterns ? patterns->first_gain(led) : 1);
     // The floor is all stray light on empty glass and all specimen in dense tissue.
     shared.stray.push_back(dark ? static_cast<float>(frame.floor / 2 / brightness(led)) : 0);
   }
@@ -191,10 +215,39 @@ void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile,
   input.bright_band = static_cast<float>(band);
   input.dark_band = static_cast<float>(dark_band);
   problem.modes.push_back({input.shift_x, input.shift_y});
+  problem.mode_leds.push_back(led);
+}
+
+TileProblem TileFactory::multiplexed_problem(const cv::Rect& tile, const SharedModel& shared,
+                                             RawReader read) const {
+  const TileSizes size = shape(tile.width, 1).size;
+  const auto innermost = [&](int frame) {
+    double radius = HUGE_VAL;
+    for (const Lamp& lamp : light.lamps(frame))
+      radius = std::min(radius, tile_shift(light, lamp.led, tile).norm());
+    return radius;
+  };
+  std::vector<double> radii(light.frame_count());
+  for (int frame = 0; frame < length(radii); ++frame) radii[frame] = innermost(frame);
+  TileProblem problem{
+      .input = {}, .frames = {}, .aberration = shared.pupil.at(position(tile)), .multiplexed = true};
+  for (const int frame : sorted_indices(length(radii), [&](int j) { return radii[j]; })) {
+    add_plain_frame(problem, frame, Vec2::Zero(), patterns->is_bright(frame), shared);
+    if (FramePrior& prior = problem.frames.back(); patterns->is_bright(frame)) {
+      prior.lighting = Lighting::brightfield;
+      prior.anchor = prior.use == FrameUse::solve ? 1 : 0;
+    }
+    patterns->add_modes(problem, frame, tile, size);
+  }
+  const int margin = margin_of(tile.width);
+  attach_pixels(problem, tile, tile + cv::Point(margin, margin) - cv::Size(2 * margin, 2 * margin),
+                std::move(read));
+  return problem;
 }
 
 TileProblem TileFactory::problem(const cv::Rect& tile, const SharedModel& shared, RawReader read) const {
   ARCFPM_CHECK(tile.width == tile.height && length(shared.gains) == light.frame_count());
+  if (patterns) return multiplexed_problem(tile, shared, std::move(read));
   const Boundary boundary = boundary_in(tile);
   const std::vector<Vec2> shifts = shifts_in(tile);
   const std::vector<int> order = sorted_indices(length(shifts), [&](int led) { return shifts[led].norm(); });
@@ -222,6 +275,7 @@ bool TileFactory::is_blurred(const Aberration& aberration) const {
 }
 
 int TileFactory::growth(const TileGrid& grid, const SharedModel& shared) const {
+  if (patterns) return growth_for_margin(grid.size, optics_.cutoff);
   const auto pupil = [&](int tile) { return shared.pupil.at(position(grid.tile(tile))); };
   const std::vector<int> by_blur =
       sorted_indices(grid.count(), [&](int tile) { return blur_px(pupil(tile)); });

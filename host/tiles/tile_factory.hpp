@@ -2,6 +2,7 @@
 
 #include "frames/survey.hpp"
 #include "solver/tile_iteration.hpp"
+#include "tiles/pattern_frames.hpp"
 #include "tiles/pupil_field.hpp"
 #include "tiles/tile_pixels.hpp"
 #include "tiles/tiling.hpp"
@@ -10,7 +11,7 @@ namespace arcfpm {
 
 /// What the tiles of a stack have in common. Given this, each tile is solved alone.
 struct SharedModel {
-  /// By LED, as in FramePrior.
+  /// By frame, as in FramePrior.
   std::vector<float> gains;
   std::vector<float> stray;
   PupilField pupil;
@@ -25,6 +26,8 @@ class TileFactory {
   TileFactory(const Stack& frames, const Survey& surveyed, const Illumination& illumination,
               const Recipe& steps, const cv::Rect& solved, std::vector<int> skipped_leds = {},
               std::optional<double> known_blur = {});
+  TileFactory(const TileFactory&) = delete;
+  TileFactory& operator=(const TileFactory&) = delete;
 
   /// By default for all frames.
   [[nodiscard]] TileShape shape(int tile_size, int upsampling, int frames = 0) const;
@@ -59,6 +62,8 @@ class TileFactory {
   const Recipe recipe;
   /// The standard deviation, in NA, of what blurs the arcs; 0 if there are none.
   const double edge_blur;
+  /// Only for multiplexed frames.
+  const std::optional<PatternFrames> patterns;
 
  private:
   struct Boundary;
@@ -69,6 +74,8 @@ class TileFactory {
   [[nodiscard]] std::vector<Vec2> shifts_in(const cv::Rect& tile) const;
   void add_frame(TileProblem& problem, int led, const cv::Rect& tile, const Boundary& boundary,
                  const std::vector<Vec2>& shifts, const SharedModel& shared) const;
+  [[nodiscard]] TileProblem multiplexed_problem(const cv::Rect& tile, const SharedModel& shared,
+                                                RawReader read) const;
   [[nodiscard]] int blur_px(const Aberration& aberration) const;
   [[nodiscard]] cv::Rect measured_part(const cv::Rect& tile, int blur_px) const;
 

@@ -1,5 +1,6 @@
 #include "tiles/tiling.hpp"
 
+#include <bit>
 #include <opencv2/core.hpp>
 
 #include "support/numbers.hpp"
@@ -46,10 +47,32 @@ TileOptics tile_optics(const Illumination& light) {
 }
 
 TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_size) {
+  const double cutoff = light.microscope().cutoff();
+  if (tile_size > 0) return tiles_over(area, tile_size, natural_step(cutoff));
+  if (!light.is_multiplexed()) return plan_probes(light, area);
+  // As large as can be, since these tiles hold the slow phase too.
+  const int largest = largest_tile(cutoff, kMaxGrid);
+  const auto is_too_large = [&](int size) { return size + 2 * growth_for_margin(size, cutoff) > largest; };
+  int size = round_up(std::min(largest, std::max(area.width, area.height)), 2);
+  while (is_too_large(size)) size -= 2;
+  return tiles_over(area, size, natural_step(cutoff));
+}
+
+int growth_for_margin(int tile_size, double cutoff) {
+  // Frames that are not oversampled would be blurred by resampling, so their tiles fill a grid.
+  const bool fills_grid = natural_step(cutoff) == 1 && largest_tile(cutoff, kMinGrid) == kMinGrid;
+  const auto suits = [&](int side) {
+    return tile_size % 2 == 1 || (fills_grid ? side >= kMinGrid && std::has_single_bit<unsigned>(side)
+                                             : side == cv::getOptimalDFTSize(side));
+  };
+  int growth = 0;
+  while (growth < margin_of(tile_size + 2 * growth) || !suits(tile_size + 2 * growth)) ++growth;
+  return growth;
+}
+
+TileGrid plan_probes(const Illumination& light, const cv::Rect& area) {
   const TileOptics optics = tile_optics(light);
   const double step = natural_step(optics.cutoff);
-  if (tile_size > 0) return tiles_over(area, tile_size, step);
-
   // 128 samples keep a tile in the cache and its overlap small. Half as many are better where the wave vector
   // would otherwise sweep over much of the pupil within the tile.
   const int samples = std::abs(optics.curvature) * 128 * step > 0.5 * optics.cutoff ? kMinGrid : 128;
@@ -66,7 +89,8 @@ TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_si
 }
 
 int natural_upsampling(const Illumination& light) {
-  return std::max(2, ceil_to_int(2 * light.synthetic_na() * light.microscope().pixels_per_na(1)));
+  return std::max(light.is_multiplexed() ? 1 : 2,
+                  ceil_to_int(2 * light.synthetic_na() * light.microscope().pixels_per_na(1)));
 }
 
 }  // namespace arcfpm

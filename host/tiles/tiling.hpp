@@ -32,16 +32,21 @@ TileOptics tile_optics(const Illumination& light);
 /// `light` is the channel with the shortest wavelength. A `tile_size` of 0 follows from the optics.
 TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_size);
 
-/// The least that holds all the frequencies that the frames hold, and 2 or more.
+/// The same unless the frames are multiplexed, whose tiles are larger than a trial needs.
+TileGrid plan_probes(const Illumination& light, const cv::Rect& area);
+/// By how much a tile of multiplexed frames is solved larger, for what it keeps to be measured.
+int growth_for_margin(int tile_size, double cutoff);
+
+/// The least that holds all the frequencies that the frames hold, and 2 or more for a scan of single LEDs.
 int natural_upsampling(const Illumination& light);
 
 inline Vec2 centre_of(const Microscope& microscope, const cv::Rect& area) {
   return microscope.point(area.x + area.width / 2.0, area.y + area.height / 2.0);
 }
 
-/// A frame's wave vector at a tile's centre, in pixels of the tile's spectrum.
-inline Vec2 tile_shift(const Illumination& light, int frame, const cv::Rect& tile) {
-  return light.incidence(frame, centre_of(light.microscope(), tile)) *
+/// An LED's wave vector at a tile's centre, in pixels of the tile's spectrum.
+inline Vec2 tile_shift(const Illumination& light, int led, const cv::Rect& tile) {
+  return light.incidence(led, centre_of(light.microscope(), tile)) *
          light.microscope().pixels_per_na(tile.width);
 }
 

@@ -5,6 +5,7 @@
 #include "arcfpm/dataset.hpp"
 #include "arcfpm/errors.hpp"
 #include "arcfpm/job.hpp"
+#include "arcfpm/patterns.hpp"
 #include "arcfpm/pose.hpp"
 #include "arcfpm/reconstruct.hpp"
 #include "arcfpm/report.hpp"

@@ -17,6 +17,9 @@ struct Channel {
   double wavelength_m = 0;
 };
 
+/// [frame][led]: each LED's share in each frame, 0 if it is off.
+using Patterns = std::vector<std::vector<double>>;
+
 /// The microscope as its user states it. x runs along the frames' columns, y along their rows.
 struct DatasetInfo {
   int rows = 0;
@@ -26,11 +29,11 @@ struct DatasetInfo {
   double camera_pixel_m = 0;
   double led_height_m = 0;
   std::vector<Channel> channels{};
-  /// Nominal (x, y, z) on the board, one per frame. z points to the sample and is 0 on a flat board.
+  /// Nominal (x, y, z) on the board, one per LED. z points to the sample and is 0 on a flat board.
   std::vector<std::array<double, 3>> led_positions_m{};
   /// (x, y) of each field's centre on the slide.
   std::vector<std::array<double, 2>> stage_positions_m{{0, 0}};
-  /// One per LED, in any unit. Empty if all are equal.
+  /// One per frame, in any unit. Empty if all are equal.
   std::vector<double> exposures{};
   /// Glass between the LEDs and the specimen.
   double slide_thickness_m = 0;
@@ -38,6 +41,12 @@ struct DatasetInfo {
   /// The camera's offset and ceiling as intensities. Estimated when absent.
   std::optional<double> dark_level{};
   std::optional<double> saturation_level{};
+  /// Empty if each LED lights one frame, in their order.
+  Patterns patterns{};
+
+  [[nodiscard]] int frame_count() const {
+    return static_cast<int>(patterns.empty() ? led_positions_m.size() : patterns.size());
+  }
 };
 
 struct DatasetContents;
@@ -47,13 +56,13 @@ class Dataset {
  public:
   /// Opens an arcfpm or PtyLab HDF5 file, a rig file, or a folder that holds rig.toml.
   static Dataset open(const std::filesystem::path& path);
-  /// Copies intensities laid out as [position, channel, led, row, col].
+  /// Copies intensities laid out as [position, channel, frame, row, col].
   static Dataset from_memory(const DatasetInfo& info, std::span<const float> frames);
 
   [[nodiscard]] const DatasetInfo& info() const;
   /// Every file that the frames and their description come from.
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const;
-  /// One frame's intensity, row by row.
+  /// One frame's intensity, row by row. With patterns, `led` counts the frames.
   [[nodiscard]] std::vector<float> frame(int led, int channel = 0, int position = 0) const;
   /// Writes the arcfpm HDF5 layout.
   void save(const std::filesystem::path& path, bool overwrite = false, const Job& job = {}) const;

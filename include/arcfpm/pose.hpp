@@ -26,7 +26,7 @@ struct PoseEstimate {
   Pose pose{};
   /// Standard deviations, given the NA and the pixel size. 0 for a parameter that was held fixed.
   Pose sigma{};
-  /// "arcs", "circles", "spectrum", "edges", "annealing", "nominal" or "given".
+  /// "arcs", "circles", "spectrum", "edges", "patterns", "annealing", "nominal" or "given".
   std::string method{};
   /// The method's own measures of fit, such as "arc_frames" and "agreement".
   std::map<std::string, double> quality{};

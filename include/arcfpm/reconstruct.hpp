@@ -33,7 +33,7 @@ struct ReconstructionOptions {
   int upsampling = 0;
   /// Steps of the standard algorithm to leave out, by their names in docs/method.md.
   std::vector<std::string> without{};
-  /// LEDs whose frames are left out, counted from 0.
+  /// LEDs whose frames are left out, counted from 0. With patterns, the frames themselves.
   std::vector<int> skip_leds{};
   /// x, y, width and height in camera pixels: solve only this part of a single field.
   std::vector<int> region{};

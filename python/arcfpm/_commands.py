@@ -12,6 +12,9 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import _core
 from ._data import Dataset, Path, Pose, Result
 
@@ -69,6 +72,11 @@ def reconstruct_shard(
 def merge(shards: Sequence[Path], output: Path, *, overwrite: bool = False, **options: Option) -> Result:
     _core.merge(shards, output, overwrite, options)
     return Result(output)
+
+
+def propose_patterns(board: Path, count: int) -> NDArray[np.float64]:
+    """About `count` frames of several LEDs each, as [frame, led], for a rig file's or a data set's board."""
+    return np.array(_core.propose_patterns(board, count))
 
 
 def simulate(

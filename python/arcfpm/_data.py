@@ -72,10 +72,12 @@ class Dataset:
         slide_index: float = 1.52,
         dark_level: float | None = None,
         saturation_level: float | None = None,
+        patterns: ArrayLike | None = None,
     ) -> Dataset:
         """Copies intensities [led, row, col], [channel, led, row, col] or [position, channel, led, row, col].
 
-        LED positions are [led, 2] or [led, 3], as (x, y, z) with x along the columns.
+        LED positions are [led, 2] or [led, 3], as (x, y, z) with x along the columns. If several LEDs light
+        a frame, `patterns` is [frame, led] with each one's share, and frames stand in place of LEDs above.
         """
         pixels = np.asarray(frames)
         leds = np.asarray(led_positions_m, dtype=float)
@@ -85,7 +87,10 @@ class Dataset:
             raise _core.InputError(
                 "led_positions_m must be [led, 2 or 3], and stage_positions_m [position, 2]"
             )
-        stacks = (len(stage), len(wavelengths), len(leds))
+        shares = None if patterns is None else np.asarray(patterns, dtype=float)
+        if shares is not None and shares.shape[1:] != (len(leds),):
+            raise _core.InputError(f"patterns are {shares.shape}; they must be [frame, {len(leds)}]")
+        stacks = (len(stage), len(wavelengths), len(leds if shares is None else shares))
         if (
             pixels.ndim < 3
             or pixels.dtype.kind not in "uif"
@@ -109,6 +114,7 @@ class Dataset:
             "led_positions_m": np.pad(leds, ((0, 0), (0, 3 - leds.shape[1]))).tolist(),
             "stage_positions_m": stage.tolist(),
             "exposures": np.ravel(exposures).tolist(),
+            **({} if shares is None else {"patterns": shares.tolist()}),
             **{name: value for name, value in levels.items() if value is not None},
         }
         try:

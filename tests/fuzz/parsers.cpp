@@ -1,5 +1,5 @@
-// A libFuzzer target for the parsers of rig files, LED lists and poses; scripts/fuzz.sh builds and runs it.
-// Any outcome but a value or an InputError is a finding.
+// A libFuzzer target for the parsers of rig files, LED lists, patterns, BMP and poses; scripts/fuzz.sh builds
+// and runs it. Any outcome but a value or an InputError is a finding.
 
 #include <fmt/format.h>
 #include <unistd.h>
@@ -7,6 +7,8 @@
 #include <fstream>
 
 #include "arcfpm/errors.hpp"
+#include "arcfpm/patterns.hpp"
+#include "io/containers/image_file.hpp"
 #include "io/containers/json_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "io/datasets/led_list.hpp"
@@ -25,10 +27,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
   };
   attempt([&] { parse_led_list(decode_text(bytes), "list", 1e-3); });
   attempt([&] { pose_from_json(parse_json(decode_text(bytes), "pose"), "pose"); });
-  // Paths stay inside the fuzzer's own folder.
-  if (bytes.find_first_of("/\\$") != std::string::npos || bytes.find("..") != std::string::npos) return 0;
   const std::string path = fmt::format("rig-{}.toml", getpid());
   std::ofstream(path, std::ios::binary) << bytes;
+  attempt([&] { read_patterns(path, 25); });
+  attempt([&] { read_bmp(path); });
+  // Paths stay inside the fuzzer's own folder.
+  if (bytes.find_first_of("/\\$") != std::string::npos || bytes.find("..") != std::string::npos) return 0;
   attempt([&] { completed(read_rig(path)); });
   return 0;
 }

@@ -33,6 +33,16 @@ def test_a_data_set_gives_every_frame_and_its_description():
             assert dataset.info[name] == file.attrs[name]
 
 
+def test_a_data_set_with_patterns_gives_them_and_every_frame():
+    path = ROOT / "tests" / "data" / "v2" / "dataset.h5"
+    assert hashlib.sha256(path.read_bytes()).hexdigest()[:16] == "f9dfe46245b51a7c"
+    dataset = arcfpm.Dataset(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+        np.testing.assert_array_equal(dataset.info["patterns"], file["patterns"])
+        np.testing.assert_array_equal([dataset.frame(frame) for frame in range(6)], file["frames"])
+
+
 def test_a_pose_gives_every_key():
     stored = json.loads((V1 / "pose.json").read_text())
     opened = json.loads(arcfpm.Pose.open(V1 / "pose.json").to_json())

@@ -24,15 +24,17 @@ bool is_tiff(const std::string& signature) { return signature == "II" || signatu
 
 bool is_image_name(const fs::path& path) {
   const std::string ending = lowercase(path.extension().string());
-  return ending == ".png" || ending == ".tif" || ending == ".tiff" || ending == ".jpg" || ending == ".jpeg";
+  return ending == ".png" || ending == ".tif" || ending == ".tiff" || ending == ".jpg" || ending == ".jpeg" ||
+         ending == ".bmp";
 }
 
 cv::Mat read_image(const fs::path& path, int page) {
   const std::string start = signature(path);
   if (start == "\x89P") return read_png(path);
   if (start == "\xFF\xD8") return read_jpeg(path);
+  if (start == "BM") return read_bmp(path);
   if (is_tiff(start)) return read_tiff(path, page);
-  refuse(path, "is not a PNG, JPEG or TIFF image; remove it or export it again");
+  refuse(path, "is not a PNG, JPEG, BMP or TIFF image; remove it or export it again");
 }
 
 int page_count(const fs::path& path) {

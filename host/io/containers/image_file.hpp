@@ -1,6 +1,7 @@
 #pragma once
 
-// PNG, JPEG and TIFF through their own libraries. OpenCV's imgcodecs would bring GDAL, and with it GPL code.
+// PNG, JPEG and TIFF through their own libraries, and BMP. OpenCV's imgcodecs would bring GDAL, and with it
+// GPL code.
 
 #include <filesystem>
 #include <opencv2/core/mat.hpp>
@@ -17,6 +18,7 @@ int page_count(const std::filesystem::path& path);
 
 cv::Mat read_png(const std::filesystem::path& path);
 cv::Mat read_jpeg(const std::filesystem::path& path);
+cv::Mat read_bmp(const std::filesystem::path& path);
 cv::Mat read_tiff(const std::filesystem::path& path, int page);
 /// Null if libtiff cannot open it. Its messages are kept off standard error.
 std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* mode);

@@ -11,6 +11,8 @@ inline constexpr double kMinFrameSide = 8;
 inline constexpr double kMaxFrameSide = 32768;
 inline constexpr double kMaxFramePixels = 1 << 28;
 inline constexpr double kMaxLeds = 16384;
+/// Frames times LEDs.
+inline constexpr double kMaxPatternEntries = 1 << 22;
 inline constexpr double kMaxChannels = 16;
 inline constexpr double kMaxPositions = 4096;
 inline constexpr double kMaxResultSide = 1 << 20;

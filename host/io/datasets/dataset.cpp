@@ -42,13 +42,14 @@ Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> fra
   validate(info, contents.path);
   const std::size_t stacks = info.channels.size() * info.stage_positions_m.size();
   const std::size_t pixels = volume(info.rows, info.cols);
-  if (frames.size() != stacks * info.led_positions_m.size() * pixels) {
+  if (frames.size() != stacks * info.frame_count() * pixels) {
     refuse(contents.path,
-           "{} values are not {} stacks of {} frames of {}x{}; there must be one frame per LED position",
-           frames.size(), stacks, info.led_positions_m.size(), info.cols, info.rows);
+           "{} values are not {} stacks of {} frames of {}x{}; there must be one frame per LED position or "
+           "pattern",
+           frames.size(), stacks, info.frame_count(), info.cols, info.rows);
   }
   while (!frames.empty()) {
-    std::vector<cv::Mat> copies(info.led_positions_m.size());
+    std::vector<cv::Mat> copies(info.frame_count());
     for (cv::Mat& copy : copies) {
       copy.create(info.rows, info.cols, CV_32F);
       std::copy_n(frames.begin(), pixels, copy.ptr<float>());
@@ -82,7 +83,7 @@ void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
     const int depth =
         std::ranges::max(stacks, {}, [](const Stack& stack) { return stack.frames.depth; }).frames.depth;
     const DatasetWriter writer(output.partial(), info(), hdf5_type(depth));
-    const int leds = length(info().led_positions_m);
+    const int leds = info().frame_count();
     const int channels = length(info().channels);
     run.stage("import", static_cast<long long>(leds) * length(stacks));
     // One thread decodes while another compresses and writes; more would only wait.

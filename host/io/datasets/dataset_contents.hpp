@@ -35,6 +35,8 @@ struct DatasetContents {
 
 /// Refuses a description that no microscope could have, naming `path`.
 void validate(const DatasetInfo& info, const std::filesystem::path& path);
+/// The part of that which concerns the LEDs and their frames.
+void validate_board(const DatasetInfo& info, const std::filesystem::path& path);
 /// Squares amplitudes, takes the frame size from the stacks, and validates.
 DatasetContents completed(DatasetContents contents);
 

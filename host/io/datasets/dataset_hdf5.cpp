@@ -8,7 +8,8 @@
 namespace arcfpm {
 namespace {
 
-constexpr int kFormatVersion = 1;
+/// A file without patterns stays at version 1, which older programs read.
+constexpr int kFormatVersion = 2;
 constexpr const char* kFormat = "arcfpm-dataset";
 
 constexpr std::array<std::pair<const char*, double DatasetInfo::*>, 4> kRequired{{
@@ -48,6 +49,19 @@ cv::Mat1f read_camera_frame(const h5::Node& array, int channel) {
   return dark;
 }
 
+Patterns read_pattern_array(const h5::Node& array) {
+  const h5::Shape shape = array.shape();
+  if (shape.size() != 2)
+    refuse(array.path(), "/patterns has the shape [{}]; it must be [frame, led]", fmt::join(shape, ", "));
+  require_count(array.path(), "frames times LEDs",
+                static_cast<double>(shape[0]) * static_cast<double>(shape[1]), kMaxPatternEntries);
+  const std::vector<double> values = array.values();
+  Patterns patterns;
+  for (std::size_t at = 0; at < values.size(); at += shape[1])
+    patterns.emplace_back(&values[at], &values[at] + shape[1]);
+  return patterns;
+}
+
 void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
   h5::require_format(file, kFormat, kFormatVersion);
   DatasetInfo& info = contents.info;
@@ -55,6 +69,7 @@ void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
   info.channels = read_channels(file);
   info.led_positions_m = read_rows<3>(file.child("led_positions_m"));
   if (file.has("stage_positions_m")) info.stage_positions_m = read_rows<2>(file.child("stage_positions_m"));
+  if (file.has("patterns")) info.patterns = read_pattern_array(file.child("patterns"));
   if (file.has("exposures")) info.exposures = file.child("exposures").values();
   info.slide_thickness_m = optional_number(file, "slide_thickness_m").value_or(0);
   info.slide_index = optional_number(file, "slide_index").value_or(info.slide_index);
@@ -117,8 +132,8 @@ void read_ptylab(const h5::Node& file, DatasetContents& contents) {
 }
 
 h5::Shape frames_shape(const DatasetInfo& info) {
-  h5::Shape shape = h5::shape_of(info.stage_positions_m.size(), info.channels.size(),
-                                 info.led_positions_m.size(), info.rows, info.cols);
+  h5::Shape shape = h5::shape_of(info.stage_positions_m.size(), info.channels.size(), info.frame_count(),
+                                 info.rows, info.cols);
   if (shape[0] * shape[1] == 1) shape.erase(shape.begin(), shape.begin() + 2);
   return shape;
 }
@@ -169,7 +184,7 @@ DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInf
       type_(type),
       shape_(frames_shape(info)),
       frames_(file_.make_array("frames", type, shape_, tile_chunk(shape_.size()), true)) {
-  h5::set_format(file_, kFormat, kFormatVersion);
+  h5::set_format(file_, kFormat, info.patterns.empty() ? 1 : kFormatVersion);
   for (const auto& [name, member] : kRequired) file_.set(name, info.*member);
   write_channels(file_, info.channels);
   file_.put("led_positions_m", h5::shape_of(info.led_positions_m.size(), 3), info.led_positions_m[0].data());
@@ -177,6 +192,11 @@ DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInf
             info.stage_positions_m[0].data());
   if (!info.exposures.empty())
     file_.put("exposures", h5::shape_of(info.exposures.size()), info.exposures.data());
+  std::vector<double> shares;
+  for (const std::vector<double>& pattern : info.patterns)
+    shares.insert(shares.end(), pattern.begin(), pattern.end());
+  if (!shares.empty())
+    file_.put("patterns", h5::shape_of(info.patterns.size(), info.led_positions_m.size()), shares.data());
   file_.set("slide_thickness_m", info.slide_thickness_m);
   file_.set("slide_index", info.slide_index);
   if (info.dark_level) file_.set("dark_level", *info.dark_level);

@@ -23,6 +23,27 @@ void require_within(const fs::path& path, double value, const Range& range) {
   }
 }
 
+void validate_patterns(const DatasetInfo& info, const fs::path& path) {
+  if (info.patterns.empty()) return;
+  require_count(path, "patterns", info.frame_count(), kMaxLeds);
+  require_count(path, "frames times LEDs", 1.0 * info.frame_count() * length(info.led_positions_m),
+                kMaxPatternEntries);
+  for (int frame = 0; frame < info.frame_count(); ++frame) {
+    const std::vector<double>& shares = info.patterns[frame];
+    if (shares.size() != info.led_positions_m.size()) {
+      refuse(path, "its patterns have {} shares for {} LEDs; they must be [frame, led]", shares.size(),
+             info.led_positions_m.size());
+    }
+    if (!std::ranges::all_of(shares, [](double share) { return share >= 0 && share < 1e12; }))
+      refuse(path, "pattern {} has a share that is negative or no number; give 0 for an LED that is off",
+             frame);
+    if (std::ranges::max(shares) < 1e-12)
+      refuse(path, "pattern {} lights no LED; correct it, or give its frame as the dark frame", frame);
+  }
+}
+
+}  // namespace
+
 void validate_board(const DatasetInfo& info, const fs::path& path) {
   if (info.led_positions_m.empty())
     refuse(path, "the LED positions are missing; describe the board under [leds] in a rig file");
@@ -48,15 +69,14 @@ void validate_board(const DatasetInfo& info, const fs::path& path) {
     refuse(path, "led_positions_m spans only {:g} m at a height of {:g} m; check both units", extent,
            info.led_height_m);
   }
-  if (!info.exposures.empty() && info.exposures.size() != info.led_positions_m.size()) {
-    refuse(path, "has {} exposures for {} LEDs; give one per LED", info.exposures.size(),
-           info.led_positions_m.size());
+  if (!info.exposures.empty() && length(info.exposures) != info.frame_count()) {
+    refuse(path, "has {} exposures for {} {}s; give one per {}", info.exposures.size(), info.frame_count(),
+           info.patterns.empty() ? "LED" : "pattern", info.patterns.empty() ? "LED" : "pattern");
   }
   for (const double exposure : info.exposures)
     require_within(path, exposure, {"an exposure", 1e-12, 1e12, "any unit, above zero"});
+  validate_patterns(info, path);
 }
-
-}  // namespace
 
 void validate(const DatasetInfo& info, const fs::path& path) {
   require_frame_size(path, info.rows, info.cols);
@@ -95,7 +115,11 @@ DatasetContents completed(DatasetContents contents) {
   info.cols = size.width;
   validate(info, contents.path);
   for (Stack& stack : contents.stacks) {
-    if (stack.frames.count != length(info.led_positions_m)) {
+    if (!info.patterns.empty() && stack.frames.count != info.frame_count()) {
+      refuse(contents.path, "has {} frames but {} patterns; there must be one frame per pattern",
+             stack.frames.count, info.frame_count());
+    }
+    if (stack.frames.count != info.frame_count()) {
       std::string notes;
       for (const std::string& note : contents.notes) notes += " (" + note + ")";
       refuse(contents.path, "has {} frames but {} LEDs; there must be one frame per LED position{}",

@@ -5,7 +5,7 @@
 
 namespace arcfpm {
 
-/// Applies a rig file's [leds] table.
-void read_board(const RigTable& rig, DatasetContents& contents);
+/// Applies a rig file's [leds] and [patterns] tables.
+void apply_board(const RigTable& rig, DatasetContents& contents, bool with_patterns);
 
 }  // namespace arcfpm

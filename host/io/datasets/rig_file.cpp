@@ -1,5 +1,6 @@
 #include <opencv2/core.hpp>
 
+#include "arcfpm/patterns.hpp"
 #include "io/containers/hdf5.hpp"
 #include "io/containers/image_frames.hpp"
 #include "io/containers/limits.hpp"
@@ -178,13 +179,34 @@ toml::table parse_toml(const fs::path& path) {
   }
 }
 
+RigTable rig_table(const toml::table& document, const fs::path& path) {
+  return {&document, path, "", {"optics", "leds", "patterns", "frames", "stack"}};
+}
+
+RigTable optics_table(const RigTable& rig) {
+  return rig.table("optics",
+                   {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
+}
+
 }  // namespace
+
+DatasetInfo read_board(const fs::path& path) {
+  if (lowercase(path.extension().string()) != ".toml") return Dataset::open(path).info();
+  const toml::table document = parse_toml(path);
+  const RigTable rig = rig_table(document, path);
+  const RigTable optics = optics_table(rig);
+  // The frames' file may hold the rest.
+  if (!optics.has("na") || !rig.has("leds")) return Dataset::open(path).info();
+  DatasetContents contents{.path = path, .info = {.objective_na = *optics.number("na")}};
+  apply_board(rig, contents, false);
+  validate_board(contents.info, path);
+  return contents.info;
+}
 
 DatasetContents read_rig(const fs::path& path) {
   const toml::table document = parse_toml(path);
-  const RigTable rig(&document, path, "", {"optics", "leds", "frames", "stack"});
-  const RigTable optics = rig.table(
-      "optics", {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
+  const RigTable rig = rig_table(document, path);
+  const RigTable optics = optics_table(rig);
   const RigTable frames =
       rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer", "raw", "dark", "flat",
                            "gamma", "dark_level", "saturation_level", "exposures"});
@@ -193,7 +215,7 @@ DatasetContents read_rig(const fs::path& path) {
   DatasetInfo& info = contents.info;
   read_optics(optics, info);
   if (frames.has("bayer")) info.camera_pixel_m *= 2;
-  read_board(rig, contents);
+  apply_board(rig, contents, true);
   const auto intensity = [&](double level) {
     const double value = amplitude ? square(level) : level;
     return gamma_of(frames) == 1 ? value : std::pow(std::max(0.0, value), gamma_of(frames));

@@ -29,6 +29,14 @@ steps = ["+x", "+y"]           # the first step and the first turn; x runs along
 # rings = [{count = 1, radius = "0 mm"}, {count = 8, radius = "9 mm", start_deg = 0, reversed = false}]
 # list = "leds.csv"            # columns x_mm, y_mm and, for a dome, z_mm; or illuminate's JSON
 
+# If several LEDs light each frame, a table with a line of LEDs for each, as "arcfpm rig --patterns" writes it:
+# [patterns]
+# table = "patterns.csv"
+# Or, in place of the table, halves of a disc or of a ring. Without [leds], the source is taken to be even.
+# scheme = "half-rings"        # or "half-discs"
+# sides = ["+x", "-x", "+y", "-y"]
+# inner_na = 0.09              # outer_na is the objective's unless it is given
+
 [frames]
 path = "frames"                # a folder of images, a multi-page TIFF, or a .mat, .h5 or raw file
 values = "intensity"           # what a camera records; "amplitude" if the square root was stored
