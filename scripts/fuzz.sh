@@ -11,7 +11,7 @@ cd build/fuzz
 read -ra libraries <<<"$(pkg-config --cflags --libs hdf5 tomlplusplus fmt eigen3)"
 "${CLANG:-clang++}" -std=c++20 -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -I"$root/host" -I"$root/include" \
   -I/usr/include/opencv4 "$root/tests/fuzz/parsers.cpp" "$root/host/support/text.cpp" \
-  "$root/host/io/containers/json_file.cpp" "$root"/host/io/datasets/{led_list,units,rig_table,rig_board,rig_file}.cpp \
+  "$root"/host/io/containers/{json_file,bmp_file}.cpp "$root"/host/io/datasets/{led_list,pattern_table,units,rig_table,rig_board,rig_file}.cpp \
   -L../lib -Wl,-rpath,"$root/build/lib" -larcfpm -lopencv_core "${libraries[@]}" -o parsers
 
 head -c 576 /dev/zero >f.raw

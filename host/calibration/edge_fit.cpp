@@ -281,7 +281,12 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
     fit.improve(state, prior, 3);
   }
   BoardPrior doubtful = prior;
-  doubtful.allow_scatter(std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm), microscope);
+  // Tilting a dome hardly turns its LEDs' light, so what the arcs seem to say of its tilt is the model's
+  // error, which does not average out over more than a few of them.
+  constexpr double kIndependentArcs = 3;
+  const double alike = microscope.flat ? 1 : std::sqrt(std::max(1.0, arcs.arc_count() / kIndependentArcs));
+  doubtful.allow_scatter(alike * std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm),
+                         microscope);
   BoardEstimate estimate = fit.estimate(state, doubtful);
   widen_for_radius(estimate.sigma, state.pose, microscope, model_error / microscope.na);
   estimate.method = "arcs";

@@ -223,7 +223,8 @@ PoseEstimate best_pose(const Evidence& evidence) {
 PoseEstimate by_method(const Evidence& evidence) {
   const auto& [stack, survey, microscope, options, run, stated_na, arc_fit] = evidence;
   if (microscope.is_multiplexed()) {
-    const PoseEstimate estimate = refined(evidence, pose_from_patterns(survey, microscope, options, run));
+    PoseEstimate estimate = refined(evidence, pose_from_patterns(survey, microscope, options, run));
+    estimate.pose = with_arcs_in_place(survey, microscope, estimate.pose, options);
     return options.flip ? flipped_estimate(estimate) : estimate;
   }
   switch (options.method) {

@@ -16,6 +16,7 @@ constexpr int kFittedCount = kFitted.size();
 constexpr double kSearchStep = 0.07;
 constexpr double kMiddleBlur = 0.025;
 constexpr int kImprovedStarts = 10;
+constexpr int kFineCells = 48;
 constexpr double kTurnPriorDeg = 15;
 /// In NAs: a board that is less sure than this is no better than the stated one.
 constexpr double kMostShiftDoubt = 0.12;
@@ -112,6 +113,16 @@ class SumFit {
   double misfit_ = HUGE_VAL;
 };
 
+BoardPrior pattern_prior(const Microscope& microscope, const CalibrationOptions& options) {
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  prior.sigma[kThetaZ] = kTurnPriorDeg;
+  prior.sigma[kDx] = prior.sigma[kDy] = microscope.na * microscope.height_mm;
+  prior.sigma[kCurvature] = 0.1;
+  Pose held = prior.centre;
+  prior.hold(options.fixed, held);
+  return prior;
+}
+
 /// The best shift for each of some turns, heights and entrance pupils, best first.
 std::vector<Pose> searched_poses(const PatternArcs& arcs, const Microscope& microscope,
                                  const CalibrationOptions& options) {
@@ -159,15 +170,10 @@ std::vector<Pose> searched_poses(const PatternArcs& arcs, const Microscope& micr
 
 BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microscope,
                                  const CalibrationOptions& options, Run& run) {
-  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  const BoardPrior prior = pattern_prior(microscope, options);
   if (Illumination(microscope, prior.centre).is_dense_brightfield())
     fail<CalibrationError>("patterns of so many LEDs blur their arcs; if the source is not as stated, {}",
                            kRemedy);
-  prior.sigma[kThetaZ] = kTurnPriorDeg;
-  prior.sigma[kDx] = prior.sigma[kDy] = microscope.na * microscope.height_mm;
-  prior.sigma[kCurvature] = 0.1;
-  Pose held = prior.centre;
-  prior.hold(options.fixed, held);
 
   const std::vector<Pose> starts = searched_poses({survey, microscope, 10}, microscope, options);
   run.checkpoint();
@@ -178,7 +184,7 @@ BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microsc
   parallel_for(kImprovedStarts, [&](int i) { fits[i].improve(kMiddleBlur * microscope.na, 15); });
   run.checkpoint();
 
-  const PatternArcs fine(survey, microscope, 48);
+  const PatternArcs fine(survey, microscope, kFineCells);
   SumFit best(fine, microscope, prior, std::ranges::min(fits, {}, &SumFit::misfit).pose());
   best.improve(kMiddleBlur * microscope.na, 4);
   const double blur = fine.edge_blur(best.pose());
@@ -195,6 +201,18 @@ BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microsc
   estimate.method = "patterns";
   estimate.quality = {{"unexplained_lighting", left}, {"edge_blur_na", blur}};
   return estimate;
+}
+
+Pose with_arcs_in_place(const Survey& survey, const Microscope& microscope, const Pose& pose,
+                        const CalibrationOptions& options) {
+  BoardPrior prior = pattern_prior(microscope, options);
+  prior.sigma[kThetaZ] = 0;
+  const PatternArcs arcs(survey, microscope, kFineCells);
+  const double blur = arcs.edge_blur(pose);
+  if (blur == 0) return pose;
+  SumFit fit(arcs, microscope, prior, pose);
+  fit.improve(blur, 10);
+  return fit.pose();
 }
 
 }  // namespace arcfpm

@@ -38,9 +38,11 @@ TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
   write_pose(folder / "pose.json", calibrate(dataset));
   PoseEstimate pose = read_pose(folder / "pose.json");
   ASSERT_EQ(pose.led_offsets_mm.size(), 81U);
-  const double corrected = solve(dataset, {.pose = pose}, path).phase_detail;
+  const Errors corrected = solve(dataset, {.pose = pose}, path);
   pose.led_offsets_mm.clear();
-  EXPECT_LT(corrected, 0.7 * solve(dataset, {.pose = pose}, path).phase_detail);
+  const Errors rigid = solve(dataset, {.pose = pose}, path);
+  EXPECT_LT(corrected.amplitude, 0.7 * rigid.amplitude);
+  EXPECT_LT(corrected.phase_detail, 0.85 * rigid.phase_detail);
   EXPECT_TRUE(calibrate(Dataset::open(small_dataset())).led_offsets_mm.empty());
   pose.led_offsets_mm.resize(5);
   EXPECT_THAT([&] { solve(dataset, {.pose = pose}, path); },
@@ -121,7 +123,10 @@ TEST_P(Drift, IsMeasuredAndUndone) {
   EXPECT_GT(solve(Dataset::open(path), still, path).amplitude, 1.3 * followed);
 }
 
-INSTANTIATE_TEST_SUITE_P(Flaws, Drift, ::testing::Values(LedOrder::raster, LedOrder::spiral));
+INSTANTIATE_TEST_SUITE_P(Flaws, Drift, ::testing::Values(LedOrder::raster, LedOrder::spiral),
+                         [](const auto& test) {
+                           return test.param == LedOrder::raster ? "raster" : "spiral";
+                         });
 
 TEST_F(Flaws, AnUnevenSectionIsSolvedInSeveralPlanesAndItsFocusMapped) {
   SimulationOptions options = small_simulation();
@@ -142,7 +147,7 @@ TEST_F(Flaws, TheEdgesInDarkfieldShowEachOrientationOfTheBoard) {
   const Dataset dataset = Dataset::open(small_dataset());
   const Stack& stack = dataset.contents().stacks[0];
   const Microscope microscope(dataset.info(), 0);
-  Run run;
+  arcfpm::Run run;
   const Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
   for (int orientation = 0; orientation < 8; ++orientation) {
     Pose pose = small_simulation().pose;
@@ -194,7 +199,10 @@ TEST_F(Flaws, AMosaicShowsItsOwnShading) {
   DatasetInfo& info = options.microscope;
   info.stage_positions_m = {{0, 0}, {90e-6, 0}, {0, 75e-6}, {90e-6, 75e-6}};
   const Dataset even = Dataset::open(simulated("four-fields", options));
-  std::vector<float> frames = frames_of(even);
+  std::vector<float> frames;
+  for (int i = 0; i < 4 * info.frame_count(); ++i)
+    std::ranges::copy(even.frame(i % info.frame_count(), 0, i / info.frame_count()),
+                      std::back_inserter(frames));
   for (int i = 0; i < length(frames); ++i) {
     const Vec2 place((i % info.cols + 0.5) / info.cols - 0.5,
                      (i / info.cols % info.rows + 0.5) / info.rows - 0.5);

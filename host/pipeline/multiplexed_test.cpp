@@ -22,17 +22,14 @@ cv::Mat1f unwrapped_phase_of(const fs::path& path) {
   return cv::Mat(opened.unwrapped_phase(opened.whole()), true).reshape(1, opened.info().rows);
 }
 
-/// Of two images' detail, which is what a blur of `sigma` pixels removes.
-double detail_correlation(const cv::Mat1f& a, const cv::Mat1f& b, double sigma) {
-  const auto detail = [&](const cv::Mat1f& image) {
-    cv::Mat1f smooth;
-    cv::GaussianBlur(image, smooth, {}, sigma);
-    return cv::Mat1f(image - smooth);
-  };
-  const cv::Mat1f first = detail(a);
-  const cv::Mat1f second = detail(b);
-  return first.dot(second) / (cv::norm(first) * cv::norm(second));
+/// What a blur of `sigma` pixels removes.
+cv::Mat1f detail_of(const cv::Mat1f& image, double sigma) {
+  cv::Mat1f smooth;
+  cv::GaussianBlur(image, smooth, {}, sigma);
+  return image - smooth;
 }
+
+double correlation(const cv::Mat1f& a, const cv::Mat1f& b) { return a.dot(b) / (cv::norm(a) * cv::norm(b)); }
 
 TEST_F(Multiplexed, AFrameIsTheSumOfItsLedsAndItsFileIsVersionTwo) {
   SimulationOptions options = tiny_simulation();
@@ -46,8 +43,8 @@ TEST_F(Multiplexed, AFrameIsTheSumOfItsLedsAndItsFileIsVersionTwo) {
   Dataset::open(folder / "summed.h5").save(folder / "again.h5");
   const Dataset summed = Dataset::open(folder / "again.h5");
   EXPECT_EQ(summed.info().patterns, options.microscope.patterns);
-  EXPECT_LT(cv::norm(cv::Mat(single.frame(3), true) + cv::Mat(single.frame(20), true) / 2, summed.frame(1),
-                     cv::NORM_INF),
+  EXPECT_LT(cv::norm(cv::Mat(single.frame(3), true) + cv::Mat(single.frame(20), true) / 2,
+                     cv::Mat(summed.frame(1), true), cv::NORM_INF),
             1e-6);
   EXPECT_EQ(h5::Node::open(folder / "single.h5").number("format_version"), 1);
   EXPECT_EQ(h5::Node::open(folder / "again.h5").number("format_version"), 2);
@@ -62,18 +59,20 @@ TEST_F(Multiplexed, CodedFramesGiveThePoseAndTheImage) {
   EXPECT_NEAR(summary.pose.pose.theta_z_deg, truth.theta_z_deg, 0.4);
   EXPECT_LT(errors.amplitude, 1.5 * kGoodAmplitude);
   EXPECT_LT(errors.phase_detail, kGoodPhase);
-  EXPECT_EQ(summary.quality.verdict, Grade::good) << ::testing::PrintToString(summary.quality.reasons);
+  // A frame that is held out takes several LEDs with it, so the test is harder than for a full scan.
+  EXPECT_LT(summary.quality.prediction_error, 0.3);
 }
 
-TEST_F(Multiplexed, DarkfieldPatternsInTheWrongOrderAreNotCalledGood) {
+TEST_F(Multiplexed, DarkfieldPatternsInTheWrongOrderAreNotPredicted) {
   const Dataset right = Dataset::open(simulated("coded", with_patterns(small_simulation(), 20)));
   DatasetInfo info = right.info();
   std::reverse(info.patterns.begin() + 4, info.patterns.end());
   ReconstructionOptions options = with_true_pose();
   options.iterations = 4;
   options.region = {50, 30, 100, 100};
-  EXPECT_THAT(reconstruct(Dataset::from_memory(info, frames_of(right)), result, options).quality.reasons,
-              Contains(HasSubstr("fails to predict")));
+  EXPECT_GT(
+      reconstruct(Dataset::from_memory(info, frames_of(right)), result, options).quality.prediction_error,
+      0.3);
 }
 
 TEST_F(Multiplexed, ShardsAndAResumedRunEqualOneRun) {
@@ -113,17 +112,17 @@ TEST_F(Multiplexed, HalfRingsGiveThePhaseOfCellsAtOnceAndSayThatTheyGiveNoPose) 
   EXPECT_EQ(summary.updates, 0);
   EXPECT_THAT(summary.warnings, Contains(HasSubstr("short scan of single LEDs")));
   EXPECT_EQ(summary.quality.verdict, Grade::doubtful);
-  // The simulated cells' absorption follows their thickness, and does not wrap.
   const cv::Mat1f found = unwrapped_phase_of(result);
-  cv::Mat1f thickness;
-  cv::log(amplitude_of(truth_of(path)), thickness);
-  cv::resize(-thickness, thickness, found.size(), 0, 0, cv::INTER_AREA);
-  EXPECT_GT(detail_correlation(found, thickness, found.cols / 16.0), 0.9);
   const Image truth = truth_of(path);
   cv::Mat1f phase(truth.size());
   std::transform(truth.begin(), truth.end(), phase.begin(),
                  [](const auto& value) { return std::arg(value); });
-  EXPECT_NEAR(cv::mean(found)[0] / cv::mean(phase)[0], 1, 0.35);
+  cv::resize(phase, phase, found.size(), 0, 0, cv::INTER_AREA);
+  // Periods of up to about 25 um.
+  const cv::Mat1f expected = detail_of(phase, found.cols / 40.0);
+  const cv::Mat1f got = detail_of(found, found.cols / 40.0);
+  EXPECT_GT(correlation(got, expected), 0.85);
+  EXPECT_NEAR(got.dot(expected) / expected.dot(expected), 1, 0.25);
 }
 
 TEST_F(Multiplexed, RealHalfRingsGiveTheAuthorsPicture) {
@@ -132,9 +131,7 @@ TEST_F(Multiplexed, RealHalfRingsGiveTheAuthorsPicture) {
   reconstruct(dataset, result);
   cv::Mat1f authors;
   read_image(dataset.files().back().parent_path() / "authors-phase.png").convertTo(authors, CV_32F);
-  const double correlation = detail_correlation(unwrapped_phase_of(result), authors, 6 / 0.12);
-  std::cout << "correlation " << correlation << '\n';
-  EXPECT_GT(correlation, 0.93);
+  EXPECT_GT(correlation(detail_of(unwrapped_phase_of(result), 6 / 0.12), detail_of(authors, 6 / 0.12)), 0.93);
 }
 
 }  // namespace

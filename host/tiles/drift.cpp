@@ -18,14 +18,15 @@ constexpr int kDriftRounds = 6;
 constexpr int kDriftPasses = 8;
 /// The spectrum takes up part of a displacement, so a round sees only the rest.
 constexpr double kDriftStride = 1.4;
+constexpr double kMostDriftLeap = 4;
 /// A drift must lower the typical frame's misfit by this share.
 constexpr double kDriftGain = 0.03;
 
 double frame_time(int frame, int frames) { return frames > 1 ? frame / (frames - 1.0) - 0.5 : 0; }
 
-void set_move(FramePrior& frame, const Vec2& pixels, int side) {
-  frame.move_x = static_cast<float>(2 * kPi * pixels.x() / side);
-  frame.move_y = static_cast<float>(2 * kPi * pixels.y() / side);
+void add_move(FramePrior& frame, const Vec2& pixels, int side) {
+  frame.move_x += static_cast<float>(2 * kPi * pixels.x() / side);
+  frame.move_y += static_cast<float>(2 * kPi * pixels.y() / side);
 }
 
 /// The plane that fits the frames' times over their wave vectors, in cycles per camera pixel.
@@ -120,7 +121,7 @@ class OppositeProducts {
 }  // namespace
 
 void displace(TileProblem& problem, const Vec2& drift, int frames, int side) {
-  for (FramePrior& frame : problem.frames) set_move(frame, drift * frame_time(frame.led, frames), side);
+  for (FramePrior& frame : problem.frames) add_move(frame, drift * frame_time(frame.led, frames), side);
 }
 
 Vec2 follow_drift(BatchSolver& solver, const TileShape& shape, const Recipe& recipe) {
@@ -129,11 +130,13 @@ Vec2 follow_drift(BatchSolver& solver, const TileShape& shape, const Recipe& rec
   const double period = side / double{shape.size.pupil_radius};
   const Scan scan(problem, side);
   // What the pupil and the specimen have already taken up is left to them.
+  const std::vector<FramePrior> unmoved = problem.frames;
   const auto move = [&](const Vec2& drift) {
+    problem.frames = unmoved;
     for (int j = 0; j < length(problem.frames); ++j) {
       const Vec2 wave_vector = Vec2(problem.input.frames[j].shift_x, problem.input.frames[j].shift_y) / side;
       const double time = frame_time(problem.frames[j].led, length(problem.frames)) - scan.start;
-      set_move(problem.frames[j], drift * time - scan.astigmatism(drift) * wave_vector, side);
+      add_move(problem.frames[j], drift * time - scan.astigmatism(drift) * wave_vector, side);
     }
   };
   const auto measured = [&](const Vec2& drift) {
@@ -169,10 +172,16 @@ Vec2 follow_drift(BatchSolver& solver, const TileShape& shape, const Recipe& rec
   }
   const double still = solved(Vec2::Zero());
   double moving = solved(drift);
+  Vec2 asked = drift;
+  Vec2 made = drift;
   for (int round = 0; round < kDriftRounds && moving < still - kDriftGain / 3; ++round) {
+    // The secant: how much less is asked for after the last step tells how much the spectrum hides.
     const Vec2 step = step_from(drift);
-    moving = solved(drift += step);
-    if (step.norm() < kHarmlessDrift * period / 4) break;
+    const double seen = (asked - step).dot(made) / made.squaredNorm();
+    made = step / std::clamp(seen, 1 / kMostDriftLeap, 1.0);
+    asked = step;
+    moving = solved(drift += made);
+    if (made.norm() < kHarmlessDrift * period / 4) break;
   }
   if (moving < still - kDriftGain && drift.norm() > kHarmlessDrift * period) return drift;
   solved(Vec2::Zero());

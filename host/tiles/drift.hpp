@@ -16,8 +16,8 @@ namespace arcfpm {
 /// `frames` counts those of the whole stack, and `side` is the problem's in camera pixels.
 void displace(TileProblem& problem, const Vec2& drift, int frames, int side);
 
-/// The drift that shows in the misfit of a solver's only tile, which has just been solved with all frames of
-/// its stack. If that is not zero, the tile is left solved with its frames moved.
+/// The further drift that shows in the misfit of a solver's only tile, which has just been solved with all
+/// frames of its stack. If that is not zero, the tile is left solved with its frames moved.
 Vec2 follow_drift(BatchSolver& solver, const TileShape& shape, const Recipe& recipe);
 
 /// Adds to what follow_drift() has found the drift that makes the tile's image astigmatic.

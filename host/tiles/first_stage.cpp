@@ -64,8 +64,11 @@ class FirstStage {
   void learn(bool with_blocks) {
     with_blocks_ = with_blocks;
     learn_pupil_and_levels();
-    if (const Vec2 drift = find_drift(); !drift.isZero()) {
-      // The pupil has taken up part of it.
+    // The pupil has taken up part of a drift, and gives it back when it is learned again.
+    constexpr int kMostDriftSearches = 3;
+    for (int search = 0; search < kMostDriftSearches; ++search) {
+      const Vec2 drift = shared_.drift + find_drift();
+      if (drift == shared_.drift) break;
       shared_ = factory_.first_guess();
       shared_.drift = drift;
       quality_.doubts.clear();

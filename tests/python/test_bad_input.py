@@ -45,7 +45,7 @@ def replace(file, name, value=None, **options):
         (lambda f: f.attrs.modify("wavelength_m", 0.52), "check its unit"),
         (lambda f: f.attrs.modify("camera_pixel_m", np.nan), "camera_pixel_m is nan"),
         (lambda f: f.attrs.create("magnification", "4x"), "must be a number"),
-        (lambda f: f.attrs.modify("format_version", 2), "upgrade arcfpm"),
+        (lambda f: f.attrs.modify("format_version", 3), "upgrade arcfpm"),
         (lambda f: replace(f, "frames", 0 * f["frames"][...]), "all frames are black"),
         (
             lambda f: replace(f, "frames", np.random.default_rng(0).normal(100, 2, (25, 72, 88))),
