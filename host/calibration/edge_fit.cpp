@@ -284,7 +284,10 @@ BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const Calibration
   // Tilting a dome hardly turns its LEDs' light, so what the arcs seem to say of its tilt is the model's
   // error, which does not average out over more than a few of them.
   constexpr double kIndependentArcs = 3;
-  const double alike = microscope.flat ? 1 : std::sqrt(std::max(1.0, arcs.arc_count() / kIndependentArcs));
+  const bool is_plane = std::ranges::all_of(microscope.board, [&](const Vec3& led) {
+    return std::abs(led.z() - microscope.board[0].z()) < 1e-4 * microscope.height_mm;
+  });
+  const double alike = is_plane ? 1 : std::sqrt(std::max(1.0, arcs.arc_count() / kIndependentArcs));
   doubtful.allow_scatter(alike * std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm),
                          microscope);
   BoardEstimate estimate = fit.estimate(state, doubtful);
