@@ -8,6 +8,18 @@ namespace arcfpm {
 /// As a share of the NA: LEDs that stray by less leave no trace in the image.
 constexpr double kHarmlessScatter = 0.007;
 
+namespace {
+
+/// A few arcs of stray LEDs fit a rigid board at some steep tilt, of which they then say next to nothing.
+bool has_invented_tilt(const BoardEstimate& estimate) {
+  constexpr double kSteepDeg = 6;
+  constexpr double kUnknownDeg = 4.5;
+  return std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg) > kSteepDeg &&
+         std::max(estimate.sigma.theta_x_deg, estimate.sigma.theta_y_deg) > kUnknownDeg;
+}
+
+}  // namespace
+
 Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
   const Pose near = nearest_twin(pose);
   const Pose far = flipped(near);
@@ -28,9 +40,18 @@ BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options
   if (arcs.arc_count() < 2) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
-  const RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
+  RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
   run.checkpoint();
   BoardEstimate estimate = refine_pose(arcs, chosen_twin(rough.pose, options), options, run);
+  if (has_invented_tilt(estimate)) {
+    rough = search_pose(arcs, {}, false);
+    CalibrationOptions level = options;
+    level.fixed.insert({{"theta_x_deg", 0}, {"theta_y_deg", 0}});
+    const Pose loose = estimate.sigma;
+    estimate = refine_pose(arcs, chosen_twin(rough.pose, options), level, run);
+    estimate.sigma.theta_x_deg = loose.theta_x_deg;
+    estimate.sigma.theta_y_deg = loose.theta_y_deg;
+  }
   if (!is_tilted(estimate)) estimate = untilted(estimate);
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
     fail<CalibrationError>(

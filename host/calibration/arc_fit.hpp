@@ -37,7 +37,7 @@ struct RoughPose {
 };
 
 /// Tries every orientation of the board, and any `extra_starts`, on a coarse grid of the lighting.
-RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts);
+RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, bool with_tilt = true);
 
 /// Fits the Fresnel edge to the pixels of all frames at once.
 BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);

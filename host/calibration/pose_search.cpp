@@ -91,7 +91,7 @@ std::vector<Pose> centred_orientations(const Arcs& arcs) {
 
 }  // namespace
 
-RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts) {
+RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, bool with_tilt) {
   const Microscope& microscope = arcs.microscope;
   std::vector<Candidate> candidates;
   for (const Pose& start : centred_orientations(arcs)) candidates.push_back({start});
@@ -121,7 +121,7 @@ RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts) {
     if (std::isfinite(start.dx_mm + start.pupil_curvature_per_mm) && start.height_mm > 0)
       candidates.push_back({start});
   }
-  improve_all(dense, 0.02, true);
+  improve_all(dense, 0.02, with_tilt);
 
   // Among the poses that fit about equally well, the one nearest to the stated layout.
   const double tolerated = 1.1 * candidates[0].cost + 10;

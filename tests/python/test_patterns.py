@@ -1,4 +1,4 @@
-"""Several LEDs in a frame: tables, rig files, the Python package, and BMP frames as such cameras write them."""
+"""Several LEDs in a frame: tables, rig files, the Python package, and the BMP frames of such cameras."""
 
 import itertools
 import json
