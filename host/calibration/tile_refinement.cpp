@@ -42,14 +42,23 @@ double distance(TrialTile& trial, const Pose& a, const Pose& b) {
   return std::sqrt(squares / count);
 }
 
-/// By frame, in logarithms. Noise leaves little to gain, so a small gain counts if the frames agree on it.
-bool fits_better(const std::vector<double>& misfits, const std::vector<double>& others) {
+/// By frame, in logarithms. Noise leaves little to gain, so for a usual tilt a small gain counts if the
+/// frames agree on it.
+bool fits_better(const std::vector<double>& misfits, const std::vector<double>& others, double tilt_deg) {
   constexpr double kAgreedSigmas = 3;
+  constexpr double kUsualTiltDeg = 3;
   if (misfits.empty() || others.size() != misfits.size()) return others.size() < misfits.size();
   const Eigen::ArrayXd gains =
       Eigen::ArrayXd::NullaryExpr(length(misfits), [&](Eigen::Index j) { return others[j] - misfits[j]; });
   const double error = (gains - gains.mean()).matrix().norm() / length(misfits);
-  return gains.mean() > std::min(-std::log(kRealGain), kAgreedSigmas * error);
+  return gains.mean() > std::min(-std::log(kRealGain), tilt_deg < kUsualTiltDeg ? kAgreedSigmas * error : 1);
+}
+
+/// One ring of arcs is not enough: an oval pupil would look the same.
+bool arcs_show_tilt(const BoardEstimate& estimate) {
+  constexpr int kArcsOfTwoRings = 12;
+  const auto arcs = estimate.quality.find("arc_frames");
+  return arcs != estimate.quality.end() && arcs->second >= kArcsOfTwoRings && is_tilted(estimate);
 }
 
 struct Refinement {
@@ -103,7 +112,8 @@ Refinement refine(TrialTile& trial, BoardPrior known, bool was_tilted) {
   const double level_gain = settle(level.pose) / first_misfit;
   const std::vector<double> level_misfits = trial.log_misfits();
   settle(result.fit.pose);
-  if (!fits_better(trial.log_misfits(), level_misfits)) return {level, level_gain};
+  const double tilt_deg = std::hypot(result.fit.pose.theta_x_deg, result.fit.pose.theta_y_deg);
+  if (!fits_better(trial.log_misfits(), level_misfits, tilt_deg)) return {level, level_gain};
   return result;
 }
 
@@ -123,7 +133,7 @@ PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Mic
   // Which pixels a tile ignores depends on the pose, so a long way is gone on several tiles.
   for (int restart = 0; restart < kMaxRestarts; ++restart) {
     TrialTile trial(stack, survey, {microscope, refined.pose}, run);
-    const Refinement refinement = refine(trial, prior, is_tilted(estimate));
+    const Refinement refinement = refine(trial, prior, arcs_show_tilt(estimate));
     if (!(refinement.gain < (restart == 0 ? kMisfitWander : kRealGain))) break;
     refined.quality.try_emplace("refined_misfit_share", 1).first->second *= refinement.gain;
     refined.pose = refinement.fit.pose;

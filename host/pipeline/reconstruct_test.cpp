@@ -107,7 +107,7 @@ TEST_F(Jobs, ResumingKeepsTheBlocksAndTheEarlierWarnings) {
   DatasetInfo info = dataset.info();
   info.stage_positions_m = {{0, 0}, {100e-6, 0}};
   std::vector<float> frames = frames_of(dataset);
-  std::fill_n(frames.begin(), info.rows * info.cols, 100);
+  std::fill_n(&frames[volume(12, info.rows, info.cols)], info.rows * info.cols, 100);
   std::ranges::copy(frames_of(dataset), std::back_inserter(frames));
   Dataset::from_memory(info, frames).save(folder / "two.h5");
   int solves = 0;

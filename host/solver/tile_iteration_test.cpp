@@ -20,7 +20,9 @@ Course play(const SolvePlan& plan, const std::function<float(int, float)>& misfi
     TilePass& pass = iteration.next_pass();
     const float value = misfit(static_cast<int>(course.steps.size()), pass.frames[0].step);
     course.steps.push_back(pass.frames[0].step);
-    pass.sums = {{.misfit = value, .cross = -value / 2, .power = 1, .inverse_power = 1}};
+    constexpr float kPixels = 64 * 64;
+    pass.sums = {
+        {.misfit = kPixels * value, .cross = -kPixels * value / 2, .power = kPixels, .inverse_power = 1}};
     iteration.absorb();
   }
   course.outcome = iteration.outcome();
