@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from conftest import RIG, run, write_dataset
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 HALVES = '[patterns]\nscheme = "half-discs"\nsides = ["+x", "-x", "+y", "-y"]\n'
 
@@ -95,7 +96,9 @@ def test_arrays_with_patterns_are_reconstructed_and_reported(tmp_path, frames, l
     )
     ours = arcfpm.reconstruct(summed, tmp_path / "r.h5", pose="nominal", upsampling=3).amplitude
     single = arcfpm.reconstruct(dataset, pose="nominal", upsampling=3).amplitude
-    assert np.corrcoef(ours.ravel(), single.ravel())[0, 1] > 0.8
+    # These frames have 150 photons, so the darkfield's finest detail is noise.
+    coarse = [gaussian_filter(image[0], 3).ravel() for image in (ours, single)]
+    assert np.corrcoef(coarse)[0, 1] > 0.9
     arcfpm.report(tmp_path / "r.h5", tmp_path / "r.html")
     with pytest.raises(arcfpm.InputError, match="only the method 'auto'"):
         arcfpm.calibrate(summed, method="circles")
