@@ -42,8 +42,9 @@ RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, b
 /// Fits the Fresnel edge to the pixels of all frames at once.
 BoardEstimate refine_pose(const Arcs& arcs, const Pose& start, const CalibrationOptions& options, Run& run);
 
-/// By LED, the further offset that its arc asks for when the board is held; zero without an arc.
-std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, const Pose& pose, double scatter_mm, Run& run);
+/// By LED, the further offset that its arc asks for when the board is held; zero without an arc. Stray LEDs
+/// have bent the rigid fit's entrance pupil, so that of `estimate` is fitted again.
+std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, PoseEstimate& estimate, double scatter_mm, Run& run);
 
 /// Circles, the search and the refinement in turn. Throws CalibrationError.
 BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);

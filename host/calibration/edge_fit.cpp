@@ -224,12 +224,39 @@ BoardState starting_state(const Arcs& arcs, const Pose& pose) {
   return state;
 }
 
+/// Tiles hardly see an LED at the edge, so that its arc may lie a fringe away, where no fit would find it.
+BoardState searched_state(const Arcs& arcs, const Pose& pose, double curvature_sigma) {
+  constexpr int kTrialsEachSide = 6;
+  constexpr double kSigmasPerTrial = 1.0 / 3;
+  const auto trial = [&](int i) {
+    Pose moved = pose;
+    moved.pupil_curvature_per_mm += (i - kTrialsEachSide) * kSigmasPerTrial * curvature_sigma;
+    return moved;
+  };
+  std::vector<ArcShapes> found(2 * kTrialsEachSide + 1);
+  parallel_for(length(found), [&](int i) { found[i] = arcs.shapes(trial(i)); });
+  const auto best = std::ranges::min_element(found, {}, &ArcShapes::misfit);
+  BoardState state = starting_state(arcs, trial(static_cast<int>(best - found.begin())));
+  Microscope moved = arcs.microscope;
+  const Illumination light(moved, state.pose);
+  for (int j = 0; j < length(arcs.maps); ++j) {
+    const int led = arcs.maps[j].led;
+    state.own[j].head<2>() = best->deeper[led] * light.led_of(led).depth * light.incidence(led).normalized();
+    if (!moved.offsets.empty()) moved.offsets[led] += state.own[j].head<2>();
+  }
+  // Misplaced arcs looked blurred.
+  state.log_blur = std::log(Arcs(arcs.survey, moved).edge_blur(state.pose));
+  return state;
+}
+
 }  // namespace
 
-std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, const Pose& pose, double scatter_mm, Run& run) {
-  BoardState state = starting_state(arcs, pose);
-  BoardPrior prior{.centre = pose, .placement_mm = scatter_mm, .gain = kGainPrior};
+std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, PoseEstimate& estimate, double scatter_mm, Run& run) {
+  Pose& pose = estimate.pose;
+  BoardState state = searched_state(arcs, pose, estimate.sigma.pupil_curvature_per_mm);
+  BoardPrior prior{.centre = state.pose, .placement_mm = scatter_mm, .gain = kGainPrior};
   prior.sigma[kLogBlur] = BoardPrior::around_nominal(arcs.microscope).sigma[kLogBlur];
+  prior.sigma[kCurvature] = estimate.sigma.pupil_curvature_per_mm;
   EdgeModel model(arcs);
   const BoardFit fit = model.board_fit();
   constexpr int kRounds = 3;
@@ -238,6 +265,7 @@ std::vector<Vec2> offsets_from_arcs(const Arcs& arcs, const Pose& pose, double s
     model.fit_specimen(state, fit.place(state));
     fit.improve(state, prior, 4);
   }
+  pose.pupil_curvature_per_mm = state.pose.pupil_curvature_per_mm;
   std::vector<Vec2> offsets(arcs.microscope.led_count(), Vec2::Zero());
   for (int j = 0; j < length(arcs.maps); ++j) {
     if (arcs.maps[j].has_arc) offsets[arcs.maps[j].led] = state.own[j].head<2>();

@@ -133,9 +133,9 @@ void curvature_from_an_arc(const Evidence& evidence, BoardEstimate& from_spectra
   const Vec2 point = centre_of(evidence.microscope, trial_area(evidence.survey, evidence.microscope));
   const auto trial = [&](int i) { return with_curvature(from_spectra.pose, (i - kSteps) * kStep, point); };
   std::vector<double> misfits(2 * kSteps + 1);
-  parallel_for(length(misfits), [&](int i) { misfits[i] = arcs.shape_misfit(trial(i)); });
+  parallel_for(length(misfits), [&](int i) { misfits[i] = arcs.shapes(trial(i)).misfit; });
   const auto best = std::ranges::min_element(misfits);
-  if (!(*best < kClearlyBetter * arcs.shape_misfit(from_spectra.pose))) return;
+  if (!(*best < kClearlyBetter * arcs.shapes(from_spectra.pose).misfit)) return;
   from_spectra.pose = trial(static_cast<int>(best - misfits.begin()));
   from_spectra.sigma.pupil_curvature_per_mm =
       std::max(kStep, std::abs(wavefront_curvature(from_spectra.pose)) / 3);
@@ -269,8 +269,7 @@ void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
 }
 
 void add_led_offsets(const Evidence& evidence, PoseEstimate& estimate) {
-  estimate.led_offsets_mm =
-      find_led_offsets(evidence.stack, evidence.survey, light_of(evidence, estimate), evidence.run);
+  find_led_offsets(evidence.stack, evidence.survey, light_of(evidence, estimate), estimate, evidence.run);
   if (estimate.led_offsets_mm.empty()) return;
   double squares = 0;
   for (const auto& [x, y] : estimate.led_offsets_mm) squares += (square(x) + square(y)) / 2;
@@ -337,8 +336,11 @@ PoseEstimate find_poses(int channels, const std::function<SurveyedStack(int)>& s
     estimate.channels.push_back(
         channel == options.channel ? lead : channel_pose(surveyed(channel), lead, options, run));
   run.info(
-      "a board turned by 180 degrees gives the same frames with the phase negated; if dense features come "
-      "out with negative phase, use --flip");
+      fmt::format("the frames cannot tell the sign of the phase. Look at the result's phase with arcfpm "
+                  "view: cells and nuclei "
+                  "must be brighter than the glass. If they are darker, run this command again {} --flip, "
+                  "and with --overwrite",
+                  options.flip ? "without" : "with"));
   return estimate;
 }
 

@@ -79,14 +79,14 @@ bool leds_stray(const std::vector<OffsetProbe>& probes, double pixels_per_na) {
 
 }  // namespace
 
-std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Survey& survey,
-                                                    const Illumination& light, Run& run) {
+void find_led_offsets(const Stack& stack, const Survey& survey, const Illumination& light,
+                      PoseEstimate& estimate, Run& run) {
   Microscope microscope = light.microscope();
   std::vector<OffsetProbe> probes = offset_probes(survey, microscope);
   const double pixels_per_na = microscope.pixels_per_na(probes[0].area.width);
   // So small a pupil has no rim to place a frame by.
   constexpr double kLeastRadius = 12;
-  if (microscope.na * pixels_per_na < kLeastRadius) return {};
+  if (microscope.na * pixels_per_na < kLeastRadius) return;
   const double edge_blur = Arcs(survey, microscope).edge_blur(light.pose());
   microscope.offsets.assign(microscope.led_count(), Vec2::Zero());
   for (int round = 0; round < kOffsetRounds; ++round) {
@@ -95,7 +95,7 @@ std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Su
       TrialTile trial(stack, survey, now, run, probes[i].area, edge_blur);
       ask(probes[i], trial);
     });
-    if (round == 0 && !leds_stray(probes, pixels_per_na)) return {};
+    if (round == 0 && !leds_stray(probes, pixels_per_na)) return;
     for (int led = 0; led < microscope.led_count(); ++led) {
       Vec3 asked = Vec3::Zero();
       for (const OffsetProbe& probe : probes) asked += probe.moves[led] / length(probes);
@@ -112,13 +112,10 @@ std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Su
   // Tiles ignore the arcs, which place their own LEDs far better along the pupil's radius.
   if (const Arcs arcs(survey, microscope); arcs.arc_count() > 0) {
     const std::vector<Vec2> rest =
-        offsets_from_arcs(arcs, light.pose(), light.pose().height_mm / pixels_per_na, run);
+        offsets_from_arcs(arcs, estimate, light.pose().height_mm / pixels_per_na, run);
     for (int led = 0; led < microscope.led_count(); ++led) microscope.offsets[led] += rest[led];
   }
-  std::vector<std::array<double, 2>> offsets;
-  offsets.reserve(microscope.offsets.size());
-  for (const Vec2& offset : microscope.offsets) offsets.push_back({offset.x(), offset.y()});
-  return offsets;
+  for (const Vec2& offset : microscope.offsets) estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
 }
 
 }  // namespace arcfpm

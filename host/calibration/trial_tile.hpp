@@ -71,9 +71,10 @@ std::array<double, 2> compare_poses(const Stack& stack, const Survey& survey,
 PoseEstimate refined_on_tile(const Stack& stack, const Survey& survey, const Microscope& microscope,
                              const BoardEstimate& estimate, Run& run);
 
-/// Each LED's offset from the rigid board, on which several tiles agree; empty if they find none.
-std::vector<std::array<double, 2>> find_led_offsets(const Stack& stack, const Survey& survey,
-                                                    const Illumination& light, Run& run);
+/// Gives `estimate`, whose light is `light`, each LED's offset from the rigid board if several tiles agree on
+/// any.
+void find_led_offsets(const Stack& stack, const Survey& survey, const Illumination& light,
+                      PoseEstimate& estimate, Run& run);
 
 /// SC-FPM (Pan et al., as Zheng et al. describe it): simulated annealing of each LED's wave vector during a
 /// reconstruction, regressed on the shift, the rotation and the height.

@@ -32,6 +32,20 @@ BoardPositions grid_positions(const GridLayout& grid) {
   return positions;
 }
 
+double bright_spread(const BoardPositions& positions, const std::vector<double>& brightness) {
+  double x = 0;
+  double y = 0;
+  double squares = 0;
+  double total = 1e-9;
+  for (int led = 0; led < length(positions); ++led) {
+    x += brightness[led] * positions[led][0];
+    y += brightness[led] * positions[led][1];
+    squares += brightness[led] * (square(positions[led][0]) + square(positions[led][1]));
+    total += brightness[led];
+  }
+  return squares / total - square(x / total) - square(y / total);
+}
+
 BoardPositions ring_positions(const std::vector<RingLayout>& rings) {
   BoardPositions positions;
   for (const RingLayout& ring : rings) {

@@ -36,6 +36,10 @@ struct RingLayout {
 };
 
 BoardPositions grid_positions(const GridLayout& grid);
+/// The mean squared distance of LEDs from their centre, each counted by its brightness. The right layout of a
+/// board gathers its bright frames best.
+double bright_spread(const BoardPositions& positions, const std::vector<double>& brightness);
+inline constexpr std::array<const char*, 3> kOrderNames{"raster", "snake", "spiral"};
 BoardPositions ring_positions(const std::vector<RingLayout>& rings);
 
 }  // namespace arcfpm

@@ -149,7 +149,7 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
           cv::Mat pixels;
           exposed(light, options, (volume(position, info.channels.size()) + channel) * frames + frame)
               .convertTo(pixels, whole_counts ? CV_16U : CV_32F);
-          writer.write_frame(position, channel, frame, pixels.data);
+          writer.write_frame(position, channel, frame, pixels);
           run.advance();
         });
       }

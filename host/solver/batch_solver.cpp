@@ -1,6 +1,7 @@
 #include "solver/batch_solver.hpp"
 
 #include "solver/formulas.hpp"
+#include "solver/work_meter.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
@@ -21,7 +22,7 @@ bool windows_fit(const TileSizes& size, const TilePass& pass) {
 
 BatchSolver::BatchSolver(const Backend& backend, int worker, const TileShape& shape, int wanted,
                          std::function<void()> checkpoint)
-    : batch_(backend.make_batch(worker, shape, wanted)),
+    : batch_(metered(backend.make_batch(worker, shape, wanted), shape.size)),
       size_(shape.size),
       model_(shape.size),
       checkpoint_(std::move(checkpoint)) {}

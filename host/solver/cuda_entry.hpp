@@ -1,5 +1,6 @@
 #pragma once
 
+#include "arcfpm/errors.hpp"
 #include "solver/contract.hpp"
 
 namespace arcfpm {
@@ -7,6 +8,12 @@ namespace arcfpm {
 /// While one worker of a device loads tiles or decides the next pass, the other computes. Worker i is on
 /// device i modulo the number of devices.
 inline constexpr int kWorkersPerDevice = 2;
+
+/// There is a driver, and so most likely a GPU, but not for the CUDA that the module was built with.
+class DriverTooOld : public DeviceUnavailable {
+ public:
+  using DeviceUnavailable::DeviceUnavailable;
+};
 
 }  // namespace arcfpm
 

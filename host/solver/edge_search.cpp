@@ -21,6 +21,17 @@ double least_of(double below, double middle, double above) {
   return std::clamp((below - above) / (2 * bend), -kMostSteps, kMostSteps);
 }
 
+/// The halves of an even source are half as wide as it, and lie this many of its widths from its middle.
+constexpr auto kHalvesApart = static_cast<float>(0.866 / kWidthPerSigma);
+
+/// What source_modes() was given.
+Mode whole_source(const Mode* modes, int count) {
+  if (count == 2) return modes[0];
+  return {(modes[0].shift_x + modes[1].shift_x) / 2, (modes[0].shift_y + modes[1].shift_y) / 2, 1,
+          std::hypot(modes[0].shift_x - modes[1].shift_x, modes[0].shift_y - modes[1].shift_y) /
+              (2 * kHalvesApart)};
+}
+
 }  // namespace
 
 std::array<Mode, 2> extended_source(float shift_x, float shift_y, float edge_width) {
@@ -29,27 +40,43 @@ std::array<Mode, 2> extended_source(float shift_x, float shift_y, float edge_wid
   return {{{shift_x, shift_y, 1, edge_width, false}, {shift_x, shift_y, incoherent, edge_width, true}}};
 }
 
+std::vector<Mode> source_modes(const Mode& whole, int count) {
+  const int parts = count / 2;
+  const float apart =
+      parts == 1 ? 0 : kHalvesApart * whole.edge_width / (std::hypot(whole.shift_x, whole.shift_y) + 1e-6F);
+  std::vector<Mode> modes(count);
+  for (int part = 0; part < parts; ++part) {
+    const float scale = part == 0 ? 1 - apart : 1 + apart;
+    const auto pair = extended_source(scale * whole.shift_x, scale * whole.shift_y,
+                                      std::max(kSharpEdge, whole.edge_width / static_cast<float>(parts)));
+    // The rims come last, as they may have no weight.
+    std::tie(modes[part], modes[parts + part]) = std::tie(pair[0], pair[1]);
+  }
+  for (Mode& mode : modes) mode.weight /= std::sqrt(static_cast<float>(parts));
+  return modes;
+}
+
 EdgeSearch::EdgeSearch(const TileSizes& size, std::vector<int> arcs, std::vector<Mode> modes,
                        std::vector<Mode> stated)
     : size_(size), arcs_(std::move(arcs)), modes_(std::move(modes)), stated_(std::move(stated)) {}
 
 std::vector<Mode> EdgeSearch::changed(const std::vector<double>& outwards, double softer) const {
   const double fresnel_width = std::sqrt(std::abs(size_.sweep) * static_cast<float>(size_.grid) / 2);
-  const double limit = (size_.spectrum - size_.window - 1) / 2.0;
+  const double limit =
+      (size_.spectrum - size_.window - 1) / 2.0 - (size_.modes > 2 ? kHalvesApart * size_.edge_width : 0);
   std::vector<Mode> modes = modes_;
   for (const int frame : arcs_) {
-    const Mode& now = modes_[volume(frame, size_.modes)];
-    const Mode& stated = stated_[volume(frame, size_.modes)];
+    const Mode now = whole_source(&modes_[volume(frame, size_.modes)], size_.modes);
+    const Mode stated = whole_source(&stated_[volume(frame, size_.modes)], size_.modes);
     const double radius = std::hypot(stated.shift_x, stated.shift_y) + 1e-6;
     const double step = kOutwardStep * std::hypot(now.edge_width, 2 * fresnel_width);
     const double offset = std::hypot(now.shift_x, now.shift_y) - radius + step * outwards[frame];
     const double most = kMostOffset * size_.pupil_radius;
     const double scale = std::min(limit, radius + std::clamp(offset, -most, most)) / radius;
     const auto width = static_cast<float>(now.edge_width * std::pow(kSofterStep, softer));
-    std::ranges::copy(extended_source(static_cast<float>(scale * stated.shift_x),
-                                      static_cast<float>(scale * stated.shift_y),
-                                      std::clamp(width, kSharpEdge, size_.edge_width)),
-                      &modes[volume(frame, size_.modes)]);
+    const Mode whole{static_cast<float>(scale * stated.shift_x), static_cast<float>(scale * stated.shift_y),
+                     1, std::clamp(width, kSharpEdge, size_.edge_width)};
+    std::ranges::copy(source_modes(whole, size_.modes), &modes[volume(frame, size_.modes)]);
   }
   return modes;
 }

@@ -20,6 +20,9 @@ constexpr int kCoolingPasses = 6;
 /// Passes at the full step.
 constexpr int kMinHotPasses = 8;
 constexpr int kMaxHotPasses = 40;
+/// A tile that starts from its block has the slow phase already, which is what takes the others so long.
+constexpr int kMinStartedPasses = 4;
+constexpr double kStartedStall = 0.1;
 
 /// A misfit that ends above this share of the frames' power is no solution, however steadily it got there.
 constexpr double kHopeless = 0.5;
@@ -31,6 +34,8 @@ constexpr double kOpaquePower = 0.02;
 constexpr double kGainStep = 0.7;
 constexpr double kGainDecay = 0.05;
 constexpr double kFreeGainDecay = 0.01;
+/// The LEDs of a multiplexed frame even out each other's brightness, and its gain trades all the more freely.
+constexpr double kSummedGainDecay = 0.5;
 /// The object takes up part of the noise, so a plain fit puts the background too low and lets that noise in.
 /// In pedestals, this lifts it by half a standard deviation of the noise.
 constexpr double kNoiseLift = 1;
@@ -156,13 +161,16 @@ void TileIteration::search_edge_if_due() {
 void TileIteration::control_step(double error) {
   const double before = passes() >= 2 ? outcome_.history[passes() - 2] : HUGE_VAL;
   outcome_.history.push_back(static_cast<float>(error));
+  const bool started = !problem_->input.start.empty() && !problem_->multiplexed;
   const bool stalled =
-      error > (1 - kStall / square(effort(*problem_))) * before && pupil_change_ < kStillPupil;
+      error > (1 - (started ? kStartedStall : kStall) / square(effort(*problem_))) * before &&
+      pupil_change_ < kStillPupil;
   // A fixed number of passes is spent at the full step, but for those that cooling needs.
   const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2)
                                         : kMaxHotPasses * effort(*problem_);
   if (cooled_ > 0 || passes() >= last_hot ||
-      (plan_.passes == 0 && stalled && passes() >= kMinHotPasses * effort(*problem_)))
+      (plan_.passes == 0 && stalled &&
+       passes() >= (started ? kMinStartedPasses : kMinHotPasses) * effort(*problem_)))
     ++cooled_;
   if (cooled_ > 0 && plan_.recipe.step_control) step_ *= kCooling;
   done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooled_ > kCoolingPasses;
@@ -182,6 +190,7 @@ void TileIteration::learn_levels() {
       const double signal = std::clamp(1 - background * std::sqrt(sums.inverse_power / sums.power), 0.0, 1.0);
       const double log_ratio = std::log(std::max(1e-6, double{sums.data_power()} / sums.power)) / 2;
       const double decay = frame.lighting != Lighting::darkfield ? 0
+                           : problem_->multiplexed               ? kSummedGainDecay
                            : plan_.free_gains                    ? kFreeGainDecay
                                                                  : kGainDecay;
       const double change = -kGainStep * signal * log_ratio - decay * std::log(frame.gain / prior.gain);

@@ -17,6 +17,8 @@ constexpr double kFullBlockFill = 0.96;
 /// Of the NA: the blur of a large LED, and room for the edge search.
 constexpr double kUsualBlur = 0.04;
 constexpr double kSofterRoom = 1.5;
+/// Of the Fresnel width: the blur from which a source is taken in two halves.
+constexpr double kWideSource = 0.35;
 /// Frames in all, and of them those nearest to the axis, which give the amplitude.
 constexpr int kBlockFrames = 20;
 constexpr int kAxialFrames = 4;
@@ -38,6 +40,8 @@ BlockFactory::BlockFactory(const TileFactory& tiles, const cv::Rect& area, int m
     : tiles_(&tiles) {
   const Illumination& light = tiles.light;
   edge_width_ = edge_width_of(light, tiles.edge_blur);
+  // A small block's spectrum is too coarse to tell the halves apart.
+  if (most_samples > kMinBlockGrid && tiles.edge_blur > kWideSource * light.fresnel_width()) modes_ = 4;
   const TileOptics optics = block_optics();
   int samples = kMinBlockGrid;
   int side = 0;
@@ -64,7 +68,7 @@ TileOptics BlockFactory::block_optics() const {
   const double widest =
       tiles_->edge_blur > 0 ? kSofterRoom * edge_width_ : kWidthPerSigma * kUsualBlur * tiles_->light.na();
   optics.edge_width = widest * tiles_->light.microscope().pixels_per_na(1);
-  optics.modes = 2;
+  optics.modes = modes_;
   return optics;
 }
 
@@ -78,7 +82,7 @@ void BlockFactory::make_shape(int side, int samples) {
   TileOptics optics = block_optics();
   // There is room for the edge search, and for blocks between those of the grid.
   optics.max_shift = farthest * light.microscope().pixels_per_na(1) + 0.1 * optics.cutoff +
-                     2 * std::abs(optics.curvature) * side;
+                     (optics.modes > 2 ? optics.edge_width / 4 : 0) + 2 * std::abs(optics.curvature) * side;
   shape_ = make_block_shape(optics, side, samples, margin_, std::min<int>(kBlockFrames, light.frame_count()),
                             tiles_->recipe);
 }
@@ -132,15 +136,17 @@ TileProblem BlockFactory::problem(const cv::Rect& block, const SharedModel& shar
     const Vec2 shift = tile_shift(tiles_->light, led, window);
     tiles_->add_plain_frame(problem, led, shift, depth > -arc_reach_, shared);
     FramePrior& frame = problem.frames.back();
-    std::array modes = extended_source(static_cast<float>(shift.x()), static_cast<float>(shift.y()), width);
+    const Mode whole{static_cast<float>(shift.x()), static_cast<float>(shift.y()), 1, width};
+    std::vector<Mode> modes{whole};
     if (std::abs(depth) < arc_reach_) {
       frame.lighting = Lighting::boundary;
+      modes = source_modes(whole, shape_.size.modes);
     } else {
       frame.lighting = depth > 0 ? Lighting::brightfield : Lighting::darkfield;
-      modes[1].weight = 0;
       if (tiles_->contradicts(led, measured, depth > 0)) frame.use = FrameUse::skip;
     }
     if (frame.use == FrameUse::solve && depth > 0) frame.anchor = static_cast<float>(square(depth));
+    modes.resize(shape_.size.modes, {.weight = 0});
     problem.modes.insert(problem.modes.end(), modes.begin(), modes.end());
   }
   displace(problem, shared.drift, tiles_->light.frame_count(), window.width);

@@ -42,6 +42,7 @@ class BlockFactory {
   /// In NA: the first guess of the edge's width, and how near to it a frame shows an arc in a block.
   double edge_width_ = 0;
   double arc_reach_ = 0;
+  int modes_ = 2;
   int margin_ = 0;
   TileGrid grid_;
   TileShape shape_;

@@ -5,11 +5,10 @@
 #include <functional>
 
 #include "optics/illumination.hpp"
+#include "solver/edge_search.hpp"
 
 namespace arcfpm {
 
-/// The pupil's edge has the width of this many standard deviations of its blur.
-inline constexpr double kWidthPerSigma = 4.47;
 /// In NA, for the blur that the arcs show, within what can be believed.
 double edge_width_of(const Illumination& light, double edge_blur);
 

@@ -9,9 +9,9 @@
 namespace arcfpm {
 namespace {
 
-/// In radians RMS: a range of defocus within a tile that does no harm, and the most that can be interpolated
-/// over.
-constexpr double kHarmlessRelief = 0.15;
+/// In radians RMS: a scatter of defocus among a tile's parts that does no harm, and the most that can be
+/// interpolated over.
+constexpr double kHarmlessRelief = 0.06;
 constexpr double kPlaneSpacing = 0.3;
 constexpr int kMostPlanes = 5;
 /// In spacings: how far a tile may reach beyond its outer planes.
@@ -43,11 +43,15 @@ double plane_defocus(int plane) { return plane * kPlaneSpacing; }
 Relief::Relief(const std::vector<FocusSample>& samples) {
   Eigen::Matrix<double, 9, 9> normal = decltype(normal)::Zero();
   coefficients_.setZero();
+  Vec3 moments = Vec3::Zero();
   for (const auto& [place, defocus, weight] : samples) {
+    moments += weight * Vec3(1, defocus, square(defocus));
     const auto terms = quadratic_terms(place, kPartStep);
     normal += weight * terms * terms.transpose();
     coefficients_ += weight * defocus * terms;
   }
+  // Not that of the fit, which magnifies the noise of the parts towards the corners.
+  variance_ = moments[2] / moments[0] - square(moments[1] / moments[0]);
   // Where glass leaves them open, slopes and bends stay small.
   normal.diagonal().tail<8>().array() += kReliefRidge * normal(0, 0);
   coefficients_ = normal.ldlt().solve(coefficients_).eval();
@@ -56,9 +60,8 @@ Relief::Relief(const std::vector<FocusSample>& samples) {
   std::vector<double> heights(kParts);
   for (int i = 0; i < kParts; ++i) heights[i] = at(on_three_by_three(i, kKeptReach));
   const auto [low, high] = std::ranges::minmax(heights);
-  range_ = high - low;
   // Few pixels are near the extremes, and they can be extrapolated.
-  const double spared = std::min(range_ / 2, kExtrapolated * kPlaneSpacing);
+  const double spared = std::min((high - low) / 2, kExtrapolated * kPlaneSpacing);
   const auto plane = [](double defocus) {
     return std::clamp<double>(defocus / kPlaneSpacing, -kMostPlanesAside, kMostPlanesAside - 1);
   };
@@ -68,7 +71,7 @@ Relief::Relief(const std::vector<FocusSample>& samples) {
   for (int i = first; i <= last; ++i) planes_.push_back(i);
 }
 
-bool Relief::is_uneven() const { return range_ > kHarmlessRelief; }
+bool Relief::is_uneven() const { return variance_ > square(kHarmlessRelief); }
 
 double Relief::at(const Vec2& place) const { return coefficients_.dot(quadratic_terms(place)); }
 
@@ -156,6 +159,8 @@ PupilField TileParts::pupil(const SharedModel& shared) {
 SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<const Relief> reliefs,
                          const std::function<ComplexImage(int, int)>& start, SolvePlan plan) {
   plan.pupil = PupilLearning::none;
+  // The gains would take up the misfit of the parts that lie in other planes.
+  plan.recipe.led_gains = false;
   const std::vector<TileProblem> originals = solver.problems();
   const int count = length(originals);
   std::vector<SolvedTiles> planes(count);

@@ -38,7 +38,7 @@ class Relief {
 
  private:
   Eigen::Matrix<double, 9, 1> coefficients_;
-  double range_ = 0;
+  double variance_ = 0;
   std::vector<int> planes_;
 };
 

@@ -16,8 +16,13 @@ SolverPool::SolverPool(const Backend& backend, const TileShape& shape, int tiles
   const double frames = 4.0 * size.frames * (square<double>(size.camera) + square<double>(size.grid));
   const int workers = std::clamp(floor_to_int(std::min(1e6, budget_bytes / (results + frames))), 1,
                                  std::min(backend.workers(), std::max(1, tiles)));
+  // Several batches for each worker, so that one is loaded while another is solved; but none so small that
+  // launches would bound a device.
+  constexpr int kBatchesPerWorker = 4;
+  constexpr int kLeastBatch = 32;
+  const int share = std::max(1, divide_up(tiles, workers));
   wanted_ = std::clamp(floor_to_int(std::min(1e6, budget_bytes / workers / results)), 1,
-                       std::max(1, divide_up(tiles, workers)));
+                       divide_up(share, std::clamp(share / kLeastBatch, 1, kBatchesPerWorker)));
   solvers_.resize(workers);
 }
 

@@ -1,0 +1,81 @@
+#include "solver/work_meter.hpp"
+
+#include <ctime>
+#include <thread>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Adds the time that this thread computes during its life, times a sign.
+class Booking {
+ public:
+  explicit Booking(double sign) : sign_(sign) {}
+  Booking(const Booking&) = delete;
+  Booking& operator=(const Booking&) = delete;
+  ~Booking() { work_meter().seconds += sign_ * (thread_seconds() - start_); }
+
+ private:
+  static double thread_seconds() {
+    timespec now{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+  }
+
+  double sign_;
+  double start_ = thread_seconds();
+};
+
+class MeteredBatch final : public Batch {
+ public:
+  MeteredBatch(std::unique_ptr<Batch> batch, const TileSizes& size) : batch_(std::move(batch)), size_(size) {}
+
+  [[nodiscard]] int capacity() const override { return batch_->capacity(); }
+
+  void load(const std::vector<const TileInput*>& tiles) override {
+    const auto read_by = [loader = std::this_thread::get_id()](const TileInput* tile) {
+      return [loader, tile](int frame, float* pixels) {
+        const Booking for_the_host(std::this_thread::get_id() == loader ? -1 : 0);
+        tile->read(frame, pixels);
+      };
+    };
+    std::vector<TileInput> inputs;
+    std::vector<const TileInput*> pointers;
+    inputs.reserve(tiles.size());
+    pointers.reserve(tiles.size());
+    for (const TileInput* tile : tiles)
+      pointers.push_back(&inputs.emplace_back(TileInput{tile->frames, read_by(tile), tile->start}));
+    work_meter().bytes +=
+        length(tiles) * (4.0 * size_.frames * square(size_.camera) + 8.0 * square(size_.spectrum));
+    const Booking booking(1);
+    batch_->load(pointers);
+  }
+
+  void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {
+    const Booking booking(1);
+    batch_->pass(tiles, update);
+  }
+
+  std::vector<std::vector<Complex>> images() override {
+    const Booking booking(1);
+    return batch_->images();
+  }
+
+ private:
+  std::unique_ptr<Batch> batch_;
+  TileSizes size_;
+};
+
+}  // namespace
+
+WorkMeter& work_meter() {
+  static WorkMeter meter;
+  return meter;
+}
+
+std::unique_ptr<Batch> metered(std::unique_ptr<Batch> batch, const TileSizes& size) {
+  return std::make_unique<MeteredBatch>(std::move(batch), size);
+}
+
+}  // namespace arcfpm
