@@ -117,31 +117,32 @@ double Arcs::edge_blur(const Pose& pose) const {
   return best;
 }
 
-double Arcs::shape_misfit(const Pose& pose) const {
+ArcShapes Arcs::shapes(const Pose& pose) const {
   // Of the NA: how far an LED may be from where the pose has it, and the steps in which that is searched.
   constexpr double kPlaceStep = 0.004;
-  constexpr int kPlaceSteps = 20;
+  constexpr int kPlaceSteps = 25;
   std::map<int, std::vector<std::pair<double, double>>> by_led;
   for_arc_pixels(
       *this, pose, std::max(2, survey.reference.cols / 32),
       [&](double lighting, double inside, int led) { by_led[led].emplace_back(lighting, inside); });
-  double least = HUGE_VAL;
+  ArcShapes best{HUGE_VAL};
   for (const double blur : {0.005, 0.02, 0.05}) {
     const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur * microscope.na);
-    double total = 0;
+    ArcShapes shapes;
     for (const auto& [led, pixels] : by_led) {
       double own = HUGE_VAL;
       for (int step = -kPlaceSteps; step <= kPlaceSteps; ++step) {
+        const double deeper = step * kPlaceStep * microscope.na;
         double cost = 0;
         for (const auto& [lighting, inside] : pixels)
-          cost += square(lighting - profile.at(inside + step * kPlaceStep * microscope.na).value);
-        own = std::min(own, cost);
+          cost += square(lighting - profile.at(inside + deeper).value);
+        if (cost < own) std::tie(own, shapes.deeper[led]) = std::pair(cost, deeper);
       }
-      total += own;
+      shapes.misfit += own;
     }
-    least = std::min(least, total);
+    if (shapes.misfit < best.misfit) best = shapes;
   }
-  return least;
+  return best;
 }
 
 }  // namespace arcfpm

@@ -15,6 +15,12 @@ struct LightingMap {
   bool has_arc = false;
 };
 
+struct ArcShapes {
+  double misfit = 0;
+  /// By LED, in NA: how much deeper within the pupil its arc shows it.
+  std::map<int, double> deeper{};
+};
+
 /// The frames with any brightfield and their neighbours on the board: all that say where the boundary is.
 struct Arcs {
   Arcs(const Survey& surveyed, const Microscope& described);
@@ -33,7 +39,7 @@ struct Arcs {
   /// the pose's own error.
   [[nodiscard]] double edge_blur(const Pose& pose) const;
   /// How unlike the arcs' shape the pose's edges are, each at the place and blur that suit it best.
-  [[nodiscard]] double shape_misfit(const Pose& pose) const;
+  [[nodiscard]] ArcShapes shapes(const Pose& pose) const;
 
   const Survey& survey;
   const Microscope& microscope;

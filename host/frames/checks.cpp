@@ -14,39 +14,47 @@
 namespace arcfpm {
 namespace {
 
-/// How widely the bright frames would be scattered over the board, in units of the pitch.
-double bright_spread(const Survey& survey, const std::vector<Vec2>& positions) {
-  Vec2 sum = Vec2::Zero();
-  double squares = 0;
-  double total = 1e-9;
-  for (int led = 0; led < length(positions); ++led) {
-    const double share = survey.frames[led].bright_share;
-    sum += share * positions[led];
-    squares += share * positions[led].squaredNorm();
-    total += share;
-  }
-  return squares / total - (sum / total).squaredNorm();
-}
-
 /// The order of a square grid that gathers the bright frames better than the stated layout, if there is one.
 std::string better_order(const Survey& survey, const Microscope& microscope) {
   const int side = round_to_int(std::sqrt(microscope.led_count()));
   if (square(side) != microscope.led_count()) return "";
-  std::vector<Vec2> positions;
-  positions.reserve(microscope.board.size());
-  for (const Vec3& led : microscope.board) positions.emplace_back(led.head<2>() / microscope.pitch_mm());
-  double tightest = 0.7 * bright_spread(survey, positions);
+  BoardPositions stated;
+  std::vector<double> shares;
+  for (const Vec3& led : microscope.board) {
+    shares.push_back(survey.frames[stated.size()].bright_share);
+    stated.push_back({led.x(), led.y(), 0});
+  }
+  double tightest = 0.7 * bright_spread(stated, shares);
   std::string best;
-  for (const auto& [order, name] :
-       {std::pair{LedOrder::raster, "raster"}, {LedOrder::snake, "snake"}, {LedOrder::spiral, "spiral"}}) {
-    positions.clear();
-    for (const auto& [x, y, z] : grid_positions({side, side, 1, order})) positions.emplace_back(x, y);
-    if (const double spread = bright_spread(survey, positions); spread < tightest) {
-      tightest = spread;
-      best = name;
-    }
+  for (int order = 0; order < length(kOrderNames); ++order) {
+    const double spread = bright_spread(
+        grid_positions({side, side, microscope.pitch_mm(), static_cast<LedOrder>(order)}), shares);
+    if (spread < tightest) best = kOrderNames.at(order);
+    tightest = std::min(tightest, spread);
   }
   return best;
+}
+
+/// The four sites of a colour sensor's cell differ all over the frame, as no specimen's pixels do.
+bool looks_like_a_mosaic(const Stack& stack, const Survey& survey) {
+  const int brightest = sorted_indices(length(survey.frames),
+                                       [&](int i) { return -cv::mean(survey.frames[i].thumbnail)[0]; })[0];
+  const cv::Size cells(std::min(128, stack.frames.size.width / 2),
+                       std::min(128, stack.frames.size.height / 2));
+  const cv::Rect area(cv::Point(stack.frames.size / 2 - cells) / 2, cells);
+  std::array<double, 4> means{};
+  for (int site = 0; site < 4; ++site) {
+    cv::Mat1f plane;
+    bayer_plane(stack.frames, {site % 2, site / 2})
+        .read(brightest, area)
+        .convertTo(plane, CV_32F, 1, -survey.offset);
+    cv::patchNaNs(plane);
+    means.at(site) = cv::mean(plane)[0];
+  }
+  // An LED is narrow in colour, so that one site sees a small part of it. The specimen's own differences
+  // average out.
+  const auto [low, high] = std::ranges::minmax(means);
+  return high - low > (0.1 + 1 / std::sqrt(cells.area())) * high + survey.noise;
 }
 
 /// The light scattered into the brightest darkfield frames over that which gives brightfield its contrast.
@@ -67,13 +75,15 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
     if (bright ? contrasts.size() >= 12 : lighting(led) > 0.25 || scattered.size() >= 12) continue;
     cv::Mat1f pixels;
     stack.frames.read(led, patch).convertTo(pixels, CV_32F, 1 / (reference * survey.frames[led].exposure));
-    cv::patchNaNs(pixels);
+    // Clipping takes the contrast away.
+    if (survey.frames[led].saturated_share > 0.05) return std::nullopt;
+    const cv::Mat1b numbers = cv::abs(pixels) < HUGE_VALF;
     cv::Scalar mean;
     cv::Scalar deviation;
-    cv::meanStdDev(pixels, mean, deviation);
+    cv::meanStdDev(pixels, mean, deviation, numbers);
     (bright ? contrasts : scattered)
         .push_back(bright ? square(deviation[0] / (2 * lighting(led)))
-                          : mean[0] - quantile(values_of(pixels), 0.02));
+                          : mean[0] - quantile(values_of(pixels, numbers), 0.02));
   }
   // On empty glass there is only noise to compare.
   if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)
@@ -200,6 +210,18 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
     if (survey.frames[frame].dead) dead.push_back(frame);
   }
   std::vector<Finding> findings = check_optics(light);
+  if (looks_like_a_mosaic(stack, survey)) {
+    findings.push_back(
+        {R"(the frames look like a Bayer mosaic, which leaves a mesh over the image; set 'bayer' and 'colour' in [frames], like bayer = "RGGB")"});
+  }
+  if (survey.nan_share > 0) {
+    // Neighbours fill in for a few.
+    constexpr double kHarmlessShare = 0.01;
+    findings.push_back({fmt::format("{:.2g}% of the pixels are NaN or infinite; they are ignored, and where "
+                                    "all frames lack them the image is not measured",
+                                    100 * survey.nan_share),
+                        survey.nan_share > kHarmlessShare});
+  }
   if (!dead.empty())
     findings.push_back(
         {fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",

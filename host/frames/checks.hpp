@@ -19,8 +19,8 @@ struct Finding {
 
 /// Sampling, spectral overlap, and any patterns.
 std::vector<Finding> check_optics(const Illumination& light);
-/// Those, dead and saturated frames, predicted against observed bright ones, amplitude against intensity, and
-/// the board's orientation.
+/// Those, a Bayer mosaic, NaN, dead and saturated frames, predicted against observed bright ones, amplitude
+/// against intensity, and the board's orientation.
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
 
 }  // namespace arcfpm

@@ -2,6 +2,7 @@
 
 #include <libdeflate.h>
 
+#include <atomic>
 #include <opencv2/core.hpp>
 #include <opencv2/imgproc.hpp>
 
@@ -236,6 +237,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
                           std::min(frames.size.width, frames.size.height) / 4);
   survey.frames.resize(frames.count);
   std::vector<float> peaks(frames.count);
+  std::atomic<long long> nans = 0;
   run.stage("survey", frames.count);
   const double decoding_memory = std::min(512 * kMebibyte, run.memory_bytes() / 4);
   parallel_for(
@@ -244,9 +246,11 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
         const Thumbnail thumbnail = make_thumbnail(frames, led, survey.bin);
         survey.frames[led].thumbnail = thumbnail.means;
         peaks[led] = thumbnail.peak;
+        nans += thumbnail.nans;
         run.advance();
       },
       frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
+  survey.nan_share = static_cast<double>(nans) / frames.count / frames.size.area();
 
   const cv::Mat1f dark =
       stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;

@@ -45,6 +45,8 @@ struct Survey {
   double white = 0;
   double saturation = HUGE_VAL;
   std::vector<cv::Point> hot_pixels;
+  /// Of all pixels: those that are no finite number.
+  double nan_share = 0;
   /// From the flat frame: what evens out each pixel's light. NaN where the flat is dark; empty without one.
   cv::Mat1f flattening;
   /// Changes with the frames' content.

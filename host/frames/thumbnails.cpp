@@ -14,6 +14,7 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
   Thumbnail thumbnail{cv::Mat1f(frames.size.height / bin, frames.size.width / bin)};
   std::vector<Sum> sums(width, 0);
   std::vector<Pixel> peaks(width, 0);
+  std::vector<int> gaps(width, 0);
   cv::Mat strip;
   for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
     if (row % strip_rows == 0)
@@ -21,17 +22,29 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
     const Pixel* __restrict line = strip.ptr<Pixel>(row % strip_rows);
     Sum* __restrict sum = sums.data();
     Pixel* __restrict peak = peaks.data();
+    int* __restrict gap = gaps.data();
 #pragma omp simd
     for (int col = 0; col < width; ++col) {
-      sum[col] += line[col];
-      peak[col] = line[col] > peak[col] ? line[col] : peak[col];
+      Pixel value = line[col];
+      if constexpr (!std::is_integral_v<Pixel>) {
+        const bool finite = std::abs(value) < HUGE_VALF;
+        gap[col] += finite ? 0 : 1;
+        value = finite ? value : 0;
+      }
+      sum[col] += value;
+      peak[col] = value > peak[col] ? value : peak[col];
     }
     if (row % bin != bin - 1) continue;
-    for (int col = 0; col < thumbnail.means.cols; ++col, sum += bin) {
-      const double mean = std::accumulate(sum, sum + bin, 0.0) / square(bin);
-      thumbnail.means(row / bin, col) = std::isfinite(mean) ? static_cast<float>(mean) : 0;
+    float* means = thumbnail.means[row / bin];
+    for (int col = 0; col < thumbnail.means.cols; ++col, sum += bin, gap += bin) {
+      const int lacking = std::is_integral_v<Pixel> ? 0 : std::accumulate(gap, gap + bin, 0);
+      const double mean = std::accumulate(sum, sum + bin, 0.0) / (square(bin) - lacking);
+      const float before = row >= bin ? means[col - thumbnail.means.cols] : col > 0 ? means[col - 1] : 0;
+      means[col] = std::isfinite(mean) ? static_cast<float>(mean) : before;
+      thumbnail.nans += lacking;
     }
     std::ranges::fill(sums, 0);
+    if (!std::is_integral_v<Pixel>) std::ranges::fill(gaps, 0);
   }
   thumbnail.peak = std::ranges::max(peaks);
   return thumbnail;

@@ -4,6 +4,7 @@
 
 #include "io/containers/image_file.hpp"
 #include "io/containers/limits.hpp"
+#include "io/containers/samples.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
 
@@ -63,22 +64,19 @@ void decode_runs(const BmpBytes& bytes, std::size_t at, cv::Mat& image) {
   }
 }
 
-cv::Mat through_palette(const BmpBytes& bytes, const cv::Mat& indices) {
+cv::Mat3b bmp_palette(const BmpBytes& bytes) {
   const std::uint32_t stated = bytes.number(46, 4);
   cv::Mat3b palette(1, 256, cv::Vec3b());
-  bool grey = true;
   for (std::size_t i = 0; i < (stated == 0 ? 256 : std::min(stated, 256U)); ++i) {
     const std::uint8_t* entry = bytes.span(14 + std::size_t{bytes.number(14, 4)} + 4 * i, 3);
     palette(static_cast<int>(i)) = {entry[2], entry[1], entry[0]};
-    grey = grey && entry[0] == entry[1] && entry[1] == entry[2];
   }
-  std::vector<cv::Mat> planes;
-  cv::split(palette, planes);
-  planes.resize(grey ? 1 : 3);
-  for (cv::Mat& plane : planes) cv::LUT(indices, plane.clone(), plane);
-  cv::Mat image;
-  cv::merge(planes, image);
-  return image;
+  return palette;
+}
+
+/// OpenCV and Windows write 32 bits with masks, which are nearly always those of plain blue, green and red.
+bool has_plain_masks(const BmpBytes& bytes) {
+  return bytes.number(54, 4) == 0xFF0000 && bytes.number(58, 4) == 0xFF00 && bytes.number(62, 4) == 0xFF;
 }
 
 }  // namespace
@@ -90,7 +88,8 @@ cv::Mat read_bmp(const fs::path& path) {
   const auto signed_rows = static_cast<std::int32_t>(bytes.number(22, 4));
   const int depth = static_cast<int>(bytes.number(28, 2));
   const std::uint32_t compression = bytes.number(30, 4);
-  const bool plain = compression == 0 && (depth == 8 || depth == 24 || depth == 32);
+  const bool plain = (compression == 0 && (depth == 8 || depth == 24 || depth == 32)) ||
+                     (compression == 3 && depth == 32 && has_plain_masks(bytes));
   if (bytes.number(14, 4) < 40 || !(plain || (compression == 1 && depth == 8)))
     refuse(path, "is not a BMP of 8, 24 or 32 plain bits, or of 8 in runs; convert it to PNG or TIFF");
   require_frame_size(path, std::abs(static_cast<double>(signed_rows)), cols);
@@ -104,7 +103,7 @@ cv::Mat read_bmp(const fs::path& path) {
   for (int row = 0; plain && row < rows; ++row)
     std::copy_n(bytes.span(start + row * stride, stride), cols * channels, stored.ptr(row));
   if (signed_rows > 0) cv::flip(stored, stored, 0);
-  if (depth == 8) return through_palette(bytes, stored);
+  if (depth == 8) return through_palette(stored, bmp_palette(bytes));
   cv::Mat image(rows, cols, CV_8UC3);
   cv::mixChannels(stored, image, {2, 0, 1, 1, 0, 2});
   return image;

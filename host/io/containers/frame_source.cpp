@@ -14,6 +14,20 @@ FrameSource memory_frames(std::vector<cv::Mat> frames) {
   return source;
 }
 
+FrameSource joined(std::vector<FrameSource> parts) {
+  if (parts.size() == 1) return parts[0];
+  FrameSource source = parts.at(0);
+  std::vector<int> starts;
+  source.count = 0;
+  for (const FrameSource& part : parts)
+    starts.push_back(std::exchange(source.count, source.count + part.count));
+  source.read = [starts, parts = std::move(parts)](int frame, const cv::Rect& area) {
+    const auto part = std::ranges::upper_bound(starts, frame) - starts.begin() - 1;
+    return parts[part].read(frame - starts[part], area);
+  };
+  return source;
+}
+
 FrameSource squared(FrameSource source) {
   source.depth = source.depth == CV_8U ? CV_16U : CV_32F;
   source.read = [read = source.read, depth = source.depth](int frame, const cv::Rect& area) {

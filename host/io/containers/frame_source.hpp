@@ -23,6 +23,8 @@ struct FrameSource {
 };
 
 FrameSource memory_frames(std::vector<cv::Mat> frames);
+/// One after the other. All must have the same size and depth.
+FrameSource joined(std::vector<FrameSource> parts);
 /// Intensities from amplitudes.
 FrameSource squared(FrameSource source);
 /// Intensities from values that were stored to the power 1 / gamma.

@@ -1,6 +1,9 @@
 #include "io/containers/hdf5.hpp"
 
 #include <fcntl.h>
+extern "C" {
+#include <lzf.h>
+}
 
 #include "support/fail.hpp"
 #include "support/files.hpp"
@@ -31,6 +34,12 @@ Id access_without_locks() {
   return access;
 }
 
+Id without_chunk_cache() {
+  Id access(H5Pcreate(H5P_DATASET_ACCESS));
+  H5Pset_chunk_cache(access, 0, 0, 1);
+  return access;
+}
+
 Id native(Type type) {
   switch (type) {
     case Type::u8:
@@ -54,6 +63,20 @@ Id native(Type type) {
 
 Id space_of(const Shape& shape) { return Id(H5Screate_simple(length(shape), shape.data(), nullptr)); }
 
+/// The filter's third parameter is the size of a chunk.
+std::size_t undo_lzf(unsigned flags, std::size_t count, const unsigned* parameters, std::size_t bytes,
+                     std::size_t* capacity, void** buffer) {
+  if ((flags & H5Z_FLAG_REVERSE) == 0 || count < 3) return 0;
+  void* chunk = H5allocate_memory(parameters[2], false);
+  const unsigned size = chunk != nullptr ? lzf_decompress(*buffer, bytes, chunk, parameters[2]) : 0;
+  if (size > 0) {
+    std::swap(chunk, *buffer);
+    *capacity = parameters[2];
+  }
+  H5free_memory(chunk);
+  return size;
+}
+
 }  // namespace
 
 std::unique_lock<std::recursive_mutex> lock() {
@@ -62,6 +85,9 @@ std::unique_lock<std::recursive_mutex> lock() {
   static std::recursive_mutex mutex;
   std::unique_lock guard(mutex);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  static const H5Z_class2_t lzf{H5Z_CLASS_T_VERS, kLzfFilter, 0, 1, "lzf", nullptr, nullptr, undo_lzf};
+  // A program that shares the library with us may have its own, which can also write.
+  [[maybe_unused]] static const bool reads_lzf = H5Zfilter_avail(kLzfFilter) > 0 || H5Zregister(&lzf) >= 0;
   return guard;
 }
 
@@ -123,6 +149,31 @@ Node Node::child(const std::string& name) const {
   Id id(H5Oopen(id_, name.c_str(), H5P_DEFAULT));
   if (id < 0) refuse(path_, "{}/{} is damaged ({}); copy or export the file again", name_, name, cause());
   return {id, path_, name_ + "/" + name};
+}
+
+Node Node::uncached_array(const std::string& name) const {
+  const auto guard = lock();
+  Id id(H5Dopen2(id_, name.c_str(), without_chunk_cache()));
+  return id < 0 ? child(name) : Node(id, path_, name_ + "/" + name);
+}
+
+std::map<std::string, Shape> Node::arrays() const {
+  const auto guard = lock();
+  constexpr std::size_t kMostLinks = 1 << 16;
+  std::vector<std::string> names;
+  const auto collect = [](hid_t, const char* name, const H5L_info_t*, void* out) -> herr_t {
+    auto& found = *static_cast<std::vector<std::string>*>(out);
+    found.emplace_back(name);
+    return found.size() < kMostLinks ? 0 : 1;
+  };
+  H5Lvisit(id_, H5_INDEX_NAME, H5_ITER_NATIVE, collect, &names);
+  std::map<std::string, Shape> arrays;
+  for (const std::string& name : names) {
+    const Id id(H5Dopen2(id_, name.c_str(), H5P_DEFAULT));
+    const H5T_class_t kind = id < 0 ? H5T_NO_CLASS : H5Tget_class(Id(H5Dget_type(id)));
+    if (kind == H5T_INTEGER || kind == H5T_FLOAT) arrays[name] = Node(id, path_, name).shape();
+  }
+  return arrays;
 }
 
 Node Node::make_group(const std::string& name) const {
@@ -250,6 +301,11 @@ void Node::write(const Shape& start, const Shape& count, Type type, const void* 
   written(H5Dwrite(id_, memory_type, memory_space, file_space, H5P_DEFAULT, data));
 }
 
+void Node::write_chunk(const Shape& start, const std::string& bytes) const {
+  const auto guard = lock();
+  written(H5Dwrite_chunk(id_, H5P_DEFAULT, 0, start.data(), bytes.size(), bytes.data()));
+}
+
 Node Node::make_array(const std::string& name, Type type, const Shape& shape, const Shape& chunk,
                       bool compress) const {
   const auto guard = lock();
@@ -264,8 +320,7 @@ Node Node::make_array(const std::string& name, Type type, const Shape& shape, co
     H5Pset_deflate(creation, 1);
   }
   // Without a chunk cache a failed write is reported by write(), not swallowed when the array closes.
-  const Id access(H5Pcreate(H5P_DATASET_ACCESS));
-  H5Pset_chunk_cache(access, 0, 0, 1);
+  const Id access = without_chunk_cache();
   return {Id(written(
               H5Dcreate2(id_, name.c_str(), native(type), space_of(shape), H5P_DEFAULT, creation, access))),
           path_, name_ + "/" + name};

@@ -5,6 +5,7 @@
 #include <complex>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <string>
@@ -52,6 +53,9 @@ constexpr Type type_of() {
   }
 }
 
+/// h5py's own compression, which lock() teaches the library to read.
+inline constexpr H5Z_filter_t kLzfFilter = 32000;
+
 bool is_hdf5(const std::filesystem::path& path);
 
 /// A file, group or array. A failed read throws InputError and a failed write Error.
@@ -64,6 +68,10 @@ class Node {
 
   [[nodiscard]] bool has(const std::string& name) const;
   [[nodiscard]] Node child(const std::string& name) const;
+  /// An array whose reads fetch only what they ask for, and not whole chunks.
+  [[nodiscard]] Node uncached_array(const std::string& name) const;
+  /// The arrays of real numbers below this group, by names like "scan/images".
+  [[nodiscard]] std::map<std::string, Shape> arrays() const;
   [[nodiscard]] Node make_group(const std::string& name) const;
   void copy_to(const std::string& name, const Node& other) const;
 
@@ -79,6 +87,8 @@ class Node {
   [[nodiscard]] std::vector<double> values() const;
   void read(const Shape& start, const Shape& count, Type type, void* data) const;
   void write(const Shape& start, const Shape& count, Type type, const void* data) const;
+  /// A whole chunk, as the array's filters would have left it.
+  void write_chunk(const Shape& start, const std::string& bytes) const;
   /// An array without `chunk` is contiguous.
   [[nodiscard]] Node make_array(const std::string& name, Type type, const Shape& shape,
                                 const Shape& chunk = {}, bool compress = false) const;

@@ -1,5 +1,6 @@
 // HDF5 reads and decompresses under one lock. The common layouts are therefore read around it: contiguous
-// arrays straight from the file, and chunks raw, to be decoded by the calling thread.
+// arrays straight from the file, and chunks raw, to be decoded by the calling thread. Whatever is not
+// fully known here goes back to the library.
 
 #include "io/containers/hdf5_frames.hpp"
 
@@ -10,16 +11,19 @@ extern "C" {
 }
 
 #include <opencv2/core.hpp>
+#include <set>
 
 #include "io/containers/limits.hpp"
 #include "io/containers/raw_frames.hpp"
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
 
 using Bytes = std::vector<std::uint8_t>;
-constexpr H5Z_filter_t kLzfFilter = 32000;
+using h5::kLzfFilter;
+using Reader = decltype(FrameSource::read);
 
 /// The OpenCV depth with the same bytes as the stored type, or -1.
 int stored_depth(hid_t type) {
@@ -39,8 +43,9 @@ int stored_depth(hid_t type) {
 class ChunkReader {
  public:
   ChunkReader(h5::Node array, h5::Shape leading, h5::Shape chunk, std::vector<H5Z_filter_t> filters,
-              int depth)
-      : array_(std::move(array)),
+              int depth, Reader library)
+      : library_(std::move(library)),
+        array_(std::move(array)),
         leading_(std::move(leading)),
         chunk_(std::move(chunk)),
         filters_(std::move(filters)),
@@ -65,7 +70,7 @@ class ChunkReader {
       for (int left = area.x - area.x % size_.width; left < area.br().x; left += size_.width) {
         corner[corner.size() - 2] = top;
         corner.back() = left;
-        decode(corner, bytes, spare);
+        if (!decode(corner, bytes, spare)) return from_library(frame, area);
         const cv::Mat decoded(size_, depth_, bytes.data() + plane * size_.area() * image.elemSize());
         const cv::Rect shared = area & cv::Rect({left, top}, size_);
         decoded(shared - cv::Point(left, top)).copyTo(image(shared - area.tl()));
@@ -75,31 +80,34 @@ class ChunkReader {
   }
 
  private:
-  [[noreturn]] void damaged() const {
-    refuse(array_.path(), "{} holds a damaged chunk; copy or export the file again", array_.name());
+  [[nodiscard]] cv::Mat from_library(int frame, const cv::Rect& area) const {
+    try {
+      return library_(frame, area);
+    } catch (const InputError&) {
+      refuse(array_.path(), "{} holds a damaged chunk; copy or export the file again", array_.name());
+    }
   }
 
-  void decode(const h5::Shape& corner, Bytes& bytes, Bytes& spare) const {
+  /// False for a chunk that was never written, cannot be found or is not as expected.
+  bool decode(const h5::Shape& corner, Bytes& bytes, Bytes& spare) const {
     std::uint32_t skipped_filters = 0;
     {
       const auto guard = h5::lock();
       hsize_t stored = 0;
-      if (H5Dget_chunk_storage_size(array_.id(), corner.data(), &stored) < 0 || stored == 0) {
-        bytes.assign(bytes_, 0);  // never written
-        return;
-      }
-      if (stored > 2 * bytes_ + 1024) damaged();
+      if (H5Dget_chunk_storage_size(array_.id(), corner.data(), &stored) < 0 || stored == 0 ||
+          stored > 2 * bytes_ + 1024)
+        return false;
       bytes.resize(stored);
       if (H5Dread_chunk(array_.id(), H5P_DEFAULT, corner.data(), &skipped_filters, bytes.data()) < 0)
-        damaged();
+        return false;
     }
     for (int i = length(filters_) - 1; i >= 0; --i) {
       if ((skipped_filters >> i & 1) != 0) continue;
       spare.resize(bytes_);
-      if (!undo(filters_[i], bytes, spare)) damaged();
+      if (!undo(filters_[i], bytes, spare)) return false;
       bytes.swap(spare);
     }
-    if (bytes.size() != bytes_) damaged();
+    return bytes.size() == bytes_;
   }
 
   bool undo(H5Z_filter_t filter, Bytes& from, Bytes& to) const {
@@ -122,6 +130,7 @@ class ChunkReader {
     return true;
   }
 
+  Reader library_;
   h5::Node array_;
   h5::Shape leading_, chunk_;
   std::vector<H5Z_filter_t> filters_;
@@ -142,14 +151,72 @@ void read_chunks_directly(const h5::Node& array, const h5::Shape& leading, hid_t
            array.name(), elements);
   }
   source.whole_frames = elements > 512 * 512 || chunk[leading.size()] > 1 || chunk.back() > 1024;
+  // An option may leave the chunks at the edges unfiltered, and their masks do not say so.
+  if (unsigned options = 1; depth < 0 || H5Pget_chunk_opts(creation, &options) < 0 || options != 0) return;
   std::vector<H5Z_filter_t> filters;
   for (int i = 0; i < H5Pget_nfilters(creation); ++i) {
-    filters.push_back(H5Pget_filter2(creation, i, nullptr, nullptr, nullptr, 0, nullptr, nullptr));
-    if (filters.back() != H5Z_FILTER_DEFLATE && filters.back() != H5Z_FILTER_SHUFFLE &&
-        filters.back() != kLzfFilter)
-      return;
+    std::size_t count = 1;
+    unsigned parameter = 0;
+    const H5Z_filter_t filter = H5Pget_filter2(creation, i, nullptr, &count, &parameter, 0, nullptr, nullptr);
+    const bool plain_shuffle =
+        filter == H5Z_FILTER_SHUFFLE && parameter == static_cast<unsigned>(CV_ELEM_SIZE1(depth));
+    if (filter != H5Z_FILTER_DEFLATE && filter != kLzfFilter && !plain_shuffle) return;
+    filters.push_back(filter);
   }
-  if (depth >= 0) source.read = ChunkReader(array, leading, chunk, filters, depth);
+  source.read = ChunkReader(array, leading, chunk, filters, depth, source.read);
+}
+
+/// From one of HDF5's functions that give a name's length first.
+std::string hdf5_text(const std::function<ssize_t(char*, std::size_t)>& get) {
+  std::string text(std::max<ssize_t>(0, get(nullptr, 0)), '\0');
+  get(text.data(), text.size() + 1);
+  return text;
+}
+
+/// Another file than the one that was opened, behind an external link.
+fs::path holder_of(const h5::Node& array) {
+  return hdf5_text([&](char* text, std::size_t size) { return H5Fget_name(array.id(), text, size); });
+}
+
+/// Where HDF5 looks for a virtual data set's source, in its order; empty if it is in none of those places.
+fs::path find_source(const fs::path& holder, fs::path name) {
+  std::error_code ignored;
+  if (name == ".") return holder;
+  if (name.is_absolute() && fs::exists(name, ignored)) return name;
+  if (name.is_absolute()) name = name.filename();
+  const char* prefixes = std::getenv("HDF5_VDS_PREFIX");
+  std::vector<std::string> folders = prefixes != nullptr ? split(prefixes, ':') : std::vector<std::string>();
+  folders.insert(folders.end(), {holder.parent_path().string(), "."});
+  for (std::string& folder : folders) {
+    if (folder.starts_with("${ORIGIN}"))
+      folder.replace(0, 9, fs::absolute(holder).parent_path().string() + "/");
+    if (fs::exists(folder / name, ignored)) return folder / name;
+  }
+  return {};
+}
+
+/// HDF5 reads a missing source as the fill value, and says nothing.
+void require_sources(const h5::Node& array, std::set<std::pair<fs::path, std::string>>& seen, int depth = 0) {
+  const h5::Id creation(H5Dget_create_plist(array.id()));
+  std::size_t count = 0;
+  if (H5Pget_layout(creation) != H5D_VIRTUAL || H5Pget_virtual_count(creation, &count) < 0) return;
+  constexpr int kMostDepth = 8;
+  if (depth > kMostDepth)
+    refuse(array.path(), "its virtual data sets are nested too deeply; store the frames themselves");
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::string file = hdf5_text(
+        [&](char* text, std::size_t size) { return H5Pget_virtual_filename(creation, i, text, size); });
+    const std::string name = hdf5_text(
+        [&](char* text, std::size_t size) { return H5Pget_virtual_dsetname(creation, i, text, size); });
+    // Numbered sources end the array where the first is missing, which shows in the count of frames.
+    if ((file + name).find("%b") != std::string::npos) continue;
+    const fs::path source = find_source(holder_of(array), file);
+    if (source.empty())
+      refuse(array.path(), "{} takes frames from {}, which is missing; put it beside this file", array.name(),
+             file);
+    if (seen.emplace(source, name).second)
+      require_sources(h5::Node::open(source).child(name), seen, depth + 1);
+  }
 }
 
 }  // namespace
@@ -178,6 +245,9 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
            array.name());
   }
 
+  if (std::set<std::pair<fs::path, std::string>> seen; leading == h5::Shape(axis, 0))
+    require_sources(array, seen);
+
   const int stored = stored_depth(type);
   FrameSource source{static_cast<int>(shape[axis]),
                      {static_cast<int>(shape[axis + 2]), static_cast<int>(shape[axis + 1])},
@@ -187,7 +257,8 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
     h5::Shape count(leading.size() + 1, 1);
     for (const int value : {frame, area.y, area.x}) start.push_back(value);
     for (const int value : {area.height, area.width}) count.push_back(value);
-    cv::Mat image(area.size(), depth);
+    // The library may leave what was never written untouched.
+    cv::Mat image = cv::Mat::zeros(area.size(), depth);
     array.read(start, count, hdf5_type(depth), image.data);
     return image;
   };
@@ -196,17 +267,41 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
   // Behind a user block, which MATLAB's files have, HDF5's offsets cannot be relied on.
   hsize_t user_block = 0;
   H5Pget_userblock(h5::Id(H5Fget_create_plist(h5::Id(H5Iget_file_id(array.id())))), &user_block);
-  std::string holder(H5Fget_name(array.id(), nullptr, 0), '\0');  // another file, behind an external link
-  H5Fget_name(array.id(), holder.data(), holder.size() + 1);
   if (const haddr_t offset = H5Dget_offset(array.id());
       offset != HADDR_UNDEF && layout == H5D_CONTIGUOUS && user_block == 0 && stored >= 0) {
     std::uint64_t first_frame = 0;
     for (std::size_t i = 0; i < axis; ++i) first_frame = (first_frame + leading[i]) * shape[i + 1];
-    return raw_frames(std::make_shared<File>(holder, O_RDONLY),
+    return raw_frames(std::make_shared<File>(holder_of(array), O_RDONLY),
                       offset + first_frame * source.size.area() * CV_ELEM_SIZE1(stored), source.count,
-                      source.size, stored);
+                      source.size, sample_type(stored));
   }
   return source;
+}
+
+FrameSource hdf5_array_frames(const h5::Node& array, FrameAxis axis) {
+  const h5::Shape shape = array.shape();
+  const Sides sides(shape.begin(), shape.end());
+  const auto [count, rows, cols] = frames_extent(array.path(), sides, axis);
+  const std::size_t rank = shape.size();
+  if (axis == FrameAxis::last || rank < 3 || shape[rank - 1] == 1 || shape[rank - 2] == 1) {
+    const ArrayLayout layout{sides, sample_type(CV_32F)};
+    require_room(array.path(), 2 * layout.bytes(), "store them as [frame, row, col], which is read in parts");
+    std::vector<float> values(volume(count, rows, cols));
+    {
+      const auto guard = h5::lock();
+      std::set<std::pair<fs::path, std::string>> seen;
+      require_sources(array, seen);
+    }
+    array.read(h5::Shape(rank, 0), shape, h5::Type::f32, values.data());
+    return array_frames(array.path(), values.data(), layout, axis);
+  }
+  std::vector<FrameSource> parts;
+  for (hsize_t part = 0; part < count / shape[rank - 3]; ++part) {
+    h5::Shape leading(rank - 3);
+    for (hsize_t i = leading.size(), rest = part; i-- > 0; rest /= shape[i]) leading[i] = rest % shape[i];
+    parts.push_back(hdf5_frames(array, leading));
+  }
+  return joined(std::move(parts));
 }
 
 }  // namespace arcfpm

@@ -1,12 +1,15 @@
 #pragma once
 
-#include "io/containers/frame_source.hpp"
+#include "io/containers/arrays.hpp"
 #include "io/containers/hdf5.hpp"
 
 namespace arcfpm {
 
 /// The frames array[leading..., :, :, :] of any numeric type and layout.
 FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading = {});
+
+/// Any array that can be taken for frames, as frames_extent() says.
+FrameSource hdf5_array_frames(const h5::Node& array, FrameAxis axis);
 
 h5::Type hdf5_type(int depth);
 

@@ -1,8 +1,8 @@
 #include "io/containers/image_file.hpp"
 
 #include <fcntl.h>
-#include <tiffio.h>
 
+#include "io/containers/arrays.hpp"
 #include "io/containers/limits.hpp"
 #include "support/files.hpp"
 #include "support/text.hpp"
@@ -18,30 +18,60 @@ std::string signature(const fs::path& path) {
   return bytes;
 }
 
-bool is_tiff(const std::string& signature) { return signature == "II" || signature == "MM"; }
+/// `endings` is like " .png .tif ".
+bool ends_in_one_of(const fs::path& path, std::string_view endings) {
+  return path.has_extension() &&
+         endings.find(" " + lowercase(path.extension().string()) + " ") != std::string_view::npos;
+}
 
 }  // namespace
 
 bool is_image_name(const fs::path& path) {
-  const std::string ending = lowercase(path.extension().string());
-  return ending == ".png" || ending == ".tif" || ending == ".tiff" || ending == ".jpg" || ending == ".jpeg" ||
-         ending == ".bmp";
+  return ends_in_one_of(path, " .png .tif .tiff .btf .dng .jpg .jpeg .bmp .pgm .ppm .pnm .npy ");
 }
 
-cv::Mat read_image(const fs::path& path, int page) {
+std::string conversion_advice(const fs::path& path) {
+  constexpr std::array<std::pair<const char*, const char*>, 6> kUnread{{
+      {" .czi .nd2 .lif .oib .oir .vsi .ims .dcimg .sif .spe ",
+       "a microscope maker's own format; convert it with Bio-Formats: bfconvert FILE stack.tif"},
+      {" .cr2 .cr3 .nef .arw .raf .orf .rw2 .pef ",
+       "a camera maker's raw format; convert it with LibRaw: unprocessed_raw -T FILE, and state 'bayer'"},
+      {" .avi .mp4 .mov .mkv .h264 .ser ", "a video; convert it with: ffmpeg -i FILE frames/%04d.png"},
+      {" .gif .webp .heic .avif .jp2 .jxl .exr .fits .fit ",
+       "not read; convert it with ImageMagick: magick FILE NAME.tif"},
+      {" .pkl .pickle .pt .zarr ", "not read; load it in Python, and save the frames with numpy.save"},
+      {" .zip .7z .rar .tar .gz ", "an archive; unpack it first"},
+  }};
+  for (const auto& [endings, advice] : kUnread) {
+    if (ends_in_one_of(path, endings))
+      return fmt::format("{} is {}", lowercase(path.extension().string()), advice);
+  }
+  return "";
+}
+
+ImageFile open_image(const fs::path& path) {
+  // Many raw formats are TIFF outside, and would give their previews.
+  if (const std::string advice = conversion_advice(path); !advice.empty()) refuse(path, "{}", advice);
   const std::string start = signature(path);
-  if (start == "\x89P") return read_png(path);
-  if (start == "\xFF\xD8") return read_jpeg(path);
-  if (start == "BM") return read_bmp(path);
-  if (is_tiff(start)) return read_tiff(path, page);
-  refuse(path, "is not a PNG, JPEG, BMP or TIFF image; remove it or export it again");
-}
-
-int page_count(const fs::path& path) {
-  const auto file = is_tiff(signature(path)) ? open_tiff(path, "r") : nullptr;
-  int pages = 1;
-  while (file && pages <= kMaxLeds && TIFFReadDirectory(file.get()) != 0) ++pages;
-  return pages;
+  if (start == "II" || start == "MM") return open_tiff_frames(path);
+  if (start == "\x93N") {
+    // Opened again for each read, since a folder may hold more files than can be open.
+    return {numpy_frames(path, {}).count, [path](int index) {
+              const FrameSource frames = numpy_frames(path, {});
+              return frames.read(index, frames.area());
+            }};
+  }
+  const auto read = start == "\x89P"         ? read_png
+                    : start == "\xFF\xD8"    ? read_jpeg
+                    : start == "BM"          ? read_bmp
+                    : start.starts_with('P') ? read_pnm
+                                             : nullptr;
+  if (read == nullptr) {
+    refuse(path,
+           "is not a PNG, JPEG, BMP, PGM, TIFF or DNG image; remove it, export it again, or set 'raw' in "
+           "[frames] if it is bare pixels");
+  }
+  return {1, [path, read](int /*index*/) { return read(path); }};
 }
 
 }  // namespace arcfpm

@@ -1,29 +1,50 @@
 #pragma once
 
-// PNG, JPEG and TIFF through their own libraries, and BMP. OpenCV's imgcodecs would bring GDAL, and with it
-// GPL code.
+// PNG, JPEG and TIFF through their own libraries, and BMP and PGM. OpenCV's imgcodecs would bring GDAL, and
+// with it GPL code.
 
 #include <filesystem>
 #include <opencv2/core/mat.hpp>
 #include <string>
+#include <vector>
 
 struct tiff;
 
 namespace arcfpm {
 
+/// The pictures of one file. Each has the stored values, without gamma or scaling: one channel, or red, green
+/// and blue.
+struct ImageFile {
+  int count = 1;
+  /// From any thread.
+  std::function<cv::Mat(int index)> read{};
+  /// Like "rggb", if the file says that it holds a Bayer mosaic.
+  std::string bayer{};
+  /// What the camera's software wrote about it.
+  std::string description{};
+  /// What was left out.
+  std::vector<std::string> notes{};
+};
+
 bool is_image_name(const std::filesystem::path& path);
-/// The stored values, without gamma or scaling: one channel, or red, green and blue.
-cv::Mat read_image(const std::filesystem::path& path, int page = 0);
-int page_count(const std::filesystem::path& path);
+/// For the name of a known format that is not read: what it is and how to convert it. Else empty.
+std::string conversion_advice(const std::filesystem::path& path);
+ImageFile open_image(const std::filesystem::path& path);
 
 cv::Mat read_png(const std::filesystem::path& path);
 cv::Mat read_jpeg(const std::filesystem::path& path);
 cv::Mat read_bmp(const std::filesystem::path& path);
-cv::Mat read_tiff(const std::filesystem::path& path, int page);
+cv::Mat read_pnm(const std::filesystem::path& path);
+/// A TIFF's or a DNG's frames, without previews and thumbnails.
+ImageFile open_tiff_frames(const std::filesystem::path& path);
+/// The current directory's picture. With `as_indices` a palette is taken for a way to show it, and ignored.
+cv::Mat read_tiff_page(tiff* file, const std::filesystem::path& path, bool as_indices);
 /// Null if libtiff cannot open it. Its messages are kept off standard error.
 std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* mode);
 
 /// 8-bit grey or RGB. A positive pixel size is recorded in the file.
 std::string encode_png(const cv::Mat& image, double pixel_size_m = 0);
+/// 8-bit RGB, with the colour at full resolution.
+std::string encode_jpeg(const cv::Mat& image, int quality);
 
 }  // namespace arcfpm

@@ -11,13 +11,17 @@ namespace arcfpm {
 namespace {
 
 /// libjpeg reports errors by longjmp, so its calls run in a frame that owns nothing.
-template <class Calls>
-bool guarded(jpeg_decompress_struct& decoder, Calls calls) {
+template <class Codec, class Calls>
+bool guarded_jpeg(Codec& codec, Calls calls) {
   std::jmp_buf escape;
-  decoder.client_data = &escape;
+  codec.client_data = &escape;
   const bool whole = setjmp(escape) == 0 ? (calls(), true) : false;
-  decoder.client_data = nullptr;
+  codec.client_data = nullptr;
   return whole;
+}
+
+[[noreturn]] void leave_jpeg(j_common_ptr from) {
+  std::longjmp(*static_cast<std::jmp_buf*>(from->client_data), 1);
 }
 
 }  // namespace
@@ -27,15 +31,13 @@ cv::Mat read_jpeg(const std::filesystem::path& path) {
   jpeg_error_mgr errors{};
   jpeg_decompress_struct decoder{};
   decoder.err = jpeg_std_error(&errors);
-  errors.error_exit = [](j_common_ptr from) {
-    std::longjmp(*static_cast<std::jmp_buf*>(from->client_data), 1);
-  };
+  errors.error_exit = leave_jpeg;
   // A truncated file is only a warning to libjpeg, which would fill the rest with grey.
   errors.emit_message = [](j_common_ptr from, int level) {
     if (level < 0) from->err->error_exit(from);
   };
   const std::shared_ptr<void> cleanup(nullptr, [&](void*) { jpeg_destroy_decompress(&decoder); });
-  const bool has_header = file && guarded(decoder, [&] {
+  const bool has_header = file && guarded_jpeg(decoder, [&] {
                             jpeg_create_decompress(&decoder);
                             jpeg_stdio_src(&decoder, file.get());
                             jpeg_read_header(&decoder, TRUE);
@@ -47,7 +49,7 @@ cv::Mat read_jpeg(const std::filesystem::path& path) {
     image.create(static_cast<int>(decoder.image_height), static_cast<int>(decoder.image_width),
                  decoder.num_components == 1 ? CV_8UC1 : CV_8UC3);
   }
-  const bool whole = has_header && guarded(decoder, [&] {
+  const bool whole = has_header && guarded_jpeg(decoder, [&] {
                        jpeg_start_decompress(&decoder);
                        for (int row = 0; row < image.rows; ++row) {
                          JSAMPROW line = image.ptr(row);
@@ -56,6 +58,39 @@ cv::Mat read_jpeg(const std::filesystem::path& path) {
                      });
   if (!whole) refuse(path, "is a truncated or damaged JPEG; copy it again");
   return image;
+}
+
+std::string encode_jpeg(const cv::Mat& image, int quality) {
+  ARCFPM_CHECK(image.type() == CV_8UC3);
+  jpeg_error_mgr errors{};
+  jpeg_compress_struct encoder{};
+  encoder.err = jpeg_std_error(&errors);
+  errors.error_exit = leave_jpeg;
+  unsigned char* bytes = nullptr;
+  unsigned long size = 0;
+  const std::shared_ptr<void> cleanup(nullptr, [&](void*) {
+    jpeg_destroy_compress(&encoder);
+    std::free(bytes);
+  });
+  const bool whole = guarded_jpeg(encoder, [&] {
+    jpeg_create_compress(&encoder);
+    jpeg_mem_dest(&encoder, &bytes, &size);
+    encoder.image_width = image.cols;
+    encoder.image_height = image.rows;
+    encoder.input_components = 3;
+    encoder.in_color_space = JCS_RGB;
+    jpeg_set_defaults(&encoder);
+    jpeg_set_quality(&encoder, quality, TRUE);
+    encoder.comp_info[0].h_samp_factor = encoder.comp_info[0].v_samp_factor = 1;
+    jpeg_start_compress(&encoder, TRUE);
+    for (int row = 0; row < image.rows; ++row) {
+      JSAMPROW line = image.data + row * image.step;
+      jpeg_write_scanlines(&encoder, &line, 1);
+    }
+    jpeg_finish_compress(&encoder);
+  });
+  if (!whole) fail<Error>("a picture of {}x{} pixels could not be encoded as JPEG", image.cols, image.rows);
+  return {bytes, bytes + size};
 }
 
 }  // namespace arcfpm

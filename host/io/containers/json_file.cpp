@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "io/containers/limits.hpp"
 #include "optics/geometry.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
@@ -29,7 +30,8 @@ Pose parameters_from_json(const Json& object, const fs::path& path, bool all_req
     const auto number = found->is_string()   ? parse_number(found->get<std::string>())
                         : found->is_number() ? std::optional(found->get<double>())
                                              : std::nullopt;
-    if (!number) refuse(path, "'{}' is {}; it must be a number like 1.5", name, dump_json(*found));
+    if (!number)
+      refuse(path, "'{}' is {}; it must be a number with a decimal point, like 1.5", name, dump_json(*found));
     pose.*value = *number;
   }
   return pose;
@@ -39,7 +41,15 @@ Pose parameters_from_json(const Json& object, const fs::path& path, bool all_req
 
 Json parse_json(const std::string& text, const fs::path& path) {
   std::vector<std::set<std::string>> keys;
+  // The parser's time grows with the square of an object's keys, and of the objects in a list.
+  double steps = 0;
+  double objects = 0;
   const auto watch = [&](int depth, Json::parse_event_t event, Json& parsed) {
+    if (event == Json::parse_event_t::key) steps += static_cast<double>(keys.back().size());
+    if (event == Json::parse_event_t::object_start) ++objects;
+    if (steps > 0.51 * kMaxLeds * kMaxLeds || objects > 1.01 * kMaxLeds)
+      refuse(path, "has more entries than the limit of {:.0f} LEDs allows; check that it is the right file",
+             kMaxLeds);
     if (depth > 32) refuse(path, "is nested too deeply; check that it is the right file");
     if (event == Json::parse_event_t::object_start) keys.emplace_back();
     if (event == Json::parse_event_t::object_end) keys.pop_back();
@@ -53,7 +63,9 @@ Json parse_json(const std::string& text, const fs::path& path) {
     return Json::parse(text, watch, true, true);
   } catch (const Json::exception& error) {
     const std::string message = error.what();
-    refuse(path, "is not valid JSON ({}); correct it there", message.substr(message.find(']') + 2, 200));
+    refuse(path,
+           "is not valid JSON ({}); correct it there, and write numbers with a decimal point, not a comma",
+           message.substr(message.find(']') + 2, 200));
   }
 }
 

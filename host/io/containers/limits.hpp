@@ -20,7 +20,7 @@ inline constexpr double kMaxResultSide = 1 << 20;
 inline constexpr double kMaxCompression = 1100;
 
 inline void require_frame_size(const std::filesystem::path& file, double rows, double cols) {
-  if (std::min(rows, cols) < kMinFrameSide || std::max(rows, cols) > kMaxFrameSide ||
+  if (!(std::min(rows, cols) >= kMinFrameSide) || std::max(rows, cols) > kMaxFrameSide ||
       rows * cols > kMaxFramePixels) {
     refuse(file,
            "frames of {:.0f}x{:.0f} pixels are outside the limits (sides of {} to {}, {:.0f} pixels); check "
@@ -30,7 +30,7 @@ inline void require_frame_size(const std::filesystem::path& file, double rows, d
 }
 
 inline void require_count(const std::filesystem::path& file, const char* what, double count, double limit) {
-  if (count < 1 || count > limit)
+  if (!(count >= 1 && count <= limit))
     refuse(file, "has {:.0f} {}, outside the limits of 1 to {:.0f}; check the file", count, what, limit);
 }
 

@@ -1,101 +1,152 @@
-#include <tiffio.h>
+// Which of a TIFF's directories are frames.
 
-#include <opencv2/core.hpp>
+#include <fcntl.h>
 
-#include "io/containers/frame_source.hpp"
 #include "io/containers/image_file.hpp"
 #include "io/containers/limits.hpp"
+#include "io/containers/raw_frames.hpp"
+#include "io/containers/tiff_tags.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
 
-template <class T>
-T field(TIFF* file, ttag_t tag, T fallback = 0) {
-  TIFFGetFieldDefaulted(file, tag, &fallback);
-  return fallback;
+struct Directory {
+  std::uint64_t offset;
+  std::uint64_t pixels;
+};
+
+[[noreturn]] void tiff_damaged(const fs::path& path) {
+  refuse(path, "is a truncated or damaged TIFF; copy it again");
 }
 
-int depth_of(TIFF* file, const std::filesystem::path& path) {
-  const int bits = field<std::uint16_t>(file, TIFFTAG_BITSPERSAMPLE);
-  const int format = field<std::uint16_t>(file, TIFFTAG_SAMPLEFORMAT);
-  if (format == SAMPLEFORMAT_IEEEFP) {
-    if (bits == 32 || bits == 64) return bits == 32 ? CV_32F : CV_64F;
-  } else if (bits == 8 || bits == 16 || bits == 32) {
-    const bool is_signed = format == SAMPLEFORMAT_INT;
-    return bits == 32 ? CV_32S : bits == 16 ? (is_signed ? CV_16S : CV_16U) : (is_signed ? CV_8S : CV_8U);
-  }
-  refuse(path, "has {}-bit samples; save it with 8, 16 or 32 bits", bits);
+std::shared_ptr<tiff> open_at(const fs::path& path, std::uint64_t offset) {
+  auto file = open_tiff(path, "rm");
+  if (!file || (TIFFCurrentDirOffset(file.get()) != offset && TIFFSetSubDirectory(file.get(), offset) == 0))
+    tiff_damaged(path);
+  return file;
 }
 
-/// One plane of samples, from strips or tiles.
-bool read_plane(TIFF* file, int sample, cv::Mat& plane) {
-  if (TIFFIsTiled(file) == 0) {
-    if (TIFFScanlineSize(file) != static_cast<tmsize_t>(plane.step)) return false;
-    for (int row = 0; row < plane.rows; ++row) {
-      if (TIFFReadScanline(file, plane.ptr(row), row, sample) < 0) return false;
-    }
+/// Those that are not marked as previews or masks. A DNG keeps its mosaic below its preview.
+std::vector<Directory> full_pictures(TIFF* file, const fs::path& path) {
+  std::vector<Directory> found;
+  const auto consider = [&] {
+    if ((tiff_field<std::uint32_t>(file, TIFFTAG_SUBFILETYPE) & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)) != 0)
+      return false;
+    found.push_back(
+        {TIFFCurrentDirOffset(file), std::uint64_t{tiff_field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH)} *
+                                         tiff_field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH)});
     return true;
+  };
+  std::vector<std::uint64_t> below;
+  std::uint16_t count = 0;
+  if (const std::uint64_t* offsets = nullptr; TIFFGetField(file, TIFFTAG_SUBIFD, &count, &offsets) != 0)
+    below.assign(offsets, offsets + std::min<int>(count, 16));
+  if (consider()) below.clear();
+  for (int pages = 1; TIFFLastDirectory(file) == 0; ++pages) {
+    require_count(path, "pages or more", pages + 1, 2 * kMaxLeds);
+    // Some writers leave the last link dangling. Frames that are really lost show in their count.
+    if (TIFFReadDirectory(file) == 0) break;
+    consider();
   }
-  const double width = field<std::uint32_t>(file, TIFFTAG_TILEWIDTH);
-  const double height = field<std::uint32_t>(file, TIFFTAG_TILELENGTH);
-  if (width * height < 1 || width > plane.cols + 4096 || height > plane.rows + 4096) return false;
-  cv::Mat tile(static_cast<int>(height), static_cast<int>(width), plane.type());
-  if (TIFFTileSize(file) != static_cast<tmsize_t>(tile.total() * tile.elemSize())) return false;
-  for (int top = 0; top < plane.rows; top += tile.rows) {
-    for (int left = 0; left < plane.cols; left += tile.cols) {
-      if (TIFFReadTile(file, tile.data, left, top, 0, sample) < 0) return false;
-      const cv::Rect inside = cv::Rect({left, top}, tile.size()) & cv::Rect({0, 0}, plane.size());
-      tile({{0, 0}, inside.size()}).copyTo(plane(inside));
-    }
+  for (const std::uint64_t offset : below) {
+    if (found.empty() && TIFFSetSubDirectory(file, offset) != 0) consider();
   }
-  return true;
+  if (found.empty()) refuse(path, "holds only previews; export the full frames");
+  return found;
+}
+
+/// Refuses what would need more than the stored numbers to be linear.
+void require_plain_dng(TIFF* file, const fs::path& path) {
+  std::uint16_t entries = 0;
+  const std::uint16_t* table = nullptr;
+  const int photometric = tiff_field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC);
+  if (photometric == PHOTOMETRIC_RGB || photometric == PHOTOMETRIC_YCBCR ||
+      tiff_field<std::uint16_t>(file, TIFFTAG_COMPRESSION) != COMPRESSION_NONE ||
+      TIFFGetField(file, TIFFTAG_LINEARIZATIONTABLE, &entries, &table) != 0) {
+    refuse(path,
+           "is a DNG whose sensor values are compressed or missing; save it uncompressed, or convert it with "
+           "LibRaw: unprocessed_raw -T FILE");
+  }
+}
+
+std::string bayer_of(TIFF* file, const fs::path& path) {
+  std::uint16_t count = 0;
+  const std::uint8_t* colours = nullptr;
+  if (tiff_field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC) != PHOTOMETRIC_CFA ||
+      TIFFGetField(file, TIFFTAG_CFAPATTERN, &count, &colours) == 0)
+    return "";
+  if (count != 4 || std::any_of(colours, colours + count, [](int colour) { return colour > 2; }))
+    refuse(path,
+           "has a colour mosaic that is not Bayer's; extract one colour's pixels and save them as TIFF");
+  return {"rgb"[colours[0]], "rgb"[colours[1]], "rgb"[colours[2]], "rgb"[colours[3]]};
+}
+
+/// The number of frames that ImageJ's description states, or 0.
+double imagej_count(const std::string& description) {
+  const auto at = description.find("\nimages=");
+  if (!description.starts_with("ImageJ=") || at == std::string::npos) return 0;
+  return parse_number(split(description.substr(at + 8, 20), '\n')[0]).value_or(0);
+}
+
+/// Beyond 4 GB ImageJ writes one directory, and the other frames straight after the first.
+void follow_first_frame(TIFF* file, const fs::path& path, double count, ImageFile& image) {
+  require_count(path, "frames", count, kMaxLeds);
+  const cv::Mat first = image.read(0);
+  const int bits = tiff_field<std::uint16_t>(file, TIFFTAG_BITSPERSAMPLE);
+  const int samples = tiff_field<std::uint16_t>(file, TIFFTAG_SAMPLESPERPIXEL);
+  const int format = tiff_field<std::uint16_t>(file, TIFFTAG_SAMPLEFORMAT);
+  if (tiff_field<std::uint16_t>(file, TIFFTAG_COMPRESSION) != COMPRESSION_NONE || TIFFIsTiled(file) != 0 ||
+      bits % 8 != 0 || samples != first.channels() ||
+      tiff_field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC) == PHOTOMETRIC_MINISWHITE)
+    refuse(path, "has {} of the {} frames that it states, and is truncated or damaged; copy it again",
+           image.count, count);
+  const SampleType type{tiff_kind(format), bits / 8, TIFFIsByteSwapped(file) != 0};
+  image.count = static_cast<int>(count);
+  const FrameSource frames = raw_frames(std::make_shared<File>(path, O_RDONLY), TIFFGetStrileOffset(file, 0),
+                                        image.count, {first.cols * samples, first.rows}, type);
+  image.read = [frames, samples](int index) { return frames.read(index, frames.area()).reshape(samples); };
 }
 
 }  // namespace
 
-std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* mode) {
+std::shared_ptr<tiff> open_tiff(const fs::path& path, const char* mode) {
   [[maybe_unused]] static const bool silenced =
       (TIFFSetWarningHandler(nullptr), TIFFSetErrorHandler(nullptr), true);
   TIFF* file = TIFFOpen(path.c_str(), mode);
   return file != nullptr ? std::shared_ptr<tiff>(file, TIFFClose) : nullptr;
 }
 
-cv::Mat read_tiff(const std::filesystem::path& path, int page) {
-  const auto handle = open_tiff(path, "rm");
-  TIFF* file = handle.get();
-  const auto damaged = [&] {
-    refuse(path, "is a truncated or damaged TIFF (page {}); copy it again", page + 1);
+ImageFile open_tiff_frames(const fs::path& path) {
+  auto file = open_tiff(path, "rm");
+  if (!file) tiff_damaged(path);
+  const char* text = nullptr;
+  const std::uint8_t* dng_version = nullptr;
+  ImageFile image{.description =
+                      TIFFGetField(file.get(), TIFFTAG_IMAGEDESCRIPTION, &text) != 0 && text != nullptr ? text
+                                                                                                        : ""};
+  const bool is_dng = TIFFGetField(file.get(), TIFFTAG_DNGVERSION, &dng_version) != 0;
+  std::vector<Directory> pages = full_pictures(file.get(), path);
+  // Not every writer marks its thumbnails.
+  const std::uint64_t largest = std::ranges::max(pages, {}, &Directory::pixels).pixels;
+  if (const auto small =
+          std::erase_if(pages, [&](const Directory& page) { return page.pixels <= largest / 4; });
+      small > 0)
+    image.notes.push_back(fmt::format("{}: left out {} small pages as thumbnails", path.string(), small));
+  if (pages.empty()) tiff_damaged(path);
+  if (TIFFCurrentDirOffset(file.get()) != pages[0].offset) file = open_at(path, pages[0].offset);
+  if (is_dng) require_plain_dng(file.get(), path);
+  image.bayer = bayer_of(file.get(), path);
+  image.count = length(pages);
+  // To ImageJ a palette is only a way to show the numbers.
+  image.read = [path, pages, as_indices = image.description.starts_with("ImageJ=")](int index) {
+    return read_tiff_page(open_at(path, pages.at(index).offset).get(), path, as_indices);
   };
-  if (file == nullptr || TIFFSetDirectory(file, page) == 0) damaged();
-  const double rows = field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH);
-  const double cols = field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH);
-  require_frame_size(path, rows, cols);
-  const int samples = field<std::uint16_t>(file, TIFFTAG_SAMPLESPERPIXEL);
-  if (samples < 1 || samples > 4)
-    refuse(path, "has {} samples per pixel; save one grey or RGB page per frame", samples);
-  const int depth = depth_of(file, path);
-  const int compression = field<std::uint16_t>(file, TIFFTAG_COMPRESSION);
-  const double most_packing = compression == COMPRESSION_NONE ? 1 : 4 * kMaxCompression;
-  if (rows * cols * samples * CV_ELEM_SIZE1(depth) >
-      most_packing * static_cast<double>(std::filesystem::file_size(path)))
-    damaged();
-  if (compression == COMPRESSION_JPEG) TIFFSetField(file, TIFFTAG_JPEGCOLORMODE, JPEGCOLORMODE_RGB);
-
-  const bool separate = field<std::uint16_t>(file, TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
-  std::vector<cv::Mat> planes(separate ? samples : 1);
-  for (std::size_t i = 0; i < planes.size(); ++i) {
-    planes[i].create(static_cast<int>(rows), static_cast<int>(cols),
-                     CV_MAKETYPE(depth, separate ? 1 : samples));
-    if (!read_plane(file, static_cast<int>(i), planes[i])) damaged();
-  }
-  if (planes[0].channels() > 1) cv::split(cv::Mat(planes[0]), planes);
-  planes.resize(samples >= 3 ? 3 : 1);  // drops alpha
-  cv::Mat image = planes[0];
-  if (planes.size() > 1) cv::merge(planes, image);
-  const bool white_is_zero =
-      field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK) == PHOTOMETRIC_MINISWHITE;
-  if (white_is_zero && (depth == CV_8U || depth == CV_16U)) cv::bitwise_not(image, image);
-  return with_frame_depth(image);
+  // Micro-Manager's description counts the frames of all its files.
+  if (const double stated = imagej_count(image.description); stated > image.count && image.count == 1)
+    follow_first_frame(file.get(), path, stated, image);
+  return image;
 }
 
 }  // namespace arcfpm

@@ -17,16 +17,40 @@ DatasetContents read_any(const fs::path& path) {
   std::error_code ignored;
   const bool folder = fs::is_directory(path, ignored);
   if (folder && fs::exists(path / "rig.toml", ignored)) return read_rig(path / "rig.toml");
+  if (const std::string advice = conversion_advice(path); !advice.empty()) refuse(path, "{}", advice);
   if (!folder) require_regular_file(path);
-  if (folder || is_image_name(path)) {
+  const auto needs_rig = [&] {
     refuse(path,
-           "images alone do not describe the microscope; write a rig file with 'arcfpm rig -o rig.toml' and "
-           "give that as the input");
+           "frames alone do not describe the microscope; write a rig file with 'arcfpm rig --from PATH -o "
+           "rig.toml', fill it in, and give that as the input");
+  };
+  if (folder || is_image_name(path)) needs_rig();
+  if (is_array_name(path) || h5::is_hdf5(path)) {
+    DatasetContents contents = read_array_dataset(path, {});
+    if (contents.info.led_positions_m.empty() && contents.info.magnification == 0) needs_rig();
+    return contents;
   }
-  const std::string ending = lowercase(path.extension().string());
-  if (ending == ".mat") return read_mat_dataset(path, "");
-  if (ending == ".h5" || ending == ".hdf5" || h5::is_hdf5(path)) return read_hdf5_dataset(path);
   return read_rig(path);
+}
+
+/// By channel, and also by position if the stacks have their own.
+void save_camera_frames(const DatasetContents& contents, const char* name, cv::Mat1f Stack::*member,
+                        const h5::Node& file) {
+  const std::vector<Stack>& stacks = contents.stacks;
+  const DatasetInfo& info = contents.info;
+  if ((stacks[0].*member).empty()) return;
+  const int channels = length(info.channels);
+  bool shared = true;
+  for (int i = channels; i < length(stacks); ++i)
+    shared = shared && (stacks[i].*member).data == (stacks[i % channels].*member).data;
+  const auto shape = [&](auto position, auto... rest) {
+    return shared ? h5::shape_of(rest...) : h5::shape_of(position, rest...);
+  };
+  const h5::Node array =
+      file.make_array(name, h5::Type::f32, shape(length(stacks) / channels, channels, info.rows, info.cols));
+  for (int i = 0; i < (shared ? channels : length(stacks)); ++i)
+    array.write(shape(i / channels, i % channels, 0, 0), shape(1, 1, info.rows, info.cols), h5::Type::f32,
+                (stacks[i].*member).data);
 }
 
 }  // namespace
@@ -86,23 +110,18 @@ void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
     const int leds = info().frame_count();
     const int channels = length(info().channels);
     run.stage("import", static_cast<long long>(leds) * length(stacks));
-    // One thread decodes while another compresses and writes; more would only wait.
     parallel_for(
         leds * length(stacks),
         [&](int item) {
           const FrameSource& frames = stacks[item / leds].frames;
-          cv::Mat frame;
-          frames.read(item % leds, frames.area()).convertTo(frame, depth);
-          writer.write_frame(item / leds / channels, item / leds % channels, item % leds, frame.data);
+          cv::Mat frame = frames.read(item % leds, frames.area());
+          if (frame.depth() != depth) frame.convertTo(frame, depth);
+          writer.write_frame(item / leds / channels, item / leds % channels, item % leds, frame);
           run.advance();
         },
-        2);
-    for (const auto& [name, member] : kCameraFrames) {
-      cv::Mat1f planes;
-      for (int channel = 0; channel < channels; ++channel) planes.push_back(stacks[channel].*member);
-      if (!planes.empty())
-        writer.file().put(name, h5::shape_of(channels, info().rows, info().cols), planes[0]);
-    }
+        run.at_once(16 * stacks[0].frames.frame_bytes()));
+    for (const auto& [name, member] : kCameraFrames)
+      save_camera_frames(*contents_, name, member, writer.file());
     writer.file().flush();
   }
   output.commit();

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arcfpm/dataset.hpp"
-#include "io/containers/frame_source.hpp"
+#include "io/containers/arrays.hpp"
 
 namespace arcfpm {
 
@@ -12,6 +12,8 @@ struct Stack {
   cv::Mat1f dark{};
   /// Its output for an empty slide in brightfield, offset included, or empty.
   cv::Mat1f flat{};
+  /// Its file or folder, if it has one of its own.
+  std::filesystem::path path{};
 };
 
 /// By their names in a data set.
@@ -31,6 +33,10 @@ struct DatasetContents {
   bool amplitude = false;
 
   [[nodiscard]] const Stack& stack(int channel, int position) const;
+  /// For messages.
+  [[nodiscard]] std::string name_of(int channel, int position) const {
+    return (stack(channel, position).path.empty() ? path : stack(channel, position).path).string();
+  }
 };
 
 /// Refuses a description that no microscope could have, naming `path`.
@@ -40,9 +46,12 @@ void validate_board(const DatasetInfo& info, const std::filesystem::path& path);
 /// Squares amplitudes, takes the frame size from the stacks, and validates.
 DatasetContents completed(DatasetContents contents);
 
-/// These leave what the file does not say at zero, for a rig file to fill in.
-DatasetContents read_hdf5_dataset(const std::filesystem::path& path);
-DatasetContents read_mat_dataset(const std::filesystem::path& path, const std::string& variable);
+/// What is wrong with stage positions that no mosaic could have; else empty.
+std::string doubt_about_stage(const DatasetInfo& info);
+
+bool is_array_name(const std::filesystem::path& path);
+/// HDF5, MATLAB or NumPy. Leaves what the file does not say at zero, for a rig file to fill in.
+DatasetContents read_array_dataset(const std::filesystem::path& path, const ArrayChoice& choice);
 DatasetContents read_rig(const std::filesystem::path& path);
 
 }  // namespace arcfpm

@@ -1,5 +1,8 @@
 #include "io/datasets/dataset_hdf5.hpp"
 
+#include <opencv2/core.hpp>
+
+#include "io/containers/deflate.hpp"
 #include "io/containers/hdf5_frames.hpp"
 #include "io/containers/limits.hpp"
 #include "io/datasets/dataset_contents.hpp"
@@ -11,6 +14,7 @@ namespace {
 /// A file without patterns stays at version 1, which older programs read.
 constexpr int kFormatVersion = 2;
 constexpr const char* kFormat = "arcfpm-dataset";
+constexpr int kFrameChunk = 128;
 
 constexpr std::array<std::pair<const char*, double DatasetInfo::*>, 4> kRequired{{
     {"objective_na", &DatasetInfo::objective_na},
@@ -36,12 +40,15 @@ std::optional<double> optional_number(const h5::Node& file, const char* name) {
   return file.has_attribute(name) ? std::optional(file.number(name)) : std::nullopt;
 }
 
-cv::Mat1f read_camera_frame(const h5::Node& array, int channel) {
+cv::Mat1f read_camera_frame(const h5::Node& array, hsize_t position, hsize_t channel) {
   h5::Shape count = array.shape();
-  if (count.size() != 2 && count.size() != 3)
-    refuse(array.path(), "{} must be [row, col] or [channel, row, col]", array.name());
+  if (count.size() < 2 || count.size() > 4)
+    refuse(array.path(), "{} must be [row, col], [channel, row, col] or [position, channel, row, col]",
+           array.name());
   h5::Shape start(count.size(), 0);
-  if (count.size() == 3) start[0] = std::exchange(count[0], 1) > 1 ? channel : 0;
+  if (count.size() >= 3)
+    start[count.size() - 3] = std::exchange(count[count.size() - 3], 1) > 1 ? channel : 0;
+  if (count.size() == 4) start[0] = std::exchange(count[0], 1) > 1 ? position : 0;
   require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]),
                      static_cast<double>(count.back()));
   cv::Mat1f dark(static_cast<int>(count[count.size() - 2]), static_cast<int>(count.back()));
@@ -91,43 +98,12 @@ void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
       Stack stack{hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{})};
       for (const auto& [name, member] : kCameraFrames) {
         if (!file.has(name)) continue;
-        stack.*member = position > 0 ? contents.stacks[channel].*member
-                                     : read_camera_frame(file.child(name), static_cast<int>(channel));
+        const bool shared = position > 0 && file.child(name).shape().size() < 4;
+        stack.*member = shared ? contents.stacks[channel].*member
+                               : read_camera_frame(file.child(name), position, channel);
       }
       contents.stacks.push_back(std::move(stack));
     }
-  }
-}
-
-void read_ptylab(const h5::Node& file, DatasetContents& contents) {
-  const auto scalar = [&](const char* name) {
-    const std::vector<double> values = file.child(name).values();
-    if (values.size() != 1) refuse(file.path(), "/{} must be a single number", name);
-    return values[0];
-  };
-  DatasetInfo& info = contents.info;
-  info.channels.emplace_back().wavelength_m = scalar("wavelength");
-  info.camera_pixel_m = scalar("dxd");
-  info.led_height_m = scalar("zled");
-  info.magnification = scalar("magnification");
-  if (file.has("NA")) info.objective_na = scalar("NA");
-  const double orientation = file.has("orientation") ? scalar("orientation") : 0;
-  if (!(orientation >= 0 && orientation <= 7) || orientation != std::floor(orientation)) {
-    refuse(file.path(), "/orientation is {}; it must be a whole number from 0 to 7", orientation);
-  }
-  contents.stacks.emplace_back().frames =
-      oriented(hdf5_frames(file.child("ptychogram")), static_cast<int>(orientation));
-
-  const h5::Node encoder = file.child("encoder");
-  const h5::Shape shape = encoder.shape();
-  if (shape.size() != 2 || (shape[0] != 2 && shape[1] != 2))
-    refuse(file.path(), "/encoder must be [frame, 2] or [2, frame]");
-  const bool from_matlab = shape[1] != 2;
-  const std::vector<double> values = encoder.values();
-  for (std::size_t i = 0, count = values.size() / 2; i < count; ++i) {
-    const double y = values[from_matlab ? i : 2 * i];
-    const double x = values[from_matlab ? count + i : 2 * i + 1];
-    info.led_positions_m.push_back({x, y, 0});
   }
 }
 
@@ -140,20 +116,15 @@ h5::Shape frames_shape(const DatasetInfo& info) {
 
 h5::Shape tile_chunk(std::size_t rank) {
   h5::Shape chunk(rank, 1);
-  chunk[rank - 2] = chunk[rank - 1] = 128;
+  chunk[rank - 2] = chunk[rank - 1] = kFrameChunk;
   return chunk;
 }
 
 }  // namespace
 
-DatasetContents read_hdf5_dataset(const std::filesystem::path& path) {
-  const h5::Node file = h5::Node::open(path);
-  DatasetContents contents{.path = path, .files = {path}};
-  if (!file.has_attribute("format") && file.has("ptychogram")) {
-    read_ptylab(file, contents);
-  } else {
-    read_arcfpm(file, contents);
-  }
+DatasetContents read_hdf5_dataset(const h5::Node& file) {
+  DatasetContents contents{.path = file.path(), .files = {file.path()}};
+  read_arcfpm(file, contents);
   return contents;
 }
 
@@ -203,11 +174,26 @@ DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInf
   if (info.saturation_level) file_.set("saturation_level", *info.saturation_level);
 }
 
-void DatasetWriter::write_frame(int position, int channel, int led, const void* pixels) const {
-  h5::Shape count = shape_;
-  std::fill(count.begin(), count.end() - 2, 1);
-  frames_.write(shape_.size() == 5 ? h5::shape_of(position, channel, led, 0, 0) : h5::shape_of(led, 0, 0),
-                count, type_, pixels);
+void DatasetWriter::write_frame(int position, int channel, int led, const cv::Mat& pixels) const {
+  ARCFPM_CHECK(hdf5_type(pixels.depth()) == type_);
+  // Shuffled and compressed here, as HDF5 would do both under its lock.
+  const cv::Size size(std::min(kFrameChunk, pixels.cols), std::min(kFrameChunk, pixels.rows));
+  const int bytes = static_cast<int>(pixels.elemSize());
+  cv::Mat chunk(size, pixels.type());
+  cv::Mat1b shuffled(bytes, size.area());
+  std::vector<cv::Mat> planes(bytes);
+  for (int i = 0; i < bytes; ++i) planes[i] = shuffled.row(i);
+  for (int top = 0; top < pixels.rows; top += size.height) {
+    for (int left = 0; left < pixels.cols; left += size.width) {
+      const cv::Rect area = cv::Rect({left, top}, size) & cv::Rect({0, 0}, pixels.size());
+      if (area.size() != size) chunk = 0;
+      pixels(area).copyTo(chunk({{0, 0}, area.size()}));
+      cv::split(cv::Mat(1, size.area(), CV_8UC(bytes), chunk.data), planes.data());
+      frames_.write_chunk(
+          shape_.size() == 5 ? h5::shape_of(position, channel, led, top, left) : h5::shape_of(led, top, left),
+          deflated(shuffled));
+    }
+  }
 }
 
 }  // namespace arcfpm

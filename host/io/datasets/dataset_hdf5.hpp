@@ -1,7 +1,7 @@
 #pragma once
 
-#include "arcfpm/dataset.hpp"
 #include "io/containers/hdf5.hpp"
+#include "io/datasets/dataset_contents.hpp"
 
 namespace arcfpm {
 
@@ -10,7 +10,7 @@ class DatasetWriter {
  public:
   DatasetWriter(const std::filesystem::path& path, const DatasetInfo& info, h5::Type type);
 
-  void write_frame(int position, int channel, int led, const void* pixels) const;
+  void write_frame(int position, int channel, int led, const cv::Mat& pixels) const;
   [[nodiscard]] const h5::Node& file() const { return file_; }
 
  private:
@@ -19,6 +19,8 @@ class DatasetWriter {
   h5::Shape shape_;
   h5::Node frames_;
 };
+
+DatasetContents read_hdf5_dataset(const h5::Node& file);
 
 /// Wavelengths and names, as data sets and results both store them.
 void write_channels(const h5::Node& file, const std::vector<Channel>& channels);

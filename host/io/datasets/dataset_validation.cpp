@@ -108,6 +108,30 @@ void validate(const DatasetInfo& info, const fs::path& path) {
   validate_board(info, path);
 }
 
+std::string doubt_about_stage(const DatasetInfo& info) {
+  const auto& positions = info.stage_positions_m;
+  if (positions.size() < 2) return "";
+  const double pixel_m = info.camera_pixel_m / info.magnification;
+  // From each field to its nearest, in fields.
+  std::vector<double> steps(positions.size(), HUGE_VAL);
+  for (int a = 0; a < length(positions); ++a) {
+    for (int b = 0; b < a; ++b) {
+      const double step = std::max(std::abs(positions[a][0] - positions[b][0]) / (info.cols * pixel_m),
+                                   std::abs(positions[a][1] - positions[b][1]) / (info.rows * pixel_m));
+      steps[a] = std::min(steps[a], step);
+      steps[b] = std::min(steps[b], step);
+    }
+  }
+  // Nobody scans a slide in steps this small.
+  constexpr double kLeastStep = 0.12;
+  const auto [least, most] = std::ranges::minmax(steps);
+  if (least < 1 && most > kLeastStep) return "";
+  return fmt::format(
+      "{}: neighbours lie {:.2g} fields of {:.3g} x {:.3g} mm apart; check the stage positions' unit",
+      least >= 1 ? "no fields overlap" : "the fields lie nearly on top of each other",
+      least >= 1 ? least : most, 1e3 * info.cols * pixel_m, 1e3 * info.rows * pixel_m);
+}
+
 DatasetContents completed(DatasetContents contents) {
   DatasetInfo& info = contents.info;
   const cv::Size size = contents.stacks.at(0).frames.size;
@@ -121,6 +145,8 @@ DatasetContents completed(DatasetContents contents) {
     }
     if (stack.frames.count != info.frame_count()) {
       std::string notes;
+      if (size.width == info.frame_count() || size.height == info.frame_count())
+        notes += " (the frames may lie along another axis; see 'frame_axis' in [frames])";
       for (const std::string& note : contents.notes) notes += " (" + note + ")";
       refuse(contents.path, "has {} frames but {} LEDs; there must be one frame per LED position{}",
              stack.frames.count, info.led_positions_m.size(), notes);
@@ -134,6 +160,7 @@ DatasetContents completed(DatasetContents contents) {
              size.height);
     if (contents.amplitude) stack.frames = squared(stack.frames);
   }
+  if (const std::string doubt = doubt_about_stage(info); !doubt.empty()) contents.notes.push_back(doubt);
   contents.amplitude = false;
   return contents;
 }

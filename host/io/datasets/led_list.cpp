@@ -1,9 +1,11 @@
 #include "io/datasets/led_list.hpp"
 
+#include <cstring>
 #include <regex>
 
-#include "io/containers/json_file.hpp"
+#include "io/containers/image_file.hpp"
 #include "io/containers/limits.hpp"
+#include "io/datasets/text_rows.hpp"
 #include "io/datasets/units.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -12,15 +14,11 @@
 namespace arcfpm {
 namespace {
 
-using Cells = std::vector<std::string>;
+constexpr const char* kIlluminateKey = "led_position_list_cartesian";
 
-LedList parse_illuminate(const std::string& text, const fs::path& path) {
-  const Json document = parse_json(text, path);
-  const char* key = "led_position_list_cartesian";
-  if (!document.is_object() || !document.contains(key) || !document[key].is_object())
-    refuse(path, "has no object '{}'; save what the firmware prints", key);
+LedList parse_illuminate(const Json& leds, const fs::path& path) {
   std::map<double, std::array<double, 3>> by_number;
-  for (const auto& [name, value] : document[key].items()) {
+  for (const auto& [name, value] : leds.items()) {
     const auto number = parse_number(name);
     const bool triple = value.is_array() && value.size() == 3 && std::ranges::all_of(value, &Json::is_number);
     if (!number || !triple || by_number.contains(*number))
@@ -36,87 +34,36 @@ LedList parse_illuminate(const std::string& text, const fs::path& path) {
   return list;
 }
 
-/// A space as the separator stands for any run of white space.
-Cells split_cells(std::string_view line, char separator) {
-  Cells cells(1);
-  bool quoted = false;
-  for (const char c : line) {
-    if (c == '"') {
-      quoted = !quoted;
-    } else if (c != separator || quoted) {
-      cells.back() += c;
-    } else if (separator != ' ' || !cells.back().empty()) {
-      cells.emplace_back();
-    }
-  }
-  for (std::string& cell : cells) cell = trimmed(cell);
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
-
-struct Row {
-  int line = 0;
-  Cells cells;
-};
-
-std::vector<Row> split_rows(const std::string& text, char separator) {
-  std::vector<Row> rows;
-  int number = 0;
-  for (const std::string& line : split(text, '\n')) {
-    ++number;
-    Cells cells = split_cells(line, separator);
-    if (!cells.empty() && !trimmed(line).starts_with('#')) rows.push_back({number, std::move(cells)});
-  }
-  return rows;
-}
-
-std::optional<double> cell_number(std::string cell) {
-  if (cell.starts_with('\'')) cell.erase(0, 1);  // a spreadsheet's mark for text
-  if (std::ranges::count(cell, ',') == 1) std::ranges::replace(cell, ',', '.');
-  return parse_number(cell);
-}
-
-int number_count(const Row& row) {
-  return static_cast<int>(std::ranges::count_if(
-      row.cells, [](const std::string& cell) { return cell_number(cell) || parse_length(cell); }));
-}
-
-/// The separator that gives most rows two or more numbers. A comma comes last, as it may be a decimal one.
-std::vector<Row> split_table(const std::string& text) {
-  std::vector<Row> best;
-  std::ptrdiff_t most = -1;
-  for (const char separator : {'\t', ';', '|', ' ', ','}) {
-    auto rows = split_rows(text, separator);
-    const auto count = std::ranges::count_if(rows, [&](const Row& row) {
-      const bool comma_then_space = separator == ' ' && row.cells[0].ends_with(',');
-      return number_count(row) >= 2 && !comma_then_space;
-    });
-    if (count > most || most == 0) best = std::move(rows);
-    most = std::max(most, count);
-  }
-  return best;
-}
-
 struct Columns {
   /// For x, y and z; -1 if absent.
   std::array<int, 3> index{-1, -1, -1};
   std::array<std::optional<double>, 3> unit{};
   int led_number = -1;
+  int file = -1;
+  int exposure = -1;
   int count = 0;
 };
 
-std::optional<Columns> named_columns(const Row& row, const fs::path& path) {
+std::optional<Columns> named_columns(const TextRow& row, const fs::path& path) {
   static const std::regex axis(
       R"((?:led|pos|position)?[ _.-]*([xyz])(?:[ _.-]*pos(?:ition)?)?(?:[ _.(\[/-]+(?:in )?([^ )\]]*)[)\]]?)?)");
   static const std::regex numbering(
       R"((led|index|frame|id|n|no|nr|number)([ _.]?(index|id|no|nr|number))?\.?)");
+  static const std::regex file(
+      R"((image|img|frame)?[ _.]?(file|path)[ _.]?(name|path)?|(image|img)([ _.]?name)?)");
+  static const std::regex exposure(R"((t[ _.]?)?exp(os(ure)?s?)?([ _.]?time)?([ _.(\[/-].*)?)");
   Columns columns{.count = length(row.cells)};
   for (int i = 0; i < columns.count; ++i) {
     const std::string name = lowercase(row.cells[i].substr(0, 64));
     if (std::regex_match(name, numbering)) columns.led_number = i;
+    if (std::regex_match(name, file)) columns.file = i;
+    if (std::regex_match(name, exposure)) columns.exposure = i;
     std::smatch match;
     if (!std::regex_match(name, match, axis)) continue;
     const int which = match.str(1)[0] - 'x';
+    // A comment may be prose.
+    if (row.comment && (columns.index.at(which) >= 0 || (match.length(2) > 0 && !parse_unit(match.str(2)))))
+      return std::nullopt;
     if (columns.index.at(which) >= 0)
       refuse(path, "line {} has two columns for {}; keep one", row.line, match.str(1));
     columns.index.at(which) = i;
@@ -129,15 +76,11 @@ std::optional<Columns> named_columns(const Row& row, const fs::path& path) {
   return columns.index[0] >= 0 && columns.index[1] >= 0 ? std::optional(columns) : std::nullopt;
 }
 
-std::string cell_at(const Row& row, int column) {
-  return column >= 0 && column < length(row.cells) ? row.cells[column] : "";
-}
-
 /// Takes the units from a row like "mm, mm", unless the row is something else or the names state others.
-bool take_units(const Row& row, Columns& columns) {
+bool take_units(const TextRow& row, Columns& columns) {
   auto units = columns.unit;
   for (int axis = 0; axis < 3 && columns.index.at(axis) >= 0; ++axis) {
-    std::string cell = cell_at(row, columns.index.at(axis));
+    std::string cell = row.at(columns.index.at(axis));
     std::erase_if(cell, [](char c) { return std::string_view("()[]").find(c) != std::string_view::npos; });
     const auto unit = parse_unit(cell);
     if (!unit || units.at(axis).value_or(*unit) != *unit) return false;
@@ -147,7 +90,7 @@ bool take_units(const Row& row, Columns& columns) {
   return true;
 }
 
-std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs::path& path,
+std::array<double, 3> parse_row(const TextRow& row, const Columns& columns, const fs::path& path,
                                 std::optional<double> unit_m) {
   if (length(row.cells) > columns.count) {
     refuse(path,
@@ -156,7 +99,7 @@ std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs
   }
   std::array<double, 3> position{};
   for (int axis = 0; axis < 3 && columns.index.at(axis) >= 0; ++axis) {
-    const std::string cell = cell_at(row, columns.index.at(axis));
+    const std::string cell = row.at(columns.index.at(axis));
     const auto unit = columns.unit.at(axis) ? columns.unit.at(axis) : unit_m;
     const auto number = cell_number(cell);
     if (number && !unit)
@@ -171,39 +114,113 @@ std::array<double, 3> parse_row(const Row& row, const Columns& columns, const fs
   return position;
 }
 
-}  // namespace
+/// A number in any unit, or a time like "20 ms".
+double parse_exposure(const TextRow& row, int column, const fs::path& path) {
+  const std::string cell = lowercase(row.at(column));
+  for (const auto& [unit, factor] :
+       {std::pair{"", 1.0}, {"ms", 1.0}, {"us", 1e-3}, {"\u00B5s", 1e-3}, {"s", 1e3}}) {
+    if (!cell.ends_with(unit)) continue;
+    if (const auto number = cell_number(cell.substr(0, cell.size() - std::strlen(unit))))
+      return *number * factor;
+  }
+  refuse(path, "line {}: the exposure is '{}', which is not a number; correct it", row.line, row.at(column));
+}
 
-LedList parse_led_list(const std::string& text, const fs::path& path, std::optional<double> unit_m) {
-  if (trimmed(text).starts_with('{')) return parse_illuminate(text, path);
-  const std::vector<Row> rows = split_table(text);
+/// Two words above two columns name them, unless they are a title.
+bool names_other_columns(const TextRow& row) {
+  return row.cells.size() == 2 && row.number_count() == 0 &&
+         std::ranges::none_of(row.cells, [](const std::string& cell) {
+           const std::string word = lowercase(cell);
+           return parse_unit(word) || word == "positions" || word == "coordinates" || word == "list" ||
+                  word == "board";
+         });
+}
+
+/// Finds the header, and leaves only the LEDs' rows.
+Columns take_header(std::vector<TextRow>& rows, const fs::path& path) {
+  const auto is_data = [](const TextRow& row) { return !row.comment && row.number_count() >= 2; };
+  const auto first = std::ranges::find_if(rows, is_data);
   std::optional<Columns> columns;
-  auto row = rows.begin();
-  while (row != rows.end() && !(columns = named_columns(*row, path))) ++row;
+  auto header = rows.begin();
+  constexpr int kMostTitleLines = 1000;
+  while (header != rows.end() && header - rows.begin() < kMostTitleLines &&
+         (header->comment || !(columns = named_columns(*header, path))))
+    ++header;
+  // Failing that, the last comment that fits the numbers below it.
+  for (auto row = first; !columns && first != rows.end() && row != rows.begin();) {
+    header = --row;
+    columns = named_columns(*row, path);
+    if (columns && row->cells.size() != first->cells.size()) {
+      if (columns->index[0] > columns->index[1] || first->cells.size() != 2)
+        refuse(path,
+               "line {} names x and y, but not each of the {} columns; make it a header like: x_mm,y_mm",
+               row->line, first->cells.size());
+      columns.reset();
+    }
+  }
   if (columns) {
-    ++row;
-    if (row != rows.end() && take_units(*row, *columns)) ++row;
-    if (std::all_of(row, rows.end(), [&](const Row& led) { return cell_at(led, columns->index[2]).empty(); }))
-      columns->index[2] = -1;
+    rows.erase(rows.begin(), header + 1);
+    if (!rows.empty() && take_units(rows[0], *columns)) rows.erase(rows.begin());
   } else {
-    row = std::ranges::find_if(rows, [](const Row& candidate) { return number_count(candidate) >= 2; });
     // Three bare columns could as well start with the LED's number.
-    if (row == rows.end() || row->cells.size() != 2)
+    if (first == rows.end() || first->cells.size() != 2 ||
+        (first != rows.begin() && names_other_columns(first[-1])))
       refuse(path, "has no columns named x and y; start the table with a line like: x_mm,y_mm,z_mm");
     columns = Columns{.index = {0, 1, -1}, .count = 2};
+    if (first != rows.begin()) take_units(first[-1], *columns);
+    rows.erase(rows.begin(), first);
   }
+  std::erase_if(rows, [](const TextRow& row) { return row.comment; });
+  return *columns;
+}
+
+LedList parse_table(std::vector<TextRow> rows, const fs::path& path, std::optional<double> unit_m) {
+  Columns columns = take_header(rows, path);
+  require_count(path, "LEDs", length(rows), kMaxLeds);
+  const auto all_cells = [&](int column, const auto& test) {
+    return std::ranges::all_of(rows, [&](const TextRow& row) { return test(row.at(column)); });
+  };
+  for (int* column : {&columns.index[2], &columns.file, &columns.exposure}) {
+    if (all_cells(*column, [](const std::string& cell) { return cell.empty(); })) *column = -1;
+  }
+  for (int column = 0; column < columns.count && columns.file < 0; ++column) {
+    if (all_cells(column, [](const std::string& cell) { return is_image_name(cell); })) columns.file = column;
+  }
+  // "image" may also count the frames.
+  if (all_cells(columns.file, [](const std::string& cell) { return cell_number(cell).has_value(); }))
+    columns.led_number = std::exchange(columns.file, -1);
+  LedList list;
   std::vector<double> numbers;
-  BoardPositions positions;
-  for (; row != rows.end(); ++row) {
-    positions.push_back(parse_row(*row, *columns, path, unit_m));
-    numbers.push_back(cell_number(cell_at(*row, columns->led_number)).value_or(0));
+  for (const TextRow& row : rows) {
+    list.positions_m.push_back(parse_row(row, columns, path, unit_m));
+    numbers.push_back(cell_number(row.at(columns.led_number)).value_or(0));
+    if (columns.file >= 0) list.files.push_back(row.at(columns.file));
+    if (columns.exposure >= 0) list.exposures.push_back(parse_exposure(row, columns.exposure, path));
   }
-  require_count(path, "LEDs", length(positions), kMaxLeds);
-  if (!std::ranges::is_sorted(numbers)) {
+  if (list.files.empty() && !std::ranges::is_sorted(numbers)) {
     refuse(path,
            "its rows are not in the order of their numbers, so the frames' order is unclear; sort them as "
            "the frames were taken and remove or renumber that column");
   }
-  return {positions};
+  return list;
+}
+
+}  // namespace
+
+LedList parse_led_list(const std::string& text, const fs::path& path, std::optional<double> unit_m) {
+  const std::string_view start = trimmed(text);
+  const bool is_json = start.starts_with('{') ||
+                       (start.starts_with('[') && trimmed(start.substr(1)).find_first_of("[{]") == 0);
+  if (!is_json) return parse_table(rows_of_text(text, path), path, unit_m);
+  const Json document = parse_json(text, path);
+  if (document.contains(kIlluminateKey)) return parse_illuminate(document[kIlluminateKey], path);
+  // The list may stand beside its unit.
+  for (const char* key : {"unit", "units"}) {
+    if (!document.contains(key)) continue;
+    unit_m = parse_unit(document[key].is_string() ? document[key].get<std::string>() : "");
+    if (!unit_m) refuse(path, "its '{}' is unknown; use m, cm, mm or um", key);
+  }
+  return parse_table(rows_of_json(document, path), path, unit_m);
 }
 
 }  // namespace arcfpm

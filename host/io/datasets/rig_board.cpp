@@ -57,7 +57,7 @@ void apply_patterns(const RigTable& patterns, DatasetContents& contents) {
   info.patterns = half_patterns(info, sides, inner, outer);
 }
 
-BoardPositions read_grid(const RigTable& leds) {
+GridLayout read_grid(const RigTable& leds) {
   const auto sides = leds.items("grid", 2);
   GridLayout grid{.columns = *sides[0].integer("grid", 1, kMaxCount),
                   .rows = *sides[1].integer("grid", 1, kMaxCount),
@@ -65,14 +65,34 @@ BoardPositions read_grid(const RigTable& leds) {
   if (grid.columns * grid.rows > kMaxCount)
     leds.complain("grid", fmt::format("has over {} LEDs; check it", kMaxCount));
   if (!(grid.pitch_m > 0)) leds.complain("pitch", "must be above zero; turn the board with 'steps'");
-  grid.order = static_cast<LedOrder>(leds.choice("order", {"raster", "snake", "spiral"}).value_or(0));
+  grid.order =
+      static_cast<LedOrder>(leds.choice("order", {kOrderNames.begin(), kOrderNames.end()}).value_or(0));
   if (const auto steps = leds.items("steps", 2); !steps.empty()) {
     grid.first_step = step_of(steps[0], "steps");
     grid.second_step = step_of(steps[1], "steps");
     if ((grid.first_step.x == 0) == (grid.second_step.x == 0))
       leds.complain("steps", R"(needs one step along each axis, like ["+x", "-y"])");
   }
-  return grid_positions(grid);
+  return grid;
+}
+
+/// Columns run along the first step, whatever order the LEDs were lit in.
+BoardPositions named_places(GridLayout grid, const std::vector<std::array<int, 2>>& cells,
+                            const RigTable& leds) {
+  const int line = grid.first_step.x != 0 ? grid.columns : grid.rows;
+  std::array<int, 2> counts{};
+  for (const auto& [column, row] : cells)
+    counts = {std::max(counts[0], column + 1), std::max(counts[1], row + 1)};
+  if (counts[0] != line || counts[1] != grid.columns * grid.rows / line)
+    leds.complain(
+        "grid",
+        fmt::format("differs from the {} columns and {} rows in the frames' names; correct it or 'pattern'",
+                    counts[0], counts[1]));
+  grid.order = LedOrder::raster;
+  const BoardPositions raster = grid_positions(grid);
+  BoardPositions places;
+  for (const auto& [column, row] : cells) places.push_back(raster[volume(row, line) + column]);
+  return places;
 }
 
 BoardPositions read_rings(const RigTable& leds) {
@@ -90,45 +110,67 @@ BoardPositions read_rings(const RigTable& leds) {
 
 }  // namespace
 
-void apply_board(const RigTable& rig, DatasetContents& contents, bool with_patterns) {
-  const RigTable leds = rig.table(
-      "leds", {"height", "grid", "pitch", "order", "steps", "rings", "list", "list_unit", "missing"});
-  DatasetInfo& info = contents.info;
+RigBoard::RigBoard(const RigTable& rig)
+    : leds_(rig.table("leds", {"height", "grid", "pitch", "order", "steps", "rings", "list", "list_unit",
+                               "missing", "on_axis"})),
+      patterns_(rig.table("patterns", {"table", "scheme", "sides", "inner_na", "outer_na"})) {
   const std::array layouts{"grid", "rings", "list"};
-  if (std::ranges::count_if(layouts, [&](const char* key) { return leds.has(key); }) > 1) {
-    leds.complain(leds.has("list") ? "list" : "rings",
-                  "is a second layout; keep one of grid, rings and list");
+  if (std::ranges::count_if(layouts, [&](const char* key) { return leds_.has(key); }) > 1) {
+    leds_.complain(leds_.has("list") ? "list" : "rings",
+                   "is a second layout; keep one of grid, rings and list");
   }
   for (const char* key : {"pitch", "order", "steps"}) {
-    if (leds.has(key) && !leds.has("grid"))
-      leds.complain(key, "needs 'grid'; add a line like: grid = [15, 15]");
+    if (leds_.has(key) && !leds_.has("grid"))
+      leds_.complain(key, "needs 'grid'; add a line like: grid = [15, 15]");
   }
-  if (leds.has("grid")) info.led_positions_m = read_grid(leds);
-  if (leds.has("rings")) info.led_positions_m = read_rings(leds);
-  if (const auto file = leds.file("list")) {
-    const auto unit = parse_unit(leds.text("list_unit").value_or(""));
-    if (leds.has("list_unit") && !unit) leds.complain("list_unit", "must be m, cm, mm or um");
-    const LedList list = parse_led_list(read_text(*file), *file, unit);
-    info.led_positions_m = list.positions_m;
-    info.led_height_m = list.height_m.value_or(info.led_height_m);
+  if (const auto file = leds_.file("list")) {
+    const auto unit = parse_unit(leds_.text("list_unit").value_or(""));
+    if (leds_.has("list_unit") && !unit) leds_.complain("list_unit", "must be m, cm, mm or um");
+    list_ = parse_led_list(read_text(*file), *file, unit);
+    if (rig.has("patterns") && !(list_.files.empty() && list_.exposures.empty()))
+      leds_.complain("list",
+                     "has files or exposures for single LEDs, but there are patterns; remove those columns");
+  }
+}
+
+std::vector<int> RigBoard::missing(int led_count) const {
+  std::set<int, std::greater<>> leds;
+  for (const RigTable& item : leds_.items("missing")) leds.insert(*item.integer("missing", 0, led_count - 1));
+  return {leds.begin(), leds.end()};
+}
+
+void RigBoard::apply(DatasetContents& contents, const std::vector<std::array<int, 2>>& cells,
+                     bool with_patterns) const {
+  DatasetInfo& info = contents.info;
+  BoardPositions& positions = info.led_positions_m;
+  if (leds_.has("grid")) positions = grid_positions(read_grid(leds_));
+  if (leds_.has("rings")) positions = read_rings(leds_);
+  if (const auto file = leds_.file("list")) {
+    positions = list_.positions_m;
+    info.led_height_m = list_.height_m.value_or(info.led_height_m);
+    if (!list_.exposures.empty()) info.exposures = without_missing(list_.exposures);
     contents.files.push_back(*file);
   }
-  const RigTable patterns = rig.table("patterns", {"table", "scheme", "sides", "inner_na", "outer_na"});
-  const bool even = info.led_positions_m.empty() && patterns.has("scheme");
+  const bool even = positions.empty() && patterns_.has("scheme");
   if (even && info.led_height_m == 0) info.led_height_m = kEvenSourceHeightM;
-  if (leds.has("height") || info.led_height_m == 0)
-    info.led_height_m = leds.required(leds.metres("height"), "height", R"("90 mm")");
+  if (leds_.has("height") || info.led_height_m == 0)
+    info.led_height_m = leds_.required(leds_.metres("height"), "height", R"("90 mm")");
   if (even) {
-    const auto [inner, outer] = halves_nas(patterns, info.objective_na);
-    info.led_positions_m = even_source(inner, outer, info.led_height_m);
+    const auto [inner, outer] = halves_nas(patterns_, info.objective_na);
+    positions = even_source(inner, outer, info.led_height_m);
   }
-  if (with_patterns) apply_patterns(patterns, contents);
-
-  std::set<int, std::greater<>> missing;
-  for (const RigTable& item : leds.items("missing"))
-    missing.insert(*item.integer("missing", 0, length(info.led_positions_m) - 1));
-  for (const int index : missing) {
-    info.led_positions_m.erase(info.led_positions_m.begin() + index);
+  const auto on_axis = leds_.integer("on_axis", 0, length(positions) - 1);
+  const std::array<double, 3> centre = on_axis ? positions[*on_axis] : std::array<double, 3>{};
+  const bool named = leds_.has("grid") && !cells.empty();
+  if (named) positions = named_places(read_grid(leds_), cells, leds_);
+  for (auto& [x, y, z] : positions) {
+    x -= centre[0];
+    y -= centre[1];
+  }
+  if (with_patterns) apply_patterns(patterns_, contents);
+  // Names that give the places leave out the missing ones by themselves.
+  for (const int index : named ? std::vector<int>() : missing(length(positions))) {
+    positions.erase(positions.begin() + index);
     for (std::vector<double>& shares : info.patterns) {
       if (index < length(shares)) shares.erase(shares.begin() + index);
     }

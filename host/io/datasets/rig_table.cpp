@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <regex>
 
+#include "io/containers/limits.hpp"
 #include "io/datasets/units.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
@@ -10,6 +11,73 @@
 #include "support/text.hpp"
 
 namespace arcfpm {
+
+namespace {
+
+constexpr const char* kBackslashAdvice =
+    "has a backslash, which within \"double quotes\" starts an escape; write / in its place, or use 'single "
+    "quotes'";
+
+/// The end of the string or comment that starts at `at`.
+std::size_t end_of_quoted(std::string_view text, std::size_t at) {
+  const char quote = text[at];
+  if (quote == '#') return std::min(text.find('\n', at), text.size());
+  const std::string mark(text.substr(at, 3) == std::string(3, quote) ? 3 : 1, quote);
+  for (at += mark.size(); at < text.size() && text.substr(at, mark.size()) != mark; ++at) {
+    if (quote == '"' && text[at] == '\\') ++at;
+  }
+  // Quotes right before the closing three belong to the string.
+  at = mark.size() == 3 ? text.find_first_not_of(quote, at) : at + 1;
+  return std::min(at, text.size());
+}
+
+/// toml++ recurses once for each dot of a key, and searches all earlier tables for each new one.
+void require_modest_keys(std::string_view text, const fs::path& path) {
+  constexpr int kMostDots = 8;
+  int dots = 0;
+  double tables = 0;
+  bool line_start = true;
+  for (std::size_t at = 0; at < text.size();) {
+    const char c = text[at];
+    if ((c == '[' && line_start) || (c == '=' && dots > 0)) tables += std::max(1, dots);
+    if (c == ']') tables += std::max(0, dots - 1);
+    dots = c == '.' ? dots + 1 : c == ',' || c == '=' || c == '\n' ? 0 : dots;
+    line_start = c == '\n' || (line_start && (c == ' ' || c == '\t'));
+    if (dots > kMostDots) {
+      refuse(
+          path,
+          "line {}: a key is nested too deeply, or this is no rig file; no key of one has more than two dots",
+          1 + std::ranges::count(text.substr(0, at), '\n'));
+    }
+    if (tables > 1.01 * kMaxPositions * kMaxChannels)
+      refuse(path, "has more tables than the limit of stacks allows; check it");
+    at = c == '"' || c == '\'' || c == '#' ? end_of_quoted(text, at) : at + 1;
+  }
+}
+
+}  // namespace
+
+toml::table parse_toml(const fs::path& path) {
+  const std::string text = read_text(path);
+  require_modest_keys(text, path);
+  try {
+    return toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    const std::size_t number = error.source().begin.line;
+    std::size_t start = 0;
+    for (std::size_t i = 1; i < number; ++i) start = std::min(text.find('\n', start), text.size() - 1) + 1;
+    const std::string line = split(text.substr(start, 200), '\n')[0];
+    static const std::regex decimal_comma(R"([^"'#]*= *[-+]?[0-9]+,[0-9].*)");
+    if (line.find('\\') != std::string::npos && line.find('=') != std::string::npos)
+      refuse(path, "line {} {}", number, kBackslashAdvice);
+    if (std::regex_match(line, decimal_comma))
+      refuse(path, "line {} has a decimal comma; write a point in its place", number);
+    refuse(
+        path,
+        "line {}: this is neither HDF5 nor a valid rig file ({}). Put text and lengths in plain \"quotes\"",
+        number, error.description());
+  }
+}
 
 RigTable::RigTable(const toml::table* table, fs::path path, std::string title,
                    const std::vector<std::string>& known)
@@ -44,6 +112,8 @@ std::vector<RigTable> RigTable::items(const std::string& key, int exact_count) c
   if (array == nullptr) complain(key, "must be a list in [square brackets]");
   if (exact_count >= 0 && length(*array) != exact_count)
     complain(key, fmt::format("must list {} values", exact_count));
+  if (length(*array) > kMaxPositions * kMaxChannels)
+    complain(key, fmt::format("has {} entries, more than any limit allows; check it", array->size()));
   std::vector<RigTable> found(array->size(), RigTable(nullptr, path_, title_, {}));
   for (std::size_t i = 0; i < found.size(); ++i) found[i].nodes_[key] = array->get(i);
   return found;
@@ -55,7 +125,8 @@ std::optional<double> RigTable::number(const std::string& key) const {
   const auto value = node.is_string()   ? parse_number(node.as_string()->get())
                      : node.is_number() ? node.value<double>()
                                         : std::nullopt;
-  if (!value || !std::isfinite(*value)) complain(key, "must be a number like 0.1");
+  if (!value || !std::isfinite(*value))
+    complain(key, "must be a number with a decimal point, not a comma, like 0.1");
   return value;
 }
 
@@ -63,7 +134,9 @@ std::optional<double> RigTable::metres(const std::string& key) const {
   if (!has(key)) return std::nullopt;
   const auto value = parse_length(nodes_.at(key)->value_or(std::string()));
   if (!value)
-    complain(key, R"(must be a length with its unit (m, cm, mm, um or nm) in quotes, like "3.45 um")");
+    complain(
+        key,
+        R"(must be a length with its unit (m, cm, mm, um or nm) in quotes, and a decimal point, like "3.45 um")");
   return value;
 }
 
@@ -89,6 +162,8 @@ std::optional<fs::path> RigTable::file(const std::string& key) const {
   auto rest = text(key);
   if (!rest) return std::nullopt;
   if (rest->size() > 2048) complain(key, "is too long for a path");
+  if (std::ranges::any_of(*rest, [](char c) { return static_cast<unsigned char>(c) < ' '; }))
+    complain(key, kBackslashAdvice);
   std::ranges::replace(*rest, '\\', '/');
   static const std::regex variable(R"(\$(?:\{(\w+)\}|([A-Za-z_]\w*)))");
   std::string expanded;

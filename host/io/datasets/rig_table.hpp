@@ -10,6 +10,8 @@
 
 namespace arcfpm {
 
+toml::table parse_toml(const std::filesystem::path& path);
+
 /// One table of a rig file. Keys match in any letter case; a key outside `known` is an error. Every message
 /// names the file, the line and the key.
 class RigTable {

@@ -24,10 +24,11 @@ grid = [9, 9]                  # columns and rows, centred on the axis
 pitch = "4 mm"
 order = "raster"               # raster, snake or spiral (outwards)
 steps = ["+x", "+y"]           # the first step and the first turn; x runs along image columns, y along rows
+# on_axis = 40                 # the LED on the axis, counted from 0, if that is not the middle
 # missing = [17]               # LEDs without a frame, counted from 0
 # Instead of grid, pitch, order and steps, one of:
 # rings = [{count = 1, radius = "0 mm"}, {count = 8, radius = "9 mm", start_deg = 0, reversed = false}]
-# list = "leds.csv"            # columns x_mm, y_mm and, for a dome, z_mm; or illuminate's JSON
+# list = "leds.csv"            # columns x_mm, y_mm and, for a dome, z_mm; also file and exposure; or JSON
 
 # If several LEDs light each frame, a table with a line of LEDs for each, as "arcfpm rig --patterns" writes it:
 # [patterns]
@@ -38,15 +39,18 @@ steps = ["+x", "+y"]           # the first step and the first turn; x runs along
 # inner_na = 0.09              # outer_na is the objective's unless it is given
 
 [frames]
-path = "frames"                # a folder of images, a multi-page TIFF, or a .mat, .h5 or raw file
+path = "frames"                # a folder of images, a multi-page TIFF, or a .mat, .h5, .npy, .npz or raw file
 values = "intensity"           # what a camera records; "amplitude" if the square root was stored
 # pattern = "img_*.tif"        # picks the frames among other images
-# variable = "frames"          # in a .mat file: [row, col, frame]
+# pattern = "img_y{row}_x{col}.tif"   # also places them; {led} and {exposure} are the other fields
+# variable = "scan.images"     # which array of a .mat, .h5 or .npz file
+# frame_axis = "last"          # of an array; by default first, and last for MATLAB
 # colour = "green"             # the plane to take from colour or Bayer frames
 # bayer = "RGGB"
 # raw = {rows = 1080, cols = 1440, type = "uint16", header_bytes = 0, big_endian = false}
 # dark = "dark.tif"            # taken with all LEDs off; a folder or a stack is averaged
 # flat = "flat.tif"            # an empty slide in brightfield, without arcs; averaged likewise
+# dark_variable = "dark"       # which array of its file; likewise flat_variable
 # gamma = 2.2                  # if the camera did not store linear values, as in most JPEG
 # dark_level = 100             # the camera's offset; estimated if absent
 # saturation_level = 4095

@@ -14,6 +14,7 @@ namespace {
 constexpr int kResultVersion = 1;
 constexpr const char* kResultFormat = "arcfpm-result";
 constexpr int kChunk = 256;
+constexpr int kBlock = 4 * kChunk;
 
 std::vector<float> read_region(const ResultFile& file, Quantity quantity, const Region& region, int channel) {
   const cv::Mat1f pixels = file.read(quantity, channel, {region.x, region.y, region.width, region.height});
@@ -42,16 +43,72 @@ void to_polar(const std::complex<float>* __restrict values, int count, float* __
   }
 }
 
-cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type) {
-  cv::Mat pixels(part.size(), type);
-  array.read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
-             type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type, int step = 1) {
+  cv::Mat pixels(divide_up(part.height, step), part.width, type);
+  for (int row = 0; row < (step == 1 ? 1 : pixels.rows); ++row) {
+    array.read(h5::shape_of(channel, part.y + std::min(row * step + step / 2, part.height - 1), part.x),
+               h5::shape_of(1, step == 1 ? part.height : 1, part.width),
+               type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.ptr(row));
+  }
   return pixels;
 }
 
 void write_block(const h5::Node& array, int channel, const cv::Rect& part, const cv::Mat& pixels) {
   array.write(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
               pixels.type() == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+}
+
+void for_each_block(const ResultInfo& info, int at_once,
+                    const std::function<void(int channel, const cv::Rect&)>& body) {
+  const int across = divide_up(info.cols, kBlock);
+  const int per_channel = across * divide_up(info.rows, kBlock);
+  parallel_for(
+      per_channel * length(info.channels),
+      [&](int item) {
+        body(item / per_channel,
+             cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) &
+                 cv::Rect(0, 0, info.cols, info.rows));
+      },
+      at_once);
+}
+
+std::string pyramid_name(Quantity quantity, int level) {
+  return fmt::format("{}_{}", quantity == Quantity::amplitude ? "amplitude" : "unwrapped_phase", 1 << level);
+}
+
+/// Every second level, which adds a fifteenth to the file.
+void write_pyramid(const h5::Node& file, const ResultInfo& info, int at_once, Run& run) {
+  constexpr int kTopLevel = 10;
+  static_assert(1 << kTopLevel <= kBlock);
+  const int side = std::max(info.rows, info.cols);
+  // Smaller results are shrunk faster than a picture of them is sent.
+  if (side <= 2 * kBlock) return;
+  const h5::Node group = file.make_group("pyramid");
+  std::vector<std::array<h5::Node, 2>> levels;
+  for (int level = 2; level <= kTopLevel && side >> level >= kChunk / 4; level += 2) {
+    const auto array = [&](Quantity quantity) {
+      return group.make_array(pyramid_name(quantity, level), h5::Type::f32,
+                              h5::shape_of(info.channels.size(), divide_up(info.rows, 1 << level),
+                                           divide_up(info.cols, 1 << level)),
+                              h5::shape_of(1, std::max(16, kBlock >> level), std::max(16, kBlock >> level)));
+    };
+    levels.push_back({array(Quantity::amplitude), array(Quantity::unwrapped_phase)});
+  }
+  const std::array sources{file.child("amplitude"), file.child("phase"), file.child("phase_turns")};
+  for_each_block(info, at_once, [&](int channel, const cv::Rect& area) {
+    std::array<cv::Mat, 2> means{read_block(sources[0], channel, area, CV_32F),
+                                 read_block(sources[1], channel, area, CV_32F)};
+    cv::Mat1f turns;
+    read_block(sources[2], channel, area, CV_32S).convertTo(turns, CV_32F, 2 * kPi);
+    means[1] += turns;
+    for (int i = 0; i < length(levels); ++i) {
+      for (const int k : {0, 1}) {
+        means.at(k) = shrunk(means.at(k), 4, Quantity::amplitude);
+        write_block(levels[i].at(k), channel, {area.tl() / (4 << 2 * i), means.at(k).size()}, means.at(k));
+      }
+    }
+    run.checkpoint();
+  });
 }
 
 }  // namespace
@@ -70,29 +127,20 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   const h5::Shape shape = h5::shape_of(info.channels.size(), info.rows, info.cols);
   const h5::Node amplitude = file.make_array("amplitude", h5::Type::f32, shape, {1, kChunk, kChunk});
   const h5::Node phase = file.make_array("phase", h5::Type::f32, shape, {1, kChunk, kChunk});
-  constexpr int kBlock = 4 * kChunk;
   constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
-  const int at_once = std::max(1, floor_to_int(run.memory_bytes() / 2 / kBytesPerBlock));
-  const int across = divide_up(info.cols, kBlock);
-  const int per_channel = across * divide_up(info.rows, kBlock);
-  run.stage("write", static_cast<long long>(per_channel) * length(info.channels));
-  parallel_for(
-      per_channel * length(info.channels),
-      [&](int item) {
-        const int channel = item / per_channel;
-        const cv::Rect area =
-            cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) &
-            cv::Rect(0, 0, info.cols, info.rows);
-        const auto image = render(channel, area);
-        cv::Mat1f amplitudes(area.size());
-        cv::Mat1f phases(area.size());
-        for (int row = 0; row < area.height; ++row)
-          to_polar(image[row], area.width, amplitudes[row], phases[row]);
-        write_block(amplitude, channel, area, amplitudes);
-        write_block(phase, channel, area, phases);
-        run.advance();
-      },
-      at_once);
+  const int at_once = run.at_once(kBytesPerBlock);
+  run.stage("write",
+            1LL * divide_up(info.cols, kBlock) * divide_up(info.rows, kBlock) * length(info.channels));
+  for_each_block(info, at_once, [&](int channel, const cv::Rect& area) {
+    const auto image = render(channel, area);
+    cv::Mat1f amplitudes(area.size());
+    cv::Mat1f phases(area.size());
+    for (int row = 0; row < area.height; ++row)
+      to_polar(image[row], area.width, amplitudes[row], phases[row]);
+    write_block(amplitude, channel, area, amplitudes);
+    write_block(phase, channel, area, phases);
+    run.advance();
+  });
 
   // Chunks without turns are never written, and read as zero.
   const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
@@ -106,6 +154,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
         [&](const cv::Rect& area, const cv::Mat1i& counts) { write_block(turns, channel, area, counts); },
         at_once, run);
   }
+  write_pyramid(file, info, at_once, run);
 }
 
 ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(path)) {
@@ -128,22 +177,73 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
 }
 
 cv::Mat1f ResultFile::read(Quantity quantity, int channel, const cv::Rect& part) const {
+  return read_rows(quantity, channel, part, 1);
+}
+
+double ResultFile::per_radian(Quantity quantity, int channel) const {
+  return quantity == Quantity::optical_path ? 1e9 * info.channels.at(channel).wavelength_m / (2 * kPi) : 1;
+}
+
+cv::Mat1f ResultFile::read_rows(Quantity quantity, int channel, const cv::Rect& part, int step) const {
   if (channel < 0 || channel >= length(info.channels))
     refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
   if (part.empty() || (part & area()) != part)
     refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
   if (quantity == Quantity::amplitude || quantity == Quantity::rgb)
-    return read_block(file.child("amplitude"), channel, part, CV_32F);
-  cv::Mat1f phase = read_block(file.child("phase"), channel, part, CV_32F);
+    return read_block(file.uncached_array("amplitude"), channel, part, CV_32F, step);
+  cv::Mat1f phase = read_block(file.uncached_array("phase"), channel, part, CV_32F, step);
   if (quantity == Quantity::phase) return phase;
   if (!has_turns()) {
     refuse(file.path(),
            "holds no unwrapped phase; reconstruct it again, or add that with arcfpm refocus --distance-um 0");
   }
   cv::Mat1f turns;
-  read_block(file.child("phase_turns"), channel, part, CV_32S).convertTo(turns, CV_32F, 2 * kPi);
-  const double nm_per_radian = 1e9 * info.channels[channel].wavelength_m / (2 * kPi);
-  return (phase + turns) * (quantity == Quantity::optical_path ? nm_per_radian : 1);
+  read_block(file.child("phase_turns"), channel, part, CV_32S, step).convertTo(turns, CV_32F, 2 * kPi);
+  return (phase + turns) * per_radian(quantity, channel);
+}
+
+cv::Rect ResultFile::area_at(int level) const {
+  return {0, 0, divide_up(info.cols, 1 << level), divide_up(info.rows, 1 << level)};
+}
+
+int ResultFile::level_within(int side) const {
+  int level = 0;
+  while (std::max(area_at(level).width, area_at(level).height) > side) ++level;
+  return level;
+}
+
+cv::Mat1f ResultFile::reduced(Quantity quantity, int channel, int level, const cv::Rect& part) const {
+  const auto under = [&](const cv::Rect& coarse, int finer) {
+    const int factor = 1 << (level - finer);
+    return cv::Rect(coarse.tl() * factor, coarse.size() * factor) & area_at(finer);
+  };
+  int stored = file.has("pyramid") ? level : 0;
+  while (stored > 0 && !file.child("pyramid").has(pyramid_name(quantity, stored))) --stored;
+  if (stored > 0) {
+    const cv::Mat means = read_block(file.child("pyramid").child(pyramid_name(quantity, stored)), channel,
+                                     under(part, stored), CV_32F);
+    cv::Mat1f values = shrunk(means, 1 << (level - stored), Quantity::amplitude);
+    if (quantity != Quantity::phase) return values * per_radian(quantity, channel);
+    for (float& value : values) value = static_cast<float>(std::remainder(value, 2 * kPi));
+    return values;
+  }
+  constexpr double kMostAveraged = 4.0 * kBlock * kBlock;
+  const cv::Rect fine = under(part, 0);
+  const int factor = 1 << level;
+  if (static_cast<double>(fine.width) * fine.height <= kMostAveraged)
+    return shrunk(read(quantity, channel, fine), factor, quantity);
+  // In strips, which bounds the memory.
+  cv::Mat1f values(part.size());
+  const int columns = std::max(1, 16 * kBlock / factor);
+  for (int left = 0; left < part.width; left += columns) {
+    const cv::Rect strip = cv::Rect(part.x + left, part.y, columns, part.height) & part;
+    const cv::Mat1f rows = read_rows(quantity, channel, under(strip, 0), factor);
+    for (int row = 0; row < rows.rows; ++row) {
+      for (int col = 0; col < strip.width; ++col)
+        values(row, left + col) = rows(row, std::min(col * factor + factor / 2, rows.cols - 1));
+    }
+  }
+  return values;
 }
 
 cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {

@@ -12,7 +12,8 @@ namespace arcfpm {
 /// Gives the complex pixels of an area of a channel. Called from several threads.
 using Renderer = std::function<cv::Mat_<std::complex<float>>(int channel, const cv::Rect& area)>;
 
-/// Writes the format's attributes, the pose, /amplitude, /phase and /phase_turns, a block at a time.
+/// Writes the format's attributes, the pose, /amplitude, /phase, /phase_turns and /pyramid, a block at a
+/// time.
 void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run);
 
 class ResultFile {
@@ -22,6 +23,12 @@ class ResultFile {
   [[nodiscard]] cv::Mat1f read(Quantity quantity, int channel, const cv::Rect& part) const;
   /// Means over `factor` x `factor` pixels. Phases are averaged on the circle.
   [[nodiscard]] cv::Mat1f overview(Quantity quantity, int channel, int factor) const;
+  /// A part of the picture whose sides are halved `level` times, for showing. Its cost hardly depends on the
+  /// level: large steps come from /pyramid, or without that from a few rows.
+  [[nodiscard]] cv::Mat1f reduced(Quantity quantity, int channel, int level, const cv::Rect& part) const;
+  [[nodiscard]] cv::Rect area_at(int level) const;
+  /// The first level whose sides are at most this.
+  [[nodiscard]] int level_within(int side) const;
   [[nodiscard]] bool has_turns() const { return file.has("phase_turns"); }
   [[nodiscard]] cv::Rect area() const { return {0, 0, info.cols, info.rows}; }
   [[nodiscard]] Json json(const std::string& attribute) const {
@@ -30,6 +37,12 @@ class ResultFile {
 
   const h5::Node file;
   ResultInfo info;
+
+ private:
+  /// From the rows that lie `step` apart, the first of them `step / 2` below the part's top.
+  [[nodiscard]] cv::Mat1f read_rows(Quantity quantity, int channel, const cv::Rect& part, int step) const;
+  /// What turns an unwrapped phase into the quantity.
+  [[nodiscard]] double per_radian(Quantity quantity, int channel) const;
 };
 
 /// Divides both sides by `factor`, rounding up. Phases are averaged on the circle.

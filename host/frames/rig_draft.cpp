@@ -1,0 +1,216 @@
+// A rig file with what the frames themselves tell.
+
+#include <opencv2/core.hpp>
+#include <regex>
+
+#include "frames/thumbnails.hpp"
+#include "io/containers/image_frames.hpp"
+#include "io/containers/json_file.hpp"
+#include "io/datasets/dataset_contents.hpp"
+#include "optics/layouts.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
+#include "support/numbers.hpp"
+#include "support/run.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+struct Found {
+  DatasetContents contents;
+  ImageFrames images{};
+};
+
+std::string stated_line(const std::string& key, const std::string& value, const std::string& source) {
+  return fmt::format("{:36} # {}\n", key + " = " + value, source);
+}
+
+std::string blank_line(const std::string& key, const std::string& example) {
+  return fmt::format("{:36} # FILL IN, like {}\n", "# " + key + " =", example);
+}
+
+/// JSON's strings are TOML's too.
+std::string toml_text(const std::string& text) { return dump_json(text); }
+
+Found open_frames(const fs::path& path) {
+  if (is_array_name(path) && !fs::is_directory(path)) return {read_array_dataset(path, {})};
+  Found found{.contents = {}, .images = open_image_frames(path, {})};
+  if (const std::string pattern = found.images.order.likely_pattern; !pattern.empty()) {
+    found.images = open_image_frames(path, {.pattern = pattern});
+    found.images.order.likely_pattern = pattern;
+  }
+  found.contents.info.channels.resize(1);
+  found.contents.stacks.emplace_back().frames = found.images.frames;
+  found.contents.files = found.images.files;
+  found.contents.notes = found.images.order.notes;
+  return found;
+}
+
+/// By frame, from 0 for darkfield to 1 for brightfield.
+std::vector<double> brightness_of(const Found& found, Run& run) {
+  const FrameSource& frames = found.contents.stacks[0].frames;
+  std::vector<double> means(frames.count);
+  run.stage("survey", frames.count);
+  parallel_for(
+      frames.count,
+      [&](int frame) {
+        means[frame] = cv::mean(
+            make_thumbnail(frames, frame, std::min({frames.size.width, frames.size.height, 32})).means)[0];
+        if (found.contents.amplitude) means[frame] = square(means[frame]);
+        run.advance();
+      },
+      run.at_once(8 * frames.frame_bytes()));
+  const double floor = std::ranges::min(means);
+  const std::vector<double>& exposures = found.images.order.exposures;
+  for (int i = 0; i < length(means); ++i)
+    means[i] = (means[i] - floor) / (i < length(exposures) ? exposures[i] : 1);
+  const double top = std::ranges::max(means) + 1e-30;
+  for (double& mean : means) mean = std::clamp(2.5 * mean / top - 0.5, 0.0, 1.0);
+  return means;
+}
+
+struct GridGuess {
+  GridLayout grid;
+  double spread;
+};
+
+/// Those that gather the bright frames about as well as a disc would, the best first.
+std::vector<GridGuess> likely_grids(const std::vector<double>& brightness) {
+  const int count = length(brightness);
+  std::vector<GridGuess> guesses;
+  for (int columns = 2; columns < count; ++columns) {
+    const int rows = count / columns;
+    if (columns * rows != count || std::max(columns, rows) > 2 * std::min(columns, rows)) continue;
+    for (int order = 0; order < length(kOrderNames); ++order) {
+      const GridLayout grid{columns, rows, 1, static_cast<LedOrder>(order)};
+      guesses.push_back({grid, bright_spread(grid_positions(grid), brightness)});
+    }
+  }
+  std::ranges::stable_sort(guesses, {},
+                           [](const GridGuess& guess) { return std::round(1e3 * guess.spread); });
+  const double disc = std::accumulate(brightness.begin(), brightness.end(), 0.0) / (2 * kPi);
+  const double most = guesses.empty() ? 0 : std::min(1.6 * disc + 0.3, 1.1 * guesses[0].spread);
+  std::erase_if(guesses, [&](const GridGuess& guess) { return guess.spread > most; });
+  return guesses;
+}
+
+/// The LED nearest to the middle of the bright ones, if that is clearly not the board's middle.
+std::optional<int> led_on_axis(const GridLayout& grid, const std::vector<double>& brightness) {
+  const BoardPositions positions = grid_positions(grid);
+  cv::Vec3d sum(0, 0, 1e-9);
+  for (int led = 0; led < length(positions); ++led)
+    sum += brightness[led] * cv::Vec3d(positions[led][0], positions[led][1], 1);
+  const cv::Vec2d centre(sum[0] / sum[2], sum[1] / sum[2]);
+  const auto distance = [&](int led) { return cv::norm(cv::Vec2d(positions[led].data()) - centre); };
+  const int nearest = sorted_indices(length(positions), distance)[0];
+  return distance(nearest) + 0.3 < cv::norm(centre) ? std::optional(nearest) : std::nullopt;
+}
+
+std::string board_lines(const Found& found, Run& run) {
+  const std::string pitch = blank_line("pitch", R"("4 mm")");
+  if (const auto& cells = found.images.order.cells; !cells.empty()) {
+    const auto count = [&](int axis) {
+      return std::ranges::max(cells, {}, [&](const auto& cell) { return cell.at(axis); }).at(axis) + 1;
+    };
+    return stated_line("grid", fmt::format("[{}, {}]", count(0), count(1)), "from the names") + pitch;
+  }
+  const std::vector<double> brightness = brightness_of(found, run);
+  const std::vector<GridGuess> guesses = likely_grids(brightness);
+  if (guesses.empty()) {
+    return "# No grid gathers the bright frames. The LEDs may lie on rings, or a frame is missing or too "
+           "many.\n" +
+           blank_line("grid", "[15, 15]; or else give rings or a list") + pitch;
+  }
+  const GridLayout& grid = guesses[0].grid;
+  std::string doubt = "GUESSED from which frames are bright";
+  for (const GridGuess& other : guesses) {
+    if (other.grid.order != grid.order && other.grid.columns == grid.columns)
+      doubt += fmt::format("; \"{}\" fits as well", kOrderNames.at(static_cast<int>(other.grid.order)));
+  }
+  std::string lines = stated_line("grid", fmt::format("[{}, {}]", grid.columns, grid.rows),
+                                  "GUESSED from the count of frames") +
+                      stated_line("order", toml_text(kOrderNames.at(static_cast<int>(grid.order))), doubt);
+  if (const auto led = led_on_axis(grid, brightness))
+    lines += stated_line("on_axis", std::to_string(*led),
+                         "GUESSED: the middle of the bright frames, counted from 0");
+  return lines + pitch;
+}
+
+std::string optics_lines(const Found& found) {
+  const DatasetInfo& info = found.contents.info;
+  const auto line = [](const char* key, double value, const char* unit, const char* example) {
+    if (value == 0) return blank_line(key, example);
+    return stated_line(key,
+                       *unit != 0 ? fmt::format("\"{:.6g} {}\"", value, unit) : fmt::format("{:.6g}", value),
+                       "from the file");
+  };
+  // OME's metadata.
+  const std::string head = found.images.description.substr(0, 1 << 16);
+  const auto noted = [&](const std::string& key, double known) {
+    std::smatch match;
+    return known == 0 && std::regex_search(head, match,
+                                           std::regex(" " + key + R"re(="([0-9]{1,6}(\.[0-9]{1,20})?)")re"))
+               ? std::stod(match[1])
+               : known;
+  };
+  const double magnification = noted("NominalMagnification", info.magnification);
+  const double sample_pixel_um = noted("PhysicalSizeX", 0);
+  return line("wavelength", 1e9 * info.channels[0].wavelength_m, "nm", R"("520 nm")") +
+         line("na", noted("LensNA", info.objective_na), "", "0.1") +
+         line("magnification", magnification, "", "4, from sample to camera") +
+         line("camera_pixel", std::max(1e6 * info.camera_pixel_m, sample_pixel_um * magnification), "um",
+              R"("6.5 um", on the sensor)") +
+         (sample_pixel_um > 0
+              ? fmt::format("# The file puts a pixel at {:g} um on the sample.\n", sample_pixel_um)
+              : "");
+}
+
+std::string frames_lines(const Found& found, const fs::path& path, const fs::path& output) {
+  const FrameSource& frames = found.contents.stacks[0].frames;
+  const ImageFrames& images = found.images;
+  const fs::path written = path.is_absolute() ? path : fs::relative(path, fs::absolute(output).parent_path());
+  std::string lines =
+      stated_line("path", toml_text(written.string()),
+                  fmt::format("{} frames of {}x{}", frames.count, frames.size.width, frames.size.height));
+  if (!images.order.likely_pattern.empty())
+    lines += stated_line("pattern", toml_text(images.order.likely_pattern), "GUESSED from the names");
+  if (images.colour >= 0)
+    lines += stated_line("colour", toml_text(std::array{"red", "green", "blue"}.at(images.colour)),
+                         "GUESSED: the brightest plane");
+  if (!images.bayer.empty())
+    lines += stated_line("bayer", toml_text(images.bayer), "from the file") +
+             blank_line("colour", R"("green", that of the LEDs)");
+  if (const std::string ending = lowercase(found.contents.files[0].extension().string());
+      ending == ".jpg" || ending == ".jpeg")
+    lines += stated_line("gamma", "2.2", "GUESSED: JPEG is seldom linear");
+  return lines;
+}
+
+}  // namespace
+
+void draft_rig(const fs::path& frames, const fs::path& output, bool overwrite, const Job& job) {
+  Run run(job);
+  const Found found = open_frames(frames);
+  for (const fs::path& input : found.contents.files) require_distinct(input, output);
+  OutputFile file(output, overwrite);
+  for (const std::string& note : found.contents.notes) run.warn(note);
+  const DatasetInfo& info = found.contents.info;
+  const std::string board =
+      info.led_positions_m.empty()
+          ? blank_line("height", R"("70 mm", from the board to the specimen)") + board_lines(found, run)
+          : fmt::format("# The file has the places of its {} LEDs.\n", info.led_positions_m.size());
+  const std::string text = fmt::format(
+      "# Drafted from the frames. Complete each line that says FILL IN and remove its first #, check each "
+      "that says\n"
+      "# GUESSED, and then run \"arcfpm inspect\" on this file. \"arcfpm rig\" alone writes a file with "
+      "every key.\n\n"
+      "[optics]\n{}\n[leds]\n{}\n[frames]\n{}",
+      optics_lines(found), board, frames_lines(found, frames, output));
+  file.write(text);
+  file.commit();
+  run.info(fmt::format("wrote {}; complete the lines that say FILL IN, and check those that say GUESSED",
+                       output.string()));
+}
+
+}  // namespace arcfpm

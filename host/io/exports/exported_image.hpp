@@ -1,0 +1,43 @@
+#pragma once
+
+#include <functional>
+#include <opencv2/core/mat.hpp>
+
+#include "arcfpm/result.hpp"
+#include "support/files.hpp"
+#include "support/run.hpp"
+
+namespace arcfpm {
+
+/// The values that are shown as black and white.
+struct DisplayRange {
+  double low, high;
+};
+
+/// What is exported: planes of CV_32FC1, or one of CV_8UC3 for Quantity::rgb.
+struct ExportedImage {
+  std::string name;
+  cv::Size size;
+  double pixel_size_m;
+  Quantity quantity;
+  /// One for each plane.
+  std::vector<Channel> channels;
+  /// From several threads.
+  std::function<cv::Mat(int plane, const cv::Rect& area)> read;
+  /// Of its first pixel, in the whole result.
+  cv::Point origin{};
+};
+
+/// Its name, or else its wavelength.
+std::string label_of(const Channel& channel);
+
+/// A tiled BigTIFF whose pyramid halves the size down to one tile. Levels wait in `scratch_folder`.
+void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder,
+                    Run& run);
+/// The same of an RGB image, with JPEG tiles and in the layout that OpenSlide knows as Aperio's.
+void write_svs(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder, Run& run);
+/// OME-Zarr 0.4, into an empty folder. `ranges` has one for each plane.
+void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>& ranges,
+                    const fs::path& folder, Run& run);
+
+}  // namespace arcfpm

@@ -1,0 +1,111 @@
+// OME-Zarr 0.4, on Zarr 2 with zlib: the newest that napari, QuPath and Bio-Formats all read as they come.
+
+#include <fcntl.h>
+#include <fmt/format.h>
+
+#include <opencv2/core.hpp>
+
+#include "io/containers/deflate.hpp"
+#include "io/containers/json_file.hpp"
+#include "io/exports/pyramid.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kZarrChunk = 512;
+
+void put_file(const fs::path& path, const std::string& bytes) {
+  File(path, O_WRONLY | O_CREAT | O_EXCL).write(0, bytes.data(), bytes.size());
+}
+
+Json zarr_channels(const ExportedImage& image, const std::vector<DisplayRange>& ranges) {
+  Json channels = Json::array();
+  const auto add = [&](const std::string& label, const char* colour, const DisplayRange& range) {
+    channels.push_back(
+        {{"label", label},
+         {"color", colour},
+         {"active", true},
+         {"window", {{"min", range.low}, {"max", range.high}, {"start", range.low}, {"end", range.high}}}});
+  };
+  if (image.quantity == Quantity::rgb) {
+    for (const auto& [label, colour] : {std::pair{"red", "FF0000"}, {"green", "00FF00"}, {"blue", "0000FF"}})
+      add(label, colour, {0, 255});
+    return channels;
+  }
+  for (int i = 0; i < length(image.channels); ++i) {
+    const double nm = image.channels[i].wavelength_m * 1e9;
+    const char* own = nm < 495 ? "0000FF" : nm < 585 ? "00FF00" : "FF0000";
+    add(label_of(image.channels[i]), image.channels.size() == 1 ? "FFFFFF" : own, ranges.at(i));
+  }
+  return channels;
+}
+
+Json multiscales(const ExportedImage& image, int levels) {
+  const double pixel_um = image.pixel_size_m * 1e6;
+  Json datasets = Json::array();
+  for (int level = 0; level < levels; ++level) {
+    const double step = std::ldexp(pixel_um, level);
+    // A pixel's place is that of its centre.
+    const auto start = [&](int origin) { return origin * pixel_um + (step - pixel_um) / 2; };
+    datasets.push_back({{"path", std::to_string(level)},
+                        {"coordinateTransformations",
+                         {{{"type", "scale"}, {"scale", {1.0, step, step}}},
+                          {{"type", "translation"},
+                           {"translation", {0.0, start(image.origin.y), start(image.origin.x)}}}}}});
+  }
+  const auto space = [](const char* name) {
+    return Json{{"name", name}, {"type", "space"}, {"unit", "micrometer"}};
+  };
+  return Json::array({{{"version", "0.4"},
+                       {"name", image.name},
+                       {"axes", {{{"name", "c"}, {"type", "channel"}}, space("y"), space("x")}},
+                       {"datasets", datasets},
+                       {"type", image.quantity == Quantity::phase ? "circular mean" : "mean"}}});
+}
+
+}  // namespace
+
+void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>& ranges,
+                    const fs::path& folder, Run& run) {
+  const bool rgb = image.quantity == Quantity::rgb;
+  const Pyramid pyramid(image, kZarrChunk, folder, run);
+  const Json channels = zarr_channels(image, ranges);
+  for (int level = 0; level < length(pyramid.sizes); ++level) {
+    const cv::Size size = pyramid.sizes[level];
+    for (int channel = 0; channel < length(channels); ++channel) {
+      for (int row = 0; row < divide_up(size.height, kZarrChunk); ++row)
+        fs::create_directories(folder / fmt::format("{}/{}/{}", level, channel, row));
+    }
+    put_file(folder / std::to_string(level) / ".zarray",
+             dump_json({{"zarr_format", 2},
+                        {"shape", {channels.size(), size.height, size.width}},
+                        {"chunks", {1, kZarrChunk, kZarrChunk}},
+                        {"dtype", rgb ? "|u1" : "<f4"},
+                        {"compressor", {{"id", "zlib"}, {"level", 1}}},
+                        {"fill_value", 0},
+                        {"order", "C"},
+                        {"filters", nullptr},
+                        {"dimension_separator", "/"}},
+                       2));
+  }
+  for (int plane = 0; plane < length(image.channels); ++plane) {
+    pyramid.write_plane(plane, {.encode = [&](int level, const cv::Point& corner, const cv::Mat& tile) {
+                          std::vector<cv::Mat> parts;
+                          cv::split(tile, parts);
+                          for (int i = 0; i < length(parts); ++i) {
+                            put_file(folder / fmt::format("{}/{}/{}/{}", level, plane + i,
+                                                          corner.y / kZarrChunk, corner.x / kZarrChunk),
+                                     deflated(parts[i]));
+                          }
+                          return std::string();
+                        }});
+  }
+  put_file(folder / ".zattrs",
+           dump_json({{"multiscales", multiscales(image, length(pyramid.sizes))},
+                      {"omero", {{"version", "0.4"}, {"name", image.name}, {"channels", channels}}}},
+                     2));
+  put_file(folder / ".zgroup", dump_json({{"zarr_format", 2}}));
+}
+
+}  // namespace arcfpm
