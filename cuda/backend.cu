@@ -12,16 +12,32 @@ constexpr int kMaxBatch = 256;
 /// Of the free memory, for each of a device's workers.
 constexpr double kMemoryShare = 0.8 / kWorkersPerDevice;
 
+std::string dotted(int version) {
+  return std::to_string(version / 1000) + "." + std::to_string(version % 1000 / 10);
+}
+
+/// CUDA gives the same error for an old driver as for none.
+[[noreturn]] void unavailable(cudaError_t status) {
+  if (status != cudaErrorInsufficientDriver) throw DeviceUnavailable(cudaGetErrorString(status));
+  int driver = 0;
+  if (cudaDriverGetVersion(&driver) != cudaSuccess || driver == 0)
+    throw DeviceUnavailable("no NVIDIA driver is installed");
+  throw DriverTooOld("the NVIDIA driver is too old: it is for CUDA " + dotted(driver) +
+                     ", and arcfpm was built with " + dotted(CUDART_VERSION) +
+                     "; update the driver, or build arcfpm with CUDA 12");
+}
+
 class CudaBackend final : public Backend {
  public:
   CudaBackend() {
     const cudaError_t status = cudaGetDeviceCount(&devices_);
-    if (status != cudaSuccess) throw DeviceUnavailable(cudaGetErrorString(status));
+    if (status != cudaSuccess) unavailable(status);
     if (devices_ == 0) throw DeviceUnavailable("no CUDA device is visible");
     for (int device = 0; device < devices_; ++device) {
       cudaDeviceProp properties{};
-      check(cudaGetDeviceProperties(&properties, device), "describing a device");
-      names_ += (device > 0 ? ", " : "") + std::string(properties.name);
+      // A faulty card is left to the check before a job, which keeps the others.
+      const bool described = cudaGetDeviceProperties(&properties, device) == cudaSuccess;
+      names_ += (device > 0 ? ", " : "") + std::string(described ? properties.name : "unknown");
     }
   }
 
@@ -32,6 +48,8 @@ class CudaBackend final : public Backend {
                                                   int wanted) const override {
     const int device = worker % devices_;
     check(cudaSetDevice(device), "selecting a device");
+    // By default a thread that waits for a stream spins, on a core that could prepare frames.
+    check(cudaSetDeviceFlags(cudaDeviceScheduleBlockingSync), "selecting a device");
     std::size_t free_bytes = 0;
     std::size_t total_bytes = 0;
     check(cudaMemGetInfo(&free_bytes, &total_bytes), "asking for the free memory");

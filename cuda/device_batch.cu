@@ -91,7 +91,7 @@ class DeviceBatch final : public Batch {
   }
 
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {
-    const nvtx3::scoped_range range("pass");
+    const ProfiledRange range("pass");
     select_device();
     const std::vector<int> modes = send_controls(tiles);
     const auto enqueue = [&] {

@@ -23,6 +23,7 @@ class FftPlan {
  public:
   FftPlan(std::vector<long long> sides, long long stride, long long distance, long long count,
           const Stream& stream) {
+    const auto guard = no_capture();
     check(cufftCreate(&handle_.value), "creating a transform");
     handle_.owned = true;
     // Our own work area, so that running short of memory is noticed here and nothing allocates during a

@@ -3,13 +3,14 @@
 // Owners for the CUDA runtime's handles, and checked calls.
 
 #include <cuda_runtime.h>
+#include <nvtx3/nvToolsExt.h>
 #include <thrust/device_ptr.h>
 #include <thrust/mr/memory_resource.h>
 
 #include <cstddef>
 #include <functional>
 #include <memory>
-#include <nvtx3/nvtx3.hpp>
+#include <mutex>
 #include <string>
 #include <type_traits>
 
@@ -36,11 +37,27 @@ inline void check(cudaError_t status, const char* what) {
                     "; free it, or choose a smaller --tile-size");
 }
 
+/// Marks its lifetime for a profiler. CUDA 12 has only the C interface.
+class ProfiledRange {
+ public:
+  explicit ProfiledRange([[maybe_unused]] const char* name) { nvtxRangePushA(name); }
+  ProfiledRange(const ProfiledRange&) = delete;
+  ProfiledRange& operator=(const ProfiledRange&) = delete;
+  ~ProfiledRange() { nvtxRangePop(); }
+};
+
+/// Planning and freeing may wait for the whole device, which would break another worker's capture.
+[[nodiscard]] inline std::unique_lock<std::recursive_mutex> no_capture() {
+  static std::recursive_mutex mutex;
+  return std::unique_lock<std::recursive_mutex>(mutex);
+}
+
 /// Destructors cannot report; an error that matters is sticky, and the next checked call reports it.
 template <auto Destroy>
 struct Release {
   template <class Handle>
   void operator()(Handle handle) const {
+    const auto guard = no_capture();
     static_cast<void>(Destroy(handle));
   }
 };
@@ -160,6 +177,7 @@ class Stream {
 class Graph {
  public:
   Graph(const Stream& stream, const std::function<void()>& enqueue) {
+    const auto guard = no_capture();
     // Thread-local, since other workers allocate and wait meanwhile.
     check(cudaStreamBeginCapture(stream.get(), cudaStreamCaptureModeThreadLocal), "starting a capture");
     std::exception_ptr failure;

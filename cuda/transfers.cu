@@ -44,7 +44,7 @@ Transfers::Transfers(const TileShape& shape, int capacity)
 }
 
 void Transfers::load(const std::vector<const TileInput*>& tiles, float* amplitudes) {
-  const nvtx3::scoped_range range("load");
+  const ProfiledRange range("load");
   const DeviceResampler resampler{taps_, first_.device.data(), weights_.device.data()};
   std::size_t turn = 0;
   for (const TileInput* tile : tiles) {
@@ -70,7 +70,7 @@ void Transfers::load(const std::vector<const TileInput*>& tiles, float* amplitud
 }
 
 std::vector<std::vector<Complex>> Transfers::images(const DeviceComplex* spectra, int tiles) {
-  const nvtx3::scoped_range range("images");
+  const ProfiledRange range("images");
   const int pixels = square(size_.image);
   const int chunks = divide_up(tiles, images_per_slot_);
   const auto count_of = [&](int chunk) {

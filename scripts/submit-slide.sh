@@ -26,7 +26,9 @@ if [[ ${1:-} == --step ]]; then
     [[ -e $folder/pose.json ]] || exec "$arcfpm" calibrate "$input" -o "$folder/pose.json"
     ;;
   solve)
-    "$arcfpm" reconstruct "$input" -o "$folder/shard-{shard}.h5" --pose "$folder/pose.json" --shard auto --resume "$@" &
+    shards=$1
+    shift
+    "$arcfpm" reconstruct "$input" -o "$folder/shard-{shard}.h5" --pose "$folder/pose.json" --shard "auto/$shards" --resume "$@" &
     solver=$!
     # Slurm warns this shell alone before the time limit. After a pre-emption it requeues the task by itself.
     trap 'kill -USR1 $solver || true; out_of_time=1 interrupted=1' USR1
@@ -104,7 +106,7 @@ submit() {
 solve_queue=("${cpu_queue[@]}") backend=cpu
 if ((${#gpu_queue[@]})); then solve_queue=("${gpu_queue[@]}") backend=cuda; fi
 calibrate=$(submit calibrate "${cpu_queue[@]}" --)
-solve=$(submit solve "${solve_queue[@]}" --dependency "afterok:$calibrate" --array "0-$((shards - 1))" --signal B:USR1@60 -- --backend "$backend" "$@")
+solve=$(submit solve "${solve_queue[@]}" --dependency "afterok:$calibrate" --array "0-$((shards - 1))" --signal B:USR1@60 -- "$shards" --backend "$backend" "$@")
 merge=$(submit merge "${cpu_queue[@]}" --dependency "afterok:$solve" -- "$shards")
 export=$(submit export "${cpu_queue[@]}" --dependency "afterok:$merge" -- "$quantity")
 echo "calibrate $calibrate solve $solve merge $merge export $export"

@@ -43,9 +43,13 @@ SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
-NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=4096
+GresTypes=gpu
+NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=4096 Gres=gpu:1
 PartitionName=cpu Nodes=ALL Default=YES State=UP
+PartitionName=gpu Nodes=ALL State=UP
 CONF
+# A GPU in name only, so that jobs which ask for one can be tried.
+echo "Name=gpu File=/dev/null" >"$state/gres.conf"
 mkdir "$state/controller" "$state/node"
 (umask 077 && head -c 128 /dev/urandom >"$state/munge.key")
 munged --foreground --key-file "$state/munge.key" --socket "$state/munge.socket" --pid-file "$state/munge.pid" \

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arcfpm/reconstruct.hpp"
-#include "solver/contract.hpp"
+#include "solver/exercise.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -12,11 +12,13 @@ inline constexpr double kMaxDisagreement = 1e-3;
 /// Loads the module that lies beside this library. Throws DeviceUnavailable with the reason.
 std::unique_ptr<Backend> load_cuda_backend();
 
-/// Solves a tiny problem on each device and on the CPU. Throws DeviceUnavailable if they differ.
-void verify_devices(const Backend& cuda);
+/// Solves a tiny problem on each device and on the CPU, and keeps the devices that agree. Warns of the
+/// others, and throws DeviceUnavailable if there is none.
+std::unique_ptr<Backend> sound_devices(std::unique_ptr<Backend> cuda, const Exercise& exercise, Run& run);
 
 /// Says which back end it chose, and why. Throws DeviceUnavailable if CUDA is demanded and cannot be had.
-std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run);
+/// Devices are checked on tiles like `exercise`'s.
+std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run, const Exercise& exercise = {});
 
 /// reconstruct() on a back end of the caller's.
 ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend,

@@ -42,6 +42,7 @@ TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
   pose.led_offsets_mm.clear();
   const Errors rigid = solve(dataset, {.pose = pose}, path);
   EXPECT_LT(corrected.amplitude, 0.7 * rigid.amplitude);
+  EXPECT_LT(corrected.phase_detail, 0.7 * rigid.phase_detail);
   EXPECT_TRUE(calibrate(Dataset::open(small_dataset())).led_offsets_mm.empty());
   pose.led_offsets_mm.resize(5);
   EXPECT_THAT([&] { solve(dataset, {.pose = pose}, path); },

@@ -130,7 +130,7 @@ TEST_F(Multiplexed, RealHalfRingsGiveTheAuthorsPicture) {
   const Dataset dataset = real_dataset("dpc-cells");
   reconstruct(dataset, result);
   cv::Mat1f authors;
-  read_image(dataset.files().back().parent_path() / "authors-phase.png").convertTo(authors, CV_32F);
+  read_png(dataset.files().back().parent_path() / "authors-phase.png").convertTo(authors, CV_32F);
   EXPECT_GT(correlation(detail_of(unwrapped_phase_of(result), 6 / 0.12), detail_of(authors, 6 / 0.12)), 0.93);
 }
 

@@ -2,6 +2,7 @@
 
 #include "optics/layouts.hpp"
 #include "picture.hpp"
+#include "solver/edge_search.hpp"
 
 namespace arcfpm::test {
 namespace {
@@ -104,6 +105,18 @@ TEST_F(Phase, TheThuTargetHasAFilledSquareOnFlatGlassFromItsStatedValues) {
   std::cout << fmt::format("square {:.2f} rad, bar {:.2f} rad\n", step, bar);
   EXPECT_GT(step, 0.85);
   EXPECT_NEAR(step / bar, 1, 0.2);
+}
+
+TEST(WideSource, ItsHalvesKeepItsLightItsMiddleAndItsSpread) {
+  const Mode whole{30, -40, 1, 12};
+  Vec3 moments = Vec3::Zero();
+  for (const Mode& mode : source_modes(whole, 4)) {
+    const double outwards = std::hypot(mode.shift_x, mode.shift_y) - 50;
+    if (!mode.rim)
+      moments += square(mode.weight) *
+                 Vec3(1, outwards, square(outwards) + square(mode.edge_width / kWidthPerSigma));
+  }
+  EXPECT_LT((moments - Vec3(1, 0, square(12 / kWidthPerSigma))).norm(), 1e-3);
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include "calibration/find_pose.hpp"
 #include "pipeline/backends.hpp"
 #include "pipeline/resume.hpp"
-#include "pipeline/stack_solver.hpp"
+#include "pipeline/stack_queue.hpp"
 #include "pipeline/validation.hpp"
 #include "stitch/assemble.hpp"
 #include "store/preview.hpp"
@@ -41,15 +41,6 @@ class Reconstruction {
   }
 
  private:
-  /// One stack is held at a time.
-  const OpenStack& read_and_survey(int position, int channel) {
-    if (!open_ || open_->position != position || open_->channel != channel) {
-      open_.reset();
-      open_.emplace(dataset_, position, channel, output_.folder(), run_);
-    }
-    return *open_;
-  }
-
   PoseEstimate pose() {
     if (options_.pose) return options_.calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose;
     // A black field has no pose to give, so the next one is asked.
@@ -64,7 +55,7 @@ class Reconstruction {
 
   PoseEstimate pose_at(int position) {
     const auto surveyed = [&](int channel) {
-      const OpenStack& stack = read_and_survey(position, channel);
+      const OpenStack& stack = stacks_.open(position, channel);
       return SurveyedStack{stack.stack, stack.survey, stack.microscope};
     };
     try {
@@ -109,27 +100,37 @@ class Reconstruction {
                             channel + 1, layout_.channels()));
     const Illumination light = illumination_of(dataset_.info, channel, layout_.pose);
     try {
-      read_and_survey(position, channel);
+      stacks_.open(position, channel);
     } catch (const BlankFrames&) {
       if (layout_.positions() == 1) throw;
       if (finished_key) require_same_frames(journal_, *finished_key, 0);
-      run_.warn(fmt::format("field {} (counted from 0) is black in channel {}, and is left out", position,
-                            channel));
+      run_.warn(fmt::format("field {} (counted from 0) is black in channel {}, and is left out; check {}",
+                            position, channel, dataset_.name_of(channel, position)));
       return leave_out_stack(light, layout_, first_key, pending, journal_);
     }
-    const OpenStack& stack = *open_;
+    const OpenStack& stack = stacks_.open(position, channel);
     if (finished_key) require_same_frames(journal_, *finished_key, stack.survey.digest);
     if (pending.empty()) return;
 
     if (first_key + pending.front() == 0 && !journal_.has(kPreviewKey))
       journal_.append(kPreviewKey,
                       {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
+    read_ahead_of(position, channel);
     solve_stack(stack, light, layout_, pending, options_, *backend_, journal_, summary_, run_);
+  }
+
+  void read_ahead_of(int position, int channel) {
+    const int next = position * layout_.channels() + channel + 1;
+    if (next == length(dataset_.stacks)) return;
+    const auto [at, of] = std::div(next, layout_.channels());
+    if (std::ranges::any_of(layout_.own_tiles(at, of),
+                            [&](int tile) { return !journal_.has(next * layout_.grid.count() + tile); }))
+      stacks_.read_ahead(at, of);
   }
 
   /// A shard keeps its tiles apart, for merge().
   void stitch_and_write() {
-    open_.reset();
+    stacks_.close();
     Provenance provenance{dataset_.path.filename().string(), backend_->name()};
     if (options_.shard_count > 0) {
       absorb(provenance, provenance_to_json({.warnings = run_.warnings(), .seconds = run_.seconds()}));
@@ -148,10 +149,21 @@ class Reconstruction {
   OutputFile output_;
   Journal journal_;
   Layout layout_;
-  std::optional<OpenStack> open_;
+  StackQueue stacks_{dataset_, output_.folder(), run_};
   bool recheck_frames_ = false;
   ReconstructionSummary summary_;
 };
+
+/// A device may get one size of transform wrong and no other.
+Exercise like_the_job(const DatasetInfo& info, const ReconstructionOptions& options) {
+  const Layout layout = make_layout(info, options.pose.value_or(PoseEstimate{nominal_pose(info)}), options);
+  const double cutoff = Microscope(info, 0).cutoff();
+  return {.cutoff = cutoff,
+          .camera_size = std::min(layout.grid.size, largest_tile(cutoff, kMaxGrid / 2)),
+          .upsampling = layout.upsampling,
+          .tiles = 2,
+          .modes = info.patterns.empty() ? 1 : 3};
+}
 
 }  // namespace
 
@@ -170,7 +182,9 @@ ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend
 ReconstructionSummary reconstruct(const Dataset& dataset, const fs::path& output,
                                   const ReconstructionOptions& options, const Job& job) {
   Run run(job);
-  return reconstruct_on([&] { return choose_backend(options.backend, run); }, dataset, output, options, run);
+  return reconstruct_on(
+      [&] { return choose_backend(options.backend, run, like_the_job(dataset.info(), options)); }, dataset,
+      output, options, run);
 }
 
 }  // namespace arcfpm

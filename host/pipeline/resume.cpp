@@ -9,17 +9,6 @@
 namespace arcfpm {
 namespace {
 
-/// Tells inputs apart at a glance. Each tile also carries the digest of its whole stack.
-std::uint32_t glimpse(const DatasetContents& dataset) {
-  std::uint32_t sum = 0;
-  for (const Stack* stack : {&dataset.stacks.front(), &dataset.stacks.back()}) {
-    const cv::Mat pixels =
-        stack->frames.read(stack->frames.count / 2, cv::Rect(0, 0, 256, 256) & stack->frames.area()).clone();
-    sum = libdeflate_crc32(sum, pixels.data, pixels.total() * pixels.elemSize());
-  }
-  return sum;
-}
-
 /// Unchanged files need not be read again to know that they are the same.
 std::uint32_t file_stamps(const DatasetContents& dataset) {
   std::uint32_t sum = 0;
@@ -52,6 +41,16 @@ fs::path journal_beside(const fs::path& output) { return output.string() + ".til
 }
 
 }  // namespace
+
+std::uint32_t glimpse(const DatasetContents& dataset) {
+  std::uint32_t sum = 0;
+  for (const Stack* stack : {&dataset.stacks.front(), &dataset.stacks.back()}) {
+    const cv::Mat pixels =
+        stack->frames.read(stack->frames.count / 2, cv::Rect(0, 0, 256, 256) & stack->frames.area()).clone();
+    sum = libdeflate_crc32(sum, pixels.data, pixels.total() * pixels.elemSize());
+  }
+  return sum;
+}
 
 std::optional<ReconstructionSummary> finished_before(const DatasetContents& dataset, const fs::path& output,
                                                      const ReconstructionOptions& options) {

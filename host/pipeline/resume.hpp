@@ -8,6 +8,9 @@
 
 namespace arcfpm {
 
+/// Tells inputs apart at a glance. Each tile also carries the digest of its whole stack.
+std::uint32_t glimpse(const DatasetContents& dataset);
+
 /// The summary of an identical run that has already written `output`: a job may be requeued after it
 /// finished.
 std::optional<ReconstructionSummary> finished_before(const DatasetContents& dataset, const fs::path& output,

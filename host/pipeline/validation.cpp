@@ -35,7 +35,11 @@ void validate(const ReconstructionOptions& options, const DatasetContents& datas
   validate(options.calibration, dataset);
   if (options.pose && !options.calibration.fixed.empty())
     fail("parameters can be fixed only when the pose is calibrated; put their values in the pose instead");
-  recipe_of(options);
+  // What the options ask of the tiles hardly depends on the pose, so it is refused before that is sought.
+  const PoseEstimate pose = options.pose.value_or(PoseEstimate{nominal_pose(info)});
+  const Layout layout = make_layout(info, pose, options);
+  for (int channel = 0; channel < layout.channels() && options.tile_size > 0; ++channel)
+    make_shape(tile_optics(illumination_of(info, channel, pose)), layout.grid.size, 1, 1, {});
 }
 
 }  // namespace arcfpm

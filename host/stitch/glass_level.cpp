@@ -30,6 +30,8 @@ constexpr double kHeightMiss = 0.25;
 constexpr double kHeightWeight = 0.05;
 constexpr double kBendWeight = 0.05;
 constexpr double kTautWeight = 0.005;
+/// Blobs are local, so that far from any glass the spline goes back to nothing.
+constexpr double kRestWeight = 0.05;
 
 /// The three basis functions that are not zero at a position, in knots.
 struct Basis {
@@ -113,6 +115,7 @@ class SplineFit {
     const auto hold = [&](const Vec3& down, const Vec3& across, double weight) {
       add(first, down, across, -spline_at(now_, first, down, across), weight);
     };
+    hold(Vec3::Constant(1.0 / 3), Vec3::Constant(1.0 / 3), kRestWeight);
     for (int line = 0; line < 3; ++line) {
       for (const auto& [difference, weight] : {std::pair{Vec3(1, -2, 1), kBendWeight},
                                                {Vec3(1, -1, 0), kTautWeight / 2},
@@ -219,9 +222,13 @@ GlassLevel::GlassLevel(const CellMeans& means, int cell) : spacing_(kCellsPerKno
     return;
   }
   coefficients_ = overall_bend(means.field, coefficients_.size());
-  const cv::Mat1d overall = coefficients_.clone();
+  cv::Mat1d overall = coefficients_.clone();
   for (int round = 0; round < length(kSlopeMisses); ++round) {
-    if (round == kSlopeRounds) coefficients_ += commonest_phase(rest(), glass);
+    if (round == kSlopeRounds) {
+      const double level = commonest_phase(rest(), glass);
+      coefficients_ += level;
+      overall += level;
+    }
     coefficients_ = overall + refitted(coefficients_ - overall, rest(), glass, round);
   }
   spacing_ *= cell;

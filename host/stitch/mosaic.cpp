@@ -37,7 +37,8 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
   for (int channel = 1; channel < layout.channels(); ++channel) find_scale(channel, run);
   align_channels(run);
   for (int channel = 0; channel < layout.channels(); ++channel) find_shading(channel, run);
-  if (!neighbours_.empty()) parallel_for(layout.channels(), [&](int channel) { join_phases(channel); });
+  for (int channel = 0; channel < layout.channels() && !neighbours_.empty(); ++channel)
+    join_phases(channel, run);
 }
 
 Vec2 Mosaic::field_centre() const {
@@ -72,20 +73,24 @@ void Mosaic::place_fields(Run& run) {
           cv::Rect({0, 0}, field) & cv::Rect(rounded(placed.row(b) - placed.row(a)), field);
       if (2 * shared.width < field.width && 2 * shared.height < field.height)
         continue;  // apart, or only corners
+      if (gains_[index(a, 0)] == 0 || gains_[index(b, 0)] == 0) continue;
       neighbours_.emplace_back(a, b);
       overlaps.push_back(std::min(shared.width, shared.height));
     }
   }
   fade_ = round_to_int(0.8 * median(overlaps));
 
+  const int reach = ceil_to_int(kStageReachM / layout_->pixel_size_m());
   std::vector<std::optional<Match>> matches(neighbours_.size());
-  parallel_for(length(matches), [&](int i) {
-    const auto [a, b] = neighbours_[i];
-    matches[i] =
-        match_fields(fields_[index(a, 0)], fields_[index(b, 0)], rounded(placed.row(b) - placed.row(a)),
-                     ceil_to_int(kStageReachM / layout_->pixel_size_m()));
-    run.checkpoint();
-  });
+  parallel_for(
+      length(matches),
+      [&](int i) {
+        const auto [a, b] = neighbours_[i];
+        matches[i] = match_fields(fields_[index(a, 0)], fields_[index(b, 0)],
+                                  rounded(placed.row(b) - placed.row(a)), reach);
+        run.checkpoint();
+      },
+      run.at_once(matching_bytes(reach)));
   // The stage's readings only hold fields that no match does.
   constexpr double kStageWeight = 1e-6;
   std::vector<Eigen::Triplet<double>> entries;
@@ -152,19 +157,23 @@ void Mosaic::find_shading(int channel, Run& run) {
 }
 
 void Mosaic::align_channels(Run& run) {
-  parallel_for(length(fields_), [&](int i) {
-    const int channel = i % layout_->channels();
-    if (channel == 0) return;
-    const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0},
-                                    ceil_to_int(kChannelReachM / layout_->pixel_size_m()));
-    if (match) {
-      origins_[i] += match->offset - (scales_[channel] - 1) * (match->place - field_centre());
-    } else {
-      run.warn(fmt::format(
-          "channel {} shows nothing in common with channel 0 in some field, and is left unregistered there",
-          channel));
-    }
-  });
+  const int reach = ceil_to_int(kChannelReachM / layout_->pixel_size_m());
+  parallel_for(
+      length(fields_),
+      [&](int i) {
+        const int channel = i % layout_->channels();
+        if (channel == 0) return;
+        const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0}, reach);
+        if (match) {
+          origins_[i] += match->offset - (scales_[channel] - 1) * (match->place - field_centre());
+        } else {
+          run.warn(
+              fmt::format("channel {} shows nothing in common with channel 0 in some field, and is left "
+                          "unregistered there",
+                          channel));
+        }
+      },
+      run.at_once(matching_bytes(reach)));
 }
 
 ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) const {
@@ -188,20 +197,27 @@ ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) cons
   return shifted;
 }
 
-void Mosaic::join_phases(int channel) {
+void Mosaic::join_phases(int channel, Run& run) {
   constexpr int kWidest = 256;
-  std::vector<PhaseLink> links;
-  for (const auto& [a, b] : neighbours_) {
-    const cv::Rect shared = footprint(a) & footprint(b);
-    const int thickness = std::min(shared.width, shared.height);
-    const int trim = std::max(thickness / 4, (thickness - kWidest) / 2);
-    const cv::Rect middle(shared.x + trim, shared.y + trim, shared.width - 2 * trim,
-                          shared.height - 2 * trim);
-    if (!middle.empty())
-      std::ranges::copy(link_overlap(a, b, moved(a, channel, middle), moved(b, channel, middle), middle.tl()),
-                        std::back_inserter(links));
-  }
   const cv::Size field = layout_->field_size();
+  std::vector<std::vector<PhaseLink>> by_overlap(neighbours_.size());
+  parallel_for(
+      length(neighbours_),
+      [&](int i) {
+        const auto [a, b] = neighbours_[i];
+        const cv::Rect shared = footprint(a) & footprint(b);
+        const int thickness = std::min(shared.width, shared.height);
+        const int trim = std::max(thickness / 4, (thickness - kWidest) / 2);
+        const cv::Rect middle(shared.x + trim, shared.y + trim, shared.width - 2 * trim,
+                              shared.height - 2 * trim);
+        if (!middle.empty())
+          by_overlap[i] =
+              link_overlap(a, b, moved(a, channel, middle), moved(b, channel, middle), middle.tl());
+        run.checkpoint();
+      },
+      run.at_once(64.0 * kWidest * std::max(field.width, field.height)));
+  std::vector<PhaseLink> links;
+  for (const std::vector<PhaseLink>& own : by_overlap) links.insert(links.end(), own.begin(), own.end());
   std::vector<Vec2> centres(layout_->positions());
   for (int i = 0; i < length(centres); ++i) centres[i] = origins_[index(i, 0)] + field_centre();
   const auto planes = solve_phases(centres, std::max(field.width, field.height), links, layout_->phase_ramps);

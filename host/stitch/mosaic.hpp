@@ -26,7 +26,7 @@ class Mosaic {
   void find_scale(int channel, Run& run);
   void align_channels(Run& run);
   void find_shading(int channel, Run& run);
-  void join_phases(int channel);
+  void join_phases(int channel, Run& run);
 
   const Layout* layout_;
   std::vector<FieldImage> fields_;

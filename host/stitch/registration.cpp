@@ -85,6 +85,8 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
 
 }  // namespace
 
+double matching_bytes(int radius) { return 64 * square(kPatch + 3.0 * radius); }
+
 cv::Mat1f amplitude_of(const ComplexImage& image) {
   std::array<cv::Mat1f, 2> parts;
   cv::split(image, parts.data());

@@ -23,4 +23,7 @@ std::optional<Match> match_fields(const FieldImage& first, const FieldImage& sec
 /// Nothing if too few of those match.
 std::optional<double> excess_scale(const FieldImage& first, const FieldImage& second, int radius);
 
+/// About what match_fields() holds at once.
+double matching_bytes(int radius);
+
 }  // namespace arcfpm

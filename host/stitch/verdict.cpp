@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "io/datasets/dataset_contents.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
 
@@ -49,6 +50,8 @@ class Judge {
   Quality finish() {
     if (!judged_) return {};
     place_.clear();
+    if (const std::string doubt = doubt_about_stage(layout_.info); !doubt.empty())
+      object(Grade::doubtful, doubt);
     if (resolutions_.empty()) {
       object(Grade::doubtful,
              "the frames show too little above their noise for the image to be tested; expose the darkfield "

@@ -105,15 +105,21 @@ class ShardSet final : public TileStore {
   [[nodiscard]] h5::Node file_of(int key) const {
     const auto shard = std::ranges::upper_bound(starts_, std::max(key, 0)) - starts_.begin() - 1;
     const auto guard = h5::lock();
-    constexpr std::size_t kMostOpen = 32;
-    if (open_.size() >= kMostOpen) open_.clear();
-    if (!open_.contains(shard)) open_.emplace(shard, h5::Node::open(paths_[shard]));
-    return open_.at(shard);
+    if (!open_.contains(shard)) {
+      // Well under the usual limit of 1,024 for a process. The one that was used longest ago goes.
+      constexpr std::size_t kMostOpen = 128;
+      if (open_.size() >= kMostOpen)
+        open_.erase(std::ranges::min_element(open_, {}, [](const auto& file) { return file.second.second; }));
+      open_.emplace(shard, std::pair(h5::Node::open(paths_[shard]), 0));
+    }
+    open_.at(shard).second = ++uses_;
+    return open_.at(shard).first;
   }
 
   std::vector<fs::path> paths_;
   std::vector<int> starts_;
-  mutable std::map<std::ptrdiff_t, h5::Node> open_;
+  mutable std::map<std::ptrdiff_t, std::pair<h5::Node, long long>> open_;
+  mutable long long uses_ = 0;
 };
 
 }  // namespace

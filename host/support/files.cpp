@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cerrno>
 #include <system_error>
@@ -123,6 +124,34 @@ void OutputFile::commit() {
   partial_.sync();
   fs::rename(partial(), path_);
   committed_ = true;
+}
+
+OutputFolder::OutputFolder(const fs::path& path, bool overwrite, const std::vector<std::string>& marks)
+    : path_(path), work_(path.string() + ".work"), lock_(path.string() + ".writing", true) {
+  std::error_code ignored;
+  if (fs::exists(fs::symlink_status(path_, ignored))) {
+    if (!overwrite) refuse(path_, "already exists; choose another name or pass --overwrite");
+    if (std::none_of(marks.begin(), marks.end(),
+                     [&](const std::string& mark) { return fs::exists(path_ / mark, ignored); }))
+      refuse(path_, "is not an earlier export, and is not replaced; remove it or choose another name");
+  }
+  // What a killed job left.
+  for (const char* part : {"new", "old"}) fs::remove_all(work_ / part);
+  fs::create_directories(partial());
+}
+
+OutputFolder::~OutputFolder() {
+  std::error_code ignored;
+  fs::remove_all(partial(), ignored);
+  if (fs::exists(path_, ignored)) fs::remove_all(work_ / "old", ignored);
+  fs::remove(work_, ignored);
+}
+
+void OutputFolder::commit() {
+  if (const File folder(partial(), O_RDONLY | O_DIRECTORY); syncfs(folder.descriptor()) != 0)
+    fail<Error>("{}: writing failed ({}); free some space or write elsewhere", path_.string(), last_error());
+  if (fs::exists(fs::symlink_status(path_))) fs::rename(path_, work_ / "old");
+  fs::rename(partial(), path_);
 }
 
 void write_file(const fs::path& path, std::string_view content, bool overwrite) {

@@ -2,7 +2,9 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace arcfpm {
 
@@ -52,6 +54,24 @@ class OutputFile {
   File partial_;
   fs::path lock_folder_;
   bool committed_ = false;
+};
+
+/// The same for a folder, which is made within NAME.work. An old one is replaced only if it holds one of
+/// `marks`.
+class OutputFolder {
+ public:
+  OutputFolder(const fs::path& path, bool overwrite, const std::vector<std::string>& marks);
+  OutputFolder(const OutputFolder&) = delete;
+  OutputFolder& operator=(const OutputFolder&) = delete;
+  ~OutputFolder();
+
+  [[nodiscard]] fs::path partial() const { return work_ / "new"; }
+  void commit();
+
+ private:
+  fs::path path_, work_;
+  /// Never committed: it only keeps other jobs away.
+  OutputFile lock_;
 };
 
 void write_file(const fs::path& path, std::string_view content, bool overwrite);

@@ -81,7 +81,8 @@ void for_each_option(SimulationOptions& options, Visit visit) {
 template <class Visit>
 void for_each_option(ExportOptions& options, Visit visit) {
   visit("quantity", options.quantity, "What to write; rgb needs three channels, and optical-path is in nm");
-  visit("channel", options.channel, "From 0; -1 is all for OME-TIFF and the first for PNG");
+  visit("channel", options.channel, "From 0; -1 is all for OME-TIFF and OME-Zarr, and the first for PNG");
+  visit("region", options.region, "Only x,y,width,height, in the result's pixels");
   visit("overwrite", options.overwrite, "Replace an existing output");
 }
 

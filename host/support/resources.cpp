@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
+#include <ctime>
 #include <filesystem>
 #include <fstream>
 #include <limits>
@@ -59,6 +60,15 @@ std::vector<fs::path> cgroup_folders() {
   return folders;
 }
 
+/// The ranks of srun or mpirun on this node. Slurm's count is like "4(x2),3", with the fullest node first.
+double local_ranks() {
+  for (const char* name : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE",
+                           "SLURM_STEP_TASKS_PER_NODE"}) {
+    if (const double ranks = from_environment(name); std::isfinite(ranks)) return std::max(1.0, ranks);
+  }
+  return 1;
+}
+
 }  // namespace
 
 int granted_threads() {
@@ -74,16 +84,25 @@ int granted_threads() {
 }
 
 std::uint64_t granted_memory_bytes() {
-  double bytes = std::min({kibibytes_entry("/proc/meminfo", "MemAvailable:"),
-                           from_environment("SLURM_MEM_PER_NODE") * kMebibyte,
-                           from_environment("SLURM_MEM_PER_CPU") * kMebibyte * granted_threads()});
+  double bytes = std::min(kibibytes_entry("/proc/meminfo", "MemAvailable:"),
+                          from_environment("SLURM_MEM_PER_NODE") * kMebibyte);
   for (const auto& folder : cgroup_folders()) {
     bytes = std::min({bytes, from_file(folder / "memory.max"), from_file(folder / "memory.limit_in_bytes")});
   }
+  // Those limits hold for all of a job's ranks on the node together.
+  bytes =
+      std::min(bytes / local_ranks(), from_environment("SLURM_MEM_PER_CPU") * kMebibyte * granted_threads());
   if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
     bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
   }
   return static_cast<std::uint64_t>(std::isfinite(bytes) ? bytes : 4096 * kMebibyte);
+}
+
+double processor_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
+
+double bytes_read() {
+  const double bytes = from_file("/proc/self/io", 1);
+  return std::isfinite(bytes) ? bytes : 0;
 }
 
 std::uint64_t peak_memory_bytes() {

@@ -22,6 +22,10 @@ Run::Run(Job job) : job_(std::move(job)) {
                                                         static_cast<std::size_t>(job_.threads));
 }
 
+int Run::at_once(double bytes_each) const {
+  return static_cast<int>(std::clamp<double>(memory_bytes() / 2 / bytes_each, 1, job_.threads));
+}
+
 void Run::info(const std::string& message) {
   const std::lock_guard lock(mutex_);
   if (job_.log) job_.log(Severity::info, message);

@@ -30,6 +30,9 @@ class Run {
   [[nodiscard]] int threads() const { return job_.threads; }
   [[nodiscard]] double memory_bytes() const { return static_cast<double>(job_.memory_bytes); }
 
+  /// How many pieces of work, each of so many bytes, fit in half of the memory; at least one.
+  [[nodiscard]] int at_once(double bytes_each) const;
+
   void info(const std::string& message);
   /// A repeated warning is given once.
   void warn(const std::string& message);

@@ -22,7 +22,10 @@ TEST_F(Device, MatchesTheReferenceWhenFramesAndImagesFillSeveralSlots) {
   EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), many), rounding(many));
 }
 
-TEST_F(Device, EveryDevicePassesTheCheckBeforeAJob) { EXPECT_NO_THROW(verify_devices(*backend)); }
+TEST_F(Device, EveryDevicePassesTheCheckBeforeAJob) {
+  arcfpm::Run run;
+  EXPECT_EQ(sound_devices(make_backend(), {}, run)->workers(), backend->workers());
+}
 
 TEST_F(Device, ReconstructsLikeTheCpuWithEveryOption) {
   const Dataset dataset = Dataset::open(tiny_dataset());

@@ -49,7 +49,9 @@ TEST_F(Device, RecoversFromAFailureOfAnyAllocation) {
 
 TEST_F(Device, SaysSoWhenNotEvenOneTileFits) {
   emulation::reset({.memory_bytes = 1 << 16});
-  EXPECT_THAT([&] { verify_devices(*make_backend()); }, ThrowsMessage<Error>(HasSubstr("out of memory")));
+  arcfpm::Run run;
+  EXPECT_THAT([&] { sound_devices(make_backend(), {}, run); },
+              ThrowsMessage<Error>(HasSubstr("out of memory")));
 }
 
 TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
@@ -73,8 +75,26 @@ TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
 
 TEST_F(Device, ADeviceThatComputesWronglyIsRefused) {
   emulation::reset({.faulty_arithmetic = true});
-  EXPECT_THAT([&] { verify_devices(*make_backend()); },
+  arcfpm::Run run;
+  EXPECT_THAT([&] { sound_devices(make_backend(), {}, run); },
               ThrowsMessage<DeviceUnavailable>(HasSubstr("differs from the CPU")));
+}
+
+TEST_F(Device, OneFaultyCardLeavesTheOtherAtWork) {
+  emulation::reset({.devices = 2, .failing_graph_launch = 1});
+  arcfpm::Run run;
+  const auto sound = sound_devices(make_backend(), {}, run);
+  EXPECT_THAT(run.warnings(), ::testing::ElementsAre(HasSubstr("device 0 is not used")));
+  ASSERT_EQ(sound->workers(), kWorkersPerDevice);
+  for (const int worker : {0, 1})
+    EXPECT_LT(disagreement(*sound, worker, *make_reference_backend(1), {}), rounding({}));
+}
+
+TEST_F(Device, AnOldDriverIsToldFromNone) {
+  emulation::reset({.driver_version = 11040});
+  EXPECT_THAT(make_backend, ThrowsMessage<DriverTooOld>(HasSubstr("is for CUDA 11.4")));
+  emulation::reset({.driver_version = 0});
+  EXPECT_THAT(make_backend, ThrowsMessage<DeviceUnavailable>(HasSubstr("no NVIDIA driver")));
 }
 
 TEST_F(Device, NoDeviceIsUnavailable) {

@@ -27,6 +27,8 @@ struct Setup {
   long failing_graph_launch = 0;
   /// Transforms come out 1% too large.
   bool faulty_arithmetic = false;
+  /// 0 is no driver.
+  int driver_version = CUDART_VERSION;
 };
 
 struct Counters {

@@ -235,7 +235,16 @@ cudaError_t cudaGetLastError() { return cudaSuccess; }
 
 cudaError_t cudaGetDeviceCount(int* count) {
   *count = machine.setup.devices;
+  return machine.setup.driver_version < CUDART_VERSION ? cudaErrorInsufficientDriver : cudaSuccess;
+}
+
+cudaError_t cudaDriverGetVersion(int* version) {
+  *version = machine.setup.driver_version;
   return cudaSuccess;
+}
+
+cudaError_t cudaSetDeviceFlags(unsigned flags) {
+  return flags == cudaDeviceScheduleBlockingSync ? cudaSuccess : violation("waiting would spin");
 }
 
 cudaError_t cudaSetDevice(int device) {

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <atomic>
+#include <future>
+
+#include "pipeline/stack_solver.hpp"
+
+namespace arcfpm {
+
+/// Holds one stack that is read and surveyed, and meanwhile does the same for the next.
+class StackQueue {
+ public:
+  /// The references must outlive it.
+  StackQueue(const DatasetContents& dataset, fs::path scratch_folder, Run& run);
+  StackQueue(const StackQueue&) = delete;
+  StackQueue& operator=(const StackQueue&) = delete;
+  ~StackQueue() { close(); }
+
+  /// Valid until another is opened. Throws BlankFrames.
+  const OpenStack& open(int position, int channel);
+  /// Does nothing with one thread, or if two stacks would not fit.
+  void read_ahead(int position, int channel);
+  void close();
+
+ private:
+  const DatasetContents* dataset_;
+  fs::path scratch_folder_;
+  Run* run_;
+  std::unique_ptr<OpenStack> open_;
+  std::pair<int, int> coming_{};
+  std::atomic<bool> cancelled_ = false;
+  std::future<std::unique_ptr<OpenStack>> next_;
+};
+
+}  // namespace arcfpm
