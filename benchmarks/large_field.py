@@ -4,7 +4,6 @@ The field is a simulated one of `--preset paper-crop`, repeated, so its image me
 shows arcs over the whole field, for the calibration. Each takes 17.6 GB in FOLDER while it is measured.
 """
 
-import json
 import subprocess
 import sys
 import time
@@ -12,7 +11,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from common import PROGRAMS, arcfpm, pose_file, print_table, true_pose
+from common import PROGRAMS, pose_file, print_table, true_pose
+from throughput import HOST_COLUMNS, bench, host_row
 
 FULL = (3648, 5472)
 
@@ -56,24 +56,17 @@ def read_once(path: Path) -> float:
 
 def main() -> None:
     source, folder = Path(sys.argv[1]), Path(sys.argv[2])
-    data, result = folder / "large.h5", folder / "large-result.h5"
+    data = folder / "large.h5"
     # With this entrance pupil every tile has the wave vectors of the small field's centre.
     pose = true_pose(source)
     pose["pupil_curvature_per_mm"] = 1 / pose["height_mm"]
     rows = []
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
-        seconds, peak = measured(
-            "reconstruct", data, "-o", result, "--overwrite", "--pose", pose_file(pose), "--memory", "4G"
-        )
-        stages = {
-            name: round(value, 1)
-            for name, value in json.loads(arcfpm("inspect", result, "--json"))["seconds"].items()
-        }
         rows.append(
-            [f"{shape[1]}x{shape[0]}", seconds, seconds / shape[0] / shape[1] * 1e6, round(peak), stages]
+            host_row(f"{shape[1]}x{shape[0]}", bench(data, "--pose", pose_file(pose), "--memory", "4G"))
         )
-    print_table(["field", "seconds", "us per pixel", "peak MiB", "stages"], rows)
+    print_table(HOST_COLUMNS, rows)
     enlarge(source, data, FULL, arcs=True)
     reading = min(read_once(data), read_once(data))
     seconds, peak = measured("calibrate", data, "-o", folder / "large-pose.json", "--overwrite")

@@ -25,9 +25,13 @@ class Patch:
     region: tuple[int, int, int, int]
 
     @property
+    def side(self) -> int:
+        return int(self.frames.shape[-1])
+
+    @property
     def shifts(self) -> Array:
         """In pixels of the spectrum."""
-        return np.asarray(self.directions * SIDE * self.pixel_m / self.wavelength_m)
+        return np.asarray(self.directions * self.side * self.pixel_m / self.wavelength_m)
 
     @property
     def led_positions_m(self) -> Array:
@@ -52,14 +56,14 @@ class Solution:
     seconds: float = 0
 
 
-def central_patch(dataset: Path, pose: dict[str, float]) -> Patch:
+def central_patch(dataset: Path, pose: dict[str, float], side: int = SIDE) -> Patch:
     facts = json.loads(arcfpm("inspect", dataset, "--json", "--pose", pose_file(pose)))
-    x, y = ((side - SIDE) // 2 for side in facts["frame_px"])
+    x, y = ((whole - side) // 2 for whole in facts["frame_px"])
     if dataset.suffix != ".h5":
         arcfpm("import", dataset, "-o", scratch("imported.h5"), "--overwrite")
         dataset = scratch("imported.h5")
     with h5py.File(dataset) as file:
-        frames = file["frames"][:, y : y + SIDE, x : x + SIDE].astype(float)
+        frames = file["frames"][:, y : y + side, x : x + side].astype(float)
     return Patch(
         frames,
         np.array(facts["led_directions_na"]),
@@ -69,7 +73,7 @@ def central_patch(dataset: Path, pose: dict[str, float]) -> Patch:
         pose["height_mm"] * 1e-3,
         pose["pupil_curvature_per_mm"],
         facts["frames"]["dark_level"],
-        (x, y, SIDE, SIDE),
+        (x, y, side, side),
     )
 
 

@@ -52,12 +52,12 @@ def solve_with_fpm_rs(patch: Patch, passes: int, algorithm_name: str = "Epry") -
     import fpm_rs
 
     inward = patch.only(np.argsort(np.hypot(*patch.directions.T)))
-    side = SIDE * (1 + int(np.ceil(2 * (abs(patch.shifts).max() + 2) / SIDE)))
+    side = patch.side * (1 + int(np.ceil(2 * (abs(patch.shifts).max() + 2) / patch.side)))
     optics = fpm_rs.Optics(patch.wavelength_m, patch.na, 1.0, patch.pixel_m)
     waves = fpm_rs.KVectorList(np.ascontiguousarray(-2 * np.pi / patch.wavelength_m * inward.directions))
     problem = fpm_rs.ReconstructionProblem(
         np.ascontiguousarray(inward.intensities),
-        fpm_rs.compile_model(optics, waves, (SIDE, SIDE), (side, side)),
+        fpm_rs.compile_model(optics, waves, (patch.side, patch.side), (side, side)),
     )
     start = time.perf_counter()
     result = getattr(fpm_rs, algorithm_name)(iterations=passes).run(problem)

@@ -3,11 +3,11 @@
 The two simulated data sets are at the optics of `arcfpm simulate --preset paper-crop` and `--preset slide`.
 """
 
-import functools
 import json
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from typing import Any
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
 import h5py
-from common import PROGRAMS, arcfpm, image_errors, print_table, simulated, true_pose
-from patches import Patch, Solution, central_patch, solve_with_arcfpm
+from common import PROGRAMS, arcfpm, image_errors, pose_file, print_table, reconstruct, simulated, true_pose
+from patches import Patch, Solution, central_patch
 from peers import solve_with_fpm_rs, solve_with_ptylab
 
 
@@ -51,36 +51,26 @@ def against_fftw(dataset: Path, fftw_us: float) -> list[object]:
     ]
 
 
-def against_peers(dataset: Path) -> Iterator[list[object]]:
-    patch = central_patch(dataset, true_pose(dataset))
+def against_peers() -> Iterator[list[object]]:
+    """The light is plane and the pupil clear, so that the others can take the field whole."""
+    dataset = simulated("plane", "--preset", "slide", "--size", 512, 512, "--pupil-mm", 70)
+    pose = true_pose(dataset)
+    ours = []
+    for passes in (1, 2, 4, 8, 0):
+        start = time.perf_counter()
+        image = reconstruct(dataset, "--pose", pose_file(pose), "--threads", 1, "--iterations", passes)
+        ours.append((time.perf_counter() - start, image_errors(image, dataset)[0]))
+    yield ["arcfpm", ours[-1][1], ours[-1][0], "", ""]
+    patch = central_patch(dataset, pose, 512)
     solvers: dict[str, Callable[[Patch, int], Solution]] = {
-        "arcfpm": lambda given, passes: solve_with_arcfpm(given, "--iterations", passes),
         "PtyLab qNewton": solve_with_ptylab,
         "fpm-rs Epry": solve_with_fpm_rs,
-        "fpm-rs AlternatingProjection": functools.partial(
-            solve_with_fpm_rs, algorithm_name="AlternatingProjection"
-        ),
     }
-    runs = {}
     for name, solve in solvers.items():
-        solutions = [solve(patch, passes) for passes in (1, 4, 10)]
-        runs[name] = [
-            (solution.seconds, image_errors(solution.field, dataset, patch.region)[0])
-            for solution in solutions
-        ]
-    # The first stage would drown six of our passes, so ours are timed over more.
-    passes_seconds = {name: (run[2][0] - run[1][0]) / 6 for name, run in runs.items()}
-    passes_seconds["arcfpm"] = (solvers["arcfpm"](patch, 404).seconds - runs["arcfpm"][1][0]) / 400
-    common_error = max(min(error for _, error in run) for run in runs.values())
-    for name, run in runs.items():
-        reached = min(seconds for seconds, error in run if error <= common_error)
-        yield [
-            name,
-            round(passes_seconds[name] / len(patch.frames) * 1e6),
-            passes_seconds[name] / passes_seconds["arcfpm"],
-            min(error for _, error in run),
-            f"{reached:.2f} s to {common_error:.3f}",
-        ]
+        solutions = (solve(patch, passes) for passes in (1, 3, 10))
+        best, seconds = min((image_errors(found.field, dataset)[0], found.seconds) for found in solutions)
+        reached = min((taken for taken, error in ours if error <= best), default=float("inf"))
+        yield [name, best, seconds, reached, seconds / reached]
 
 
 def main() -> None:
@@ -108,8 +98,7 @@ def main() -> None:
         (against_fftw(dataset, fftw_us) for dataset in datasets),
     )
     print_table(
-        ["solver", "us per update", "over arcfpm", "best amplitude error", "time to a common error"],
-        against_peers(datasets[-1]),
+        ["solver", "best amplitude error", "its seconds", "arcfpm's to that error", "ratio"], against_peers()
     )
 
 

@@ -11,7 +11,7 @@ target_compile_features(arcfpm PUBLIC cxx_std_20)
 target_include_directories(arcfpm PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(arcfpm_formats INTERFACE)
 target_link_libraries(arcfpm_formats INTERFACE
-  tomlplusplus::tomlplusplus PNG::PNG JPEG::JPEG TIFF::TIFF plain::matio plain::deflate plain::lzf ${CMAKE_DL_LIBS})
+  tomlplusplus::tomlplusplus PNG::PNG JPEG::JPEG TIFF::TIFF plain::matio plain::deflate plain::lzf plain::zip ${CMAKE_DL_LIBS})
 target_link_libraries(arcfpm PRIVATE arcfpm_private arcfpm_formats)
 
 # Gives `target` the sources of a folder, and fails the build if they include from a folder that is not named.
@@ -62,7 +62,17 @@ arcfpm_folder(store       support optics io frames solver tiles)
 arcfpm_folder(stitch      support optics io solver store)
 arcfpm_folder(pipeline    support optics io frames solver cpu tiles calibration store stitch)
 arcfpm_folder(simulation  support optics io frames)
-arcfpm_folder(report      support optics io frames solver cpu store pipeline)
+arcfpm_folder(report      support optics io frames solver cpu tiles store pipeline)
+arcfpm_folder(viewer      support optics io frames store pipeline report)
+
+include(${PROJECT_SOURCE_DIR}/cmake/Embed.cmake)
+set(page ${CMAKE_CURRENT_SOURCE_DIR}/viewer/page)
+arcfpm_embed(${CMAKE_CURRENT_BINARY_DIR}/viewer_assets.cpp index.html=${page}/index.html viewer.js=${page}/viewer.js
+  viewer.css=${page}/viewer.css leaflet.js=${LEAFLET_JS} leaflet.css=${LEAFLET_CSS})
+target_sources(arcfpm PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/viewer_assets.cpp)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/viewer_assets.cpp PROPERTIES COMPILE_OPTIONS -Wno-overlength-strings)
+target_link_libraries(arcfpm_viewer PRIVATE plain::httplib)
+target_link_libraries(arcfpm PRIVATE plain::httplib)
 
 set_source_files_properties(support/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_DEFINITIONS ARCFPM_VERSION="${PROJECT_VERSION}")
 set_source_files_properties(cpu/simd_backend.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON

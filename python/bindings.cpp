@@ -105,6 +105,11 @@ void bind_files(nb::module_& module) {
                                {"quality", quality_to_json(info.quality)},
                                {"pose", pose_to_json(info.pose)}});
            })
+      .def("picture",
+           [](const Result& result, int side) {
+             const std::string png = without_gil([&] { return result.picture(side); });
+             return nb::bytes(png.data(), png.size());
+           })
       .def("read_unwrapped",
            [](const Result& result, int channel, std::array<int, 4> area) {
              const Region region{area[0], area[1], area[2], area[3]};
@@ -118,6 +123,9 @@ void bind_files(nb::module_& module) {
                         }),
                         region.height, region.width);
       });
+  module.def("draft_rig", [](const Path& frames, const Path& output, bool overwrite) {
+    interruptible({}, [&](const Job& job) { draft_rig(frames, output, overwrite, job); });
+  });
   module.def("propose_patterns", [](const Path& board, int count) {
     return without_gil([&] { return propose_patterns(read_board(board), count); });
   });

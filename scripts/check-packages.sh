@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # check-packages.sh [--pip]: runs the main job, outside the checkout, from the .deb and from a downstream CMake
-# project. --pip adds a wheel and "pip install git+file://", which each compile everything again.
+# project. --pip adds the bundled wheel and "pip install git+file://", which each compile everything again.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD
@@ -31,10 +31,15 @@ echo "downstream: ok"
 
 [[ ${1:-} == --pip ]] || exit 0
 python3 -m venv venv
-venv/bin/pip wheel --quiet --no-deps --wheel-dir . "$checkout"
+"$checkout/scripts/build-wheel.sh" .
 for source in arcfpm-*.whl "git+file://$checkout"; do
   venv/bin/pip install --quiet --force-reinstall "$source"
   venv/bin/python -c 'import arcfpm; assert 0.5 < arcfpm.reconstruct("data.h5", pose="nominal").amplitude.mean() < 1.1'
   venv/bin/arcfpm reconstruct -q data.h5 -o pip.h5 --pose nominal --overwrite
+  if [[ $source == *.whl ]] && ldd venv/lib/*/site-packages/arcfpm/{bin/arcfpm,_core*} | grep '=>' | grep -v "$work" |
+    grep -vE 'lib(c|m|dl|rt|pthread|resolv|gcc_s|stdc\+\+)\.so'; then
+    echo "The wheel must hold these libraries." >&2
+    exit 1
+  fi
   echo "$source: ok"
 done

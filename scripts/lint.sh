@@ -10,7 +10,7 @@ PATH=$PWD/build/venv/bin:$PATH
 git ls-files -z '*.cpp' '*.hpp' '*.h' '*.cu' '*.cuh' | xargs -0 clang-format --dry-run --Werror
 git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck
 ruff check .
-ruff format --check python tests benchmarks
+ruff format --check python tests benchmarks scripts
 mypy
 
 # Clang cannot read GCC's precompiled headers or nvcc's commands. The CUDA sources are linted as the host

@@ -10,6 +10,15 @@ namespace arcfpm::cli {
 namespace {
 
 std::atomic<bool> stop = false;
+std::atomic<bool> stop_at_once = false;
+
+void on_signal(int /*number*/) {
+  stop = true;
+  if (!stop_at_once) return;
+  constexpr std::string_view kMessage = "arcfpm: stopped early, while the input was opened\n";
+  [[maybe_unused]] const auto written = write(STDERR_FILENO, kMessage.data(), kMessage.size());
+  _exit(kResumable);
+}
 
 std::string duration(double seconds) {
   const auto whole = std::lround(seconds);
@@ -44,7 +53,7 @@ void Console::progress(const std::string& stage, double fraction) {
   const bool started = stage != stage_ || fraction == 0;
   if (started) stage_clock_ = {};
   stage_ = stage;
-  if (quiet || (!started && since_shown_.seconds() < (terminal_ ? 0.1 : 10))) return;
+  if (quiet || (!started && since_shown_.seconds() < (!terminal_ ? 10 : fraction < 1 ? 0.1 : 0))) return;
   since_shown_ = {};
   const std::string state = fraction > 0 ? fmt::format(" {:3.0f}%, ETA {}", 100 * fraction,
                                                        duration(stage_clock_.seconds() * (1 / fraction - 1)))
@@ -59,7 +68,7 @@ void Console::progress(const std::string& stage, double fraction) {
 void watch_signals() {
   for (const int number : {SIGTERM, SIGUSR1, SIGINT}) {
     struct sigaction action {};
-    action.sa_handler = [](int) { stop = true; };
+    action.sa_handler = on_signal;
     action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGINT ? SA_RESETHAND : 0));
     sigaction(number, &action, nullptr);
   }
@@ -68,5 +77,8 @@ void watch_signals() {
 }
 
 bool stop_requested() { return stop; }
+
+StopAtOnce::StopAtOnce() { stop_at_once = true; }
+StopAtOnce::~StopAtOnce() { stop_at_once = false; }
 
 }  // namespace arcfpm::cli

@@ -31,4 +31,16 @@ class Console {
 void watch_signals();
 bool stop_requested();
 
+/// While it lives, such a signal ends the program on the spot: for work that polls nothing and writes
+/// nothing.
+class StopAtOnce {
+ public:
+  StopAtOnce();
+  StopAtOnce(const StopAtOnce&) = delete;
+  StopAtOnce& operator=(const StopAtOnce&) = delete;
+  ~StopAtOnce();
+};
+
+enum ExitCode { kDone = 0, kFailed = 1, kWrongInput = 2, kNoDevice = 3, kNoPose = 4, kResumable = 75 };
+
 }  // namespace arcfpm::cli

@@ -7,6 +7,7 @@
 #include "arcfpm/patterns.hpp"
 #include "arcfpm/report.hpp"
 #include "cli/command.hpp"
+#include "cli/console.hpp"
 #include "optics/layouts.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
@@ -17,6 +18,11 @@ namespace arcfpm::cli {
 namespace {
 
 constexpr const char* kInputHelp = "An HDF5 data set, a PtyLab or MATLAB file, or a rig file";
+
+Dataset open_input(const std::string& path) {
+  const StopAtOnce nothing_is_written_yet;
+  return Dataset::open(path);
+}
 
 Command calibrate_command() {
   struct Arguments : InputOutput {
@@ -30,7 +36,8 @@ Command calibrate_command() {
   command.add("--report", a->report, "Also write an HTML page with the arcs and the LEDs");
   command.add_all(a->options);
   command.run = [a](const Job& job) {
-    const Dataset dataset = Dataset::open(a->input);
+    if (a->report == a->output) fail("--report and --output are the same file; give each its own");
+    const Dataset dataset = open_input(a->input);
     for (const std::string& output : {a->output, a->report}) {
       if (output.empty()) continue;
       for (const auto& input : dataset.files()) require_distinct(input, output);
@@ -56,8 +63,9 @@ Command reconstruct_command() {
   command.require("input", a->input, kInputHelp);
   command.require("-o,--output", a->output, "The result, as HDF5; {shard} stands for the shard's number");
   command.add("--pose", a->pose, "auto, nominal or a pose file");
-  command.add("--shard", a->shard,
-              "I/N solves part I (from 0) of N, for merge; auto takes both from Slurm or mpirun");
+  command.add(
+      "--shard", a->shard,
+      "I/N solves part I (from 0) of N, for merge; auto/N takes I from Slurm or mpirun, and auto both");
   command.add("--require", a->required, kRequireHelp);
   command.add_all(a->options);
   command.add_all(a->options.calibration);
@@ -71,7 +79,7 @@ Command reconstruct_command() {
       if (const auto at = a->output.find("{shard}"); at != std::string::npos)
         a->output.replace(at, std::size("{shard}") - 1, std::to_string(shard.index));
     }
-    const Dataset dataset = Dataset::open(a->input);
+    const Dataset dataset = open_input(a->input);
     if (a->pose == "nominal") {
       options.pose = {.pose = nominal_pose(dataset.info()), .method = "nominal"};
     } else if (a->pose != "auto") {
@@ -94,23 +102,28 @@ Command import_command() {
   Command command{"import", "Turn images and a rig file, or another tool's file, into an HDF5 data set"};
   command.require("input", a->input, kInputHelp);
   command.add_output(*a, "The data set, as HDF5");
-  command.run = [a](const Job& job) { Dataset::open(a->input).save(a->output, a->overwrite, job); };
+  command.run = [a](const Job& job) { open_input(a->input).save(a->output, a->overwrite, job); };
   return command;
 }
 
 struct RigArguments : InputOutput {
   int patterns = 0;
+  std::string frames;
 };
 
 Command rig_command() {
   const auto a = std::make_shared<RigArguments>();
-  Command command{"rig", "Write a commented rig file to start from, or propose LED patterns for a board"};
+  Command command{"rig", "Write a rig file to start from, or propose LED patterns for a board"};
   command.add("input", a->input, "For --patterns: the board's rig file or data set; by default rig.toml");
   command.add_output(*a, "The rig file, as TOML; or the table of patterns");
+  command.add("--from", a->frames, "Draft the rig file from this folder or file of frames");
   command.add("--patterns", a->patterns, "Propose about this many frames of several LEDs each");
   command.run = [a](const Job& job) {
     if (a->patterns == 0 && !a->input.empty())
       fail("a board is read only to propose patterns; add --patterns N");
+    if (a->patterns != 0 && !a->frames.empty())
+      fail("--from drafts a rig file and --patterns a table; give one of them");
+    if (!a->frames.empty()) return draft_rig(a->frames, a->output, a->overwrite, job);
     if (a->patterns == 0) return write_rig_template(a->output, a->overwrite);
     const std::string board = a->input.empty() ? "rig.toml" : a->input;
     require_distinct(board, a->output);
@@ -134,7 +147,7 @@ struct SimulateArguments : Output {
 
   void complete() {
     const SimulationOptions base = simulation_preset(preset);
-    DatasetInfo& info = options.microscope = like.empty() ? base.microscope : Dataset::open(like).info();
+    DatasetInfo& info = options.microscope = like.empty() ? base.microscope : open_input(like).info();
     options.pose = like.empty() ? base.pose : nominal_pose(info);
     if (!patterns.empty()) {
       const auto count = parse_number(patterns);

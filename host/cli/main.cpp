@@ -9,8 +9,6 @@
 namespace arcfpm::cli {
 namespace {
 
-enum ExitCode { kDone = 0, kFailed = 1, kWrongInput = 2, kNoDevice = 3, kNoPose = 4, kResumable = 75 };
-
 struct Binder {
   CLI::App& app;
   const Command::Option& option;
@@ -64,6 +62,10 @@ int run(int argc, char** argv, Console& console) {
   }
   try {
     app.parse(argc, argv);
+  } catch (const CLI::ConversionError& error) {
+    const bool comma = std::string_view(error.what()).find(',') != std::string_view::npos;
+    throw InputError(error.what() +
+                     std::string(comma ? "; write a decimal point, not a comma" : "; see --help"));
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? kDone : kWrongInput;
   }

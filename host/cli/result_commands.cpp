@@ -38,11 +38,27 @@ Command export_command() {
     ExportOptions options;
   };
   const auto a = std::make_shared<Arguments>();
-  Command command{"export", "Write a result as pyramidal OME-TIFF or as PNG"};
+  Command command{"export", "Write a result as OME-TIFF, OME-Zarr, a slide for OpenSlide, or PNG"};
   command.require("result", a->input, kResultHelp);
-  command.require("-o,--output", a->output, "NAME.ome.tif or NAME.png");
+  command.require("-o,--output", a->output, "NAME.ome.tif, NAME.ome.zarr, NAME.svs or NAME.png");
   command.add_all(a->options);
   command.run = [a](const Job& job) { export_image(a->input, a->output, a->options, job); };
+  return command;
+}
+
+Command view_command() {
+  struct Arguments {
+    std::string result, input;
+    int port = 0;
+  };
+  const auto a = std::make_shared<Arguments>();
+  Command command{"view", "Serve a page to pan and zoom a result, and print its address"};
+  command.require("result", a->result, kResultHelp);
+  command.add("--port", a->port, "On the loopback address; 0 takes a free one");
+  command.add("--input", a->input, "The result's data set, to compare with its raw frames");
+  command.run = [a](const Job& job) {
+    view(a->result, {a->port, a->input, [](const std::string& url) { print(url + "\n"); }}, job);
+  };
   return command;
 }
 
@@ -89,33 +105,40 @@ Command inspect_command() {
 }
 
 Command bench_command() {
-  const auto a = std::make_shared<std::pair<std::string, BenchmarkOptions>>();
-  BenchmarkOptions& options = a->second;
+  struct Arguments {
+    std::string folder, pose;
+    BenchmarkOptions options;
+  };
+  const auto a = std::make_shared<Arguments>();
+  BenchmarkOptions& options = a->options;
   Command command{"bench", "Time a reconstruction by stage"};
   command.add("workload", options.workload, "small, slide, paper, or a data set of your own");
-  command.add("--folder", a->first, "Keep simulated workloads here for the next run");
+  command.add("--folder", a->folder, "Keep simulated workloads here for the next run");
+  command.add("--pose", a->pose, "Take this pose file, and leave the calibration out");
   command.add("--json", options.json, "Print JSON");
   command.add_all(options.reconstruction);
   std::erase_if(command.options, [](const Command::Option& option) {
     return option.flags == "--resume" || option.flags == "--overwrite";
   });
   command.run = [a](const Job& job) {
-    a->second.folder = a->first;
-    print(benchmark(a->second, job));
+    a->options.folder = a->folder;
+    if (!a->pose.empty()) a->options.reconstruction.pose = read_pose(a->pose);
+    print(benchmark(a->options, job));
   };
   return command;
 }
 
 Command selftest_command() {
-  return {"selftest",
-          "Compare the CPU path and each GPU with the reference, and time them",
-          {},
-          [](const Job& job) {
-            const SelfTest test = self_test(job);
-            print(test.table);
-            if (!test.passed)
-              throw Error("a back end computes wrong results on this machine; do not use it here");
-          }};
+  return {
+      "selftest",
+      "Compare the CPU path and each GPU with the reference, and time them",
+      {},
+      [](const Job& job) {
+        const SelfTest test = self_test(job);
+        print(test.table);
+        if (!test.passed)
+          throw Error("a back end cannot run or computes wrong results on this machine; see the lines above");
+      }};
 }
 
 }  // namespace
@@ -130,8 +153,8 @@ void require_verdict(const std::string& result, Grade required) {
 }
 
 std::vector<Command> result_commands() {
-  return {merge_command(),   export_command(), report_command(),  refocus_command(),
-          inspect_command(), bench_command(),  selftest_command()};
+  return {merge_command(),   view_command(),    export_command(), report_command(),
+          refocus_command(), inspect_command(), bench_command(),  selftest_command()};
 }
 
 }  // namespace arcfpm::cli

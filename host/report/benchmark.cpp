@@ -7,10 +7,12 @@
 #include "arcfpm/simulate.hpp"
 #include "cpu/cpu_backends.hpp"
 #include "io/containers/json_file.hpp"
+#include "io/datasets/dataset_contents.hpp"
 #include "pipeline/backends.hpp"
 #include "report/text_table.hpp"
 #include "solver/cuda_entry.hpp"
 #include "solver/exercise.hpp"
+#include "solver/work_meter.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -62,6 +64,50 @@ std::string processor_name() {
   return "unknown";
 }
 
+/// From its making on: the job with the back ends' work taken out, which is what no device could shorten.
+class HostShare {
+ public:
+  [[nodiscard]] Json table(const Dataset& dataset, int threads) const {
+    const double all = processor_seconds() - processor_;
+    const double host = all - (work_meter().seconds - backend_);
+    double input_bytes = 0;
+    for (const fs::path& file : dataset.files()) input_bytes += static_cast<double>(fs::file_size(file));
+    Json table{{"job_cpu_seconds", all}, {"host_cpu_seconds", host}, {"most_gain_from_a_device", all / host}};
+    if (threads > 1) {
+      // Amdahl's split, from how long threads stood idle. It counts a back end that works alone as well.
+      const double serial = std::clamp((threads * clock_.seconds() - all) / (threads - 1), 0.0, all);
+      table.update({{"serial_seconds", serial},
+                    {"serial_share", serial / all},
+                    {"parallel_host_cpu_seconds", std::max(0.0, host - serial)}});
+    }
+    table.update({{"input_mib", input_bytes / kMebibyte},
+                  {"read_mib", (bytes_read() - read_) / kMebibyte},
+                  {"sent_to_back_end_mib", (work_meter().bytes - sent_) / kMebibyte}});
+    return table;
+  }
+
+ private:
+  Stopwatch clock_;
+  double processor_ = processor_seconds();
+  double backend_ = work_meter().seconds;
+  double sent_ = work_meter().bytes;
+  double read_ = bytes_read();
+};
+
+/// One plain read and decode of the input, and one write of as many bytes as the result has.
+double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
+  const double start = processor_seconds();
+  for (const Stack& stack : dataset.contents().stacks) {
+    for (int frame = 0; frame < stack.frames.count; ++frame) stack.frames.read(frame, stack.frames.area());
+  }
+  const File copy = File::scratch(result.parent_path());
+  const std::string block(1 << 20, '\1');
+  for (std::uint64_t at = 0, end = fs::file_size(result); at < end; at += block.size())
+    copy.write(at, block.data(), block.size());
+  copy.sync();
+  return processor_seconds() - start;
+}
+
 }  // namespace
 
 std::string benchmark(const BenchmarkOptions& options, const Job& job) {
@@ -74,11 +120,14 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
       workload_file(options.workload, options.folder.empty() ? temporary.path : options.folder, job);
   std::ofstream("/proc/self/clear_refs") << "5";  // forgets the simulation's peak memory
   const Stopwatch clock;
+  const HostShare host_share;
   const Dataset dataset = Dataset::open(input);
   Run run(job);
   const auto summary = reconstruct_on([&] { return choose_backend(options.reconstruction.backend, run); },
                                       dataset, temporary.path / "result.h5", options.reconstruction, run);
   const double total = clock.seconds();
+  Json host = host_share.table(dataset, run.threads());
+  host["plain_io_cpu_seconds"] = plain_io_seconds(dataset, temporary.path / "result.h5");
   const DatasetInfo& info = dataset.info();
   const auto seconds_in = [&](const char* stage) {
     return summary.seconds.contains(stage) ? summary.seconds.at(stage) : 0;
@@ -95,6 +144,7 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
       {"seconds", summary.seconds},
       {"total_seconds", total},
       {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
+      {"host", host},
       {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
       {"machine",
        {{"processor", processor_name()},
@@ -129,6 +179,9 @@ SelfTest self_test(const Job& job) {
     const auto cuda = load_cuda_backend();
     for (int device = 0; device < cuda->workers() / kWorkersPerDevice; ++device)
       check(*cuda, device, fmt::format("device {} of {}", device, cuda->name()), 256);
+  } catch (const DriverTooOld& error) {
+    test.passed = false;
+    test.table += fmt::format("cuda: FAILED, as {}\n", error.what());
   } catch (const DeviceUnavailable& error) {
     test.table += fmt::format("cuda: skipped, as there is no device ({})\n", error.what());
   }

@@ -1,6 +1,6 @@
 #include "report/pictures.hpp"
 
-#include <opencv2/core.hpp>
+#include <opencv2/imgproc.hpp>
 
 #include "frames/survey.hpp"
 #include "support/fail.hpp"
@@ -19,6 +19,21 @@ DisplayRange display_range(const cv::Mat1f& values, Quantity quantity) {
   return {std::min(quantile(all, 0.005), middle - 0.25), std::max(quantile(all, 0.995), middle + 0.25)};
 }
 
+DisplayRange display_range(const ResultFile& result, Quantity quantity, int channel) {
+  // Means of a few pixels at least, or noise would set the white.
+  const int level = std::max(2, result.level_within(256));
+  cv::Mat1f values = result.reduced(quantity, channel, level, result.area_at(level));
+  cv::patchNaNs(values);
+  return display_range(values, quantity);
+}
+
+cv::Mat coloured(const cv::Mat1b& levels, int colour_map) {
+  cv::Mat picture;
+  cv::applyColorMap(levels, picture, colour_map);
+  cv::cvtColor(picture, picture, cv::COLOR_BGR2RGB);
+  return picture;
+}
+
 cv::Mat1b grey_picture(const cv::Mat1f& values, const DisplayRange& range) {
   const double scale = 255 / (range.high - range.low);
   cv::Mat1b picture;
@@ -32,17 +47,19 @@ ColourPicture::ColourPicture(const ResultFile& result) {
     refuse(result.file.path(), "has {} channels, and RGB needs three; export amplitude or phase",
            info.channels.size());
   channels_ = sorted_indices(3, [&](int i) { return -info.channels[i].wavelength_m; });
-  for (const int channel : channels_) {
-    whites_.push_back(
-        display_range(result.overview(Quantity::amplitude, channel, std::max(4, shrink_factor(info, 1024))),
-                      Quantity::amplitude)
-            .high);
-  }
+  for (const int channel : channels_)
+    whites_.push_back(display_range(result, Quantity::amplitude, channel).high);
 }
 
-cv::Mat ColourPicture::compose(const std::function<cv::Mat1f(int)>& amplitude) const {
+ColourPicture::ColourPicture(const ResultFile& result, int channel)
+    : channels_{channel}, whites_{display_range(result, Quantity::amplitude, channel).high} {}
+
+cv::Mat ColourPicture::compose(const std::function<cv::Mat1f(int)>& amplitude,
+                               const DisplayRange& range) const {
   std::vector<cv::Mat> planes(channels_.size());
-  for (int i = 0; i < length(planes); ++i) planes[i] = grey_picture(amplitude(channels_[i]), {0, whites_[i]});
+  for (int i = 0; i < length(planes); ++i)
+    planes[i] = grey_picture(amplitude(channels_[i]), {range.low * whites_[i], range.high * whites_[i]});
+  planes.resize(3, cv::Mat(planes[0]));
   cv::Mat picture;
   cv::merge(planes, picture);
   return picture;

@@ -2,26 +2,30 @@
 
 // How results look on a screen.
 
+#include "io/exports/exported_image.hpp"
 #include "io/exports/result_file.hpp"
 
 namespace arcfpm {
 
-/// The values that are shown as black and white.
-struct DisplayRange {
-  double low, high;
-};
-
 /// Amplitude from zero to a little above clear glass; phase over nearly all of its values.
 DisplayRange display_range(const cv::Mat1f& values, Quantity quantity);
+/// The same for a whole channel, quickly at any size.
+DisplayRange display_range(const ResultFile& result, Quantity quantity, int channel);
+/// RGB, by one of OpenCV's colour maps.
+cv::Mat coloured(const cv::Mat1b& levels, int colour_map);
 cv::Mat1b grey_picture(const cv::Mat1f& values, const DisplayRange& range);
 
 /// The three channels as red, green and blue, each scaled so that its clear glass is the same near-white.
 class ColourPicture {
  public:
   explicit ColourPicture(const ResultFile& result);
+  /// One channel as grey.
+  ColourPicture(const ResultFile& result, int channel);
 
   /// From the amplitude of a channel. Amplitude is the square root of intensity, much as a screen expects.
-  [[nodiscard]] cv::Mat compose(const std::function<cv::Mat1f(int channel)>& amplitude) const;
+  /// `range` is in units of that near-white.
+  [[nodiscard]] cv::Mat compose(const std::function<cv::Mat1f(int channel)>& amplitude,
+                                const DisplayRange& range = {0, 1}) const;
 
  private:
   std::vector<int> channels_;

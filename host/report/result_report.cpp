@@ -7,6 +7,7 @@
 #include "report/html.hpp"
 #include "report/pictures.hpp"
 #include "report/pose_sections.hpp"
+#include "report/tile_maps.hpp"
 #include "solver/formulas.hpp"
 #include "solver/tile_iteration.hpp"
 #include "store/layout.hpp"
@@ -20,20 +21,13 @@ namespace {
 /// No picture is larger, whatever the result's size.
 constexpr int kPictureSide = 720;
 
-cv::Mat coloured(const cv::Mat1b& levels, cv::ColormapTypes map) {
-  cv::Mat picture;
-  cv::applyColorMap(levels, picture, map);
-  cv::cvtColor(picture, picture, cv::COLOR_BGR2RGB);
-  return picture;
-}
-
 class ResultReport {
  public:
   explicit ResultReport(const fs::path& path)
       : result_(path),
-        layout_(layout_from_json(result_.json("layout"), path)),
+        maps_(result_),
+        layout_(maps_.layout),
         tiles_(result_.file.child("tiles")),
-        origins_(result_.file.child("field_origins_px").values()),
         preview_(read_preview(result_.file)),
         pixel_um_(result_.info.pixel_size_m * 1e6) {}
 
@@ -49,9 +43,8 @@ class ResultReport {
           fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
       // The first channels stand for the rest, which keeps the page small.
       if (channel < 3)
-        body +=
-            html::section("Whole field: " + title, overview(channel)) +
-            html::section("Tiles: " + title, tile_quality(channel) + focus_map(channel) + pupils(channel));
+        body += html::section("Whole field: " + title, overview(channel)) +
+                html::section("Tiles: " + title, tile_maps(channel) + pupils(channel));
       run.advance();
     }
     body += pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
@@ -62,13 +55,6 @@ class ResultReport {
  private:
   [[nodiscard]] Illumination light(int channel) const {
     return illumination_of(layout_.info, channel, layout_.pose);
-  }
-
-  [[nodiscard]] cv::Rect placed(const cv::Rect& camera_area, int position) const {
-    const std::size_t at = 2 * volume(position, layout_.channels());
-    const cv::Point origin(round_to_int(origins_.at(at)), round_to_int(origins_.at(at + 1)));
-    return {(camera_area.tl() - layout_.grid.area.tl()) * layout_.upsampling + origin,
-            camera_area.size() * layout_.upsampling};
   }
 
   [[nodiscard]] std::string verdict() const {
@@ -102,7 +88,7 @@ class ResultReport {
 
   [[nodiscard]] std::string detail() const {
     if (!preview_) return "";
-    const cv::Rect area = placed(preview_->raw_area, 0) & result_.area();
+    const cv::Rect area = maps_.placed(preview_->raw_area, 0) & result_.area();
     const int factor = divide_up(area.width, kPictureSide);
     std::string figures = html::figure(html::picture(preview_->raw, pixel_um_ * layout_.upsampling),
                                        "The most central brightfield frame, as an amplitude");
@@ -127,85 +113,30 @@ class ResultReport {
     return html::figure(html::picture(picture, pixel_um_ * factor), "White-balanced on clear glass");
   }
 
-  /// Where a tile lies on a map that is `factor` times smaller than the result.
-  [[nodiscard]] cv::Rect on_map(int tile, int position, int factor, const cv::Size& map) const {
-    const cv::Rect area = placed(layout_.grid.tile(tile), position);
-    return cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) & cv::Rect({0, 0}, map);
-  }
-
-  /// One row per tile of a stack, from an array under /tiles.
-  [[nodiscard]] cv::Mat1f rows_of(const char* name, int position, int channel) const {
-    const h5::Node array = tiles_.child(name);
-    h5::Shape count = array.shape();
-    h5::Shape start(count.size(), 0);
-    start.at(0) = position;
-    start.at(1) = channel;
-    count[0] = count[1] = 1;
-    cv::Mat1f rows(static_cast<int>(count.at(2)), count.size() > 3 ? static_cast<int>(count[3]) : 1);
-    array.read(start, count, h5::Type::f32, rows.data);
-    return rows;
-  }
-
-  [[nodiscard]] std::string tile_quality(int channel) const {
-    constexpr double kLowest = -4;
+  [[nodiscard]] std::string tile_maps(int channel) const {
     const int factor = shrink_factor(result_.info, kPictureSide / 2);
-    cv::Mat1b levels =
-        cv::Mat1b::zeros(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor));
-    cv::Mat1b flagged = levels.clone();
-    cv::Mat1b unsolved(levels.size(), 255);
-    html::Plot plot({0, kLowest},
+    const auto figure = [&](const TileMap& map) {
+      return html::figure(html::picture(map.picture, pixel_um_ * factor), map.caption);
+    };
+    return figure(maps_.quality(channel, factor)) + convergence(channel) +
+           figure(maps_.focus(channel, factor));
+  }
+
+  [[nodiscard]] std::string convergence(int channel) const {
+    html::Plot plot({0, TileMaps::kLowestMisfit},
                     {static_cast<double>(tiles_.child("residual_history").shape().back()) + 1, 0}, "pass",
                     "log10 of the relative misfit");
     const int every = divide_up(layout_.positions() * layout_.grid.count(), 100);
-    for (int position = 0; position < layout_.positions(); ++position) {
-      const cv::Mat1f histories = rows_of("residual_history", position, channel);
-      const cv::Mat1f statuses = rows_of("status", position, channel);
-      for (int tile = 0; tile < layout_.grid.count(); ++tile) {
-        std::vector<Vec2> curve;
-        for (int pass = 0; pass < histories.cols && std::isfinite(histories(tile, pass)); ++pass) {
-          curve.emplace_back(pass + 1, std::clamp<double>(std::log10(histories(tile, pass)), kLowest, 0));
-        }
-        const cv::Rect small = on_map(tile, position, factor, levels.size());
-        const auto status = static_cast<TileStatus>(round_to_int(statuses(tile)));
-        flagged(small) = status == TileStatus::retried || status == TileStatus::failed ? 255 : 0;
-        unsolved(small) = curve.empty() ? 255 : 0;
-        if (curve.empty()) continue;
-        levels(small) = cv::saturate_cast<std::uint8_t>(255 * (curve.back().y() - kLowest) / 3);
-        if ((position * layout_.grid.count() + tile) % every == 0) plot.line(curve, "#0072b266", 1);
-      }
+    for (int key = 0; key < layout_.positions() * layout_.grid.count(); key += every) {
+      const cv::Mat1f history = maps_.rows_of("residual_history", key / layout_.grid.count(), channel)
+                                    .row(key % layout_.grid.count());
+      std::vector<Vec2> curve;
+      for (int pass = 0; pass < history.cols && std::isfinite(history(pass)); ++pass)
+        curve.emplace_back(pass + 1,
+                           std::clamp<double>(std::log10(history(pass)), TileMaps::kLowestMisfit, 0));
+      if (!curve.empty()) plot.line(curve, "#0072b266", 1);
     }
-    cv::Mat map = coloured(levels, cv::COLORMAP_VIRIDIS);
-    map.setTo(cv::Scalar(200, 200, 200), unsolved).setTo(cv::Scalar(230, 0, 0), flagged);
-    return html::figure(html::picture(map, pixel_um_ * factor),
-                        "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones "
-                        "were not solved.") +
-           html::figure(plot.svg(), "Convergence of up to 100 tiles");
-  }
-
-  [[nodiscard]] std::string focus_map(int channel) const {
-    const int factor = shrink_factor(result_.info, kPictureSide / 2);
-    const Microscope microscope = light(channel).microscope();
-    const double um_per_radian = 1e3 * defocus_distance(1, microscope.na, microscope.wavelength_mm);
-    cv::Mat1f focus(divide_up(result_.info.rows, factor), divide_up(result_.info.cols, factor), 0.0F);
-    cv::Mat1b uncovered(focus.size(), 255);
-    for (int position = 0; position < layout_.positions(); ++position) {
-      const cv::Mat1f terms = rows_of("zernike_rad", position, channel);
-      for (int tile = 0; tile < layout_.grid.count(); ++tile) {
-        const cv::Rect small = on_map(tile, position, factor, focus.size());
-        focus(small) = static_cast<float>(um_per_radian * terms(tile, kDefocusTerm));
-        uncovered(small) = 0;
-      }
-    }
-    DisplayRange range{0, 0};
-    cv::minMaxLoc(focus, &range.low, &range.high, nullptr, nullptr, ~uncovered);
-    range = {std::floor(range.low), std::floor(range.high) + 1};
-    cv::Mat map = coloured(grey_picture(focus, range), cv::COLORMAP_VIRIDIS);
-    map.setTo(cv::Scalar(200, 200, 200), uncovered);
-    return html::figure(
-        html::picture(map, pixel_um_ * factor),
-        fmt::format("The specimen's distance from focus, away from the LEDs: from {:.0f} (violet) to "
-                    "{:.0f} um (yellow).",
-                    range.low, range.high));
+    return html::figure(plot.svg(), "Convergence of up to 100 tiles");
   }
 
   [[nodiscard]] std::string pupils(int channel) const {
@@ -234,8 +165,8 @@ class ResultReport {
     cv::Mat picture = coloured(grey_picture(phases, {-reach, reach}), cv::COLORMAP_TWILIGHT_SHIFTED);
     picture.setTo(cv::Scalar::all(255), outside);
     const double defocus_mm =
-        defocus_distance(cv::mean(rows_of("zernike_rad", 0, channel).col(kDefocusTerm))[0], microscope.na,
-                         microscope.wavelength_mm);
+        defocus_distance(cv::mean(maps_.rows_of("zernike_rad", 0, channel).col(kDefocusTerm))[0],
+                         microscope.na, microscope.wavelength_mm);
     return html::figure(html::picture(picture, 0),
                         fmt::format("The pupil's phase across the field, from -{0:.1f} (blue) to {0:.1f} rad "
                                     "(red). Mean defocus: {1:.0f} um.",
@@ -260,9 +191,9 @@ class ResultReport {
   }
 
   ResultFile result_;
-  Layout layout_;
+  TileMaps maps_;
+  const Layout& layout_;
   h5::Node tiles_;
-  std::vector<double> origins_;
   std::optional<Preview> preview_;
   double pixel_um_;
 };

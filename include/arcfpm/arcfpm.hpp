@@ -11,3 +11,4 @@
 #include "arcfpm/report.hpp"
 #include "arcfpm/result.hpp"
 #include "arcfpm/simulate.hpp"
+#include "arcfpm/view.hpp"

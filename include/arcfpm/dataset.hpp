@@ -77,5 +77,9 @@ class Dataset {
 
 /// Writes a commented rig file to start from.
 void write_rig_template(const std::filesystem::path& path, bool overwrite = false);
+/// Writes a rig file with what a folder or a file of frames tells. It marks guesses, and leaves the rest
+/// blank.
+void draft_rig(const std::filesystem::path& frames, const std::filesystem::path& output,
+               bool overwrite = false, const Job& job = {});
 
 }  // namespace arcfpm

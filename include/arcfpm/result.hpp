@@ -58,6 +58,8 @@ class Result {
   [[nodiscard]] std::vector<float> phase(const Region& region, int channel = 0) const;
   /// The same with whole turns added, so that it is continuous. Bare glass is at 0.
   [[nodiscard]] std::vector<float> unwrapped_phase(const Region& region, int channel = 0) const;
+  /// A PNG of the amplitude, in colour for three channels, beside the phase; each at most `side` pixels wide.
+  [[nodiscard]] std::string picture(int side = 512) const;
 
  private:
   std::shared_ptr<const ResultFile> file_;
@@ -72,12 +74,15 @@ enum class Quantity { amplitude, phase, rgb, unwrapped_phase, optical_path };
 
 struct ExportOptions {
   Quantity quantity = Quantity::amplitude;
-  /// -1 takes every channel for OME-TIFF and the first for PNG.
+  /// -1 takes every channel for OME-TIFF and OME-Zarr, and the first for PNG.
   int channel = -1;
   bool overwrite = false;
+  /// x, y, width and height in the result's pixels; empty for all of it.
+  std::vector<int> region{};
 };
 
-/// Writes a pyramidal OME-TIFF (.ome.tif) or a PNG (.png).
+/// Writes a pyramid as OME-TIFF (.ome.tif), OME-Zarr (.ome.zarr) or a JPEG slide for OpenSlide (.svs); or a
+/// PNG (.png).
 void export_image(const std::filesystem::path& result, const std::filesystem::path& output,
                   const ExportOptions& options = {}, const Job& job = {});
 

@@ -2,6 +2,7 @@
 
 from ._commands import (
     calibrate,
+    draft_rig,
     export,
     inspect,
     merge,
@@ -15,6 +16,7 @@ from ._commands import (
 from ._core import CalibrationError, DeviceUnavailable, Error, InputError
 from ._core import version as _version
 from ._data import Dataset, Pose, Result
+from ._lazy import LazyImage
 
 __version__ = _version()
 __all__ = [
@@ -23,9 +25,11 @@ __all__ = [
     "DeviceUnavailable",
     "Error",
     "InputError",
+    "LazyImage",
     "Pose",
     "Result",
     "calibrate",
+    "draft_rig",
     "export",
     "inspect",
     "merge",

@@ -74,6 +74,11 @@ def merge(shards: Sequence[Path], output: Path, *, overwrite: bool = False, **op
     return Result(output)
 
 
+def draft_rig(frames: Path, output: Path, *, overwrite: bool = False) -> None:
+    """Writes a rig file with what a folder or a file of frames tells, and blanks for the rest."""
+    _core.draft_rig(frames, output, overwrite)
+
+
 def propose_patterns(board: Path, count: int) -> NDArray[np.float64]:
     """About `count` frames of several LEDs each, as [frame, led], for a rig file's or a data set's board."""
     return np.array(_core.propose_patterns(board, count))
@@ -95,7 +100,7 @@ def simulate(
 
 
 def export(result: Path, output: Path, **options: Option) -> None:
-    """Writes a pyramidal OME-TIFF or a PNG."""
+    """Writes OME-TIFF, OME-Zarr, a slide for OpenSlide or a PNG, as the output's name ends."""
     _core.export(result, output, options)
 
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._lazy import LazyImage
 
 Path = str | PathLike[str]
 
@@ -149,24 +150,34 @@ class Result:
     @cached_property
     def amplitude(self) -> NDArray[np.float32]:
         """[channel, row, col]; about 1 on clear glass."""
-        return self._whole(phase=False)
+        return self.lazy("amplitude")[...]
 
     @cached_property
     def phase(self) -> NDArray[np.float32]:
         """[channel, row, col] in radians; positive is a longer optical path."""
-        return self._whole(phase=True)
+        return self.lazy("phase")[...]
 
     @cached_property
     def unwrapped_phase(self) -> NDArray[np.float32]:
         """The phase with whole turns added, so that it is continuous. Bare glass is at 0."""
-        channels, rows, cols = self.shape
-        return np.stack([self._core.read_unwrapped(index, (0, 0, cols, rows)) for index in range(channels)])
+        return self.lazy("unwrapped_phase")[...]
+
+    def lazy(self, quantity: Literal["amplitude", "phase", "unwrapped_phase"] = "amplitude") -> LazyImage:
+        """The same arrays, read only where they are sliced: result.lazy("phase")[0, 2000:3000, ::4]."""
+        if quantity == "unwrapped_phase":
+            return LazyImage(self._core.read_unwrapped, self.shape)
+        if quantity not in ("amplitude", "phase"):
+            raise _core.InputError(f"there is no '{quantity}'; use amplitude, phase or unwrapped_phase")
+        return LazyImage(partial(self._core.read, quantity == "phase"), self.shape)
 
     def field(self, x: int, y: int, width: int, height: int, *, channel: int = 0) -> NDArray[np.complex64]:
         """The complex pixels of a region, for results that are too large to hold."""
         amplitude, phase = (self._core.read(which, channel, (x, y, width, height)) for which in (False, True))
         return np.asarray(amplitude * np.exp(1j * phase), dtype=np.complex64)
 
-    def _whole(self, *, phase: bool) -> NDArray[np.float32]:
-        channels, rows, cols = self.shape
-        return np.stack([self._core.read(phase, channel, (0, 0, cols, rows)) for channel in range(channels)])
+    def picture(self, side: int = 512) -> bytes:
+        """A PNG of the amplitude beside the phase, each at most `side` pixels wide. A notebook shows it."""
+        return self._core.picture(side)
+
+    def _repr_png_(self) -> bytes:
+        return self.picture()

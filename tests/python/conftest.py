@@ -1,12 +1,15 @@
+import json
 import subprocess
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import tifffile
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = ROOT / "build" / "bin" / "arcfpm"
+HOSTILE = "<script>alert(\"a\" & 'b')"
 RIG = """
 [optics]
 wavelength = "520 nm"
@@ -88,3 +91,34 @@ def dataset(tmp_path_factory, frames, leds):
 def result(dataset):
     run("reconstruct", dataset, "-o", dataset.with_name("result.h5"), "--pose", "nominal")
     return dataset.with_name("result.h5")
+
+
+@pytest.fixture(scope="session")
+def colour(tmp_path_factory, frames):
+    """Three channels of 1144x936, under a hostile name."""
+    folder = tmp_path_factory.mktemp("colour")
+    tifffile.imwrite(folder / "stack.tif", frames)
+    stacks = "".join(
+        f'[[stack]]\npath = "stack.tif"\nwavelength = "{nm} nm"\nname = {json.dumps(f"{HOSTILE}{nm}")}\n'
+        for nm in (520, 540, 500)
+    )
+    (folder / f"{HOSTILE}.toml").write_text(RIG + stacks)
+    run(
+        "reconstruct",
+        folder / f"{HOSTILE}.toml",
+        "-o",
+        folder / f"{HOSTILE}.h5",
+        "--pose",
+        "nominal",
+        "--upsampling",
+        13,
+    )
+    return folder / f"{HOSTILE}.h5"
+
+
+@pytest.fixture(scope="session")
+def large(dataset):
+    """2288x1872, which is enough for a pyramid."""
+    path = dataset.with_name("large.h5")
+    run("reconstruct", dataset, "-o", path, "--pose", "nominal", "--upsampling", 26)
+    return path

@@ -48,8 +48,9 @@ def test_examples_run_and_links_lead_somewhere(tmp_path, photographs, page):
     """Blocks marked `sh` or `python` are run in a folder with frames/; those marked `console` are not."""
     text = page.read_text()
     (tmp_path / "frames").symlink_to(photographs)
-    if page.name != "your-data.md":
-        run("rig", "-o", tmp_path / "rig.toml")
+    run("rig", "-o", tmp_path / "rig.toml")
+    if page.name == "viewing.md":
+        run("reconstruct", tmp_path / "rig.toml", "-o", tmp_path / "result.h5", "--pose", "nominal")
     environment = os.environ | {
         "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}",
         "PYTHONPATH": str(ROOT / "build" / "python"),
@@ -64,7 +65,7 @@ def test_examples_run_and_links_lead_somewhere(tmp_path, photographs, page):
 def test_the_reference_names_every_command_and_flag():
     reference = (ROOT / "docs" / "commands.md").read_text()
     commands = re.findall(r"^  (\w+) ", run("--help").stdout.split("Subcommands:")[1], re.MULTILINE)
-    assert len(commands) == 12
+    assert len(commands) == 13
     for command in commands:
         assert f"## {command}" in reference
         for flag in re.findall(r"--[a-z][a-z-]+", run(command, "--help").stdout):

@@ -1,3 +1,4 @@
+import json
 import os
 import random
 import re
@@ -8,10 +9,11 @@ import struct
 import subprocess
 import time
 
+import h5py
 import pytest
 from conftest import PROGRAM, ROOT, image_of, run
 
-OPTIONS = ("--pose", "nominal", "--tile-size", "16", "--iterations", "100")
+OPTIONS = ("--pose", "nominal", "--tile-size", "16", "--iterations", "300")
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +43,9 @@ def start(dataset, output, **options):
     )
 
 
-def wait_for_tiles(job, journal, count):
-    while job.poll() is None and len(whole_tiles(journal)) < count:
+def wait_for_tiles(job, journal, count, at_most_seconds=float("inf")):
+    end = time.monotonic() + at_most_seconds
+    while job.poll() is None and len(whole_tiles(journal)) < count and time.monotonic() < end:
         time.sleep(0.002)
 
 
@@ -57,7 +60,9 @@ def test_twenty_kills_lose_only_the_tiles_in_flight(tmp_path, dataset, plain):
             wait_for_tiles(job, journal, 56)
         elif kill % 3:
             wait_for_tiles(job, journal, len(kept) + 1)
-        time.sleep(moments.uniform(0, 0.004 if kill >= 17 else 0.04 if kill % 3 else 0.3))
+        # However fast the machine is, tiles must be left for the later kills.
+        pause = moments.uniform(0, 0.004 if kill >= 17 else 0.04 if kill % 3 else 0.3)
+        wait_for_tiles(job, journal, 57 if kill >= 17 else len(kept) + (2 if kill % 3 else 1), pause)
         seen = whole_tiles(journal)
         job.kill()
         resumed = re.search(r"resuming with (\d+)", job.communicate()[1])
@@ -149,9 +154,29 @@ def test_shards_take_their_numbers_from_the_environment(tmp_path, dataset, plain
     assert (image_of(tmp_path / "r.h5") == plain).all()
 
 
+def test_one_task_of_an_array_needs_the_count(tmp_path, dataset):
+    environment = {
+        f"SLURM_ARRAY_TASK_{key}": value for key, value in (("ID", "2"), ("MIN", "2"), ("COUNT", "1"))
+    }
+    arguments = ("reconstruct", dataset, "-o", tmp_path / "s{shard}.h5", *OPTIONS, "--shard")
+    assert "auto/N" in run(*arguments, "auto", env=environment, code=2).stderr
+    run(*arguments, "auto/3", env=environment)
+    with h5py.File(tmp_path / "s2.h5") as file:
+        assert (file.attrs["shard_index"], file.attrs["shard_count"]) == (2, 3)
+
+
+def test_ranks_share_a_nodes_memory(dataset):
+    environment = {"SLURM_MEM_PER_NODE": "1200", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3"}
+    table = json.loads(run("bench", dataset, "--json", "--algorithm", "baseline", env=environment).stdout)
+    assert table["machine"]["memory_mib"] == 300
+    assert 0 < table["host"]["host_cpu_seconds"] < table["host"]["job_cpu_seconds"]
+    assert table["host"]["read_mib"] >= table["host"]["input_mib"] * 0.9
+
+
 SLURM_STORY = """
 set -eu
-jobs=$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 -- --tile-size 16 --iterations 500)
+jobs=$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 --gpu-partition gpu \\
+  -- --tile-size 16 --iterations 500)
 read -r _ _ _ solve _ <<<"$jobs"
 under_way() { until [[ $(stat -c %s "$1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done; }
 # One task is pre-empted, and the other is warned of its time limit.
@@ -183,9 +208,19 @@ def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dat
         dataset,
         folder,
     ]
-    subprocess.run(story, check=True, env=os.environ | {"ARCFPM": str(PROGRAM)})
+    # The node's GPU is one in name only, so this notes what was asked for and takes the CPU.
+    (tmp_path / "arcfpm").write_text(
+        '#!/bin/bash\necho "gpus=${SLURM_GPUS_ON_NODE:-0} in ${SLURM_JOB_PARTITION:-} $*" >&2\n'
+        'exec "$REAL" "${@/#cuda/cpu}"\n'
+    )
+    (tmp_path / "arcfpm").chmod(0o755)
+    subprocess.run(
+        story, check=True, env=os.environ | {"ARCFPM": str(tmp_path / "arcfpm"), "REAL": str(PROGRAM)}
+    )
     logs = "".join(log.read_text() for log in folder.glob("*.log"))
     assert logs.count("resuming with") == 2, logs
+    assert logs.count("gpus=1 in gpu reconstruct") == logs.count("--backend cuda") == 4, logs
+    assert "gpus=0 in cpu merge" in logs
     assert (folder / "amplitude.ome.tif").exists() and (folder / "report.html").exists(), logs
     run(
         "reconstruct",

@@ -9,33 +9,8 @@ import numpy as np
 import ome_types
 import pytest
 import tifffile
-from conftest import RIG, ROOT, run, write_dataset
+from conftest import HOSTILE, ROOT, run, write_dataset
 from PIL import Image
-
-HOSTILE = "<script>alert(\"a\" & 'b')"
-
-
-@pytest.fixture(scope="module")
-def colour(tmp_path_factory, frames):
-    """Three channels of 1144x936, under a hostile name."""
-    folder = tmp_path_factory.mktemp("colour")
-    tifffile.imwrite(folder / "stack.tif", frames)
-    stacks = "".join(
-        f'[[stack]]\npath = "stack.tif"\nwavelength = "{nm} nm"\nname = {json.dumps(f"{HOSTILE}{nm}")}\n'
-        for nm in (520, 540, 500)
-    )
-    (folder / f"{HOSTILE}.toml").write_text(RIG + stacks)
-    run(
-        "reconstruct",
-        folder / f"{HOSTILE}.toml",
-        "-o",
-        folder / f"{HOSTILE}.h5",
-        "--pose",
-        "nominal",
-        "--upsampling",
-        13,
-    )
-    return folder / f"{HOSTILE}.h5"
 
 
 def test_a_result_holds_what_the_reference_says(result):

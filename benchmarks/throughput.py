@@ -1,0 +1,106 @@
+"""throughput.py [OTHER_PROGRAM]: whole jobs, and what of them no device could shorten.
+
+With another build's program, its default jobs are timed beside ours. ARCFPM_DATA adds a real data set.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from common import PROGRAMS, ROOT, print_table, scratch, simulated
+from PIL import Image
+
+FIELD, STEP = 256, 192
+WAVELENGTHS_NM = (630, 520, 470)
+
+
+def bench(dataset: Path, *options: object, program: Path = PROGRAMS / "arcfpm") -> dict[str, Any]:
+    command = [str(part) for part in (program, "bench", dataset, "--backend", "cpu", "--json", *options)]
+    return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
+
+
+def host_row(name: str, table: dict[str, Any]) -> list[object]:
+    host = table["host"]
+    return [
+        name,
+        table["total_seconds"],
+        round(table["peak_memory_mib"]),
+        host["most_gain_from_a_device"],
+        host["host_cpu_seconds"] / host["plain_io_cpu_seconds"],
+        host.get("serial_share", ""),
+        host["read_mib"] / host["input_mib"],
+    ]
+
+
+HOST_COLUMNS = [
+    "job",
+    "seconds",
+    "peak MiB",
+    "most gain from a device",
+    "host over plain I/O",
+    "serial share",
+    "reads",
+]
+
+
+def slide_of_images(fields_across: int, fields_down: int) -> Path:
+    """A rig file for PNG frames in three colours. Plane light lets fields be cut from one simulation."""
+    size = (FIELD + 3 * STEP, FIELD + 2 * STEP)
+    source = simulated("whole-slide", "--size", *size, "--pupil-mm", 70, "--wavelengths-nm", *WAVELENGTHS_NM)
+    text = '[optics]\nna = 0.1\nmagnification = 4\ncamera_pixel = "6.5 um"\n'
+    text += '[leds]\nheight = "70 mm"\ngrid = [11, 11]\npitch = "3.5 mm"\n'
+    with h5py.File(source) as file:
+        for row, col, channel in np.ndindex(fields_down, fields_across, 3):
+            # Beyond 4 x 3 fields the pictures repeat, and only the time means anything.
+            top, left = row % 3 * STEP, col % 4 * STEP
+            folder = scratch(f"field-{top}-{left}-{channel}")
+            if not folder.exists():
+                folder.mkdir()
+                for led, frame in enumerate(
+                    file["frames"][0, channel, :, top : top + FIELD, left : left + FIELD]
+                ):
+                    Image.fromarray(frame).save(folder / f"{led}.png", compress_level=1)
+            text += f'[[stack]]\npath = "{folder.name}"\nwavelength = "{WAVELENGTHS_NM[channel]} nm"\n'
+            text += f'stage = ["{1.625 * STEP * col} um", "{1.625 * STEP * row} um"]\n'
+    rig = scratch(f"slide-{fields_across}x{fields_down}.toml")
+    rig.write_text(text)
+    return rig
+
+
+def main() -> None:
+    pose = ("--pose", 1.5, -2, 2, -1.5, 4)
+    jobs = [
+        simulated("slide", "--preset", "slide", *pose, 71),
+        simulated("paper", "--preset", "paper-crop", *pose, 92),
+    ]
+    if "ARCFPM_DATA" in os.environ:
+        jobs.append(ROOT / "datasets" / "elfpie-usaf.toml")
+    tables = [bench(job, "--threads", 2) for job in jobs]
+    print_table(
+        ["job", "seconds", "one thread over two", "over the other build"],
+        (
+            [
+                job.stem,
+                table["total_seconds"],
+                bench(job, "--threads", 1)["total_seconds"] / table["total_seconds"],
+                *(
+                    table["total_seconds"] / bench(job, "--threads", 2, program=Path(other))["total_seconds"]
+                    for other in sys.argv[1:]
+                ),
+            ]
+            for job, table in zip(jobs, tables, strict=True)
+        ),
+    )
+    rows = [host_row(job.stem, table) for job, table in zip(jobs, tables, strict=True)]
+    for across, down in ((2, 2), (4, 3), (8, 5)):
+        rows.append(host_row(f"{across * down} fields", bench(slide_of_images(across, down))))
+    print_table(HOST_COLUMNS, rows)
+
+
+if __name__ == "__main__":
+    main()

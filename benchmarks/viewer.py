@@ -1,0 +1,78 @@
+"""viewer.py [SIDE]: the viewer's first view and memory on SIDE x SIDE pixels (32768), in Chromium.
+
+The result is a small one, repeated. It is shown as arcfpm 0.1 wrote results, and then with its pyramid. Each
+takes 8 bytes for a pixel on disk. Needs Debian's chromium and chromium-driver.
+"""
+
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+from common import PROGRAMS, arcfpm, print_table, reconstruct, scratch, simulated
+from selenium import webdriver
+
+
+def enlarged(side: int) -> Path:
+    reconstruct(simulated("viewed"), "--pose", "nominal")
+    path = Path(shutil.copy(scratch("result.h5"), scratch("gigapixel.h5")))
+    with h5py.File(path, "a") as file:
+        del file["phase_turns"]
+        for name in ("amplitude", "phase"):
+            small = file[name][0, :768]
+            band = np.pad(small, ((0, 0), (0, side - small.shape[1])), "symmetric")
+            del file[name]
+            array = file.create_dataset(name, (1, side, side), "f4", chunks=(1, 256, 256))
+            for top in range(0, side, len(band)):
+                array[0, top : top + len(band)] = band[: side - top]
+    return path
+
+
+def measure(result: Path, browser: webdriver.Chrome) -> list[float]:
+    def wait() -> None:
+        while browser.execute_script("return document.body.dataset.state") != "shown":
+            time.sleep(0.01)
+
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [PROGRAMS / "arcfpm", "view", "-q", result], stdout=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            assert server.stdout
+            browser.get(server.stdout.readline())
+            wait()
+            first = time.perf_counter() - start
+            browser.save_screenshot(scratch(f"{result.stem}.png"))
+            steps: list[float] = []
+            for zoom in np.repeat(range(-4, 2), 3):
+                start = time.perf_counter()
+                place = f"{zoom}/{1000 + 1500 * len(steps)}/{2000 + 9000 * (len(steps) % 3)}"
+                browser.execute_script(f"document.body.dataset.state = ''; location.hash = '{place}'")
+                wait()
+                steps.append(time.perf_counter() - start)
+            status = Path(f"/proc/{server.pid}/status").read_text()
+        finally:
+            server.terminate()
+    return [first, float(np.median(steps)), max(steps), int(status.split("VmHWM:")[1].split()[0]) / 1024]
+
+
+def main() -> None:
+    old, new = enlarged(int(sys.argv[1]) if len(sys.argv) > 1 else 32768), scratch("gigapixel-pyramid.h5")
+    options = webdriver.ChromeOptions()
+    for flag in ("--headless", "--no-sandbox", "--disable-background-networking", "--window-size=1600,1200"):
+        options.add_argument(flag)
+    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        rows = [["without a pyramid", *measure(old, browser)]]
+        arcfpm("refocus", old, "-o", new, "--distance-um", 0, "--overwrite")
+        old.unlink()
+        rows.append(["with one", *measure(new, browser)])
+    new.unlink()
+    print_table(["result", "first view, s", "a jump, median", "slowest", "server's peak, MiB"], rows)
+
+
+if __name__ == "__main__":
+    main()

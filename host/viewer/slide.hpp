@@ -1,0 +1,44 @@
+#pragma once
+
+#include "viewer/raw_picture.hpp"
+
+namespace arcfpm {
+
+struct ViewedLayer {
+  Quantity quantity;
+  int channel;
+  /// The raw frames in the amplitude's place.
+  bool raw = false;
+};
+
+/// All that the page can ask of a result, without any HTTP. From any thread; wrong requests throw InputError.
+class ViewedSlide {
+ public:
+  ViewedSlide(const fs::path& result, const fs::path& input, Run& run);
+
+  [[nodiscard]] Json description() const;
+  /// What to show as black and white at first.
+  [[nodiscard]] DisplayRange range(const ViewedLayer& layer) const;
+  /// PNG.
+  [[nodiscard]] std::string tile(const ViewedLayer& layer, int level, const cv::Point& index,
+                                 const DisplayRange& range) const;
+  /// Each channel's amplitude and phases at a pixel.
+  [[nodiscard]] Json values(const cv::Point& pixel) const;
+  /// The file's own values at up to 512 pixels along a line.
+  [[nodiscard]] Json profile(const ViewedLayer& layer, const cv::Point& from, const cv::Point& to) const;
+  [[nodiscard]] TileMap map(bool focus, int channel) const;
+
+  const ResultFile result;
+
+ private:
+  void open_input(const fs::path& input, Run& run);
+  [[nodiscard]] const ColourPicture& colour() const;
+  [[nodiscard]] int map_factor() const;
+
+  std::optional<TileMaps> maps_;
+  std::optional<RawPicture> raw_;
+  mutable std::mutex mutex_;
+  mutable std::optional<ColourPicture> colour_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,188 @@
+"""The viewer's server, on the loopback address, and its page in a real browser."""
+
+import contextlib
+import http.client
+import io
+import json
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import h5py
+import numpy as np
+import pytest
+from conftest import HOSTILE, PROGRAM, ROOT, run
+from PIL import Image
+from selenium import webdriver
+from selenium.webdriver.common.action_chains import ActionChains
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+
+@contextlib.contextmanager
+def viewer(*arguments):
+    with subprocess.Popen([PROGRAM, "view", "-q", *arguments], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield urlsplit(server.stdout.readline().strip())
+            server.send_signal(signal.SIGTERM)
+            assert server.wait(20) == 0
+        finally:
+            server.kill()
+
+
+def ask(url, target, method="GET", **headers):
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", url.port, timeout=20)) as connection:
+        connection.request(method, target, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read()
+
+
+def tile(url, level, query="quantity=amplitude&low=0&high=1.275"):
+    status, body = ask(url, f"/tile?{url.query}&{query}&channel=0&level={level}&x=0&y=0")
+    assert status == 200, body
+    return np.array(Image.open(io.BytesIO(body))) / 200
+
+
+def test_only_the_token_on_a_local_host_opens_anything(result):
+    with viewer(result) as url:
+        assert ask(url, f"/?{url.query}")[0] == ask(url, f"/?{url.query}", Host="localhost:9")[0] == 200
+        for path in ("/", "/viewer.js", "/description", "/values"):
+            for query in ("", "token=", url.query[:-1], url.query + "0"):
+                assert ask(url, f"{path}?{query}")[0] == 403
+        for host in ("example.org", f"localhost.example.org:{url.port}", "127.0.0.1:80@example.org", ""):
+            assert ask(url, f"/?{url.query}", Host=host)[0] == 403
+        assert ask(url, f"/?{url.query}", "DELETE")[0] == 405
+        for path in (f"/{result.name}", f"/..{result}", "/index.html"):
+            assert ask(url, f"{path}?{url.query}")[0] == 404
+        for query in ("x=-1&y=0", "x=1e9&y=0", "x=0"):
+            assert ask(url, f"/values?{url.query}&{query}")[0] == 400
+        sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+        listening = [
+            entry[1] for entry in sockets if entry[3] == "0A" and entry[1].endswith(f":{url.port:04X}")
+        ]
+        assert listening == [f"0100007F:{url.port:04X}"]
+        assert "is taken" in run("view", result, "--port", url.port, code=2).stderr
+        with viewer(result) as other:
+            assert other.query != url.query
+
+
+@pytest.mark.parametrize("stored", [True, False])
+def test_tiles_show_the_file_with_or_without_a_pyramid(tmp_path, large, stored):
+    with h5py.File(shutil.copy(large, tmp_path / "r.h5"), "a") as file:
+        amplitude = file["amplitude"][0]
+        if not stored:
+            del file["pyramid"]
+    with viewer(tmp_path / "r.h5") as url:
+        for level in range(5):
+            step = 1 << level
+            part = amplitude[: 256 * step, : 256 * step]
+            means = part.reshape(len(part) // step, step, -1, step).mean(axis=(1, 3)).clip(0, 1.275)
+            miss = abs(tile(url, level)[: means.shape[0], : means.shape[1]] - means)
+            # Without the pyramid, single pixels stand for the largest steps.
+            assert miss.max() < 0.003 if stored or level < 4 else miss.mean() < 0.02
+
+
+def test_the_raw_frames_lie_under_the_result_and_others_are_refused(large, dataset, colour):
+    with viewer(large) as url:
+        raw, solved = (
+            tile(url, 4, f"quantity=amplitude&low=0&high=1.275{more}")[:117, :143] for more in ("&raw=1", "")
+        )
+    scores = [np.corrcoef(np.roll(raw, shift, (0, 1)).ravel(), solved.ravel())[0, 1] for shift in (-2, 0, 2)]
+    assert scores[1] > max(0.5, scores[0], scores[2])
+    assert "is not what" in run("view", colour, "--input", dataset, code=2).stderr
+
+
+def test_a_released_result_opens():
+    with viewer(ROOT / "tests" / "data" / "v1" / "result.h5") as url:
+        assert json.loads(ask(url, f"/description?{url.query}")[1])["quantities"] == ["amplitude", "phase"]
+        assert tile(url, 0).std() > 0.05
+        assert ask(url, f"/map?{url.query}&focus=1&channel=0")[1].startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def browser(tmp_path):
+    if not shutil.which("chromium") or not shutil.which("chromedriver"):
+        pytest.skip("Chromium and its driver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in (
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-dev-shm-usage",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--user-data-dir={tmp_path}/profile",
+        "--window-size=1274,900",
+    ):
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def test_the_page_down_to_single_pixels(tmp_path, colour, browser):
+    def part(name):
+        return browser.find_element("id", name)
+
+    def until(condition):
+        WebDriverWait(browser, 60, 0.05).until(lambda _: condition())
+
+    def screenshot(name):
+        loaded = (
+            "return document.body.dataset.state == 'shown' && [...document.images].every(i => i.complete)"
+        )
+        until(lambda: browser.execute_script(loaded))
+        browser.save_screenshot(tmp_path / f"{name}.png")
+        return np.array(Image.open(io.BytesIO(part("map").screenshot_as_png)).convert("RGB")).astype(float)
+
+    with h5py.File(colour) as file:
+        amplitude, phase = file["amplitude"][1], file["phase"][1]
+    with viewer(colour) as url:
+        browser.get(url.geturl())
+        whole = screenshot("whole")
+        assert np.mean(whole > 40) > 0.2, "the picture is not shown"
+        assert Select(part("channel")).options[1].text == HOSTILE + "540"
+        assert part("name").text == colour.name and len(browser.find_elements("tag name", "script")) == 2
+
+        browser.execute_script("swipe.value = 0.5; swipe.dispatchEvent(new Event('input'))")
+        changed = abs(screenshot("swipe") - whole).mean(axis=(0, 2))
+        middle = len(changed) // 2
+        assert changed[: middle - 5].mean() > 1 and changed[middle + 5 :].max() == 0
+        browser.execute_script("swipe.value = 0; swipe.dispatchEvent(new Event('input'))")
+        Select(part("overlay")).select_by_visible_text("focus")
+        until(lambda: "from focus" in part("caption").text)
+        assert abs(screenshot("focus") - whole).mean() > 5
+        Select(part("overlay")).select_by_visible_text("none")
+
+        Select(part("channel")).select_by_index(1)
+        Select(part("quantity")).select_by_value("amplitude")
+        until(
+            lambda: browser.execute_script(
+                "return [...document.images].every(i => /amplitude&channel=1/.test(i.src))"
+            )
+        )
+        browser.execute_script("location.hash = '5/700.5/400.5'")
+        until(lambda: part("scale").text == "0.5 \u00b5m")
+        assert part("scale").size["width"] == 4 * 32
+        ActionChains(browser).move_to_element_with_offset(part("map"), 3 * 32, -2 * 32).perform()
+        until(lambda: part("place").text == "column 703, row 398")
+        assert float(part("value-amplitude").text) == pytest.approx(amplitude[398, 703], rel=1e-4)
+        assert float(part("value-phase").text) == pytest.approx(phase[398, 703], rel=1e-4)
+        close = screenshot("pixels")[..., 0]
+        shown = close[
+            len(close) // 2 + 32 * np.arange(-5, 6)[:, None], close.shape[1] // 2 + 32 * np.arange(-5, 6)
+        ]
+        expected = (255 * amplitude[395:406, 695:706] / float(part("high").get_property("value"))).clip(
+            0, 255
+        )
+        assert abs(shown - expected).max() <= 1
+
+        part("draw").click()
+        for x in (-8, 8):
+            ActionChains(browser).move_to_element_with_offset(part("map"), 32 * x, 0).click().perform()
+        until(lambda: part("length").text == "2 \u00b5m")
+        assert float(part("top").text) == pytest.approx(amplitude[400, 692:709].max(), rel=1e-4)
+        screenshot("profile")
+        assert part("error").text == ""
+        assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
