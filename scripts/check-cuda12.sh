@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 headers=build/cuda12
 [[ -d $headers/nvidia/cufft ]] || build/venv/bin/pip install --quiet --disable-pip-version-check --no-deps --target $headers \
-  'nvidia-cuda-runtime-cu12==12.2.*' 'nvidia-cuda-nvcc-cu12==12.2.*' 'nvidia-cuda-cccl-cu12==12.2.*' \
+  'nvidia-cuda-runtime-cu12==12.2.*' 'nvidia-cuda-nvcc-cu12==12.2.*' 'nvidia-cuda-cccl-cu12==12.6.*' \
   'nvidia-nvtx-cu12==12.2.*' 'nvidia-cufft-cu12==11.0.8.*'
 includes=()
 for folder in "$headers"/nvidia/*/include; do includes+=(-isystem "$folder"); done

@@ -2,6 +2,7 @@
 // token, and has a fixed list of answers: nothing in a request ever names a file.
 
 #include <httplib.h>
+#undef _res  // resolv.h defines it, and Eigen has variables of that name.
 #include <sys/random.h>
 
 #include <future>

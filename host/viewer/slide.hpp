@@ -14,7 +14,7 @@ struct ViewedLayer {
 /// All that the page can ask of a result, without any HTTP. From any thread; wrong requests throw InputError.
 class ViewedSlide {
  public:
-  ViewedSlide(const fs::path& result, const fs::path& input, Run& run);
+  ViewedSlide(const fs::path& path, const fs::path& input, Run& run);
 
   [[nodiscard]] Json description() const;
   /// What to show as black and white at first.

@@ -219,8 +219,9 @@ void note_labels(const SplitName& name, const std::vector<NameColumn>& columns,
     const NameColumn* column = key.front()->place == place ? key.front() : key.back();
     const bool negative = column->place == place && column->values[0] < 0;
     order.likely_pattern += before + std::string(std::max(0, dashes - (negative ? 1 : 0)), '-');
-    order.likely_pattern += fields.contains(place) ? std::string(fields[place])
-                                                   : whole + (fraction.empty() ? "" : "." + fraction);
+    order.likely_pattern += fields.contains(place)
+                                ? std::string(fields[place])
+                                : fmt::format("{}{}{}", whole, fraction.empty() ? "" : ".", fraction);
   }
   order.likely_pattern += name.rest;
   order.notes.push_back(fmt::format(

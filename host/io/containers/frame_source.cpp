@@ -18,6 +18,7 @@ FrameSource joined(std::vector<FrameSource> parts) {
   if (parts.size() == 1) return parts[0];
   FrameSource source = parts.at(0);
   std::vector<int> starts;
+  starts.reserve(parts.size());
   source.count = 0;
   for (const FrameSource& part : parts)
     starts.push_back(std::exchange(source.count, source.count + part.count));

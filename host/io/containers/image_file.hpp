@@ -4,6 +4,8 @@
 // with it GPL code.
 
 #include <filesystem>
+#include <functional>
+#include <memory>
 #include <opencv2/core/mat.hpp>
 #include <string>
 #include <vector>
