@@ -32,8 +32,8 @@ def main() -> None:
             figure.colorbar(solved.imshow(phase[fine], cmap="magma"), shrink=0.85, label="rad")
             solved.set_title("arcfpm: phase")
         length = 20 / 1.625
-        raw.plot(0.05 * side + np.array([0, length]), [0.95 * side] * 2, color="gold", linewidth=4)
-        raw.text(0.05 * side, 0.92 * side, "20 \u00b5m", color="black", backgroundcolor="gold", va="bottom")
+        raw.plot(0.05 * side + np.array([0, length]), [0.95 * side] * 2, color="black", linewidth=4)
+        raw.text(0.05 * side, 0.92 * side, "20 \u00b5m", color="black", va="bottom")
     for plot in plots:
         plot.set_axis_off()
     figure.savefig(ROOT / "docs" / "images" / "front.png", dpi=90)
