@@ -36,7 +36,7 @@ for source in arcfpm-*.whl "git+file://$checkout"; do
   venv/bin/pip install --quiet --force-reinstall "$source"
   venv/bin/python -c 'import arcfpm; assert 0.5 < arcfpm.reconstruct("data.h5", pose="nominal").amplitude.mean() < 1.1'
   venv/bin/arcfpm reconstruct -q data.h5 -o pip.h5 --pose nominal --overwrite
-  if [[ $source == *.whl ]] && ldd venv/lib/*/site-packages/arcfpm/{bin/arcfpm,_core*} | grep '=>' | grep -v "$work" |
+  if [[ $source == *.whl ]] && ldd venv/lib/*/site-packages/arcfpm/{bin/arcfpm,_core*.so} | grep '=>' | grep -v "$work" |
     grep -vE 'lib(c|m|dl|rt|pthread|resolv|gcc_s|stdc\+\+)\.so'; then
     echo "The wheel must hold these libraries." >&2
     exit 1
