@@ -48,14 +48,14 @@ HOST_COLUMNS = [
 ]
 
 
-def slide_of_images(fields_across: int, fields_down: int) -> Path:
-    """A rig file for PNG frames in three colours. Plane light lets fields be cut from one simulation."""
+def slide_of_images(fields_across: int, fields_down: int, colours: int) -> Path:
+    """A rig file for PNG frames. Plane light lets fields be cut from one simulation."""
     size = (FIELD + 3 * STEP, FIELD + 2 * STEP)
     source = simulated("whole-slide", "--size", *size, "--pupil-mm", 70, "--wavelengths-nm", *WAVELENGTHS_NM)
     text = '[optics]\nna = 0.1\nmagnification = 4\ncamera_pixel = "6.5 um"\n'
     text += '[leds]\nheight = "70 mm"\ngrid = [11, 11]\npitch = "3.5 mm"\n'
     with h5py.File(source) as file:
-        for row, col, channel in np.ndindex(fields_down, fields_across, 3):
+        for row, col, channel in np.ndindex(fields_down, fields_across, colours):
             # Beyond 4 x 3 fields the pictures repeat, and only the time means anything.
             top, left = row % 3 * STEP, col % 4 * STEP
             folder = scratch(f"field-{top}-{left}-{channel}")
@@ -97,8 +97,9 @@ def main() -> None:
         ),
     )
     rows = [host_row(job.stem, table) for job, table in zip(jobs, tables, strict=True)]
-    for across, down in ((2, 2), (4, 3), (8, 5)):
-        rows.append(host_row(f"{across * down} fields", bench(slide_of_images(across, down))))
+    for across, down, colours in ((2, 2, 1), (8, 5, 1), (4, 3, 3)):
+        name = f"{across * down} fields x {colours}"
+        rows.append(host_row(name, bench(slide_of_images(across, down, colours))))
     print_table(HOST_COLUMNS, rows)
 
 

@@ -71,11 +71,11 @@ double BlockStage::longest_period_mm(const cv::Rect& area) const {
 }
 
 ComplexImage BlockStage::image(const FocusedArea& wanted) const {
-  return blend_blocks(factory_.grid(), factory_.upsampling(), wanted.area, [&](int block) {
-    if (!is_solved(key(block, wanted.plane))) return ComplexImage();
-    Record record = journal_->read(key(block, wanted.plane), true);
-    return record.image.empty() ? ComplexImage() : as_square(record.image).clone();
-  });
+  const auto part_of = [&](int block, const cv::Rect& part) {
+    const int own = key(block, wanted.plane);
+    return is_solved(own) ? journal_->read_part(own, part) : ComplexImage();
+  };
+  return blend_blocks(factory_.grid(), factory_.upsampling(), wanted.area, part_of);
 }
 
 }  // namespace arcfpm

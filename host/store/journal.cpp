@@ -109,4 +109,21 @@ Record Journal::read(int key, bool with_image) const {
   return record;
 }
 
+cv::Mat_<Complex> Journal::read_part(int key, const cv::Rect& part) const {
+  std::unique_lock lock(mutex_);
+  std::uint64_t at = offsets_.at(key);
+  lock.unlock();
+  Header header;
+  file_.read(at, &header, sizeof header);
+  if (header.bytes[2] == 0 || part.empty()) return {};
+  at += sizeof header + header.bytes[0] + header.bytes[1];
+  const std::uint64_t count = header.bytes[2] / sizeof(Complex);
+  const std::uint64_t side = std::llround(std::sqrt(count));
+  cv::Mat_<Complex> image(part.size());
+  for (int row = 0; row < part.height; ++row)
+    file_.read(at + ((part.y + row) * side + part.x) * sizeof(Complex), image[row],
+               part.width * sizeof(Complex));
+  return image;
+}
+
 }  // namespace arcfpm

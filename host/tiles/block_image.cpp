@@ -26,7 +26,7 @@ std::vector<int> blocks_under(const TileGrid& blocks, const cv::Rect& area) {
 }
 
 ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect& area,
-                          const std::function<ComplexImage(int)>& image_of) {
+                          const std::function<ComplexImage(int, const cv::Rect&)>& image_of) {
   const auto fine = [&](const cv::Rect& rect) {
     return cv::Rect(rect.tl() * upsampling, rect.size() * upsampling);
   };
@@ -35,15 +35,15 @@ ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect
   cv::Mat1f weights(known.size(), 0);
   bool any = false;
   for (const int block : blocks_under(blocks, area)) {
-    const ComplexImage image = image_of(block);
-    if (image.empty()) continue;
-    any = true;
     const cv::Rect own = fine(blocks.tile(block));
     const cv::Rect shared = own & known;
+    const ComplexImage image = image_of(block, shared - own.tl());
+    if (image.empty()) continue;
+    any = true;
     const auto for_pixels = [&](auto visit) {
       for (int y = shared.y; y < shared.br().y; ++y) {
         for (int x = shared.x; x < shared.br().x; ++x) {
-          visit(cv::Point(x, y) - known.tl(), image(y - own.y, x - own.x),
+          visit(cv::Point(x, y) - known.tl(), image(y - shared.y, x - shared.x),
                 depth_weight(x - own.x, own.width) * depth_weight(y - own.y, own.height));
         }
       }

@@ -10,9 +10,9 @@ namespace arcfpm {
 std::vector<int> blocks_under(const TileGrid& blocks, const cv::Rect& area);
 
 /// An area's image, blended from the blocks' images, each `upsampling` times its measured part. It is empty
-/// if all of those are, and depends on no block but those under the area.
+/// if all of those are, and depends on no block but those under the area. `image_of` gives a part of one.
 ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect& area,
-                          const std::function<ComplexImage(int block)>& image_of);
+                          const std::function<ComplexImage(int block, const cv::Rect& part)>& image_of);
 
 /// Gives `image` the slow phase of `start`, which shows the same square at any sampling. `cutoff` is the
 /// pupil's radius in cycles per side.

@@ -185,9 +185,9 @@ class FirstStage {
           for (int i = first; i < first + length(images); ++i) {
             if (outcomes[i].status != TileStatus::converged) continue;
             const cv::Rect block = blocks.around(probes_[i]);
-            starts_[i] =
-                blend_blocks({block & area_, block.width, {block.x}, {block.y}}, blocks.upsampling(),
-                             probes_[i], [&](int) { return blocks.measured_part(images[i - first]); });
+            starts_[i] = blend_blocks(
+                {block & area_, block.width, {block.x}, {block.y}}, blocks.upsampling(), probes_[i],
+                [&](int, const cv::Rect& part) { return blocks.measured_part(images[i - first])(part); });
           }
           run_.advance(length(images));
         });
