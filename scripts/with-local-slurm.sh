@@ -14,7 +14,7 @@ ip address add 127.0.0.2/8 dev lo
 state=$(mktemp -d)
 chmod 755 "$state"
 daemons=()
-# shellcheck disable=SC2317 # the trap calls it
+# shellcheck disable=SC2317,SC2329 # the trap calls it
 finish() {
   scancel --user root 2>/dev/null || true
   kill "${daemons[@]}" 2>/dev/null || true
