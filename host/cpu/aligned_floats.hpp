@@ -8,6 +8,8 @@
 
 namespace arcfpm {
 
+inline constexpr std::ptrdiff_t kFloatsPerLine = 16;
+
 /// Zeroed floats, aligned for any vector.
 class AlignedFloats {
  public:
@@ -27,8 +29,6 @@ class AlignedFloats {
 /// Brings the next frame's amplitudes, and its window of the spectrum, into the second-level cache a few
 /// lines at a time, while arithmetic hides the wait.
 struct Prefetcher {
-  static constexpr std::ptrdiff_t kFloatsPerLine = 16;
-
   const float* amplitudes;
   const float* window_row;
   std::ptrdiff_t row_stride;

@@ -24,7 +24,7 @@ class SimdBatch final : public SingleTileBatch {
         spectrum_(volume(size.spectrum, 2, stride_)),
         previous_(spectrum_.size()),
         exit_(volume(size.modes, 2, width_, width_)),
-        correction_(exit_.size()),
+        correction_(volume(2, width_, width_)),
         pupil_(volume(spans_.size(), 2 * kPair)),
         transfer_(volume(size.modes, spans_.size(), kPair)),
         pooled_(volume(spans_.size(), kPair)),
@@ -143,13 +143,18 @@ class SimdBatch final : public SingleTileBatch {
       const int count = mode_count(size, tile, j);
       Peaks peaks = Update == PupilUpdate::sequential ? Peaks{kTiny, kTiny} : Peaks{1, 1};
       if (is_displaced(frame)) tabulate_displacement(frame);
-      for (int m = 0; m < count; ++m) gather<Update>(modes[m], m, is_displaced(frame), peaks);
+      for (int m = 0; m < count; ++m) {
+        // Only a pooled update looks at the exit waves again, so the others can share one place in the cache.
+        float* exit = part(exit_, Update == PupilUpdate::pooled ? m : 0);
+        gather<Update>(frame, modes[m], m, exit, peaks);
+        projection_->enter(m, exit);
+      }
       const Mode& next = tile.modes[volume(std::min(j + 1, size.frames - 1), size.modes)];
       const Prefetcher ahead{amplitudes(j + 1), window(split_shift(next)), stride_, size.window,
                              2 * size.window};
-      tile.sums[j] =
-          projection_->project(frame, amplitudes(j), count, exit_.data(), correction_.data(), ahead);
+      tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead);
       for (int m = 0; m < count && frame.step > 0; ++m) {
+        projection_->leave(m, correction_.data());
         scatter<Update>(frame, modes[m], m, peaks);
       }
     }
@@ -211,14 +216,14 @@ class SimdBatch final : public SingleTileBatch {
   };
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void gather(const Mode& mode, int m, bool displaced, Peaks& peaks) {
+  HWY_NOINLINE void gather(const FrameControl& frame, const Mode& mode, int m, float* exit, Peaks& peaks) {
+    const bool displaced = is_displaced(frame);
     const SplitShift shift = split_shift(mode);
     const Opening opening(size.pupil_radius, mode);
     const float* origin = window(shift);
     const std::ptrdiff_t stride = stride_;
     const float* pupil = pupil_.data();
     float* transfers = part(transfer_, m);
-    float* exit = part(exit_, m);
     V object_peak = splat(peaks.object);
     V pupil_peak = splat(peaks.pupil);
     for (const Span& span : spans_) {
@@ -258,7 +263,7 @@ class SimdBatch final : public SingleTileBatch {
     const V step = splat(frame.step * normalise / peaks.pupil);
     float* origin = window(shift);
     const std::ptrdiff_t stride = stride_;
-    const float* corrections = part(correction_, m);
+    const float* corrections = correction_.data();
     const float* transfers = part(transfer_, m);
     const float* exits = part(exit_, m);
     std::ptrdiff_t i = 0;

@@ -16,7 +16,12 @@
 #include <complex>
 #include <cstddef>
 
+#include "cpu/aligned_floats.hpp"
 #include "support/numbers.hpp"
+
+#undef ARCFPM_LAMBDA
+/// Lambdas do not inherit the target, and must not stay calls.
+#define ARCFPM_LAMBDA HWY_ATTR __attribute__((always_inline))
 
 HWY_BEFORE_NAMESPACE();
 namespace arcfpm::HWY_NAMESPACE {
@@ -74,29 +79,63 @@ HWY_INLINE void butterfly(CV a, CV b, CV& sum, CV& difference) {
   }
 }
 
-template <int Points, int Sign, int K = 0>
-HWY_INLINE void combine(CV* out) {
-  butterfly<Sign, 32 * K / Points>(out[K], out[K + Points / 2], out[K], out[K + Points / 2]);
-  if constexpr (K + 1 < Points / 2) combine<Points, Sign, K + 1>(out);
+struct ToArray {
+  CV* values;
+  HWY_INLINE void operator()(int k, CV value) const { values[k] = value; }
+};
+
+template <int Points, int Sign, int K = 0, class Put>
+HWY_INLINE void combine(const CV* even, const CV* odd, Put put) {
+  CV sum;
+  CV difference;
+  butterfly<Sign, 32 * K / Points>(even[K], odd[K], sum, difference);
+  put(K, sum);
+  put(K + Points / 2, difference);
+  if constexpr (K + 1 < Points / 2) combine<Points, Sign, K + 1>(even, odd, put);
 }
 
-/// A transform of up to 32 points whose inputs are zero from the Live-th on. Outputs that the caller leaves
-/// unused are pruned by the compiler.
-template <int Points, int Sign, int Live = Points, int Stride = 1>
-HWY_INLINE void small_dft(const CV* in, CV* out) {
+/// A transform of up to 32 points whose inputs get(i) are zero from the Live-th on. Inputs are fetched as
+/// late and outputs put(k, value) as early as can be, which spares registers. Unused ones are pruned by the
+/// compiler.
+template <int Points, int Sign, int Live = Points, int First = 0, int Stride = 1, class Get, class Put>
+HWY_INLINE void small_dft(Get get, Put put) {
   if constexpr (Live == 1) {
+    const CV only = get(First);
 #pragma GCC unroll 16
-    for (int k = 0; k < Points; ++k) out[k] = in[0];
+    for (int k = 0; k < Points; ++k) put(k, only);
   } else {
-    small_dft<Points / 2, Sign, (Live + 1) / 2, 2 * Stride>(in, out);
-    small_dft<Points / 2, Sign, Live / 2, 2 * Stride>(in + Stride, out + Points / 2);
-    combine<Points, Sign>(out);
+    CV even[Points / 2];
+    CV odd[Points / 2];
+    small_dft<Points / 2, Sign, (Live + 1) / 2, First, 2 * Stride>(get, ToArray{even});
+    small_dft<Points / 2, Sign, Live / 2, First + Stride, 2 * Stride>(get, ToArray{odd});
+    combine<Points, Sign>(even, odd, put);
   }
 }
 
 /// Transposes kLanes vectors.
 HWY_INLINE void transpose(const float* from, std::ptrdiff_t from_stride, float* to,
                           std::ptrdiff_t to_stride) {
+#if HWY_TARGET == HWY_AVX2
+  // Shuffles across a vector's halves are slow here, so the loads exchange the halves.
+  const hn::Half<Tag> half;
+  const hn::Repartition<double, Tag> pairs;
+#pragma GCC unroll 2
+  for (std::ptrdiff_t first = 0; first < kLanes; first += 4) {
+    const auto row = [&](std::ptrdiff_t i) ARCFPM_LAMBDA {
+      return hn::Combine(Tag(), hn::Load(half, from + (i + 4) * from_stride + first),
+                         hn::Load(half, from + i * from_stride + first));
+    };
+    const auto store_two = [&](V upper, V lower, std::ptrdiff_t i) ARCFPM_LAMBDA {
+      const auto a = hn::BitCast(pairs, upper);
+      const auto b = hn::BitCast(pairs, lower);
+      store_real(hn::BitCast(Tag(), hn::InterleaveLower(pairs, a, b)), to + (first + i) * to_stride);
+      store_real(hn::BitCast(Tag(), hn::InterleaveUpper(pairs, a, b)), to + (first + i + 1) * to_stride);
+    };
+    const V rows[] = {row(0), row(1), row(2), row(3)};
+    store_two(hn::InterleaveLower(Tag(), rows[0], rows[1]), hn::InterleaveLower(Tag(), rows[2], rows[3]), 0);
+    store_two(hn::InterleaveUpper(Tag(), rows[0], rows[1]), hn::InterleaveUpper(Tag(), rows[2], rows[3]), 2);
+  }
+#else
   V rows[kLanes];
 #pragma GCC unroll 16
   for (int i = 0; i < kLanes; ++i) rows[i] = load_real(from + i * from_stride);
@@ -115,6 +154,7 @@ HWY_INLINE void transpose(const float* from, std::ptrdiff_t from_stride, float* 
 #endif
 #pragma GCC unroll 16
   for (int i = 0; i < kLanes; ++i) store_real(rows[i], to + i * to_stride);
+#endif
 }
 
 /// Transforms between the first Width frequencies and all Size samples.
@@ -137,35 +177,42 @@ class PrunedFft {
   /// The inverse's first sweep, from Width complex vectors into Size.
   HWY_NOINLINE void spread(const float* HWY_RESTRICT from, float* HWY_RESTRICT work) const {
     for (std::ptrdiff_t j = 0; j < kInner; ++j) {
-      CV in[kOuter];
-      CV out[kOuter];
-#pragma GCC unroll 32
-      for (int i = 0; i < kLive; ++i) in[i] = load_pair(from + (i * kInner + j) * kPair);
-      small_dft<kOuter, +1, kLive>(in, out);
-      store_pair(out[0], work + j * kPair);
-#pragma GCC unroll 32
-      for (int k = 1; k < kOuter; ++k)
-        store_pair(times(twiddle(j, k), out[k]), work + (k * kInner + j) * kPair);
+      fetch_next(from, j);
+      small_dft<kOuter, +1, kLive>(
+          [&](int i) ARCFPM_LAMBDA { return load_pair(from + (i * kInner + j) * kPair); },
+          [&](int k, CV value) ARCFPM_LAMBDA {
+            store_pair(k == 0 ? value : times(twiddle(j, k), value), work + (k * kInner + j) * kPair);
+          });
     }
   }
 
   /// The forward transform's last sweep, from Size complex vectors into Width.
   HWY_NOINLINE void collect(const float* HWY_RESTRICT work, float* HWY_RESTRICT to) const {
     for (std::ptrdiff_t j = 0; j < kInner; ++j) {
-      CV in[kOuter];
-      CV out[kOuter];
-      in[0] = load_pair(work + j * kPair);
-#pragma GCC unroll 32
-      for (int k = 1; k < kOuter; ++k)
-        in[k] = conj_times(twiddle(j, k), load_pair(work + (k * kInner + j) * kPair));
-      small_dft<kOuter, -1>(in, out);
-#pragma GCC unroll 32
-      for (int i = 0; i < kLive; ++i) store_pair(out[i], to + (i * kInner + j) * kPair);
+      fetch_next(to, j);
+      small_dft<kOuter, -1>(
+          [&](int k) ARCFPM_LAMBDA {
+            const CV value = load_pair(work + (k * kInner + j) * kPair);
+            return k == 0 ? value : conj_times(twiddle(j, k), value);
+          },
+          [&](int i, CV value) ARCFPM_LAMBDA {
+            if (i < kLive) store_pair(value, to + (i * kInner + j) * kPair);
+          });
     }
   }
 
  private:
   static constexpr int kLive = Width / kInner;
+
+  /// Large fields do not stay in the cache, and the processor does not foresee a sweep's strides. So each
+  /// step fetches its share of the strip that follows.
+  static HWY_INLINE void fetch_next(const float* strip, std::ptrdiff_t step) {
+    if constexpr (Size > 128) {
+#pragma GCC unroll 64
+      for (std::ptrdiff_t i = 0; i < kLive * kPair; i += kFloatsPerLine)
+        __builtin_prefetch(strip + (Width + step * kLive) * kPair + i, 0, 2);
+    }
+  }
 
   [[nodiscard]] HWY_INLINE CV twiddle(std::ptrdiff_t j, int k) const {
     return {splat(twiddles_[j * kOuter + k].real()), splat(twiddles_[j * kOuter + k].imag())};
@@ -178,13 +225,8 @@ class PrunedFft {
 template <int Size, int Inner, int Sign>
 HWY_NOINLINE void inner_sweep(float* work) {
   for (float* group = work; group < work + Size * kPair; group += Inner * kPair) {
-    CV in[Inner];
-    CV out[Inner];
-#pragma GCC unroll 16
-    for (int i = 0; i < Inner; ++i) in[i] = load_pair(group + i * kPair);
-    small_dft<Inner, Sign>(in, out);
-#pragma GCC unroll 16
-    for (int i = 0; i < Inner; ++i) store_pair(out[i], group + i * kPair);
+    small_dft<Inner, Sign>([&](int i) ARCFPM_LAMBDA { return load_pair(group + i * kPair); },
+                           [&](int k, CV value) ARCFPM_LAMBDA { store_pair(value, group + k * kPair); });
   }
 }
 

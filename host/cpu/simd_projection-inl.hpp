@@ -23,10 +23,13 @@ class Projection {
   virtual ~Projection() = default;
   [[nodiscard]] virtual int width() const = 0;
   [[nodiscard]] virtual int sample_at(int position) const = 0;
-  /// `exit` and `correction` hold a window for each mode. The correction is not normalised, and is left out
-  /// for a frame that is only measured. `ahead` is fetched into the cache meanwhile.
-  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, int modes, const float* exit,
-                            float* correction, Prefetcher ahead) = 0;
+  /// Takes a mode's window through the first axis of the inverse transform.
+  virtual void enter(int mode, const float* exit) = 0;
+  /// Constrains the first `modes` that were entered. `ahead` is fetched into the cache meanwhile.
+  virtual FrameSums project(const FrameControl& frame, const float* amplitudes, int modes,
+                            Prefetcher ahead) = 0;
+  /// A mode's correction, not normalised. A frame that was only measured has none.
+  virtual void leave(int mode, float* correction) = 0;
 };
 
 struct VectorSums {
@@ -63,8 +66,8 @@ struct Constraint {
     sums.misfit = hn::MulAdd(excess, cross, sums.misfit);
     sums.cross += cross;
     sums.excess += excess;
-    sums.power = hn::IfThenElse(valid, sums.power + power, sums.power);
-    sums.inverse_power = hn::IfThenElse(valid, sums.inverse_power + rough_squared, sums.inverse_power);
+    sums.power += hn::IfThenElseZero(valid, power);
+    sums.inverse_power += hn::IfThenElseZero(valid, rough_squared);
     return excess;
   }
 
@@ -89,20 +92,16 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
   Constraint constraint(frame);
   Prefetcher ahead = prefetcher;
   for (std::ptrdiff_t first = 0; first < Size; first += Inner) {
-    CV spectrum[Inner];
+    float* group = work + first * kPair;
     CV field[Inner];
-#pragma GCC unroll 16
-    for (int i = 0; i < Inner; ++i) spectrum[i] = load_pair(work + (first + i) * kPair);
-    small_dft<Inner, +1>(spectrum, field);
+    small_dft<Inner, +1>([&](int i) ARCFPM_LAMBDA { return load_pair(group + i * kPair); }, ToArray{field});
     ahead.fetch<Inner * kLanes / 16>();
-#pragma GCC unroll 16
-    for (int i = 0; i < Inner; ++i) {
-      field[i] = scaled(field[i], constraint.factor<false>(load_real(amplitudes + (first + i) * kLanes),
+    small_dft<Inner, -1>(
+        [&](int i) ARCFPM_LAMBDA {
+          return scaled(field[i], constraint.factor<false>(load_real(amplitudes + (first + i) * kLanes),
                                                            add_norm(field[i], constraint.background)));
-    }
-    small_dft<Inner, -1>(field, spectrum);
-#pragma GCC unroll 16
-    for (int i = 0; i < Inner; ++i) store_pair(spectrum[i], work + (first + i) * kPair);
+        },
+        [&](int k, CV value) ARCFPM_LAMBDA { store_pair(value, group + k * kPair); });
   }
   constraint.add_to(totals);
   prefetcher = ahead;
@@ -144,16 +143,18 @@ class SizedProjection final : public Projection {
   [[nodiscard]] int width() const override { return Width; }
   [[nodiscard]] int sample_at(int position) const override { return Fft::sample_at(position); }
 
-  FrameSums project(const FrameControl& frame, const float* amplitudes, int modes, const float* exit,
-                    float* correction, Prefetcher ahead) override {
+  void enter(int mode, const float* exit) override {
     float* work = work_.data();
-    for (int m = 0; m < modes; ++m) {
-      for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
-        fft_.spread(exit + m * kWindow + strip * kStrip, work);
-        inner_sweep<Size, Fft::kInner, +1>(work);
-        transpose_blocks(work, kBlock, halfway(m) + strip * kBlock, kStrip, Size / kLanes);
-      }
+    for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
+      fft_.spread(exit + strip * kStrip, work);
+      inner_sweep<Size, Fft::kInner, +1>(work);
+      transpose_blocks(work, kBlock, halfway(mode) + strip * kBlock, kStrip, Size / kLanes);
     }
+  }
+
+  FrameSums project(const FrameControl& frame, const float* amplitudes, int modes,
+                    Prefetcher ahead) override {
+    float* work = work_.data();
     VectorSums sums = zero_sums();
     const bool fused = modes == 1 && frame.ceiling == HUGE_VALF;
     for (std::ptrdiff_t strip = 0; strip < Size / kLanes; ++strip) {
@@ -172,22 +173,23 @@ class SizedProjection final : public Projection {
         fft_.collect(work + m * kWork, halfway(m) + strip * kStrip);
       }
     }
-    for (int m = 0; m < modes && frame.step > 0; ++m) {
-      for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
-        transpose_blocks(halfway(m) + strip * kBlock, kStrip, work, kBlock, Size / kLanes);
-        inner_sweep<Size, Fft::kInner, -1>(work);
-        fft_.collect(work, correction + m * kWindow + strip * kStrip);
-      }
-    }
     return {total(sums.misfit), total(sums.cross), total(sums.power), total(sums.excess),
             total(sums.inverse_power)};
+  }
+
+  void leave(int mode, float* correction) override {
+    float* work = work_.data();
+    for (std::ptrdiff_t strip = 0; strip < Width / kLanes; ++strip) {
+      transpose_blocks(halfway(mode) + strip * kBlock, kStrip, work, kBlock, Size / kLanes);
+      inner_sweep<Size, Fft::kInner, -1>(work);
+      fft_.collect(work, correction + strip * kStrip);
+    }
   }
 
  private:
   using Fft = PrunedFft<Size, Width>;
   static constexpr std::ptrdiff_t kBlock = kLanes * kPair;
   static constexpr std::ptrdiff_t kStrip = Width * kPair;
-  static constexpr std::ptrdiff_t kWindow = Width / kLanes * kStrip;
   static constexpr std::ptrdiff_t kWork = Size * kPair;
   static constexpr std::ptrdiff_t kHalfway = Size / kLanes * kStrip;
 
