@@ -78,7 +78,7 @@ class DeviceBatch final : public Batch {
 
   [[nodiscard]] int capacity() const override { return capacity_; }
 
-  void load(const std::vector<const TileInput*>& tiles) override {
+  void load(const std::vector<const TileInput*>& tiles, int frames) override {
     select_device();
     if (schedule_->tiles != length(tiles)) plan_for(length(tiles));
     for (int i = 0; i < length(tiles); ++i) {
@@ -86,7 +86,7 @@ class DeviceBatch final : public Batch {
       std::copy(start.begin(), start.end(), starts_.host.data() + i * start.size());
     }
     stream_.upload(starts_, volume(tiles.size(), size_.spectrum, size_.spectrum));
-    transfers_.load(tiles, amplitudes_.data());
+    transfers_.load(tiles, frames, amplitudes_.data());
     stream_.wait();
   }
 

@@ -3,6 +3,7 @@
 // The kernels that take raw frames in and finished images out, each a function of (item, element).
 
 #include <cstdint>
+#include <type_traits>
 
 #include "fft_plan.cuh"
 #include "solver/formulas.hpp"
@@ -14,24 +15,31 @@ struct DeviceResampler {
   const int* first;
   const float* weights;
 
-  [[nodiscard]] __device__ float at(const float* pixels, std::int64_t stride, int sample) const {
+  template <class Pixel>
+  [[nodiscard]] __device__ float at(int sample, Pixel pixel) const {
     float sum = 0;
-    for (int t = 0; t < taps; ++t) sum += weights[sample * taps + t] * pixels[(first[sample] + t) * stride];
+    for (int t = 0; t < taps; ++t) sum += weights[sample * taps + t] * pixel(first[sample] + t);
     return sum;
   }
 };
 
-/// camera x camera to grid x camera.
+/// camera x camera to grid x camera. Floats need no response.
+template <class Sample>
 struct ResampleRows {
   TileSizes size;
   DeviceResampler resampler;
-  const float* raw;
+  const Sample* raw;
+  const PixelResponse* response;
   float* rows;
 
   __device__ void operator()(int frame, int element) const {
-    const float* column = raw + std::int64_t{frame} * size.camera * size.camera + element % size.camera;
+    const Sample* own = raw + std::int64_t{frame} * size.camera * size.camera;
     rows[std::int64_t{frame} * size.grid * size.camera + element] =
-        resampler.at(column, size.camera, element / size.camera);
+        resampler.at(element / size.camera, [&](int row) {
+          const int at = row * size.camera + element % size.camera;
+          const PixelResponse pixel = std::is_integral_v<Sample> ? response[at] : PixelResponse{};
+          return pixel.gain * static_cast<float>(own[at]) + pixel.offset;
+        });
   }
 };
 
@@ -46,7 +54,8 @@ struct PrepareAmplitudes {
   __device__ void operator()(int frame, int element) const {
     const int row = element / size.grid;
     const int col = element % size.grid;
-    const float value = resampler.at(rows + (std::int64_t{frame} * size.grid + row) * size.camera, 1, col);
+    const float* line = rows + (std::int64_t{frame} * size.grid + row) * size.camera;
+    const float value = resampler.at(col, [&](int i) { return line[i]; });
     amplitudes[std::int64_t{frame} * size.grid * size.grid + element] =
         prepared_amplitude(size, inputs[frame], value, col, row);
   }

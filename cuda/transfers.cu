@@ -18,6 +18,7 @@ int per_slot(std::size_t item_bytes, int most) {
 
 Transfers::Slot::Slot(const TileSizes& size, int frames, int tiles)
     : raw(volume(frames, size.camera, size.camera)),
+      response(volume(size.camera, size.camera)),
       inputs(frames),
       rows(volume(frames, size.grid, size.camera)),
       images(volume(tiles, size.image, size.image)) {
@@ -43,28 +44,51 @@ Transfers::Transfers(const TileShape& shape, int capacity)
   fill_constant(flattening_, shape.flattening, stream);
 }
 
-void Transfers::load(const std::vector<const TileInput*>& tiles, float* amplitudes) {
+DeviceResampler Transfers::resampler() { return {taps_, first_.device.data(), weights_.device.data()}; }
+
+void Transfers::send(const TileInput& tile, int first, int count, Slot& slot) {
+  const std::size_t pixels = volume(size_.camera, size_.camera);
+  const std::size_t bytes = tile.counts.bytes > 0 ? tile.counts.bytes : sizeof(float);
+  parallel_for(count, [&](int i) {
+    if (tile.counts.bytes > 0) {
+      tile.counts.read(first + i, reinterpret_cast<std::byte*>(slot.raw.host.data()) + i * pixels * bytes);
+    } else {
+      tile.read(first + i, slot.raw.host.data() + i * pixels);
+    }
+  });
+  slot.stream.upload(slot.raw, (count * pixels * bytes + sizeof(float) - 1) / sizeof(float));
+  if (tile.counts.bytes > 0) {
+    tile.counts.respond(slot.response.host.data());
+    slot.stream.upload(slot.response, pixels);
+  }
+  const auto resample = [&](auto sample) {
+    using Sample = decltype(sample);
+    slot.stream.launch(
+        count, size_.grid * size_.camera,
+        ResampleRows<Sample>{size_, resampler(), reinterpret_cast<const Sample*>(slot.raw.device.data()),
+                             slot.response.device.data(), slot.rows.data()});
+  };
+  if (bytes == 1) resample(std::uint8_t{});
+  if (bytes == 2) resample(std::uint16_t{});
+  if (bytes == sizeof(float)) resample(float{});
+}
+
+void Transfers::load(const std::vector<const TileInput*>& tiles, int frames, float* amplitudes) {
   const ProfiledRange range("load");
-  const DeviceResampler resampler{taps_, first_.device.data(), weights_.device.data()};
   std::size_t turn = 0;
   for (const TileInput* tile : tiles) {
-    for (int first = 0; first < size_.frames; first += frames_per_slot_) {
-      const int count = std::min(frames_per_slot_, size_.frames - first);
+    for (int first = 0; first < frames; first += frames_per_slot_) {
+      const int count = std::min(frames_per_slot_, frames - first);
       Slot& slot = slots_.at(turn++ % slots_.size());
       slot.stream.wait();  // its last copy may still be reading the host's side
-      parallel_for(count, [&](int i) {
-        tile->read(first + i, slot.raw.host.data() + volume(i, size_.camera, size_.camera));
-      });
+      send(*tile, first, count, slot);
       std::copy_n(&tile->frames[first], count, slot.inputs.host.data());
-      slot.stream.upload(slot.raw, volume(count, size_.camera, size_.camera));
       slot.stream.upload(slot.inputs, count);
-      slot.stream.launch(count, size_.grid * size_.camera,
-                         ResampleRows{size_, resampler, slot.raw.device.data(), slot.rows.data()});
-      slot.stream.launch(
-          count, square(size_.grid),
-          PrepareAmplitudes{size_, resampler, slot.inputs.device.data(), slot.rows.data(), amplitudes});
-      amplitudes += volume(count, size_.grid, size_.grid);
+      slot.stream.launch(count, square(size_.grid),
+                         PrepareAmplitudes{size_, resampler(), slot.inputs.device.data(), slot.rows.data(),
+                                           amplitudes + volume(first, size_.grid, size_.grid)});
     }
+    amplitudes += volume(size_.frames, size_.grid, size_.grid);
   }
   for (const Slot& slot : slots_) slot.stream.wait();
 }

@@ -7,6 +7,8 @@
 
 namespace arcfpm::gpu {
 
+struct DeviceResampler;
+
 /// A copy of a small array that no kernel changes.
 template <class T, class Host>
 void fill_constant(Mirrored<T>& array, const std::vector<Host>& values, const Stream& stream) {
@@ -22,20 +24,26 @@ class Transfers {
   Transfers(const TileShape& shape, int capacity);
 
   /// Both return when their work is done.
-  void load(const std::vector<const TileInput*>& tiles, float* amplitudes);
+  void load(const std::vector<const TileInput*>& tiles, int frames, float* amplitudes);
   std::vector<std::vector<Complex>> images(const DeviceComplex* spectra, int tiles);
 
  private:
   struct Slot {
     Slot(const TileSizes& size, int frames, int tiles);
 
+    /// Floats, or the camera's counts.
     Mirrored<float> raw;
+    Mirrored<PixelResponse> response;
     Mirrored<FrameInput> inputs;
     DeviceArray<float> rows;
     Mirrored<DeviceComplex> images;
     std::optional<FftPlan> plan;
     Stream stream;
   };
+
+  /// Leaves the rows of `count` frames resampled in the slot.
+  void send(const TileInput& tile, int first, int count, Slot& slot);
+  [[nodiscard]] DeviceResampler resampler();
 
   TileSizes size_;
   int taps_;

@@ -68,13 +68,14 @@ std::optional<double> rough_scale(const std::vector<Patch>& patches, const Micro
     const cv::Mat2f filter = rim_filter(side, microscope.na * pixels_per_na);
     for (const Patch& patch : used) {
       for (const BrightSpectrum& spectrum : patch.spectra) {
-        const CircleMap map{spectrum.led, centre_of(microscope, patch.area), rim_scores(spectrum, filter),
-                            pixels_per_na};
         double score = 0;
         if (from_arcs) {
-          score = map.at(Illumination(microscope, *from_arcs).incidence(map.led, map.point));
+          const Vec2 point = centre_of(microscope, patch.area);
+          score = rim_score_at(
+              spectrum, filter,
+              pixels_per_na * Illumination(microscope, *from_arcs).incidence(spectrum.led, point));
         } else {
-          cv::minMaxLoc(map.score, nullptr, &score);
+          cv::minMaxLoc(rim_scores(spectrum, filter), nullptr, &score);
         }
         scan.scores[trial] += score / count;
       }
@@ -144,7 +145,12 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
   if (from_arcs) {
     const double edge_blur = Arcs(survey, microscope).edge_blur(*from_arcs);
     ScaleScan fine{*rough, 0.007, 5};
-    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
+    std::vector<ScaleScan> own(patches.size(), fine);
+    parallel_for(length(patches), [&](int i) {
+      add_rim_scores(patches[i], {microscope, *from_arcs}, edge_blur, own[i]);
+    });
+    for (const ScaleScan& scan : own)
+      std::ranges::transform(fine.scores, scan.scores, fine.scores.begin(), std::plus());
     scale = fine.best(0).value_or(*rough);
     // The rim is smeared by the source, and by the wave vector's change across a patch.
     const double sweep =

@@ -70,4 +70,25 @@ cv::Mat1f rim_scores(const BrightSpectrum& spectrum, const cv::Mat2f& filter) {
   return scores / (cv::norm(scores) / scores.cols + 1e-30);
 }
 
+double rim_score_at(const BrightSpectrum& spectrum, const cv::Mat2f& filter, const Vec2& position) {
+  const int side = filter.cols;
+  const auto interpolation = [&](double place) {
+    const double below = std::floor(place);
+    return Eigen::VectorXcf(Eigen::VectorXcf::NullaryExpr(side, [&](Eigen::Index k) {
+      const double angle = 2 * kPi * static_cast<double>(k) / side;
+      return std::complex<float>(std::polar(1.0, angle * below) *
+                                 (1.0 + (place - below) * (std::polar(1.0, angle) - 1.0)));
+    }));
+  };
+  // Rows of the images are columns here.
+  const auto as_array = [&](const cv::Mat2f& image) {
+    return Eigen::Map<const Eigen::ArrayXXcf>(image.ptr<std::complex<float>>(), side, side);
+  };
+  const Eigen::MatrixXcf product = as_array(spectrum.transformed) * as_array(filter);
+  const std::complex<float> score =
+      interpolation(position.x()).transpose() * (product * interpolation(position.y()));
+  // By Parseval's theorem, this norm is the scores' RMS.
+  return score.real() / (product.norm() + 1e-30);
+}
+
 }  // namespace arcfpm

@@ -51,5 +51,7 @@ inline double rim_weight(double distance, double radius, double width) {
 cv::Mat2f rim_filter(int side, double radius);
 /// For CircleMap, with unit variance.
 cv::Mat1f rim_scores(const BrightSpectrum& spectrum, const cv::Mat2f& filter);
+/// CircleMap::at() of those scores for one position, in pixels of the spectrum, without making the rest.
+double rim_score_at(const BrightSpectrum& spectrum, const cv::Mat2f& filter, const Vec2& position);
 
 }  // namespace arcfpm

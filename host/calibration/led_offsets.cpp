@@ -17,6 +17,8 @@ constexpr int kLongRounds = 3;
 /// Smaller moves also come from the tiles' own model, and from a tilt too slight to keep.
 constexpr double kLeastLikeness = 0.6;
 constexpr double kLeastMove = 0.5;
+/// Two tiles that do not reach this share of both limits settle that the board is rigid.
+constexpr double kScreeningShare = 0.5;
 /// The weight of the rigid board beside the 1 of the clearest frame. It holds LEDs whose frames are noise.
 constexpr double kRigidWeight = 0.003;
 
@@ -60,21 +62,30 @@ void ask(OffsetProbe& probe, TrialTile& trial) {
         best.weight;
 }
 
-/// Noise differs from tile to tile, and an LED's offset does not.
-bool leds_stray(const std::vector<OffsetProbe>& probes, double pixels_per_na) {
+std::vector<Vec3> summed_moves(const OffsetProbe& a, const OffsetProbe& b) {
+  std::vector<Vec3> moves(a.moves.size());
+  std::ranges::transform(a.moves, b.moves, moves.begin(),
+                         [](const Vec3& x, const Vec3& y) { return Vec3(x + y); });
+  return moves;
+}
+
+/// Noise differs from tile to tile, and an LED's offset does not. `share` scales the limits.
+bool leds_stray(const std::vector<Vec3>& ones, const std::vector<Vec3>& others, double pixels_per_na,
+                double share) {
   double common = 0;
   double each = 0;
   double total = 1e-30;
-  for (int led = 0; led < length(probes[0].moves); ++led) {
-    const Vec3 a = probes[0].moves[led] + probes[3].moves[led];
-    const Vec3 b = probes[1].moves[led] + probes[2].moves[led];
+  for (int led = 0; led < length(ones); ++led) {
+    const Vec3& a = ones[led];
+    const Vec3& b = others[led];
     if (!(a.z() > 0 && b.z() > 0)) continue;
     const double weight = std::min(a.z(), b.z());
     common += weight * a.head<2>().dot(b.head<2>()) / (a.z() * b.z());
     each += weight * ((a.head<2>() / a.z()).squaredNorm() + (b.head<2>() / b.z()).squaredNorm()) / 2;
     total += weight;
   }
-  return common > kLeastLikeness * each && common / total > square(kLeastMove / pixels_per_na);
+  return common > share * kLeastLikeness * each &&
+         common / total > share * square(kLeastMove / pixels_per_na);
 }
 
 }  // namespace
@@ -91,11 +102,23 @@ void find_led_offsets(const Stack& stack, const Survey& survey, const Illuminati
   microscope.offsets.assign(microscope.led_count(), Vec2::Zero());
   for (int round = 0; round < kOffsetRounds; ++round) {
     const Illumination now(microscope, light.pose());
-    parallel_for(length(probes), [&](int i) {
-      TrialTile trial(stack, survey, now, run, probes[i].area, edge_blur);
-      ask(probes[i], trial);
-    });
-    if (round == 0 && !leds_stray(probes, pixels_per_na)) return;
+    const auto ask_all = [&](const std::vector<int>& chosen) {
+      parallel_for(length(chosen), [&](int i) {
+        TrialTile trial(stack, survey, now, run, probes[chosen[i]].area, edge_blur);
+        ask(probes[chosen[i]], trial);
+      });
+    };
+    if (round > 0) {
+      ask_all({0, 1, 2, 3});
+    } else {
+      const std::vector<int> best = sorted_indices(4, [&](int i) { return -survey.texture(probes[i].area); });
+      ask_all({best[0], best[1]});
+      if (!leds_stray(probes[best[0]].moves, probes[best[1]].moves, pixels_per_na, kScreeningShare)) return;
+      ask_all({best[2], best[3]});
+      if (!leds_stray(summed_moves(probes[0], probes[3]), summed_moves(probes[1], probes[2]), pixels_per_na,
+                      1))
+        return;
+    }
     for (int led = 0; led < microscope.led_count(); ++led) {
       Vec3 asked = Vec3::Zero();
       for (const OffsetProbe& probe : probes) asked += probe.moves[led] / length(probes);

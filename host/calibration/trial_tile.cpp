@@ -37,7 +37,7 @@ void TrialTile::adopt(const Aberration& aberration) {
   problem().aberration = aberration;
   SharedModel focused = factory.first_guess();
   focused.pupil = PupilField({{Vec2::Zero(), aberration, 1}});
-  problem().input.read = factory.problem(area, focused).input.read;
+  problem().input = factory.problem(area, focused).input;
   solver.load(solver.problems());
 }
 

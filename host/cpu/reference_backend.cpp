@@ -15,11 +15,11 @@ class ReferenceBatch final : public SingleTileBatch {
   using SingleTileBatch::SingleTileBatch;
 
  private:
-  void load_tile(const TileInput& tile) override {
+  void load_tile(const TileInput& tile, int frames) override {
     start_ = first_guess(shape, tile);
     amplitudes_.clear();
     cv::Mat1f raw(size.camera, size.camera);
-    for (int j = 0; j < size.frames; ++j) {
+    for (int j = 0; j < frames; ++j) {
       tile.read(j, raw[0]);
       cv::Mat1f amplitude = resample_rows(resample_rows(raw).t()).t();
       for (int row = 0; row < size.grid; ++row) {

@@ -68,9 +68,9 @@ class SimdBatch final : public SingleTileBatch {
     return amplitudes_.data() + volume(frame, size.grid, size.grid);
   }
 
-  void load_tile(const TileInput& tile) override {
+  void load_tile(const TileInput& tile, int frames) override {
     start_ = first_guess(shape, tile);
-    for (int j = 0; j < size.frames; ++j) {
+    for (int j = 0; j < frames; ++j) {
       tile.read(j, preparer_.raw());
       preparer_.prepare(tile.frames[j], amplitudes(j));
     }

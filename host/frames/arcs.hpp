@@ -4,26 +4,16 @@
 
 namespace arcfpm {
 
-/// A frame's lighting with the specimen removed: 1 in brightfield and 0 in darkfield.
-struct LightingMap {
-  int led = 0;
-  /// Smoothed, and filled in where the specimen is opaque.
-  cv::Mat1f smooth;
-  /// The LED's brightness against the reference; 1 if too little of the frame is bright to tell.
-  double level = 1;
-  /// Both a bright and a dark region are in view.
-  bool has_arc = false;
-};
-
 struct ArcShapes {
   double misfit = 0;
   /// By LED, in NA: how much deeper within the pupil its arc shows it.
   std::map<int, double> deeper{};
 };
 
-/// The frames with any brightfield and their neighbours on the board: all that say where the boundary is.
+/// A survey's lighting maps, set against poses of a microscope's board.
 struct Arcs {
-  Arcs(const Survey& surveyed, const Microscope& described);
+  Arcs(const Survey& surveyed, const Microscope& described)
+      : survey(surveyed), microscope(described), maps(survey.lighting_maps) {}
 
   [[nodiscard]] Vec2 point(double col, double row) const {
     return microscope.point((col + 0.5) * survey.bin, (row + 0.5) * survey.bin);
@@ -43,7 +33,7 @@ struct Arcs {
 
   const Survey& survey;
   const Microscope& microscope;
-  std::vector<LightingMap> maps;
+  const std::vector<LightingMap>& maps;
 };
 
 }  // namespace arcfpm

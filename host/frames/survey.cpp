@@ -7,6 +7,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "arcfpm/calibrate.hpp"
+#include "frames/lighting_maps.hpp"
 #include "frames/thumbnails.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -147,9 +148,11 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
 void find_lighting(Survey& survey) {
   survey.scatter = cv::Mat1f::zeros(survey.reference.size());
   double total_weight = 0;
-  for (int led = 0; led < length(survey.frames); ++led) {
-    FrameSurvey& frame = survey.frames[led];
-    frame.bright_share = cv::mean(survey.lighting(led) > kBrightLighting, survey.usable)[0] / 255;
+  parallel_for(length(survey.frames), [&](int led) {
+    survey.frames[led].bright_share =
+        cv::mean(survey.lighting(led) > kBrightLighting, survey.usable)[0] / 255;
+  });
+  for (const FrameSurvey& frame : survey.frames) {
     if (frame.bright_share > 0.001 || frame.dead) continue;
     // Frames near brightfield hold most of the scattered light, and the least noise for it.
     const double weight = std::max(0.0, cv::mean(frame.thumbnail)[0] - frame.floor);
@@ -167,13 +170,17 @@ void find_lighting(Survey& survey) {
 }  // namespace
 
 std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
-  std::vector<float> values;
-  values.reserve(image.total());
+  std::vector<float> values(image.total());
+  std::size_t count = 0;
   for (int row = 0; row < image.rows; ++row) {
+    const float* line = image[row];
+    const std::uint8_t* wanted = mask.empty() ? nullptr : mask[row];
     for (int col = 0; col < image.cols; ++col) {
-      if (mask.empty() || mask(row, col) != 0) values.push_back(image(row, col));
+      values[count] = line[col];
+      count += wanted == nullptr || wanted[col] != 0 ? 1 : 0;
     }
   }
+  values.resize(count);
   return values;
 }
 
@@ -309,6 +316,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   }
   if (!microscope.is_multiplexed()) find_dead_frames(survey, microscope);
   find_lighting(survey);
+  if (!microscope.is_multiplexed()) survey.lighting_maps = lighting_maps(survey, microscope);
   if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
   return survey;
 }

@@ -29,6 +29,17 @@ struct FrameSurvey {
   bool dead = false;
 };
 
+/// A frame's lighting with the specimen removed: 1 in brightfield and 0 in darkfield.
+struct LightingMap {
+  int led = 0;
+  /// Smoothed, and filled in where the specimen is opaque.
+  cv::Mat1f smooth;
+  /// The LED's brightness against the reference; 1 if too little of the frame is bright to tell.
+  double level = 1;
+  /// Both a bright and a dark region are in view.
+  bool has_arc = false;
+};
+
 /// What one read of a stack tells. Calibration needs nothing else, whatever the frames' size.
 struct Survey {
   int bin = 1;
@@ -51,6 +62,8 @@ struct Survey {
   cv::Mat1f flattening;
   /// Changes with the frames' content.
   std::uint32_t digest = 0;
+  /// Of the single LEDs with any brightfield, and their neighbours: all that say where the boundary is.
+  std::vector<LightingMap> lighting_maps;
 
   /// The thumbnails' pixels under an area of the frames; never empty.
   [[nodiscard]] cv::Rect binned(const cv::Rect& area) const;

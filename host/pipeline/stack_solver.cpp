@@ -139,6 +139,8 @@ class StackSolver {
     };
     SolverPool(backend, shape_, length(tiles), memory.solvers / (reliefs.empty() ? 1 : 3), run)
         .for_each_batch(length(tiles), problem, [&](BatchSolver& solver, int first) {
+          for (int i = 0; i < length(solver.problems()); ++i)
+            reader.forgo(tiles[first + i], shape_.size.frames - solver.frames_needed());
           const auto start = [&](int i, int plane) {
             return blocks_->image({solved_.tile(tiles[first + i]), plane});
           };

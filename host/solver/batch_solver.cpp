@@ -1,5 +1,6 @@
 #include "solver/batch_solver.hpp"
 
+#include "solver/focus_search.hpp"
 #include "solver/formulas.hpp"
 #include "solver/work_meter.hpp"
 #include "support/fail.hpp"
@@ -30,6 +31,21 @@ BatchSolver::BatchSolver(const Backend& backend, int worker, const TileShape& sh
 void BatchSolver::load(std::vector<TileProblem> problems) {
   ARCFPM_CHECK(!problems.empty() && length(problems) <= capacity());
   problems_ = std::move(problems);
+  frames_held_ = -1;
+}
+
+int BatchSolver::frames_needed() const {
+  int count = size_.frames;
+  const auto skips_last = [&](const TileProblem& tile) {
+    return tile.frames.at(count - 1).use == FrameUse::skip;
+  };
+  while (count > 0 && std::ranges::all_of(problems_, skips_last)) --count;
+  return count;
+}
+
+void BatchSolver::read_needed_frames() {
+  const int frames = frames_needed();
+  if (frames <= frames_held_) return;
   std::vector<const TileInput*> inputs;
   inputs.reserve(problems_.size());
   for (const TileProblem& problem : problems_) {
@@ -37,10 +53,12 @@ void BatchSolver::load(std::vector<TileProblem> problems) {
     ARCFPM_CHECK(length(problem.modes) == size_.frames * size_.modes);
     inputs.push_back(&problem.input);
   }
-  batch_->load(inputs);
+  batch_->load(inputs, frames);
+  frames_held_ = frames;
 }
 
 std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
+  read_needed_frames();
   std::vector<TileIteration> tiles;
   tiles.reserve(problems_.size());
   for (const TileProblem& problem : problems_) tiles.emplace_back(problem, plan, model_);
@@ -61,9 +79,6 @@ std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
 }
 
 void BatchSolver::search_focus(const Recipe& recipe) {
-  // Radians RMS. The ends are 12 radians at the rim: 200 um at NA 0.1.
-  constexpr double kSpacing = 0.45;
-  constexpr int kTrialsEachSide = 8;
   constexpr int kLeds = 20;
   std::vector<TileProblem> originals = problems_;
   for (TileProblem& problem : problems_) {
@@ -75,20 +90,16 @@ void BatchSolver::search_focus(const Recipe& recipe) {
         used += problem.modes[j * size_.modes + m].weight > 0 ? 1 : 0;
     }
   }
-  std::vector<double> least(problems_.size(), HUGE_VAL);
-  for (int trial = -kTrialsEachSide; trial <= kTrialsEachSide; ++trial) {
-    for (TileProblem& problem : problems_) problem.aberration.zernike[kDefocusTerm] = trial * kSpacing;
+  std::vector<FocusSearch> searches(problems_.size());
+  while (!std::ranges::all_of(searches, &FocusSearch::done)) {
+    for (int i = 0; i < length(searches); ++i)
+      problems_[i].aberration.zernike[kDefocusTerm] = searches[i].defocus();
     const auto outcomes = solve({.recipe = recipe, .passes = 4 * effort(problems_[0])});
-    for (int i = 0; i < length(outcomes); ++i) {
-      // The slight penalty keeps a featureless tile in focus.
-      const double error = outcomes[i].status == TileStatus::failed
-                               ? HUGE_VAL
-                               : outcomes[i].history.back() * (1 + 0.005 * std::abs(trial));
-      if (error >= least[i]) continue;
-      least[i] = error;
-      originals[i].aberration.zernike[kDefocusTerm] = trial * kSpacing;
-    }
+    for (int i = 0; i < length(searches); ++i)
+      searches[i].absorb(outcomes[i].status == TileStatus::failed ? HUGE_VAL : outcomes[i].history.back());
   }
+  for (int i = 0; i < length(searches); ++i)
+    originals[i].aberration.zernike[kDefocusTerm] = searches[i].defocus();
   problems_ = std::move(originals);
 }
 

@@ -13,24 +13,32 @@ class BatchSolver {
       std::function<void()> checkpoint = [] {});
 
   [[nodiscard]] int capacity() const { return batch_->capacity(); }
+  /// Frames are read when a solve first needs them.
   void load(std::vector<TileProblem> problems);
   /// The loaded tiles. Their priors may be changed between solves.
   std::vector<TileProblem>& problems() { return problems_; }
   [[nodiscard]] const std::vector<TileProblem>& problems() const { return problems_; }
+  /// How many of each tile are read: up to the last that any tile does not skip.
+  [[nodiscard]] int frames_needed() const;
   /// Solves the loaded tiles from the start.
   std::vector<TileOutcome> solve(const SolvePlan& plan);
   /// Sets each tile's defocus to that which fits its innermost frames best.
   void search_focus(const Recipe& recipe);
   std::vector<std::vector<Complex>> images() { return batch_->images(); }
   [[nodiscard]] const PupilModel& pupil_model() const { return model_; }
+  /// After a solve, for passes that only measure.
   Batch& batch() { return *batch_; }
 
  private:
+  void read_needed_frames();
+
   std::unique_ptr<Batch> batch_;
   TileSizes size_;
   PupilModel model_;
   std::function<void()> checkpoint_;
   std::vector<TileProblem> problems_;
+  /// How many frames of each tile the batch holds; -1 if it does not hold these tiles.
+  int frames_held_ = -1;
 };
 
 }  // namespace arcfpm

@@ -72,6 +72,21 @@ struct FrameInput {
   float dark_band = 0;
 };
 
+/// A pixel is gain * count + offset. A gain of NaN has it ignored.
+struct alignas(8) PixelResponse {
+  float gain = 1;
+  float offset = 0;
+};
+
+/// A tile's pixels as the camera's own integers, which cross a bus in a half or a quarter of the bytes.
+struct CameraCounts {
+  /// Of a count: 1 or 2, or 0 if the pixels are no such integers.
+  int bytes = 0;
+  /// Both fill camera x camera values; counts that are ignored may be left as they are.
+  std::function<void(int frame, void* counts)> read{};
+  std::function<void(PixelResponse* response)> respond{};
+};
+
 struct TileInput {
   /// In the order of their updates.
   std::vector<FrameInput> frames;
@@ -79,6 +94,8 @@ struct TileInput {
   std::function<void(int frame, float* pixels)> read;
   /// The first guess, spectrum x spectrum. If empty, that of the shape.
   std::vector<Complex> start{};
+  /// Another way to the pixels of `read`. A back end takes one of the two.
+  CameraCounts counts{};
 };
 
 inline std::vector<Complex> first_guess(const TileShape& shape, const TileInput& tile) {
@@ -185,8 +202,9 @@ class Batch {
   virtual ~Batch() = default;
 
   [[nodiscard]] virtual int capacity() const = 0;
-  /// Replaces the tiles by at most capacity() others.
-  virtual void load(const std::vector<const TileInput*>& tiles) = 0;
+  /// Replaces the tiles by at most capacity() others. Only their first `frames` are read, and passes must
+  /// skip the rest.
+  virtual void load(const std::vector<const TileInput*>& tiles, int frames) = 0;
   /// Applies each frame of each active tile once. `tiles` has one entry per loaded tile.
   virtual void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) = 0;
   /// The complex image of each loaded tile, image x image.

@@ -31,6 +31,31 @@ void enrich(const TileSizes& size, int turn, TilePass& pass) {
   }
 }
 
+/// Tiles take turns at counts of two bytes, of one byte, and floats alone.
+void add_pixels(int side, int tile, TileInput& input) {
+  const int bytes = 2 - tile % 3;
+  const auto count = [=](int frame, int i) {
+    return (bytes == 2 ? 300 : 100) + (i % side * 7 + i / side * (3 + tile) + frame * 11) % 41 - 20;
+  };
+  const auto response = [=](int i) {
+    return PixelResponse{i == (97 + tile) % square(side) ? NAN : 1 + 0.01F * static_cast<float>(i % 3),
+                         bytes == 2 ? -200.0F : 0};
+  };
+  input.read = [=](int frame, float* pixels) {
+    for (int i = 0; i < square(side); ++i)
+      pixels[i] = response(i).gain * static_cast<float>(count(frame, i)) + response(i).offset;
+  };
+  const auto read_counts = [=](int frame, void* counts) {
+    for (int i = 0; i < square(side); ++i) {
+      if (bytes == 1) static_cast<std::uint8_t*>(counts)[i] = count(frame, i);
+      if (bytes == 2) static_cast<std::uint16_t*>(counts)[i] = count(frame, i);
+    }
+  };
+  input.counts = {bytes, read_counts, [=](PixelResponse* all) {
+                    for (int i = 0; i < square(side); ++i) all[i] = response(i);
+                  }};
+}
+
 Tiles make_tiles(const Exercise& exercise) {
   const double reach = 2.2 * exercise.cutoff;
   const int side = exercise.camera_size;
@@ -60,13 +85,7 @@ Tiles make_tiles(const Exercise& exercise) {
       input.start = first_guess(tiles.shape, input);
       input.start[input.start.size() / 2 + tiles.shape.size.spectrum / 2 + 2] += Complex(0.1F, 0.2F);
     }
-    input.read = [side, tile](int frame, float* pixels) {
-      for (int i = 0; i < square(side); ++i) {
-        const int row = i / side;
-        pixels[i] = static_cast<float>(100 + (i % side * 7 + row * (3 + tile) + frame * 11) % 41 - 20);
-      }
-      pixels[(frame * 97 + tile) % square(side)] = NAN;
-    };
+    add_pixels(side, tile, input);
     Aberration aberration;
     aberration.zernike.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
     pass.pupil = model.sample(aberration);
@@ -100,7 +119,7 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
   };
   for (int first = 0; first < exercise.tiles; first += batch->capacity()) {
     const int count = std::min(batch->capacity(), exercise.tiles - first);
-    batch->load(pointers<const TileInput>(&tiles.inputs[first], count));
+    batch->load(pointers<const TileInput>(&tiles.inputs[first], count), exercise.frames);
     for (int pass = 0; pass < exercise.passes; ++pass) {
       if (exercise.tiles > 1) tiles.passes[1].active = pass != 1;
       make_pass(*batch, pointers(&tiles.passes[first], count), exercise.update);
@@ -148,7 +167,7 @@ double update_rate(const Backend& backend, int worker, Exercise exercise, double
   }
   const auto batch = backend.make_batch(worker, tiles.shape, exercise.tiles);
   const int count = std::min(batch->capacity(), exercise.tiles);
-  batch->load(pointers<const TileInput>(tiles.inputs.data(), count));
+  batch->load(pointers<const TileInput>(tiles.inputs.data(), count), exercise.frames);
   const auto passes = pointers(tiles.passes.data(), count);
   make_pass(*batch, passes, exercise.update);
   const Stopwatch clock;

@@ -142,7 +142,8 @@ TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, 
 
 TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, int margin, int frames,
                            const Recipe& recipe) {
-  const int upsampling = ceil_to_int(2 * (optics.max_shift + optics.cutoff));
+  // Tiles take no more of a block than the pupil passes under light on the axis.
+  const int upsampling = floor_to_int(2 * optics.cutoff) + 1;
   return shape_on_grid(optics, camera_size, grid, upsampling, frames, 0.5 * margin / camera_size, recipe);
 }
 

@@ -33,7 +33,7 @@ class MeteredBatch final : public Batch {
 
   [[nodiscard]] int capacity() const override { return batch_->capacity(); }
 
-  void load(const std::vector<const TileInput*>& tiles) override {
+  void load(const std::vector<const TileInput*>& tiles, int frames) override {
     const auto read_by = [loader = std::this_thread::get_id()](const TileInput* tile) {
       return [loader, tile](int frame, float* pixels) {
         const Booking for_the_host(std::this_thread::get_id() == loader ? -1 : 0);
@@ -44,12 +44,14 @@ class MeteredBatch final : public Batch {
     std::vector<const TileInput*> pointers;
     inputs.reserve(tiles.size());
     pointers.reserve(tiles.size());
-    for (const TileInput* tile : tiles)
-      pointers.push_back(&inputs.emplace_back(TileInput{tile->frames, read_by(tile), tile->start}));
-    work_meter().bytes +=
-        length(tiles) * (4.0 * size_.frames * square(size_.camera) + 8.0 * square(size_.spectrum));
+    for (const TileInput* tile : tiles) {
+      pointers.push_back(
+          &inputs.emplace_back(TileInput{tile->frames, read_by(tile), tile->start, tile->counts}));
+      const double per_pixel = tile->counts.bytes > 0 ? tile->counts.bytes * frames + 8.0 : 4.0 * frames;
+      work_meter().bytes += per_pixel * square(size_.camera) + 8.0 * square(size_.spectrum);
+    }
     const Booking booking(1);
-    batch_->load(pointers);
+    batch_->load(pointers, frames);
   }
 
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {

@@ -57,7 +57,10 @@ template <class Key>
 std::vector<int> sorted_indices(int count, Key key) {
   std::vector<int> indices(count);
   std::iota(indices.begin(), indices.end(), 0);
-  std::stable_sort(indices.begin(), indices.end(), [&](int a, int b) { return key(a) < key(b); });
+  std::vector<std::decay_t<decltype(key(0))>> keys;
+  keys.reserve(count);
+  for (const int i : indices) keys.push_back(key(i));
+  std::stable_sort(indices.begin(), indices.end(), [&](int a, int b) { return keys[a] < keys[b]; });
   return indices;
 }
 

@@ -29,8 +29,13 @@ cv::Mat BandReader::read(int tile, int frame) {
     parallel_for(source_.count, [&](int led) { band.frames[led] = source_.read(led, band.area); });
   });
   cv::Mat pixels = band.frames.at(frame)((grid_.tile(tile) & source_.area()) - band.area.tl());
-  if (--band.reads_left == 0) band.frames.clear();
+  forgo(tile, 1);
   return pixels;
+}
+
+void BandReader::forgo(int tile, int frames) {
+  Band& band = *band_of_tile_.at(tile);
+  if (frames > 0 && (band.reads_left -= frames) == 0) band.frames.clear();
 }
 
 }  // namespace arcfpm

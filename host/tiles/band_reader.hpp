@@ -14,11 +14,13 @@ namespace arcfpm {
 /// last has been read.
 class BandReader {
  public:
-  /// Each of `tiles` is to be read once for each frame, in about the order given.
+  /// Each of `tiles` is to be read once for each frame that it needs, in about the order given.
   BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles, double band_bytes);
 
   /// The part of the tile that lies inside the frames.
   cv::Mat read(int tile, int frame);
+  /// So many frames of the tile will not be read.
+  void forgo(int tile, int frames);
 
  private:
   struct Band {

@@ -55,6 +55,7 @@ void hold_out_frames(TileProblem& problem, int side, int turn) {
     if (frame.use == FrameUse::solve && can_be_spared(problem, frame) && ++count % kHeldOutStride == 0)
       frame.use = FrameUse::measure;
   }
+  problem.input.counts = {};
   problem.input.read = [side, frames = problem.frames, read = problem.input.read](int frame, float* pixels) {
     read(frame, pixels);
     if (frames[frame].use != FrameUse::measure) return;

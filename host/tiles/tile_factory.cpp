@@ -192,7 +192,7 @@ void TileFactory::attach_pixels(TileProblem& problem, const cv::Rect& tile, cons
       frame.ceiling = static_cast<float>(std::sqrt(std::max(0.0, input.scale * ceiling + input.offset)));
     order.push_back(frame.led);
   }
-  problem.input.read = clean_pixels(stack, survey, tile, measured, std::move(order), std::move(read));
+  attach_clean_pixels(problem.input, stack, survey, tile, measured, std::move(order), std::move(read));
 }
 
 void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile, const Boundary& boundary,

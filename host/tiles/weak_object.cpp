@@ -98,7 +98,8 @@ WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const
 }
 
 ComplexImage WeakObject::image(const cv::Rect& window) const {
-  const auto read = clean_pixels(factory_->stack, factory_->survey, window, window, frames_);
+  TileInput input;
+  attach_clean_pixels(input, factory_->stack, factory_->survey, window, window, frames_);
   std::vector<float> fade(samples_);
   for (int i = 0; i < samples_; ++i) {
     const double inside = (std::min(i, samples_ - 1 - i) + 0.5) / (kContrastFade * samples_);
@@ -108,7 +109,7 @@ ComplexImage WeakObject::image(const cv::Rect& window) const {
   double mean_level = 0;
   cv::Mat1f pixels(window.size());
   for (int j = 0; j < length(frames_); ++j) {
-    read(j, pixels[0]);
+    input.read(j, pixels[0]);
     cv::Mat1f contrast;
     cv::resize(pixels, contrast, sum.size(), 0, 0, cv::INTER_AREA);
     const cv::Mat1f glass = factory_->patterns->glass_counts(frames_[j], window, sum.size());

@@ -13,6 +13,8 @@ constexpr auto kTurn = static_cast<float>(2 * kPi);
 constexpr int kStepClasses = 64;
 /// A block also sees this much of its neighbours, so that a path can leave it and return.
 constexpr int kHalo = 32;
+/// A larger image has its turns counted twice instead of kept.
+constexpr int kMostKeptBlocks = 256;
 /// In radians: what may be glass.
 constexpr float kNearZero = 0.3F;
 
@@ -35,7 +37,20 @@ struct BlockSummary {
   std::array<cv::Mat1f, 2> weights;
   Votes glass;
   bool has_turns = false;
+  /// Its own turns as runs of (turns, length), unless they would take much memory.
+  std::vector<std::pair<int, int>> runs;
 };
+
+std::vector<std::pair<int, int>> as_runs(const cv::Mat1i& turns) {
+  constexpr int kLeastMeanRun = 32;
+  std::vector<std::pair<int, int>> runs;
+  for (const int value : turns) {
+    if (runs.empty() || runs.back().first != value) runs.emplace_back(value, 0);
+    ++runs.back().second;
+  }
+  if (length(runs) > turns.size().area() / kLeastMeanRun) return {};
+  return runs;
+}
 
 /// By block, what must be added to its turns.
 std::vector<int> joined(const std::vector<BlockSummary>& blocks, int across) {
@@ -136,6 +151,7 @@ void count_turns(const cv::Size& size, int block, const std::function<PolarImage
     summary.has_turns = !turns.empty();
     if (turns.empty()) turns = cv::Mat1i::zeros(phase.size());
     const cv::Rect own = area_of(i) - halo_of(i).tl();
+    if (summary.has_turns && length(blocks) <= kMostKeptBlocks) summary.runs = as_runs(turns(own));
     const std::array lines{cv::Rect(own.x, own.y, 1, own.height), cv::Rect(own.x, own.y, own.width, 1)};
     for (const int axis : {0, 1}) {
       summary.first.at(axis) = turns(lines.at(axis)).clone();
@@ -156,7 +172,9 @@ void count_turns(const cv::Size& size, int block, const std::function<PolarImage
   const auto finish = [&](int i) {
     run.checkpoint();
     cv::Mat1i turns(area_of(i).size(), offsets[i]);
-    if (blocks[i].has_turns) {
+    int* next = turns[0];
+    for (const auto& [value, count] : blocks[i].runs) next = std::fill_n(next, count, offsets[i] + value);
+    if (blocks[i].has_turns && blocks[i].runs.empty()) {
       const auto [amplitude, phase] = read(halo_of(i));
       turns += count_turns(amplitude, phase)(area_of(i) - halo_of(i).tl());
     }
