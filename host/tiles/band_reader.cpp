@@ -35,7 +35,7 @@ cv::Mat BandReader::read(int tile, int frame) {
 
 void BandReader::forgo(int tile, int frames) {
   Band& band = *band_of_tile_.at(tile);
-  if (frames > 0 && (band.reads_left -= frames) == 0) band.frames.clear();
+  if (frames > 0 && band.reads_left.fetch_sub(frames) == frames) band.frames.clear();
 }
 
 }  // namespace arcfpm
