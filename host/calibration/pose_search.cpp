@@ -12,19 +12,23 @@ class CoarseLighting {
   CoarseLighting(const Arcs& arcs, int count) : na_(arcs.microscope.na) {
     const cv::Size full = arcs.survey.usable.size();
     const int cell = std::max(1, round_to_int(std::sqrt(static_cast<double>(full.area()) / count)));
-    lighting_.resize(arcs.maps.size());
+    std::vector<cv::Rect> cells;
     for (int top = 0; top < full.height; top += cell) {
       for (int left = 0; left < full.width; left += cell) {
         const cv::Rect area = cv::Rect(left, top, cell, cell) & cv::Rect({0, 0}, full);
         const cv::Moments usable = cv::moments(arcs.survey.usable(area), true);
         if (usable.m00 < 0.05 * area.area()) continue;
         points_.push_back(arcs.point(left + usable.m10 / usable.m00, top + usable.m01 / usable.m00));
-        for (int j = 0; j < length(lighting_); ++j) {
-          lighting_[j].push_back(
-              std::clamp(cv::mean(arcs.maps[j].smooth(area), arcs.survey.usable(area))[0], 0.0, 1.0));
-        }
+        cells.push_back(area);
       }
     }
+    lighting_.resize(arcs.maps.size());
+    parallel_for(length(lighting_), [&](int j) {
+      for (const cv::Rect& area : cells) {
+        lighting_[j].push_back(
+            std::clamp(cv::mean(arcs.maps[j].smooth(area), arcs.survey.usable(area))[0], 0.0, 1.0));
+      }
+    });
   }
 
   [[nodiscard]] BoardFit::Evaluate against_edge(double width) const {

@@ -115,48 +115,60 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     return cv::Rect(both.x + trim, both.y + trim, both.width - 2 * trim, both.height - 2 * trim);
   };
   std::vector<PhaseLink> links;
-  std::vector<Vec2> centres;
-  std::vector<ComplexImage> above(columns);
-  ComplexImage left;
+  std::vector<Vec2> centres(count);
   const double cutoff = illumination_of(layout.info, channel, layout.pose).microscope().cutoff();
   const int cell = std::clamp(round_to_int(kLevelCell * layout.upsampling / cutoff), 1,
                               std::min(area().width, area().height));
   CellMeans means{ComplexImage(area().size() / cell, Complex()), cv::Mat1f(area().size() / cell, 0)};
-  for (int tile = 0; tile < count; ++tile) {
+  // What a tile shares with each of its neighbours. Only two rows of tiles hold theirs at a time.
+  struct Strips {
+    ComplexImage left, top, right, bottom;
+  };
+  const auto take_in = [&](int tile) {
     TileRecord record = read_tile(store, first_key_ + tile, true);
     const cv::Rect own = tile_area(tile);
     if (length(record.image) != own.area())
       fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
     const ComplexImage image = as_square(record.image);
-    white_ = record.white;
-    const auto strip = [&](const cv::Rect& part) {
-      return ComplexImage(image(part - own.tl()) * std::sqrt(trust(record)));
-    };
-    const auto link = [&](int earlier, const ComplexImage& kept) {
-      const cv::Rect part = overlap(earlier, tile);
-      std::ranges::copy(link_overlap(earlier, tile, kept, strip(part), part.tl()), std::back_inserter(links));
-    };
-    const int column = tile % columns;
-    if (column > 0) link(tile - 1, left);
-    if (tile >= columns) link(tile - columns, above[column]);
-    if (column + 1 < columns) left = strip(overlap(tile, tile + 1));
-    if (tile + columns < count) above[column] = strip(overlap(tile, tile + columns));
+    if (tile + 1 == count) white_ = record.white;
     if (const cv::Rect cells = cells_of(tile, cell); !cells.empty() && record.status != TileStatus::failed) {
       sum_cells(image(cv::Rect(cells.tl() * cell, cells.size() * cell) - own.tl()), cell,
                 {means.field(cells), means.power(cells)});
     }
-    centres.emplace_back(own.x + own.width / 2.0, own.y + own.height / 2.0);
+    centres[tile] = {own.x + own.width / 2.0, own.y + own.height / 2.0};
     run.advance();
+    const auto strip = [&](bool exists, int earlier, int later) {
+      return exists ? ComplexImage(image(overlap(earlier, later) - own.tl()) * std::sqrt(trust(record)))
+                    : ComplexImage();
+    };
+    return Strips{strip(tile % columns > 0, tile - 1, tile), strip(tile >= columns, tile - columns, tile),
+                  strip((tile + 1) % columns > 0, tile, tile + 1),
+                  strip(tile + columns < count, tile, tile + columns)};
+  };
+  std::vector<Strips> above(columns);
+  std::vector<Strips> row(columns);
+  for (int first = 0; first < count; first += columns) {
+    parallel_for(columns, [&](int column) { row[column] = take_in(first + column); });
+    for (int column = 0; column < columns; ++column) {
+      const int tile = first + column;
+      const auto link = [&](int earlier, const ComplexImage& its, const ComplexImage& own) {
+        std::ranges::copy(link_overlap(earlier, tile, its, own, overlap(earlier, tile).tl()),
+                          std::back_inserter(links));
+      };
+      if (column > 0) link(tile - 1, row[column - 1].right, row[column].left);
+      if (first > 0) link(tile - columns, above[column].bottom, row[column].top);
+    }
+    std::swap(above, row);
   }
   planes_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
-  for (int tile = 0; tile < count; ++tile) {
+  parallel_for(count, [&](int tile) {
     const cv::Rect cells = cells_of(tile, cell);
-    if (cells.empty()) continue;
+    if (cells.empty()) return;
     const PhasePlane& plane = planes_[tile];
     ComplexImage part = means.field(cells);
     PhasePlane{plane.offset, plane.slope * cell, plane.centre / cell - Vec2(0.5, 0.5)}.apply(part,
                                                                                              cells.tl());
-  }
+  });
   if (layout.glass_levelling) level_ = GlassLevel(means, cell);
   // The cells leave out the last pixels of the field.
   constexpr int kCoarse = 96;

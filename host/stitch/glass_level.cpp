@@ -5,6 +5,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
+#include "support/run.hpp"
 
 namespace arcfpm {
 namespace {
@@ -75,37 +76,47 @@ double robust(double miss, double scale) { return 1 / square(1 + square(miss / s
 /// Normal equations for a change of the spline's coefficients.
 class SplineFit {
  public:
-  explicit SplineFit(const cv::Mat1d& coefficients)
-      : now_(coefficients),
-        patches_(coefficients.total(), Patch::Zero()),
-        descent_(Eigen::VectorXd::Zero(static_cast<Eigen::Index>(coefficients.total()))) {}
+  explicit SplineFit(const cv::Mat1d& coefficients) : now_(coefficients), patches_(coefficients.total()) {}
 
-  /// `down` times `across` are the factors of the coefficients from `first` on.
+  /// `down` times `across` are the factors of the coefficients from `first` on. Threads may add at different
+  /// `first`.
   void add(const cv::Point& first, const Vec3& down, const Vec3& across, double miss, double weight) {
-    const Eigen::Matrix<double, 9, 1> row = (across * down.transpose()).reshaped();
-    patches_[index(first, 0)].noalias() += weight * row * row.transpose();
-    for (int k = 0; k < 9; ++k) descent_[index(first, k)] += weight * miss * row[k];
+    const Factors row = (across * down.transpose()).reshaped();
+    Patch& patch = patches_[index(first, 0)];
+    patch.normal.noalias() += weight * row * row.transpose();
+    patch.descent += weight * miss * row;
   }
 
   [[nodiscard]] cv::Mat1d solve() {
-    for (int y = 0; y + 2 < now_.rows; ++y) {
+    parallel_for(now_.rows - 2, [&](int y) {
       for (int x = 0; x + 2 < now_.cols; ++x) stiffen({x, y});
-    }
-    std::vector<Eigen::Triplet<double>> entries;
-    for (int i = 0; i < length(patches_); ++i) {
+    });
+    // The lower half of the normal matrix: a coefficient meets those up to two knots away.
+    constexpr int kMostPerColumn = 13;
+    const int count = length(patches_);
+    Eigen::SparseMatrix<double> normal(count, count);
+    normal.reserve(Eigen::VectorXi::Constant(count, kMostPerColumn));
+    Eigen::VectorXd descent = Eigen::VectorXd::Zero(count);
+    for (int i = 0; i < count; ++i) {
       const cv::Point first(i % now_.cols, i / now_.cols);
-      entries.emplace_back(i, i, 1e-6);
-      for (int k = 0; k < 81 && first.x + 2 < now_.cols && first.y + 2 < now_.rows; ++k)
-        entries.emplace_back(index(first, k / 9), index(first, k % 9), patches_[i](k / 9, k % 9));
+      normal.coeffRef(i, i) += 1e-6;
+      for (int k = 0; k < 9 && first.x + 2 < now_.cols && first.y + 2 < now_.rows; ++k) {
+        descent[index(first, k)] += patches_[i].descent[k];
+        for (int m = k; m < 9; ++m)
+          normal.coeffRef(index(first, m), index(first, k)) += patches_[i].normal(m, k);
+      }
     }
-    Eigen::SparseMatrix<double> normal(descent_.size(), descent_.size());
-    normal.setFromTriplets(entries.begin(), entries.end());
-    Eigen::VectorXd change = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(descent_);
+    normal.makeCompressed();
+    Eigen::VectorXd change = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(descent);
     return now_ + cv::Mat1d(now_.rows, now_.cols, change.data());
   }
 
  private:
-  using Patch = Eigen::Matrix<double, 9, 9>;
+  using Factors = Eigen::Matrix<double, 9, 1>;
+  struct Patch {
+    Eigen::Matrix<double, 9, 9> normal = decltype(normal)::Zero();
+    Factors descent = Factors::Zero();
+  };
 
   [[nodiscard]] int index(const cv::Point& first, int k) const {
     return (first.y + k / 3) * now_.cols + first.x + k % 3;
@@ -128,7 +139,6 @@ class SplineFit {
 
   cv::Mat1d now_;
   std::vector<Patch> patches_;
-  Eigen::VectorXd descent_;
 };
 
 /// The phase that most of the glass has.
@@ -181,7 +191,7 @@ cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, cons
                    int round) {
   SplineFit fit(coefficients);
   const auto knots = [](double cells) { return cells / kCellsPerKnot; };
-  for (int y = 0; y < rest.rows; ++y) {
+  const auto add_row = [&](int y) {
     for (int x = 0; x < rest.cols; ++x) {
       if (glass(y, x) == 0) continue;
       const Basis across(knots(x + 0.5));
@@ -199,7 +209,12 @@ cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, cons
       const double miss = std::arg(rest(y, x));
       fit.add(first, down.value, across.value, miss, kHeightWeight * glass(y, x) * robust(miss, kHeightMiss));
     }
-  }
+  };
+  parallel_for(coefficients.rows, [&](int knot) {
+    for (int y = 0; y < rest.rows; ++y) {
+      if (floor_to_int(knots(y + 0.5)) == knot) add_row(y);
+    }
+  });
   return fit.solve();
 }
 
@@ -212,7 +227,12 @@ GlassLevel::GlassLevel(const CellMeans& means, int cell) : spacing_(kCellsPerKno
                                    floor_to_int((glass.cols + 1) / kCellsPerKnot) + 3);
   const auto rest = [&] {
     ComplexImage field = means.field.clone();
-    remove(field, {0, 0});
+    constexpr int kRowsPerTask = 32;
+    parallel_for(divide_up(field.rows, kRowsPerTask), [&](int task) {
+      const int top = task * kRowsPerTask;
+      ComplexImage rows = field.rowRange(top, std::min(field.rows, top + kRowsPerTask));
+      remove(rows, {0, top});
+    });
     return field;
   };
   // In a field this small, no period is slow enough to be taken for an error.

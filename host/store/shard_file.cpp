@@ -26,7 +26,7 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
   if (shape.size() != 2 || shape[0] != shape[1] || shape[0] > 8192)
     refuse(group.path(), "{} is damaged; reconstruct this shard again", array.name());
   std::vector<Complex> values(shape[0] * shape[1]);
-  array.read({0, 0}, shape, h5::Type::complex64, values.data());
+  array.read_all(h5::Type::complex64, values.data());
   return values;
 }
 

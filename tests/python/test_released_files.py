@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import shutil
 
 import arcfpm
 import h5py
 import numpy as np
+import pytest
 import tifffile
 from conftest import ROOT, image_of, run
 
@@ -62,6 +64,18 @@ def test_a_result_gives_every_pixel_to_every_command(tmp_path):
     assert abs(image_of(tmp_path / "same.h5") - image_of(V1 / "result.h5")).max() < 1e-4
     run("report", V1 / "result.h5", "-o", tmp_path / "r.html")
     assert arcfpm.inspect(V1 / "result.h5")["kind"] == "result"
+
+
+@pytest.mark.parametrize("storage", [{"compression": "gzip"}, {"dtype": "c16"}, {"dtype": ">c8"}])
+def test_a_shard_that_another_program_stored_anew_merges_alike(tmp_path, storage):
+    shutil.copy(V1 / "shard.h5", tmp_path / "shard.h5")
+    with h5py.File(tmp_path / "shard.h5", "a") as shard:
+        for tile in (group for name, group in shard.items() if name.startswith("tile_")):
+            image = tile["image"][...]
+            del tile["image"]
+            tile.create_dataset("image", data=image, **storage)
+    run("merge", tmp_path / "shard.h5", "-o", tmp_path / "merged.h5")
+    assert abs(image_of(tmp_path / "merged.h5") - image_of(V1 / "result.h5")).max() < 1e-4
 
 
 def test_a_shard_merges_into_the_result_of_its_day(tmp_path):

@@ -98,6 +98,12 @@ Id::Id(hid_t id)
         delete owned;
       }) {}
 
+std::string name_from(const std::function<ssize_t(char*, std::size_t)>& get) {
+  std::string text(std::max<ssize_t>(0, get(nullptr, 0)), '\0');
+  get(text.data(), text.size() + 1);
+  return text;
+}
+
 bool is_hdf5(const fs::path& path) {
   const File file(path, O_RDONLY);
   std::string signature(8, '\0');
@@ -281,6 +287,36 @@ Id Node::selection(const Shape& start, const Shape& count) const {
   Id space(H5Dget_space(id_));
   H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr);
   return space;
+}
+
+std::optional<std::uint64_t> Node::contiguous_offset() const {
+  const auto guard = lock();
+  // Behind a user block, which MATLAB's files have, HDF5's offsets cannot be relied on.
+  hsize_t user_block = 0;
+  H5Pget_userblock(Id(H5Fget_create_plist(Id(H5Iget_file_id(id_)))), &user_block);
+  const haddr_t offset = H5Dget_offset(id_);
+  if (offset == HADDR_UNDEF || user_block != 0 ||
+      H5Pget_layout(Id(H5Dget_create_plist(id_))) != H5D_CONTIGUOUS)
+    return std::nullopt;
+  return offset;
+}
+
+fs::path Node::holder() const {
+  const auto guard = lock();
+  return name_from([&](char* text, std::size_t size) { return H5Fget_name(id_, text, size); });
+}
+
+void Node::read_all(Type type, void* data) const {
+  auto guard = lock();
+  const Shape all = shape();
+  const Id memory_type = native(type);
+  const auto offset = contiguous_offset();
+  if (!offset || H5Tequal(Id(H5Dget_type(id_)), memory_type) <= 0)
+    return read(Shape(all.size(), 0), all, type, data);
+  std::size_t bytes = H5Tget_size(memory_type);
+  for (const hsize_t side : all) bytes *= side;
+  guard.unlock();
+  File(holder(), O_RDONLY).read(*offset, data, bytes);
 }
 
 void Node::read(const Shape& start, const Shape& count, Type type, void* data) const {

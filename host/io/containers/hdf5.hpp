@@ -5,9 +5,11 @@
 #include <complex>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -56,6 +58,9 @@ constexpr Type type_of() {
 /// h5py's own compression, which lock() teaches the library to read.
 inline constexpr H5Z_filter_t kLzfFilter = 32000;
 
+/// From one of HDF5's functions that give a name's length first.
+std::string name_from(const std::function<ssize_t(char*, std::size_t)>& get);
+
 bool is_hdf5(const std::filesystem::path& path);
 
 /// A file, group or array. A failed read throws InputError and a failed write Error.
@@ -85,6 +90,12 @@ class Node {
   [[nodiscard]] Shape shape() const;
   /// All of a small array.
   [[nodiscard]] std::vector<double> values() const;
+  /// Where an array lies in one piece in its file, if it does.
+  [[nodiscard]] std::optional<std::uint64_t> contiguous_offset() const;
+  /// The file that holds it, which a link makes another than path().
+  [[nodiscard]] std::filesystem::path holder() const;
+  /// A whole array. One that is stored plainly is read without the lock, so that threads read side by side.
+  void read_all(Type type, void* data) const;
   void read(const Shape& start, const Shape& count, Type type, void* data) const;
   void write(const Shape& start, const Shape& count, Type type, const void* data) const;
   /// A whole chunk, as the array's filters would have left it.

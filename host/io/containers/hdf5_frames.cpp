@@ -166,18 +166,6 @@ void read_chunks_directly(const h5::Node& array, const h5::Shape& leading, hid_t
   source.read = ChunkReader(array, leading, chunk, filters, depth, source.read);
 }
 
-/// From one of HDF5's functions that give a name's length first.
-std::string hdf5_text(const std::function<ssize_t(char*, std::size_t)>& get) {
-  std::string text(std::max<ssize_t>(0, get(nullptr, 0)), '\0');
-  get(text.data(), text.size() + 1);
-  return text;
-}
-
-/// Another file than the one that was opened, behind an external link.
-fs::path holder_of(const h5::Node& array) {
-  return hdf5_text([&](char* text, std::size_t size) { return H5Fget_name(array.id(), text, size); });
-}
-
 /// Where HDF5 looks for a virtual data set's source, in its order; empty if it is in none of those places.
 fs::path find_source(const fs::path& holder, fs::path name) {
   std::error_code ignored;
@@ -204,13 +192,13 @@ void require_sources(const h5::Node& array, std::set<std::pair<fs::path, std::st
   if (depth > kMostDepth)
     refuse(array.path(), "its virtual data sets are nested too deeply; store the frames themselves");
   for (std::size_t i = 0; i < count; ++i) {
-    const std::string file = hdf5_text(
+    const std::string file = h5::name_from(
         [&](char* text, std::size_t size) { return H5Pget_virtual_filename(creation, i, text, size); });
-    const std::string name = hdf5_text(
+    const std::string name = h5::name_from(
         [&](char* text, std::size_t size) { return H5Pget_virtual_dsetname(creation, i, text, size); });
     // Numbered sources end the array where the first is missing, which shows in the count of frames.
     if ((file + name).find("%b") != std::string::npos) continue;
-    const fs::path source = find_source(holder_of(array), file);
+    const fs::path source = find_source(array.holder(), file);
     if (source.empty())
       refuse(array.path(), "{} takes frames from {}, which is missing; put it beside this file", array.name(),
              file);
@@ -264,15 +252,11 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
   };
   if (layout == H5D_CHUNKED) read_chunks_directly(array, leading, creation, stored, source);
 
-  // Behind a user block, which MATLAB's files have, HDF5's offsets cannot be relied on.
-  hsize_t user_block = 0;
-  H5Pget_userblock(h5::Id(H5Fget_create_plist(h5::Id(H5Iget_file_id(array.id())))), &user_block);
-  if (const haddr_t offset = H5Dget_offset(array.id());
-      offset != HADDR_UNDEF && layout == H5D_CONTIGUOUS && user_block == 0 && stored >= 0) {
+  if (const auto offset = array.contiguous_offset(); offset && stored >= 0) {
     std::uint64_t first_frame = 0;
     for (std::size_t i = 0; i < axis; ++i) first_frame = (first_frame + leading[i]) * shape[i + 1];
-    return raw_frames(std::make_shared<File>(holder_of(array), O_RDONLY),
-                      offset + first_frame * source.size.area() * CV_ELEM_SIZE1(stored), source.count,
+    return raw_frames(std::make_shared<File>(array.holder(), O_RDONLY),
+                      *offset + first_frame * source.size.area() * CV_ELEM_SIZE1(stored), source.count,
                       source.size, sample_type(stored));
   }
   return source;
