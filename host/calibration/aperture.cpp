@@ -117,19 +117,25 @@ void add_rim_scores(const Patch& patch, const Illumination& light, double edge_b
     const Vec2 around = std::accumulate(&sums[i - 2], &sums[i + 2] + 1, Vec2(0, 0));
     typical[i] = sums[i][1] > 0 ? around[0] / around[1] + 1e-30 : typical[i - 1];
   }
-  for (const BrightSpectrum& spectrum : patch.spectra) {
+  std::vector own(patch.spectra.size(), std::vector<double>(scan.scores.size(), 0));
+  std::vector<double> scales(scan.scores.size());
+  for (int trial = 0; trial < length(scales); ++trial) scales[trial] = scan.scale(trial);
+  parallel_for(length(own), [&](int i) {
+    const BrightSpectrum& spectrum = patch.spectra[i];
     const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
     for_frequencies(spectrum, [&](const Vec2& k, float power) {
       if (std::abs((k - scan.centre * centre).norm() - found) > 3 * kClearance ||
           (k + scan.centre * centre).norm() < found + kClearance)
         return;
       const double level = std::log1p(power / typical[floor_to_int(k.norm())]);
-      for (int trial = 0; trial < length(scan.scores); ++trial) {
-        const double scale = scan.scale(trial);
-        scan.scores[trial] += level * rim_weight((k - scale * centre).norm(), scale * radius, kRimWidth);
+      for (int trial = 0; trial < length(scales); ++trial) {
+        const double scale = scales[trial];
+        own[i][trial] += level * rim_weight((k - scale * centre).norm(), scale * radius, kRimWidth);
       }
     });
-  }
+  });
+  for (const std::vector<double>& scores : own)
+    std::ranges::transform(scan.scores, scores, scan.scores.begin(), std::plus());
 }
 
 }  // namespace
@@ -145,12 +151,7 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
   if (from_arcs) {
     const double edge_blur = Arcs(survey, microscope).edge_blur(*from_arcs);
     ScaleScan fine{*rough, 0.007, 5};
-    std::vector<ScaleScan> own(patches.size(), fine);
-    parallel_for(length(patches), [&](int i) {
-      add_rim_scores(patches[i], {microscope, *from_arcs}, edge_blur, own[i]);
-    });
-    for (const ScaleScan& scan : own)
-      std::ranges::transform(fine.scores, scan.scores, fine.scores.begin(), std::plus());
+    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
     scale = fine.best(0).value_or(*rough);
     // The rim is smeared by the source, and by the wave vector's change across a patch.
     const double sweep =

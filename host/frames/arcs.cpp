@@ -4,6 +4,7 @@
 
 #include "optics/edge_profile.hpp"
 #include "support/numbers.hpp"
+#include "support/run.hpp"
 
 namespace arcfpm {
 namespace {
@@ -61,17 +62,16 @@ double Arcs::edge_blur(const Pose& pose) const {
   std::vector<std::pair<double, double>> pixels;
   for_arc_pixels(*this, pose, 2,
                  [&](double lighting, double inside, int /*led*/) { pixels.emplace_back(lighting, inside); });
-  double best = 0;
-  double least = HUGE_VAL;
-  for (int i = 0; i < 20; ++i) {
-    const double blur = 0.2 * microscope.na * std::pow(0.8, i);
-    const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur);
+  const auto blur = [&](int trial) { return 0.2 * microscope.na * std::pow(0.8, trial); };
+  const double fresnel_width = Illumination(microscope, pose).fresnel_width();
+  std::array<double, 20> costs{};
+  parallel_for(length(costs), [&](int trial) {
+    const EdgeProfile profile(fresnel_width, blur(trial));
     double cost = 0;
     for (const auto& [lighting, inside] : pixels) cost += square(lighting - profile.at(inside).value);
-    if (cost < least) best = blur;
-    least = std::min(least, cost);
-  }
-  return best;
+    costs.at(trial) = cost;
+  });
+  return blur(static_cast<int>(std::ranges::min_element(costs) - costs.begin()));
 }
 
 ArcShapes Arcs::shapes(const Pose& pose) const {

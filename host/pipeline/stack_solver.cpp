@@ -121,7 +121,8 @@ class StackSolver {
                    const Backend& backend, Run& run) {
     run.stage("solve", length(tiles));
     const MemoryPlan memory(run.memory_bytes());
-    BandReader reader(factory_.stack.frames, solved_, tiles, memory.band);
+    BandReader reader(factory_.stack.frames, solved_, tiles, memory.band,
+                      memory.seams(factory_.stack.frames));
     std::vector<ComplexImage> starts(tiles.size());
     const auto problem = [&](int i) {
       RawReader read = [&reader, tile = tiles[i]](int frame) { return reader.read(tile, frame); };

@@ -11,6 +11,11 @@ struct MemoryPlan {
   explicit MemoryPlan(double total_bytes)
       : staging(0.4 * total_bytes), band(0.18 * total_bytes), solvers(0.2 * total_bytes) {}
 
+  /// For the rows that two bands share. A stack in memory has nothing to gain.
+  [[nodiscard]] double seams(const FrameSource& frames) const {
+    return frames.count * frames.frame_bytes() <= staging ? 0 : band / 2;
+  }
+
   /// A stack that fits is kept in memory; otherwise two bands of it are.
   double staging;
   double band;

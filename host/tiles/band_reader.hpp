@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <deque>
+#include <mutex>
 
 #include "io/containers/frame_source.hpp"
 #include "tiles/tiling.hpp"
@@ -14,8 +15,10 @@ namespace arcfpm {
 /// last has been read.
 class BandReader {
  public:
-  /// Each of `tiles` is to be read once for each frame that it needs, in about the order given.
-  BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles, double band_bytes);
+  /// Each of `tiles` is to be read once for each frame that it needs, in about the order given. Up to
+  /// `seam_bytes` are kept of what one row of tiles shares with the next, which then is not read again.
+  BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles, double band_bytes,
+             double seam_bytes = 0);
 
   /// The part of the tile that lies inside the frames.
   cv::Mat read(int tile, int frame);
@@ -25,11 +28,23 @@ class BandReader {
  private:
   struct Band {
     cv::Rect area;
+    /// Its first rows, if they come from the band above, which hands them on as it is loaded.
+    cv::Rect seam_area;
+    Band* above = nullptr;
+    Band* below = nullptr;
     tbb::collaborative_once_flag loaded;
-    std::vector<cv::Mat> frames;
+    /// By frame. `bodies` hold the rows below the seam.
+    std::vector<cv::Mat> seams, bodies;
     std::atomic<long long> reads_left = 0;
+
+    [[nodiscard]] cv::Rect body_area() const {
+      return {area.x, area.y + seam_area.height, area.width, area.height - seam_area.height};
+    }
   };
 
+  void load(Band& band);
+
+  std::mutex mutex_;
   FrameSource source_;
   TileGrid grid_;
   std::deque<Band> bands_;

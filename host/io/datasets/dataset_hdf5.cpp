@@ -176,24 +176,12 @@ DatasetWriter::DatasetWriter(const std::filesystem::path& path, const DatasetInf
 
 void DatasetWriter::write_frame(int position, int channel, int led, const cv::Mat& pixels) const {
   ARCFPM_CHECK(hdf5_type(pixels.depth()) == type_);
-  // Shuffled and compressed here, as HDF5 would do both under its lock.
   const cv::Size size(std::min(kFrameChunk, pixels.cols), std::min(kFrameChunk, pixels.rows));
-  const int bytes = static_cast<int>(pixels.elemSize());
-  cv::Mat chunk(size, pixels.type());
-  cv::Mat1b shuffled(bytes, size.area());
-  std::vector<cv::Mat> planes(bytes);
-  for (int i = 0; i < bytes; ++i) planes[i] = shuffled.row(i);
-  for (int top = 0; top < pixels.rows; top += size.height) {
-    for (int left = 0; left < pixels.cols; left += size.width) {
-      const cv::Rect area = cv::Rect({left, top}, size) & cv::Rect({0, 0}, pixels.size());
-      if (area.size() != size) chunk = 0;
-      pixels(area).copyTo(chunk({{0, 0}, area.size()}));
-      cv::split(cv::Mat(1, size.area(), CV_8UC(bytes), chunk.data), planes.data());
-      frames_.write_chunk(
-          shape_.size() == 5 ? h5::shape_of(position, channel, led, top, left) : h5::shape_of(led, top, left),
-          deflated(shuffled));
-    }
-  }
+  for_each_deflated_chunk(pixels, size, [&](const cv::Point& at, const std::string& bytes) {
+    frames_.write_chunk(
+        shape_.size() == 5 ? h5::shape_of(position, channel, led, at.y, at.x) : h5::shape_of(led, at.y, at.x),
+        bytes);
+  });
 }
 
 }  // namespace arcfpm

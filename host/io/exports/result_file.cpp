@@ -2,6 +2,7 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "io/containers/deflate.hpp"
 #include "io/containers/limits.hpp"
 #include "io/datasets/dataset_hdf5.hpp"
 #include "io/exports/unwrap.hpp"
@@ -43,19 +44,42 @@ void to_polar(const std::complex<float>* __restrict values, int count, float* __
   }
 }
 
-cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type, int step = 1) {
+cv::Mat read_plainly(const h5::Node& array, int channel, const cv::Rect& part, int type) {
+  cv::Mat pixels(part.size(), type);
+  array.read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
+             type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+  return pixels;
+}
+
+/// In strips as wide as a chunk. HDF5 fetches any other shape with one system call for each row of each
+/// chunk.
+cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type) {
+  const h5::Shape shape = array.shape();
+  const int cols = shape.empty() ? 0 : static_cast<int>(shape.back());
+  cv::Mat pixels(part.size(), type);
+  for (int left = part.x / kChunk * kChunk; left < part.br().x; left += kChunk) {
+    // Where the array is too narrow, the read refuses it.
+    const cv::Rect strip(left, part.y, std::min(kChunk, std::max(cols, part.br().x) - left), part.height);
+    const cv::Rect wanted = strip & part;
+    read_plainly(array, channel, strip, type)(wanted - strip.tl()).copyTo(pixels(wanted - part.tl()));
+  }
+  return pixels;
+}
+
+/// The middle one of every `step` rows.
+cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type, int step) {
+  if (step == 1) return read_block(array, channel, part, type);
   cv::Mat pixels(divide_up(part.height, step), part.width, type);
-  for (int row = 0; row < (step == 1 ? 1 : pixels.rows); ++row) {
-    array.read(h5::shape_of(channel, part.y + std::min(row * step + step / 2, part.height - 1), part.x),
-               h5::shape_of(1, step == 1 ? part.height : 1, part.width),
-               type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.ptr(row));
+  for (int row = 0; row < pixels.rows; ++row) {
+    const int y = part.y + std::min(row * step + step / 2, part.height - 1);
+    read_plainly(array, channel, {part.x, y, part.width, 1}, type).copyTo(pixels.row(row));
   }
   return pixels;
 }
 
 void write_block(const h5::Node& array, int channel, const cv::Rect& part, const cv::Mat& pixels) {
-  array.write(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
-              pixels.type() == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
+  array.write(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32,
+              pixels.data);
 }
 
 void for_each_block(const ResultInfo& info, int at_once,
@@ -144,6 +168,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
 
   // Chunks without turns are never written, and read as zero.
   const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
+  const cv::Size chunk(std::min(kChunk, info.cols), std::min(kChunk, info.rows));
   for (int channel = 0; channel < length(info.channels); ++channel) {
     count_turns(
         {info.cols, info.rows}, kBlock,
@@ -151,7 +176,11 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
           return PolarImage{read_block(amplitude, channel, area, CV_32F),
                             read_block(phase, channel, area, CV_32F)};
         },
-        [&](const cv::Rect& area, const cv::Mat1i& counts) { write_block(turns, channel, area, counts); },
+        [&](const cv::Rect& area, const cv::Mat1i& counts) {
+          for_each_deflated_chunk(counts, chunk, [&](const cv::Point& at, const std::string& bytes) {
+            turns.write_chunk(h5::shape_of(channel, area.y + at.y, area.x + at.x), bytes);
+          });
+        },
         at_once, run);
   }
   write_pyramid(file, info, at_once, run);
