@@ -2,6 +2,7 @@
 
 #include "calibration/aperture.hpp"
 #include "calibration/arc_fit.hpp"
+#include "calibration/entrance_pupil.hpp"
 #include "calibration/pattern_fit.hpp"
 #include "calibration/spectrum.hpp"
 #include "calibration/trial_tile.hpp"
@@ -291,8 +292,11 @@ PoseEstimate find_pose(const Stack& stack, const Survey& survey, const Microscop
   } catch (const InputError& error) {
     throw CalibrationError(error.what());
   }
-  if (options.method == CalibrationMethod::automatic && !microscope.is_multiplexed())
+  if (options.method == CalibrationMethod::automatic && !microscope.is_multiplexed()) {
+    if (estimate.method != "nominal")
+      refine_entrance_pupil(stack, survey, light_of(evidence, estimate), estimate, run);
     add_led_offsets(evidence, estimate);
+  }
   comment_on(estimate, microscope);
   if (estimate.objective_na > 0 && !options.fixed.contains(kNaKey))
     comment_on_na(estimate, microscope.na, run);

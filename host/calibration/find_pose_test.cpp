@@ -1,6 +1,7 @@
 #include <opencv2/core.hpp>
 
 #include "calibration/arc_fit.hpp"
+#include "calibration/entrance_pupil.hpp"
 #include "calibration/trial_tile.hpp"
 #include "fixtures.hpp"
 #include "optics/layouts.hpp"
@@ -77,6 +78,28 @@ TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
   EXPECT_THAT(estimate.unobserved, Contains("pupil_curvature_per_mm"));
   EXPECT_LT(std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg), 3) << "a tilt was invented";
   expect_within_four_sigma(estimate, truth.pose);
+}
+
+TEST(Calibrate, ABlockGivesTheEntrancePupilThatAPatchsFewArcsLeaveOpen) {
+  SimulationOptions truth = patch_simulation();
+  truth.pose.pupil_curvature_per_mm = 0.06;
+  truth.pose.dx_mm = 1.2;
+  const Dataset dataset = Dataset::open(simulated("curved-patch", truth));
+  const Stack& stack = dataset.contents().stack(0, 0);
+  const Microscope microscope(dataset.info(), 0);
+  arcfpm::Run run;
+  const Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
+  const auto refined = [&](double curvature, double sigma) {
+    PoseEstimate estimate{truth.pose};
+    estimate.pose.pupil_curvature_per_mm = curvature;
+    estimate.sigma.pupil_curvature_per_mm = sigma;
+    refine_entrance_pupil(stack, survey, {microscope, estimate.pose}, estimate, run);
+    return estimate.pose.pupil_curvature_per_mm;
+  };
+  EXPECT_NEAR(refined(0, 0.04), 0.06, 0.015);
+  EXPECT_NEAR(refined(0.11, 0.03), 0.06, 0.015);
+  EXPECT_EQ(refined(0.06, 0.03), 0.06);
+  EXPECT_EQ(refined(0.11, 0), 0.11) << "it is held";
 }
 
 TEST(Calibrate, ATiltThatSpectraCannotSeeIsFlaggedAndDarkfieldFramesMeasureIt) {
