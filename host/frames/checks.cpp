@@ -119,9 +119,10 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
       excess > 2.4 || excess < 0.015) {
     findings.push_back({fmt::format(
         "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
-        "values = \"{}\", {}or exposures that are not stated",
+        "values = \"{}\", {}or exposures that are not stated{}",
         excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
-        excess > 1 ? "gamma = 2.2, " : "")});
+        excess > 1 ? "gamma = 2.2, " : "",
+        excess > 1 ? ", unless the specimen is clear and of strong phase" : "")});
   }
   if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
     const std::string order = better_order(survey, microscope);
@@ -205,8 +206,12 @@ std::vector<Finding> check_optics(const Illumination& light) {
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
   std::vector<int> dead;
   std::vector<int> saturated;
+  std::vector<double> saturated_in_brightfield;
+  constexpr double kNotableSaturation = 0.05;
   for (int frame = 0; frame < light.frame_count(); ++frame) {
-    if (survey.frames[frame].saturated_share > 0.05) saturated.push_back(frame);
+    const double share = survey.frames[frame].saturated_share;
+    if (share > kNotableSaturation) saturated.push_back(frame);
+    if (survey.has_direct_light(frame)) saturated_in_brightfield.push_back(share);
     if (survey.frames[frame].dead) dead.push_back(frame);
   }
   std::vector<Finding> findings = check_optics(light);
@@ -232,7 +237,8 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
         {fmt::format("over 5% of the field is saturated for {} {} (counted from 0), and those pixels give "
                      "only a lower bound; shorten the exposure",
                      light.is_multiplexed() ? "frame" : "LED", short_list(saturated)),
-         false});
+         // Other frames make up for a few, but nothing gives the brightness of what most of them clip.
+         median(saturated_in_brightfield) > kNotableSaturation});
   }
   if (!light.is_multiplexed()) {
     std::ranges::move(check_single_leds(stack, survey, light), std::back_inserter(findings));

@@ -88,6 +88,24 @@ TEST_F(Flaws, AnUnstatedCeilingIsFoundAndClippedPixelsAreLowerBounds) {
   EXPECT_LT(found, 2.5 * kGoodAmplitude);
 }
 
+TEST_F(Flaws, GlassThatMostFramesClipIsDoubtfulAndOneClippedFrameIsNot) {
+  DatasetInfo info = small_simulation().microscope;
+  constexpr float kCeiling = 12000;
+  info.saturation_level = kCeiling;
+  solve(Dataset::from_memory(
+            info, changed_frames([](int, cv::Mat1f& frame) { frame.setTo(kCeiling, frame > kCeiling); })),
+        with_true_pose());
+  EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("saturated")));
+
+  info.saturation_level = 5 * kCeiling;
+  const auto clip_the_middle_one = [&](int led, cv::Mat1f& frame) {
+    if (led == info.frame_count() / 2) frame = cv::min(4 * frame, 5 * kCeiling);
+  };
+  solve(Dataset::from_memory(info, changed_frames(clip_the_middle_one)), with_true_pose());
+  EXPECT_THAT(summary.warnings, Contains(HasSubstr("saturated")));
+  EXPECT_THAT(summary.quality.reasons, ::testing::Not(Contains(HasSubstr("saturated"))));
+}
+
 TEST_F(Flaws, FieldsShareOneBrightnessAndABlackOneIsLeftOut) {
   const Dataset field = Dataset::open(tiny_dataset());
   DatasetInfo info = field.info();
