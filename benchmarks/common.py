@@ -33,6 +33,15 @@ def arcfpm(*arguments: object) -> str:
     return done.stdout
 
 
+def measured(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak MiB."""
+    command = ["/usr/bin/time", "-f", "%e %M", str(PROGRAMS / "arcfpm"), *map(str, arguments)]
+    seconds, kibibytes = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[
+        -2:
+    ]
+    return float(seconds), float(kibibytes) / 1024
+
+
 def scratch(name: str) -> Path:
     WORK.mkdir(parents=True, exist_ok=True)
     return WORK / name

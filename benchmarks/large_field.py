@@ -4,14 +4,13 @@ The field is a simulated one of `--preset paper-crop`, repeated, so its image me
 shows arcs over the whole field, for the calibration. Each takes 17.6 GB in FOLDER while it is measured.
 """
 
-import subprocess
 import sys
 import time
 from pathlib import Path
 
 import h5py
 import numpy as np
-from common import PROGRAMS, pose_file, print_table, true_pose
+from common import measured, pose_file, print_table, true_pose
 from throughput import HOST_COLUMNS, bench, host_row
 
 FULL = (3648, 5472)
@@ -35,15 +34,6 @@ def enlarge(source: Path, target: Path, shape: tuple[int, int], arcs: bool) -> N
                 continue
             lit = np.hypot(-0.029e3 * x - lx / 0.092, -0.029e3 * y[:, None] - ly / 0.092) < 0.1
             frames[led] = np.where(lit.repeat(4, 0).repeat(4, 1), bright, dark) if lit.any() else dark
-
-
-def measured(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak MiB."""
-    command = ["/usr/bin/time", "-f", "%e %M", str(PROGRAMS / "arcfpm"), *map(str, arguments)]
-    seconds, kibibytes = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[
-        -2:
-    ]
-    return float(seconds), float(kibibytes) / 1024
 
 
 def read_once(path: Path) -> float:
