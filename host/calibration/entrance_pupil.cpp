@@ -1,5 +1,6 @@
 #include "calibration/entrance_pupil.hpp"
 
+#include "calibration/pattern_search.hpp"
 #include "calibration/spectrum.hpp"
 #include "calibration/trial_tile.hpp"
 #include "cpu/cpu_backends.hpp"
