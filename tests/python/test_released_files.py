@@ -84,3 +84,35 @@ def test_a_shard_merges_into_the_result_of_its_day(tmp_path):
     with h5py.File(tmp_path / "merged.h5") as merged, h5py.File(V1 / "result.h5") as stored:
         for name, array in stored["tiles"].items():
             np.testing.assert_array_equal(merged["tiles"][name], array)
+
+
+LATER = ROOT / "tests" / "data" / "735e100"
+
+
+def test_the_samples_with_colours_offsets_and_a_verdict_are_never_rewritten():
+    assert {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in LATER.iterdir()} == {
+        "pose.json": "95e07f2b46ef5a62",
+        "result.h5": "0469bebf74693f02",
+        "shard.h5": "6aee95ee77814c73",
+    }
+
+
+def test_a_pose_with_colours_and_offsets_gives_every_key_and_so_does_its_result():
+    stored = json.loads((LATER / "pose.json").read_text())
+    for pose in (arcfpm.Pose.open(LATER / "pose.json"), arcfpm.Result(LATER / "result.h5").pose):
+        opened = json.loads(pose.to_json())
+        assert {key: opened[key] for key in stored} == stored
+
+
+def test_a_shard_with_colours_merges_into_its_result_and_verdict(tmp_path):
+    run("merge", LATER / "shard.h5", "-o", tmp_path / "merged.h5")
+    run("report", LATER / "result.h5", "-o", tmp_path / "r.html")
+    merged = arcfpm.Result(tmp_path / "merged.h5")
+    with h5py.File(tmp_path / "merged.h5") as file, h5py.File(LATER / "result.h5") as stored:
+        np.testing.assert_array_equal(arcfpm.Result(LATER / "result.h5").amplitude, stored["amplitude"])
+        np.testing.assert_allclose(merged.amplitude, stored["amplitude"], atol=1e-4)
+        quality = json.loads(file.attrs["quality"])
+        for key, value in json.loads(stored.attrs["quality"]).items():
+            assert quality[key] == value
+        for name, array in stored["tiles"].items():
+            np.testing.assert_array_equal(file["tiles"][name], array)
