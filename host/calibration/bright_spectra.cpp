@@ -1,13 +1,14 @@
 #include "calibration/bright_spectra.hpp"
 
 #include <opencv2/imgproc.hpp>
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
 
 cv::Mat2f transform(const cv::Mat1f& image) {
   cv::Mat2f spectrum;
-  cv::dft(image, spectrum, cv::DFT_COMPLEX_OUTPUT);
+  transform_2d(image, spectrum, cv::DFT_COMPLEX_OUTPUT);
   return spectrum;
 }
 
@@ -66,7 +67,7 @@ cv::Mat1f rim_scores(const BrightSpectrum& spectrum, const cv::Mat2f& filter) {
   cv::Mat2f product;
   cv::Mat1f scores;
   cv::mulSpectrums(spectrum.transformed, filter, product, 0);
-  cv::dft(product, scores, cv::DFT_INVERSE | cv::DFT_REAL_OUTPUT);
+  transform_2d(product, scores, cv::DFT_INVERSE | cv::DFT_REAL_OUTPUT);
   return scores / (cv::norm(scores) / scores.cols + 1e-30);
 }
 

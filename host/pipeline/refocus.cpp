@@ -7,6 +7,7 @@
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -28,7 +29,7 @@ ComplexImage propagated(const ResultFile& source, int channel, const cv::Rect& a
 
   const double wavelength = source.info.channels[channel].wavelength_m;
   const Vec2 resolution = Vec2(1.0 / field.cols, 1.0 / field.rows) * wavelength / source.info.pixel_size_m;
-  cv::dft(field, field, cv::DFT_SCALE);
+  transform_2d(field, field, cv::DFT_SCALE);
   for (int row = 0; row < field.rows; ++row) {
     for (int col = 0; col < field.cols; ++col) {
       const Vec2 direction =
@@ -37,7 +38,7 @@ ComplexImage propagated(const ResultFile& source, int channel, const cv::Rect& a
           Complex(std::polar(1.0, defocus_phase(direction.squaredNorm(), distance_m, wavelength)));
     }
   }
-  cv::dft(field, field, cv::DFT_INVERSE);
+  transform_2d(field, field, cv::DFT_INVERSE);
   return field(area - padded.tl());
 }
 

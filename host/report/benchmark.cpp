@@ -94,6 +94,16 @@ class HostShare {
   double read_ = bytes_read();
 };
 
+Json work_by_stage(Run& run) {
+  Json stages = Json::object();
+  for (const auto& [name, cost] : run.costs()) {
+    Json& stage = stages[name] = {{"cpu_seconds", cost.processor_seconds}};
+    if (cost.work.solves > 0) stage["solves"] = cost.work.solves;
+    for (const auto& [side, count] : cost.work.transforms) stage["transforms"][std::to_string(side)] = count;
+  }
+  return stages;
+}
+
 /// One plain read and decode of the input, and one write of as many bytes as the result has.
 double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   const double start = processor_seconds();
@@ -126,6 +136,7 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
   const auto summary = reconstruct_on([&] { return choose_backend(options.reconstruction.backend, run); },
                                       dataset, temporary.path / "result.h5", options.reconstruction, run);
   const double total = clock.seconds();
+  const Json stages = work_by_stage(run);
   Json host = host_share.table(dataset, run.threads());
   host["plain_io_cpu_seconds"] = plain_io_seconds(dataset, temporary.path / "result.h5");
   const DatasetInfo& info = dataset.info();
@@ -144,6 +155,7 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
       {"seconds", summary.seconds},
       {"total_seconds", total},
       {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
+      {"stages", stages},
       {"host", host},
       {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
       {"machine",

@@ -6,6 +6,7 @@
 #include "solver/formulas.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -156,7 +157,7 @@ std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& ima
   for (int row = 0; row < side; ++row) {
     for (int col = 0; col < side; ++col) field(row, col) = image(row, col) * light[row] * light[col];
   }
-  cv::dft(field, field, cv::DFT_SCALE);
+  transform_2d(field, field, cv::DFT_SCALE);
 
   const int size = shape.size.spectrum;
   const int reach = std::min(floor_to_int(shape.size.pupil_radius), std::min(side, size) / 2 - 1);

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -50,16 +51,29 @@ class MeteredBatch final : public Batch {
       const double per_pixel = tile->counts.bytes > 0 ? tile->counts.bytes * frames + 8.0 : 4.0 * frames;
       work_meter().bytes += per_pixel * square(size_.camera) + 8.0 * square(size_.spectrum);
     }
+    loaded_ = length(tiles);
     const Booking booking(1);
     batch_->load(pointers, frames);
   }
 
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {
+    Work work;
+    long long& transforms = work.transforms[size_.grid];
+    for (const TilePass* tile : tiles) {
+      if (!tile->active) continue;
+      work.solves += tile->restart ? 1 : 0;
+      for (int j = 0; j < size_.frames; ++j) {
+        const float step = tile->frames[j].step;
+        transforms += mode_count(size_, *tile, j) * (step > 0 ? 2 : step == 0 ? 1 : 0);
+      }
+    }
+    count_work(work);
     const Booking booking(1);
     batch_->pass(tiles, update);
   }
 
   std::vector<std::vector<Complex>> images() override {
+    count_work({{{size_.image, loaded_}}});
     const Booking booking(1);
     return batch_->images();
   }
@@ -67,6 +81,7 @@ class MeteredBatch final : public Batch {
  private:
   std::unique_ptr<Batch> batch_;
   TileSizes size_;
+  int loaded_ = 0;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -33,7 +34,7 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   const auto transform = [&](const cv::Mat1f& values, const cv::Point& at) {
     cv::Mat1f padded = cv::Mat1f::zeros(size);
     values.copyTo(padded(cv::Rect(at - grown.tl(), values.size())));
-    cv::dft(padded, padded);
+    transform_2d(padded, padded);
     return padded;
   };
   // For each part: its detail, that squared, and its extent.
@@ -47,7 +48,7 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   const auto correlate = [&](int a, int b) {
     cv::Mat1f product;
     cv::mulSpectrums(spectra[0].at(a), spectra[1].at(b), product, 0, true);
-    cv::dft(product, product, cv::DFT_INVERSE | cv::DFT_SCALE);
+    transform_2d(product, product, cv::DFT_INVERSE | cv::DFT_SCALE);
     return product;
   };
   const cv::Mat1f shared = correlate(2, 2);

@@ -44,7 +44,17 @@ void Run::checkpoint() {
 }
 
 void Run::book_time() {
-  if (!stage_.empty()) seconds_[stage_] += clock_.seconds();
+  const double processor = processor_seconds();
+  const Work work = work_so_far();
+  if (!stage_.empty()) {
+    StageCost& cost = costs_[stage_];
+    cost.seconds += clock_.seconds();
+    cost.processor_seconds += processor - processor_before_;
+    cost.work.add(work);
+    cost.work.add(work_before_, -1);
+  }
+  processor_before_ = processor;
+  work_before_ = work;
   clock_ = {};
 }
 
@@ -67,10 +77,16 @@ void Run::advance(long long steps) {
   }
 }
 
-std::map<std::string, double> Run::seconds() {
+std::map<std::string, StageCost> Run::costs() {
   const std::lock_guard lock(mutex_);
   book_time();
-  return seconds_;
+  return costs_;
+}
+
+std::map<std::string, double> Run::seconds() {
+  std::map<std::string, double> seconds;
+  for (const auto& [stage, cost] : costs()) seconds[stage] = cost.seconds;
+  return seconds;
 }
 
 std::vector<std::string> Run::warnings() {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "arcfpm/job.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 
@@ -20,6 +21,13 @@ class Stopwatch {
 
  private:
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+/// What a stage took. The last two are those of the whole process while it lasted.
+struct StageCost {
+  double seconds = 0;
+  double processor_seconds = 0;
+  Work work{};
 };
 
 /// One call into the library: applies the Job's limits, and keeps its warnings and timings. Thread-safe.
@@ -43,6 +51,7 @@ class Run {
   void stage(const std::string& name, long long steps = 0);
   void advance(long long steps = 1);
 
+  std::map<std::string, StageCost> costs();
   std::map<std::string, double> seconds();
   std::vector<std::string> warnings();
 
@@ -56,7 +65,9 @@ class Run {
   long long steps_ = 0;
   long long done_ = 0;
   Stopwatch clock_;
-  std::map<std::string, double> seconds_;
+  double processor_before_ = 0;
+  Work work_before_;
+  std::map<std::string, StageCost> costs_;
   std::vector<std::string> warnings_;
 };
 

@@ -5,6 +5,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -79,7 +80,7 @@ class OppositeProducts {
     cv::createHanningWindow(window, image.size(), CV_32F);
     for (int i = 0; i < image.size().area(); ++i)
       detail(i) = window(i) * (image(i) - detail(i)) * std::conj(detail(i)) / (std::abs(detail(i)) + 0.05F);
-    cv::dft(detail, detail);
+    transform_2d(detail, detail);
     const int side = image.rows;
     const int reach = std::min(side, size.spectrum) / 2 - 1;
     constexpr int kRings = 24;

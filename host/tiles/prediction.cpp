@@ -5,6 +5,7 @@
 
 #include "optics/geometry.hpp"
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -123,7 +124,7 @@ double common_bandwidth(const ComplexImage& a, const ComplexImage& b, double lea
   std::array<ComplexImage, 2> spectra{a.clone(), b.clone()};
   for (ComplexImage& spectrum : spectra) {
     for (int i = 0; i < square(side); ++i) spectrum(i) *= square(window(i));
-    cv::dft(spectrum, spectrum);
+    transform_2d(spectrum, spectrum);
   }
   std::vector<std::complex<double>> products(side);
   std::vector<Vec2> powers(side, Vec2::Zero());

@@ -4,6 +4,7 @@
 
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm {
 namespace {
@@ -44,9 +45,9 @@ ComplexImage cross_transfer(const Illumination& light, int frame, const cv::Rect
       source(index) += static_cast<float>(weight) * pupil(index);
     }
   }
-  cv::dft(source, source);
+  transform_2d(source, source);
   cv::mulSpectrums(transformed_pupil, source, source, 0, true);
-  cv::dft(source, source, cv::DFT_INVERSE | cv::DFT_SCALE);
+  transform_2d(source, source, cv::DFT_INVERSE | cv::DFT_SCALE);
   return source / (source(0, 0).real() + 1e-9);
 }
 
@@ -61,7 +62,7 @@ WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const
   samples_ = std::min(side, window.width);
   const ComplexImage pupil = sampled_pupil(side, radius, aberration);
   ComplexImage transformed_pupil;
-  cv::dft(pupil, transformed_pupil);
+  transform_2d(pupil, transformed_pupil);
   std::vector<ComplexImage> transfers;
   for (int frame = 0; frame < factory.light.frame_count(); ++frame) {
     if (!factory.patterns->is_bright(frame) || factory.is_held_out(frame)) continue;
@@ -124,11 +125,11 @@ ComplexImage WeakObject::image(const cv::Rect& window) const {
       }
     }
     ComplexImage spectrum;
-    cv::dft(contrast, spectrum, cv::DFT_COMPLEX_OUTPUT | cv::DFT_SCALE);
+    transform_2d(contrast, spectrum, cv::DFT_COMPLEX_OUTPUT | cv::DFT_SCALE);
     cv::mulSpectrums(spectrum, filters_[j], spectrum, 0);
     sum += spectrum;
   }
-  cv::dft(sum, sum, cv::DFT_INVERSE);
+  transform_2d(sum, sum, cv::DFT_INVERSE);
   // The root keeps a strong absorber right, where the exponential would not.
   const auto level = static_cast<float>(frames_.empty() ? 1 : mean_level);
   for (int i = 0; i < square(samples_); ++i)

@@ -1,0 +1,28 @@
+#pragma once
+
+// Work as it can be counted, which depends on neither the machine nor its load.
+
+#include <map>
+#include <opencv2/core.hpp>
+
+namespace arcfpm {
+
+struct Work {
+  /// Two-dimensional transforms in either direction, by the side of a square of as many samples.
+  std::map<int, long long> transforms{};
+  /// Tiles, blocks and probes that were solved from their first guess.
+  long long solves = 0;
+
+  /// The transforms' samples, in pairs of transforms of 128x128.
+  [[nodiscard]] double pairs_of_128() const;
+  void add(const Work& other, int sign = 1);
+};
+
+/// Adds to what this process has done. Thread-safe.
+void count_work(const Work& work);
+Work work_so_far();
+
+/// cv::dft of an image, counted.
+void transform_2d(cv::InputArray from, cv::OutputArray to, int flags = 0);
+
+}  // namespace arcfpm
