@@ -23,7 +23,6 @@ STEPS = (
     "stray-light",
     "focus-search",
     "pupil-zernike",
-    "pupil-pixels",
     "phase-ramps",
     "slow-phase",
     "tile-focus",

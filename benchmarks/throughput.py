@@ -12,7 +12,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from common import PROGRAMS, ROOT, print_table, scratch, simulated
+from common import PROGRAMS, ROOT, calibrate, pose_file, print_table, scratch, simulated
 from PIL import Image
 
 FIELD, STEP = 256, 192
@@ -72,6 +72,12 @@ def slide_of_images(fields_across: int, fields_down: int, colours: int) -> Path:
     return rig
 
 
+def learning_row(colours: int) -> list[object]:
+    rig = slide_of_images(4, 3, colours)
+    saved = ("--pose", pose_file(calibrate(rig)))
+    return [colours, *(bench(rig, "--threads", 1, *given)["learning_share"] for given in ((), saved))]
+
+
 def main() -> None:
     pose = ("--pose", 1.5, -2, 2, -1.5, 4)
     jobs = [
@@ -101,6 +107,7 @@ def main() -> None:
         name = f"{across * down} fields x {colours}"
         rows.append(host_row(name, bench(slide_of_images(across, down, colours))))
     print_table(HOST_COLUMNS, rows)
+    print_table(["colours", "learning, blind", "with a saved instrument"], map(learning_row, (1, 3)))
 
 
 if __name__ == "__main__":

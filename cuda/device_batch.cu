@@ -9,6 +9,7 @@
 #include <thrust/system/cuda/execution_policy.h>
 
 #include <map>
+#include <tuple>
 
 #include "pass_kernels.cuh"
 #include "support/numbers.hpp"
@@ -39,8 +40,8 @@ struct Schedule {
 
   int tiles;
   FftPlan rows, columns;
-  /// By the kind of update and each frame's number of modes.
-  std::map<std::pair<PupilUpdate, std::vector<int>>, Graph> graphs;
+  /// By the kind of update, whether it differentiates, and each frame's number of modes.
+  std::map<std::tuple<PupilUpdate, bool, std::vector<int>>, Graph> graphs;
 };
 
 class DeviceBatch final : public Batch {
@@ -60,11 +61,13 @@ class DeviceBatch final : public Batch {
         field_(size_.modes * halfway_.size()),
         group_sums_(volume(capacity, kRowGroups, size_.grid)),
         column_sums_(volume(capacity, size_.frames, size_.grid)),
+        column_gradients_(volume(capacity, size_.window)),
         peaks_(volume(capacity, size_.frames)),
         tile_controls_(capacity),
         controls_(peaks_.size()),
         modes_(size_.modes * peaks_.size()),
         sums_(peaks_.size()),
+        gradients_(size_.modes * peaks_.size()),
         pupils_(volume(capacity, window_)),
         pooled_(volume(capacity, window_)),
         transfers_(shape, capacity) {
@@ -94,17 +97,20 @@ class DeviceBatch final : public Batch {
     const ProfiledRange range("pass");
     select_device();
     const std::vector<int> modes = send_controls(tiles);
+    const bool differentiate = update == PupilUpdate::pooled && tiles[0]->differentiate;
     const auto enqueue = [&] {
       if (update == PupilUpdate::none) enqueue_pass<PupilUpdate::none>(modes);
-      if (update == PupilUpdate::pooled) enqueue_pass<PupilUpdate::pooled>(modes);
+      if (update == PupilUpdate::pooled) enqueue_pass<PupilUpdate::pooled>(modes, differentiate);
       if (update == PupilUpdate::sequential) enqueue_pass<PupilUpdate::sequential>(modes);
     };
     constexpr std::size_t kMostGraphs = 32;
     if (schedule_->graphs.size() >= kMostGraphs) schedule_->graphs.clear();
-    schedule_->graphs.try_emplace({update, modes}, stream_, enqueue).first->second.launch(stream_);
+    schedule_->graphs.try_emplace({update, differentiate, modes}, stream_, enqueue)
+        .first->second.launch(stream_);
     reduce_sums();
     stream_.download(sums_, volume(tiles.size(), size_.frames));
     if (update == PupilUpdate::pooled) stream_.download(pooled_, volume(tiles.size(), window_));
+    if (differentiate) stream_.download(gradients_, volume(tiles.size(), size_.frames, size_.modes));
     if (update == PupilUpdate::sequential) stream_.download(pupils_, volume(tiles.size(), window_));
     stream_.wait();
     for (int i = 0; i < length(tiles); ++i) {
@@ -159,7 +165,7 @@ class DeviceBatch final : public Batch {
   }
 
   template <PupilUpdate Update>
-  void enqueue_pass(const std::vector<int>& modes) {
+  void enqueue_pass(const std::vector<int>& modes, bool differentiate = false) {
     const int tiles = schedule_->tiles;
     const BatchView batch{size_,
                           tiles,
@@ -176,8 +182,11 @@ class DeviceBatch final : public Batch {
                           exit_.data(),
                           field_.data(),
                           group_sums_.data(),
-                          column_sums_.data()};
+                          column_sums_.data(),
+                          column_gradients_.data(),
+                          gradients_.device.data()};
     if (Update == PupilUpdate::pooled) stream_.clear(pooled_.device);
+    if (differentiate) stream_.clear(gradients_.device);
     if (Update == PupilUpdate::sequential) stream_.clear(peaks_);
     stream_.launch(tiles, square(size_.spectrum), StartPass{batch});
     for (int frame = 0; frame < length(modes); ++frame) {
@@ -192,6 +201,9 @@ class DeviceBatch final : public Batch {
         schedule_->columns.run(batch.field_of(mode), batch.field_of(mode), CUFFT_FORWARD);
         schedule_->rows.run(batch.field_of(mode), batch.field_of(mode), CUFFT_FORWARD);
         stream_.launch(tiles, std::max(window_, size_.grid), Scatter<Update>{batch, frame, mode});
+        if (!differentiate) continue;
+        stream_.launch(tiles, size_.window, Differentiate{batch, frame, mode});
+        stream_.launch(tiles, 1, FoldGradient{batch, frame, mode});
       }
     }
   }
@@ -216,6 +228,9 @@ class DeviceBatch final : public Batch {
     const FrameSums* sums = sums_.host.data() + volume(index, size_.frames);
     tile.sums.assign(sums, sums + frames);
     tile.sums.resize(size_.frames);
+    const ModeGradient* gradients = gradients_.host.data() + index * tile.modes.size();
+    tile.gradients.assign(
+        gradients, gradients + (update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0));
     tile.pupil_descent.clear();
     tile.pupil_weight.clear();
     for (int k = 0; k < window_ && update != PupilUpdate::none; ++k) {
@@ -239,11 +254,13 @@ class DeviceBatch final : public Batch {
   Mirrored<DeviceComplex> starts_;
   DeviceArray<DeviceComplex> exit_, halfway_, field_;
   DeviceArray<FrameSums> group_sums_, column_sums_;
+  DeviceArray<ModeGradient> column_gradients_;
   DeviceArray<Peaks> peaks_;
   Mirrored<TileControl> tile_controls_;
   Mirrored<FrameControl> controls_;
   Mirrored<Mode> modes_;
   Mirrored<FrameSums> sums_;
+  Mirrored<ModeGradient> gradients_;
   Mirrored<PupilPixel> pupils_;
   Mirrored<PooledPixel> pooled_;
   ScratchPool scratch_;

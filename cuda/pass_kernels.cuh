@@ -49,6 +49,8 @@ struct BatchView {
   /// The window sits in the corner of `exit`, which only tilts the field's phase. The rest stays zero.
   DeviceComplex *exit, *field;
   FrameSums *group_sums, *column_sums;
+  /// By column of the window for the mode at work, and by frame and mode.
+  ModeGradient *column_gradients, *gradients;
 
   [[nodiscard]] __device__ std::int64_t in_field(int tile, int row, int col) const {
     return (std::int64_t{row} * tiles + tile) * size.grid + col;
@@ -197,6 +199,40 @@ struct Scatter {
                                       sum.weight + thrust::norm(product)};
     }
     batch.spectra[pixel.in_spectrum] = object + step * thrust::conj(transfer) * correction;
+  }
+};
+
+/// Each thread takes a column of the window, once the correction has been transformed.
+struct Differentiate {
+  BatchView batch;
+  int frame, mode;
+
+  __device__ void operator()(int tile, int col) const {
+    const TileSizes& size = batch.size;
+    const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
+    const Mode own = batch.mode_of(tile, frame, mode);
+    ModeGradient sum;
+    for (int row = 0; row < size.window && control.step > 0; ++row) {
+      const std::int64_t at = batch.in_field(tile, row, col);
+      const DeviceComplex exit = batch.exit_of(mode)[at];
+      const DeviceComplex correction = batch.field_of(mode)[at] / static_cast<float>(size.grid * size.grid);
+      add_to(sum, pixel_gradient(size.pupil_radius, control, own, window_frequency(size, col),
+                                 window_frequency(size, row), thrust::norm(exit),
+                                 thrust::conj(exit) * correction));
+    }
+    batch.column_gradients[std::int64_t{tile} * size.window + col] = sum;
+  }
+};
+
+struct FoldGradient {
+  BatchView batch;
+  int frame, mode;
+
+  __device__ void operator()(int tile, int /*element*/) const {
+    ModeGradient sum;
+    for (int col = 0; col < batch.size.window; ++col)
+      add_to(sum, batch.column_gradients[std::int64_t{tile} * batch.size.window + col]);
+    batch.gradients[batch.of_frame(tile, frame) * batch.size.modes + mode] = sum;
   }
 };
 

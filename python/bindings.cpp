@@ -46,6 +46,9 @@ Job take_options(const nb::dict& keywords, Structs&... structs) {
   take("threads", job.threads, "");
   take("memory_bytes", job.memory_bytes, "");
   (for_each_option(structs, take), ...);
+  // Beside ReconstructionOptions, the back end is theirs.
+  if constexpr ((std::is_same_v<Structs, CalibrationOptions> && ...))
+    (take("backend", structs.backend, ""), ...);
   for (const auto& [key, value] : keywords) {
     const auto name = nb::cast<std::string>(key);
     if (std::ranges::find(known, name) == known.end())

@@ -52,6 +52,15 @@ fs::path simulated(const std::string& name, const SimulationOptions& options) {
 }
 
 fs::path tiny_dataset() { return simulated("tiny", tiny_simulation()); }
+SimulationOptions patch_simulation() {
+  SimulationOptions options = small_simulation();
+  options.microscope.rows = options.microscope.cols = 128;
+  options.microscope.led_positions_m = grid_positions({7, 7, 4.2e-3});
+  options.pose = {0.35, -0.3, 0, 0, 2, 71, 0};
+  options.coverage = 1;
+  return options;
+}
+
 fs::path small_dataset() { return simulated("small", small_simulation()); }
 
 bool has_real_data() { return std::getenv("ARCFPM_DATA") != nullptr; }

@@ -31,6 +31,8 @@ fs::path tiny_dataset();
 /// 200x168 pixels and 81 LEDs on a misplaced board, with arcs and aberrations: for tests of the image.
 SimulationOptions small_simulation();
 fs::path small_dataset();
+/// A telecentric patch of that, too small for arcs.
+SimulationOptions patch_simulation();
 /// Simulated once per run of CTest.
 fs::path simulated(const std::string& name, const SimulationOptions& options);
 

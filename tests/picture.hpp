@@ -63,7 +63,8 @@ class Picture : public InFolder {
   ReconstructionSummary summary;
 };
 
-inline constexpr double kGoodAmplitude = 0.012;
-inline constexpr double kGoodPhase = 0.05;
+/// About 1.3 times the errors on small_dataset().
+inline constexpr double kGoodAmplitude = 0.006;
+inline constexpr double kGoodPhase = 0.025;
 
 }  // namespace arcfpm::test

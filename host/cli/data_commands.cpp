@@ -35,6 +35,7 @@ Command calibrate_command() {
   command.add_output(*a, "The pose, as JSON");
   command.add("--report", a->report, "Also write an HTML page with the arcs and the LEDs");
   command.add_all(a->options);
+  command.add("--backend", a->options.backend, "Where the probe tiles are solved");
   command.run = [a](const Job& job) {
     if (a->report == a->output) fail("--report and --output are the same file; give each its own");
     const Dataset dataset = open_input(a->input);
@@ -62,7 +63,7 @@ Command reconstruct_command() {
   Command command{"reconstruct", "Calibrate, solve and stitch amplitude and phase"};
   command.require("input", a->input, kInputHelp);
   command.require("-o,--output", a->output, "The result, as HDF5; {shard} stands for the shard's number");
-  command.add("--pose", a->pose, "auto, nominal or a pose file");
+  command.add("--pose", a->pose, "auto, nominal, a pose file or an earlier result");
   command.add(
       "--shard", a->shard,
       "I/N solves part I (from 0) of N, for merge; auto/N takes I from Slurm or mpirun, and auto both");

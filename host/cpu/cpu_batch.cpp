@@ -13,6 +13,7 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
   tile.sums.assign(size.frames, {});
   tile.pupil_descent.assign(update == PupilUpdate::pooled ? square(size.window) : 0, {});
   tile.pupil_weight.assign(tile.pupil_descent.size(), 0);
+  tile.gradients.assign(update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0, {});
   pass_tile(tile, update);
 }
 

@@ -132,6 +132,13 @@ class ReferenceBatch final : public SingleTileBatch {
           tile.pupil_descent[pixel.index] += (std::conj(exit) * correction).imag();
           tile.pupil_weight[pixel.index] += std::norm(exit);
         }
+        if (tile.gradients.empty()) continue;
+        const Complex exit = exits[m](pixel.in_field);
+        add_to(tile.gradients[j * size.modes + m],
+               pixel_gradient(size.pupil_radius, frame, tile.modes[j * size.modes + m],
+                              window_frequency(size, pixel.index % size.window),
+                              window_frequency(size, pixel.index / size.window), std::norm(exit),
+                              std::conj(exit) * correction));
       }
     }
   }

@@ -156,6 +156,7 @@ class SimdBatch final : public SingleTileBatch {
       for (int m = 0; m < count && frame.step > 0; ++m) {
         projection_->leave(m, correction_.data());
         scatter<Update>(frame, modes[m], m, peaks);
+        if (!tile.gradients.empty()) tile.gradients[j * size.modes + m] = gradient(frame, modes[m], m);
       }
     }
   }
@@ -202,11 +203,27 @@ class SimdBatch final : public SingleTileBatch {
           weight(splat(mode.weight)),
           rim(mode.rim) {}
 
+    [[nodiscard]] HWY_INLINE V kx(const Span& span) const { return lanes + splat(span.kx); }
+    [[nodiscard]] HWY_INLINE V ky(const Span& span) const { return rest_y + splat(span.ky); }
+
+    /// edge_position(), held between 0 and 1.
+    [[nodiscard]] HWY_INLINE V position(const Span& span) const {
+      const V depth = hn::NegMulAdd(ky(span), ky(span), hn::NegMulAdd(kx(span), kx(span), outside)) * scale;
+      return hn::Min(splat(1), hn::Max(hn::Zero(Tag()), depth));
+    }
+
+    /// opening_slope()
+    [[nodiscard]] HWY_INLINE V slope(V x) const {
+      const V rest = splat(1) - x;
+      V found = splat(6) * rest / hn::MulAdd(x, hn::NegMulAdd(splat(2), x, splat(3)), splat(kTiny));
+      if (rim)
+        found = splat(0.5F) * found -
+                splat(3) * x / hn::MulAdd(rest, hn::MulAdd(splat(2), x, splat(1)), splat(kTiny));
+      return hn::IfThenElseZero(hn::Min(x, rest) >= splat(kLeastEdgePosition), found);
+    }
+
     [[nodiscard]] HWY_INLINE V at(const Span& span) const {
-      const V kx = lanes + splat(span.kx);
-      const V ky = rest_y + splat(span.ky);
-      const V depth = hn::NegMulAdd(ky, ky, hn::NegMulAdd(kx, kx, outside)) * scale;
-      const V x = hn::Min(splat(1), hn::Max(hn::Zero(Tag()), depth));
+      const V x = position(span);
       const V t = x * x * hn::NegMulAdd(splat(2), x, splat(3));
       return weight * (rim ? hn::Sqrt(hn::Max(hn::Zero(Tag()), hn::NegMulAdd(t, t, t))) : t);
     }
@@ -290,6 +307,54 @@ class SimdBatch final : public SingleTileBatch {
       }
       ++i;
     }
+  }
+
+  /// pixel_gradient() summed over the window, for the correction that has just left the projection.
+  [[nodiscard]] HWY_NOINLINE ModeGradient gradient(const FrameControl& frame, const Mode& mode, int m) const {
+    const SplitShift shift = split_shift(mode);
+    const Opening opening(size.pupil_radius, mode);
+    const float* exits = part(exit_, m);
+    const V zero = hn::Zero(Tag());
+    constexpr int kProducts = std::extent_v<decltype(ModeGradient::products)>;
+    V descent[kOpeningParameters], products[kProducts];
+    std::fill_n(descent, kOpeningParameters, zero);
+    std::fill_n(products, kProducts, zero);
+    CV by_move{zero, zero}, moment{zero, zero};
+    V spread = zero;
+    for (const Span& span : spans_) {
+      const CV exit = load_pair(exits + span.in_strips);
+      const V share = frame.notch > 0 ? notch_weight_at(frame, shift, span) : splat(1);
+      const CV product = scaled(conj_times(exit, load_pair(correction_.data() + span.in_strips)), share);
+      const V power = norm(exit) * share;
+      const V x = opening.position(span);
+      const V slope = opening.slope(x);
+      const V by_shift = splat(-2) * opening.scale * slope;
+      const V factors[]{by_shift * opening.kx(span), by_shift * opening.ky(span), slope * (splat(0.5F) - x),
+                        splat(1)};
+#pragma GCC unroll 4
+      for (int a = 0; a < kOpeningParameters; ++a) {
+        descent[a] = hn::MulAdd(factors[a], product.re, descent[a]);
+#pragma GCC unroll 4
+        for (int b = 0; b <= a; ++b)
+          products[a * (a + 1) / 2 + b] =
+              hn::MulAdd(factors[a] * power, factors[b], products[a * (a + 1) / 2 + b]);
+      }
+      const CV k{hn::Iota(Tag(), 0) + splat(span.kx), splat(span.ky)};
+      by_move = add_scaled(k, product.im, by_move);
+      moment = add_scaled(k, power, moment);
+      spread = hn::MulAdd(norm(k), power, spread);
+    }
+    const float normalise = 1 / static_cast<float>(square(size.grid));
+    ModeGradient sums{{},
+                      {},
+                      -normalise * total(by_move.re),
+                      -normalise * total(by_move.im),
+                      total(moment.re),
+                      total(moment.im),
+                      total(spread)};
+    for (int a = 0; a < kOpeningParameters; ++a) sums.descent[a] = normalise * total(descent[a]);
+    for (int i = 0; i < kProducts; ++i) sums.products[i] = total(products[i]);
+    return sums;
   }
 
   [[nodiscard]] Complex spectrum_at(int row, int col) const override {

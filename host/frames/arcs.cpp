@@ -57,6 +57,25 @@ double Arcs::fair_agreement(const Pose& pose) const {
       share_on_right_side(*this, pose, kHalfBrightDepth * Illumination(microscope, pose).fresnel_width()));
 }
 
+double Arcs::lighting_misfit(const Pose& pose) const {
+  // Of the NA: about that of a large LED, so that neither a sharp edge nor a soft one is far from it.
+  constexpr double kBlur = 0.03;
+  const Illumination light(microscope, pose);
+  const EdgeProfile profile(light.fresnel_width(), kBlur * microscope.na);
+  const int stride = std::max(1, survey.reference.cols / 32);
+  Vec2 sum(0, 1e-9);
+  for (const LightingMap& map : maps) {
+    const auto incidence_at = light.incidence_field(map.led);
+    for (int row = 0; row < map.smooth.rows; row += stride) {
+      for (int col = 0; col < map.smooth.cols; col += stride) {
+        const double lit = profile.at(microscope.na - incidence_at(point(col, row)).norm()).value;
+        if (survey.usable(row, col) != 0) sum += Vec2(square(std::min(1.5F, map.smooth(row, col)) - lit), 1);
+      }
+    }
+  }
+  return sum[0] / sum[1];
+}
+
 double Arcs::edge_blur(const Pose& pose) const {
   if (arc_count() == 0) return 0;
   std::vector<std::pair<double, double>> pixels;
@@ -85,7 +104,7 @@ ArcShapes Arcs::shapes(const Pose& pose) const {
   ArcShapes best{HUGE_VAL};
   for (const double blur : {0.005, 0.02, 0.05}) {
     const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur * microscope.na);
-    ArcShapes shapes;
+    ArcShapes shapes{.blur = blur * microscope.na};
     for (const auto& [led, pixels] : by_led) {
       double own = HUGE_VAL;
       for (int step = -kPlaceSteps; step <= kPlaceSteps; ++step) {

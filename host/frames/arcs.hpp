@@ -6,6 +6,8 @@ namespace arcfpm {
 
 struct ArcShapes {
   double misfit = 0;
+  /// In NA, to a factor of two.
+  double blur = 0;
   /// By LED, in NA: how much deeper within the pupil its arc shows it.
   std::map<int, double> deeper{};
 };
@@ -25,6 +27,8 @@ struct Arcs {
   /// The same, but allowing that a sharp Fresnel edge is half bright only some way inside the boundary. Under
   /// a telecentric objective that can be a large part of the field, and the true pose would look wrong.
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
+  /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
+  [[nodiscard]] double lighting_misfit(const Pose& pose) const;
   /// The blur, in NA, that makes the pose's edges most like the observed ones; 0 without arcs. It includes
   /// the pose's own error.
   [[nodiscard]] double edge_blur(const Pose& pose) const;

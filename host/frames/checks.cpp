@@ -106,7 +106,8 @@ double predicted_bright_share(const Illumination& light, int led) {
   return bright / square(kSide);
 }
 
-std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey, const Illumination& light) {
+std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey, const Illumination& light,
+                                       bool known_right) {
   const Microscope& microscope = light.microscope();
   double predicted = 0;
   double observed = 0;
@@ -142,6 +143,7 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
         {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
          "wrong; calibrate on a wider field or a clearer specimen"});
   }
+  if (known_right) return findings;
   if (const auto needed = orientation_from_edges(stack, survey, light); needed && needed->is_needed()) {
     findings.push_back(
         {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
@@ -203,7 +205,8 @@ std::vector<Finding> check_optics(const Illumination& light) {
   return findings;
 }
 
-std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light) {
+std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light,
+                                bool known_right) {
   std::vector<int> dead;
   std::vector<int> saturated;
   std::vector<double> saturated_in_brightfield;
@@ -241,7 +244,7 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
          median(saturated_in_brightfield) > kNotableSaturation});
   }
   if (!light.is_multiplexed()) {
-    std::ranges::move(check_single_leds(stack, survey, light), std::back_inserter(findings));
+    std::ranges::move(check_single_leds(stack, survey, light, known_right), std::back_inserter(findings));
   } else if (const std::vector<int> unlike = frames_unlike_their_patterns(survey, light); !unlike.empty()) {
     findings.push_back(
         {fmt::format("frame {} (counted from 0) is bright where its pattern is dark, or the reverse; "

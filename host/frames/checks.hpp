@@ -20,7 +20,8 @@ struct Finding {
 /// Sampling, spectral overlap, and any patterns.
 std::vector<Finding> check_optics(const Illumination& light);
 /// Those, a Bayer mosaic, NaN, dead and saturated frames, predicted against observed bright ones, amplitude
-/// against intensity, and the board's orientation.
-std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light);
+/// against intensity, and the board's orientation unless that is `known_right`.
+std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light,
+                                bool known_right = false);
 
 }  // namespace arcfpm

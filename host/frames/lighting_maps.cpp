@@ -14,23 +14,22 @@ constexpr double kLeastStep = 0.45;
 /// Less brightfield than this share of the field is a speck.
 constexpr double kLeastBrightShare = 0.005;
 
-LightingMap lighting_map(const Survey& survey, int led) {
-  // Smoothing frame and reference alike weights each pixel by its light, and bridges opaque parts.
-  const auto smoothed = [](const cv::Mat1f& image) {
-    cv::Mat1f near;
-    cv::Mat1f far;
-    cv::GaussianBlur(image, near, {}, 1);
-    cv::blur(image, far, {15, 15});
-    return cv::Mat1f(near + 0.02 * far);
-  };
-  cv::Mat1f clear = cv::Mat1f::zeros(survey.reference.size());
-  survey.reference.copyTo(clear, survey.usable);
-  LightingMap map{led, smoothed(survey.frames[led].thumbnail.mul(clear)) /
-                           cv::max(smoothed(clear.mul(clear)), 1e-6 * square(survey.white))};
-  const auto values = values_of(map.smooth, survey.usable);
+/// Smoothing frame and reference alike weights each pixel by its light, and bridges opaque parts.
+cv::Mat1f bridged(const cv::Mat1f& image) {
+  cv::Mat1f near;
+  cv::Mat1f far;
+  cv::GaussianBlur(image, near, {}, 1);
+  cv::blur(image, far, {15, 15});
+  return near + 0.02 * far;
+}
+
+/// `clear` is the usable part of the reference, and `weight` its square, bridged.
+LightingMap lighting_map(const Survey& survey, int led, const cv::Mat1f& clear, const cv::Mat1f& weight) {
+  LightingMap map{led, bridged(survey.frames[led].thumbnail.mul(clear)) / weight};
+  const auto values = sample_of(map.smooth, survey.usable);
   const double high = quantile(values, 0.99);
   if (high > kClearlyBright)
-    map.level = median(values_of(map.smooth, survey.usable & (map.smooth > kClearlyBright * high)));
+    map.level = median(sample_of(map.smooth, survey.usable & (map.smooth > kClearlyBright * high)));
   map.smooth /= map.level;
   const double low = quantile(values, 0.01) / map.level;
   map.has_arc = low < kDarkSide && high / map.level > std::max(kClearlyBright, low + kLeastStep);
@@ -49,7 +48,10 @@ std::vector<LightingMap> lighting_maps(const Survey& survey, const Microscope& m
   std::erase_if(chosen, [&](int led) { return survey.frames[led].dead; });
   const std::vector<int> list(chosen.begin(), chosen.end());
   std::vector<LightingMap> maps(list.size());
-  parallel_for(length(list), [&](int j) { maps[j] = lighting_map(survey, list[j]); });
+  cv::Mat1f clear = cv::Mat1f::zeros(survey.reference.size());
+  survey.reference.copyTo(clear, survey.usable);
+  const cv::Mat1f weight = cv::max(bridged(clear.mul(clear)), 1e-6 * square(survey.white));
+  parallel_for(length(list), [&](int j) { maps[j] = lighting_map(survey, list[j], clear, weight); });
   return maps;
 }
 

@@ -8,7 +8,7 @@
 namespace arcfpm {
 namespace {
 
-/// Trial tiles and probes read the same few patches a dozen times.
+/// Probes read the same few patches several times.
 FrameSource keeping_patches(FrameSource source, double budget_bytes) {
   struct Kept {
     std::mutex mutex;
@@ -39,13 +39,14 @@ FrameSource keeping_patches(FrameSource source, double budget_bytes) {
 
 }  // namespace
 
-FrameSource staged(const FrameSource& source, double budget_bytes, const fs::path& scratch_folder, Run& run) {
+FrameSource staged(const FrameSource& source, double budget_bytes,
+                   const std::optional<fs::path>& scratch_folder, Run& run) {
   const bool fits = source.count * source.frame_bytes() <= budget_bytes;
   const double for_patches = std::min(budget_bytes / 4, 512 * kMebibyte);
-  if (!fits && !source.whole_frames) return keeping_patches(source, for_patches);
+  if (!fits && !(source.whole_frames && scratch_folder)) return keeping_patches(source, for_patches);
   run.stage("read", source.count);
   std::vector<cv::Mat> frames(source.count);
-  const auto scratch = fits ? nullptr : std::make_shared<File>(File::scratch(scratch_folder));
+  const auto scratch = fits ? nullptr : std::make_shared<File>(File::scratch(scratch_folder.value_or("")));
   parallel_for(
       source.count,
       [&](int led) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "io/containers/frame_source.hpp"
 
 #include "support/files.hpp"
@@ -8,7 +10,9 @@
 namespace arcfpm {
 
 /// The frames in a form that is cheap to read in parts: decoded once into memory if they fit in
-/// `budget_bytes`, or else into a scratch file if the source can only decode them whole.
-FrameSource staged(const FrameSource& source, double budget_bytes, const fs::path& scratch_folder, Run& run);
+/// `budget_bytes`, or else into a scratch file if there is a folder for it and the source can only decode
+/// them whole.
+FrameSource staged(const FrameSource& source, double budget_bytes,
+                   const std::optional<fs::path>& scratch_folder, Run& run);
 
 }  // namespace arcfpm

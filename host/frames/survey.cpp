@@ -184,6 +184,17 @@ std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
   return values;
 }
 
+std::vector<float> sample_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
+  constexpr int kEnough = 2000;
+  std::vector<float> values = values_of(image, mask);
+  int stride = std::max(1, length(values) / kEnough);
+  // So that no column is favoured.
+  while (std::gcd(stride, image.cols) > 1) --stride;
+  for (int i = 0; i < divide_up(length(values), stride); ++i) values[i] = values[volume(i, stride)];
+  values.resize(divide_up(length(values), stride));
+  return values;
+}
+
 cv::Rect Survey::binned(const cv::Rect& area) const {
   const cv::Point first(std::clamp(area.x / bin, 0, reference.cols - 1),
                         std::clamp(area.y / bin, 0, reference.rows - 1));
@@ -284,7 +295,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   parallel_for(frames.count, [&](int led) {
     // Noise alone puts the 2% quantile two standard deviations below the true level. The noise is
     // overestimated where every pixel has signal, so a higher quantile caps that.
-    const std::vector<float> values = values_of(survey.frames[led].thumbnail);
+    const std::vector<float> values = sample_of(survey.frames[led].thumbnail);
     survey.frames[led].floor =
         std::min(quantile(values, 0.02) + 2 * survey.noise / survey.bin, quantile(values, 0.4));
   });

@@ -92,6 +92,8 @@ class BlankFrames : public InputError {
 Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
                     Run& run);
 
+/// Enough of an image's values, spread evenly, for its quantiles.
+std::vector<float> sample_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});
 std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});
 
 }  // namespace arcfpm

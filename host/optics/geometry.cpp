@@ -1,6 +1,7 @@
 #include "optics/geometry.hpp"
 
 #include "arcfpm/calibrate.hpp"
+#include "optics/zernike.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -86,6 +87,14 @@ Pose flipped(const Pose& pose) {
 PoseEstimate flipped_estimate(PoseEstimate estimate) {
   estimate.pose = flipped(estimate.pose);
   for (auto& offset : estimate.led_offsets_mm) offset = {-offset[0], -offset[1]};
+  if (auto& instrument = estimate.instrument) {
+    for (auto& offset : instrument->led_offsets_mm) offset = {-offset[0], -offset[1]};
+    // The twin's pupil is the conjugate of this one at the opposite frequency.
+    for (int term = 0; term < std::min(kZernikeCount, length(instrument->pupil)); ++term) {
+      for (double& coefficient : instrument->pupil[term])
+        coefficient *= zernike_order(term) % 2 == 0 ? -1 : 1;
+    }
+  }
   for (PoseEstimate& channel : estimate.channels) channel = flipped_estimate(channel);
   return estimate;
 }

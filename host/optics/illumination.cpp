@@ -50,26 +50,57 @@ double Illumination::fresnel_width() const {
   return std::sqrt(microscope_.wavelength_mm * std::abs(wavefront_curvature(pose_)) / 2);
 }
 
-Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate) {
+double distance(const Illumination& a, const Illumination& b) {
+  return std::sqrt((a.corner_incidences() - b.corner_incidences()).colwise().squaredNorm().mean());
+}
+
+std::vector<std::optional<int>> find_leds(const InstrumentRecord& record, const Microscope& microscope) {
+  // Files round their numbers, and no two LEDs are this close.
+  constexpr double kSamePlaceMm = 0.02;
+  const auto& places = record.led_positions_mm;
+  std::vector<std::optional<int>> found(microscope.led_count());
+  for (int led = 0; led < length(found); ++led) {
+    // Most data sets have the record's order, so the search starts there.
+    for (int tried = 0; tried < length(places) && !found[led]; ++tried) {
+      const int index = (led + tried) % length(places);
+      if ((Vec3(places[index].data()) - microscope.board[led]).norm() < kSamePlaceMm) found[led] = index;
+    }
+  }
+  return found;
+}
+
+const PoseEstimate& channel_of(const PoseEstimate& estimate, const DatasetInfo& info, int channel) {
   if (!estimate.channels.empty() && estimate.channels.size() != info.channels.size()) {
     fail(
         "the pose is for {} channels and the data set has {}; calibrate again, or remove 'channels' from the "
         "pose",
         estimate.channels.size(), info.channels.size());
   }
-  return illumination_of({info, channel},
-                         estimate.channels.empty() ? estimate : estimate.channels.at(channel));
+  return estimate.channels.empty() ? estimate : estimate.channels.at(channel);
+}
+
+Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate) {
+  return illumination_of({info, channel}, channel_of(estimate, info, channel));
 }
 
 Illumination illumination_of(Microscope microscope, const PoseEstimate& own) {
   if (own.objective_na > 0) microscope.na = own.objective_na;
-  if (!own.led_offsets_mm.empty() && length(own.led_offsets_mm) != microscope.led_count()) {
+  const int listed = own.instrument ? length(own.instrument->led_positions_mm) : microscope.led_count();
+  if (!own.led_offsets_mm.empty() && length(own.led_offsets_mm) != listed) {
     fail(
-        "the pose has offsets for {} LEDs and the data set has {}; calibrate again, or remove "
+        "the pose has offsets for {} LEDs and the {} has {}; calibrate again, or remove "
         "'led_offsets_mm' from the pose",
-        own.led_offsets_mm.size(), microscope.led_count());
+        own.led_offsets_mm.size(), own.instrument ? "instrument" : "data set", listed);
   }
-  for (const auto& [x, y] : own.led_offsets_mm) microscope.offsets.emplace_back(x, y);
+  if (own.instrument) {
+    for (const std::optional<int> index : find_leds(*own.instrument, microscope)) {
+      Vec2& offset = microscope.offsets.emplace_back(0, 0);
+      if (index) offset += Vec2(own.instrument->led_offsets_mm.at(*index).data());
+      if (index && !own.led_offsets_mm.empty()) offset += Vec2(own.led_offsets_mm[*index].data());
+    }
+  } else {
+    for (const auto& [x, y] : own.led_offsets_mm) microscope.offsets.emplace_back(x, y);
+  }
   return {std::move(microscope), own.pose};
 }
 

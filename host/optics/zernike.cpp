@@ -62,6 +62,12 @@ double steepest_slope(const ZernikeVector& coefficients) {
 
 int zernike_order(int term) { return kTerms.at(term).radial; }
 
+const char* zernike_name(int term) {
+  constexpr std::array kNames{
+      "spherical aberration", "coma", "astigmatism", "trefoil", "tetrafoil", "pentafoil"};
+  return term == kDefocusTerm ? "defocus" : kNames.at(kTerms.at(term).azimuthal);
+}
+
 double defocus_distance(double coefficient, double na, double wavelength) {
   const double rim_phase = coefficient * (zernike_values(1, 0) - zernike_values(0, 0))[kDefocusTerm];
   return -rim_phase / defocus_phase(na * na, 1, wavelength);

@@ -16,6 +16,8 @@ ZernikeVector zernike_values(double u, double v);
 /// The phase's steepest slope near the rim, in radians per radius.
 double steepest_slope(const ZernikeVector& coefficients);
 int zernike_order(int term);
+/// Such as "coma".
+const char* zernike_name(int term);
 /// The distance of a specimen from focus, away from the LEDs, for a defocus coefficient in radians.
 double defocus_distance(double coefficient, double na, double wavelength);
 

@@ -2,10 +2,10 @@
 
 #include <set>
 
+#include "field/relief.hpp"
+#include "model/block_image.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
-#include "tiles/block_image.hpp"
-#include "tiles/relief.hpp"
 
 namespace arcfpm {
 
@@ -26,8 +26,8 @@ bool BlockStage::is_solved(int key) const {
   return journal_->has(key) && journal_->read(key, false).notes.at("digest") == digest_;
 }
 
-void BlockStage::solve(const std::vector<FocusedArea>& areas, const SharedModel& shared,
-                       const Backend& backend, double budget_bytes, Run& run) {
+void BlockStage::solve(const std::vector<FocusedArea>& areas, const Field& field, Solvers& solvers,
+                       Run& run) {
   std::set<std::pair<int, std::optional<int>>> wanted;
   for (const auto& [area, plane] : areas) {
     for (const int block : blocks_under(factory_.grid(), area)) wanted.emplace(block, plane);
@@ -39,13 +39,12 @@ void BlockStage::solve(const std::vector<FocusedArea>& areas, const SharedModel&
   const std::vector blocks(wanted.begin(), wanted.end());
   const auto problem = [&](int i) {
     const auto& [block, plane] = blocks[i];
-    TileProblem made = factory_.problem(factory_.grid().tile(block), shared);
-    if (plane) made.aberration.zernike[kDefocusTerm] = plane_defocus(*plane);
+    TileProblem made = factory_.problem(factory_.grid().tile(block), field);
+    if (plane) made.aberration[kDefocusTerm] = plane_defocus(*plane);
     return made;
   };
   run.stage("blocks", length(blocks));
-  SolverPool pool(backend, factory_.shape(), length(blocks), budget_bytes, run);
-  pool.for_each_batch(length(blocks), problem, [&](BatchSolver& solver, int first) {
+  solvers.for_each_batch(factory_.shape(), length(blocks), problem, [&](BatchSolver& solver, int first) {
     const std::vector<TileOutcome> outcomes = solver.solve(factory_.plan());
     auto images = solver.images();
     for (int i = 0; i < length(outcomes); ++i) {

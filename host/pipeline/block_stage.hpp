@@ -1,7 +1,8 @@
 #pragma once
 
+#include "model/block_factory.hpp"
+#include "solver/solvers.hpp"
 #include "store/journal.hpp"
-#include "tiles/block_factory.hpp"
 
 namespace arcfpm {
 
@@ -18,8 +19,7 @@ class BlockStage {
   BlockStage(const TileFactory& tiles, const cv::Rect& area, int stack, Journal& journal);
 
   /// Solves those blocks under the areas that the journal lacks.
-  void solve(const std::vector<FocusedArea>& areas, const SharedModel& shared, const Backend& backend,
-             double budget_bytes, Run& run);
+  void solve(const std::vector<FocusedArea>& areas, const Field& field, Solvers& solvers, Run& run);
   /// False only for frames of about a hundred million pixels.
   [[nodiscard]] bool has_room_for_planes() const;
   /// Empty where no block was solved.

@@ -40,6 +40,7 @@ TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
   ASSERT_EQ(pose.led_offsets_mm.size(), 81U);
   const Errors corrected = solve(dataset, {.pose = pose}, path);
   pose.led_offsets_mm.clear();
+  pose.instrument.reset();
   const Errors rigid = solve(dataset, {.pose = pose}, path);
   EXPECT_LT(corrected.amplitude, 0.7 * rigid.amplitude);
   EXPECT_LT(corrected.phase_detail, 0.7 * rigid.phase_detail);
@@ -73,7 +74,7 @@ TEST_F(Flaws, AFlatFrameEvensOutTheLightAndThePixels) {
   contents.stacks[0].flat = 5000 * response + 100;
   Dataset(std::make_shared<DatasetContents>(contents)).save(folder / "flat.h5");
   EXPECT_LT(solve(Dataset::open(folder / "flat.h5"), with_true_pose()).amplitude, kGoodAmplitude);
-  EXPECT_GT(solve(uneven, with_true_pose()).amplitude, 3 * kGoodAmplitude);
+  EXPECT_GT(solve(uneven, with_true_pose()).amplitude, 6 * kGoodAmplitude);
 }
 
 TEST_F(Flaws, AnUnstatedCeilingIsFoundAndClippedPixelsAreLowerBounds) {
@@ -85,7 +86,7 @@ TEST_F(Flaws, AnUnstatedCeilingIsFoundAndClippedPixelsAreLowerBounds) {
   DatasetInfo unaware = info;
   unaware.saturation_level = 1e6;
   EXPECT_LT(found, solve(Dataset::from_memory(unaware, frames), with_true_pose()).amplitude);
-  EXPECT_LT(found, 2.5 * kGoodAmplitude);
+  EXPECT_LT(found, 0.027);
 }
 
 TEST_F(Flaws, GlassThatMostFramesClipIsDoubtfulAndOneClippedFrameIsNot) {

@@ -2,7 +2,7 @@
 
 #include "optics/layouts.hpp"
 #include "picture.hpp"
-#include "solver/edge_search.hpp"
+#include "solver/extended_source.hpp"
 
 namespace arcfpm::test {
 namespace {
@@ -82,7 +82,7 @@ TEST_F(Phase, TilesLeaveNoSeamFarOutOfFocus) {
   SimulationOptions options = small_simulation();
   options.defocus_um = 180;
   const fs::path path = simulated("far-defocus", options);
-  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, kGoodAmplitude);
+  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 0.0115);
 }
 
 TEST_F(Phase, TheThuTargetHasAFilledSquareOnFlatGlassFromItsStatedValues) {
@@ -103,7 +103,7 @@ TEST_F(Phase, TheThuTargetHasAFilledSquareOnFlatGlassFromItsStatedValues) {
   const double step = columns(382, {522, 530, 538}) - columns(382, {502, 567});
   const double bar = columns(595, {507, 531, 555}) - columns(595, {494, 567});
   std::cout << fmt::format("square {:.2f} rad, bar {:.2f} rad\n", step, bar);
-  EXPECT_GT(step, 0.85);
+  EXPECT_NEAR(step, 1.3, 0.2);
   EXPECT_NEAR(step / bar, 1, 0.2);
 }
 

@@ -44,7 +44,7 @@ TEST_F(Picture, FindsAHundredMicronsOfDefocusOnEitherSide) {
     options.microscope.rows = options.microscope.cols = 128;
     options.defocus_um = defocus_um;
     const fs::path path = simulated(fmt::format("defocus{}", defocus_um), options);
-    EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 2 * kGoodAmplitude);
+    EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 0.02);
     const double coefficient =
         h5::Node::open(result).child("tiles").child("zernike_rad").values()[kDefocusTerm];
     EXPECT_NEAR(defocus_distance(coefficient, 0.1, 0.52), defocus_um, 4);
@@ -90,8 +90,8 @@ TEST_F(Picture, SurvivesAPoorCamera) {
   }
   info.saturation_level = 22000;
   const Errors errors = solve(Dataset::from_memory(info, frames), with_true_pose());
-  EXPECT_LT(errors.amplitude, 1.5 * kGoodAmplitude);
-  EXPECT_LT(errors.phase_detail, 1.5 * kGoodPhase);
+  EXPECT_LT(errors.amplitude, 0.008);
+  EXPECT_LT(errors.phase_detail, 0.031);
   EXPECT_THAT(summary.warnings,
               ::testing::Contains(::testing::HasSubstr("dead frames are left out (LED 22,")));
 }
@@ -111,7 +111,7 @@ TEST_F(Picture, OversampledFramesAndARefractingSlideAreSolvedAsWell) {
   options.microscope.rows = 270;
   options.microscope.slide_thickness_m = 8e-3;
   const fs::path path = simulated("oversampled", options);
-  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 2 * kGoodAmplitude);
+  EXPECT_LT(solve(Dataset::open(path), with_true_pose(), path).amplitude, 0.01);
 }
 
 TEST_F(Picture, GlassHasNoStripesWhenTheOutermostLedsAreHalfBright) {

@@ -1,10 +1,11 @@
 // A reconstruction from end to end: read, survey, calibrate, learn, solve, stitch, write.
 
-#include "calibration/find_pose.hpp"
 #include "pipeline/backends.hpp"
+#include "pipeline/calibration.hpp"
 #include "pipeline/resume.hpp"
 #include "pipeline/stack_queue.hpp"
 #include "pipeline/validation.hpp"
+#include "propose/candidates.hpp"
 #include "stitch/assemble.hpp"
 #include "store/preview.hpp"
 #include "store/shard_file.hpp"
@@ -41,29 +42,67 @@ class Reconstruction {
   }
 
  private:
-  PoseEstimate pose() {
-    if (options_.pose) return options_.calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose;
-    // A black field has no pose to give, so the next one is asked.
-    for (int position = options_.calibration.position;; ++position) {
-      try {
-        return pose_at(position);
-      } catch (const BlankFrames&) {
-        if (position + 1 == length(dataset_.info.stage_positions_m)) throw;
-      }
-    }
+  Scene scene(int position, int channel) {
+    const OpenStack& open = stacks_.open(position, channel);
+    return {open.stack,
+            open.survey,
+            open.microscope,
+            *solvers_,
+            run_,
+            area_of(dataset_.info, options_),
+            recipe_of(options_),
+            options_.skip_leds};
   }
 
-  PoseEstimate pose_at(int position) {
-    const auto surveyed = [&](int channel) {
-      const OpenStack& stack = stacks_.open(position, channel);
-      return SurveyedStack{stack.stack, stack.survey, stack.microscope};
-    };
-    try {
-      return find_poses(length(dataset_.info.channels), surveyed, options_.calibration, run_);
-    } catch (const CalibrationError& error) {
-      run_.warn(fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
-      return stated_pose({dataset_.info, options_.calibration.channel}, options_.calibration);
+  /// Whether the user or a comparator has set the geometry.
+  [[nodiscard]] bool keeps_geometry() const {
+    return options_.pose ? !channel_of(*options_.pose, dataset_.info, 0).instrument
+                         : options_.calibration.method != CalibrationMethod::automatic;
+  }
+
+  CheckedField checked(const Layout& layout, int position, int channel) {
+    const Scene seen = scene(position, channel);
+    const PoseEstimate& known = channel_of(layout.pose, dataset_.info, channel);
+    if (const Instrument instrument = instrument_of(known, seen.stated);
+        is_linear(instrument.light, options_)) {
+      return {instrument,
+              seen.factory(instrument).first_guess(),
+              {.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na()}};
     }
+    const Geometry geometry = keeps_geometry()                ? Geometry::given
+                              : position == layout.learned_at ? Geometry::learned_here
+                                                              : Geometry::learned;
+    return check_field(seen, known, geometry, layout.grid, options_.calibration);
+  }
+
+  /// The instrument is settled on one field, and is then the same for all fields and shards.
+  Layout layout_from(int position) {
+    const SceneOf scene_of = [&](int channel) { return scene(position, channel); };
+    const int channels = length(dataset_.info.channels);
+    const CalibrationOptions& calibration = options_.calibration;
+    const auto planned = [&](const PoseEstimate& pose, std::optional<int> learned_at) {
+      // An impossible pose is refused before anything is solved under it.
+      Layout layout = make_layout(dataset_.info, pose, options_);
+      layout.pose = with_instruments(pose, dataset_.info, scene_of);
+      layout.learned_at = learned_at;
+      return layout;
+    };
+    if (!options_.pose) {
+      try {
+        return planned(learn_channels(channels, scene_of, calibration, run_), position);
+      } catch (const CalibrationError& error) {
+        run_.warn(
+            fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
+        return planned(stated_pose({dataset_.info, calibration.channel}, calibration), position);
+      }
+    }
+    const Layout saved = planned(calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose, {});
+    if (keeps_geometry()) return saved;
+    const CheckedField first = checked(saved, position, calibration.channel);
+    if (first.relearned)
+      return planned(with_other_channels(*first.relearned, channels, scene_of, calibration), position);
+    checked_first_.emplace(saved.first_key(position, calibration.channel), first);
+    return saved;
   }
 
   void calibrate_or_resume() {
@@ -75,7 +114,9 @@ class Reconstruction {
         for (const Json& warning : journal_.read(kWarningsKey, false).notes) run_.warn(warning);
       }
     } else {
-      layout_ = begin_journal(journal_, make_layout(dataset_.info, pose(), options_), dataset_, options_);
+      at_first_lit_field(fields_to_learn_from(dataset_, options_.calibration),
+                         [&](int position) { layout_ = layout_from(position); });
+      layout_ = begin_journal(journal_, layout_, dataset_, options_);
     }
     summary_ = {.pose = layout_.pose, .backend = backend_->name(), .resumed_tiles = journal_.tile_count()};
     if (summary_.resumed_tiles > 0)
@@ -116,7 +157,10 @@ class Reconstruction {
       journal_.append(kPreviewKey,
                       {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
     read_ahead_of(position, channel);
-    solve_stack(stack, light, layout_, pending, options_, *backend_, journal_, summary_, run_);
+    const bool is_checked = checked_first_ && checked_first_->first == first_key;
+    solve_stack(stack, scene(position, channel),
+                is_checked ? checked_first_->second : checked(layout_, position, channel), layout_, pending,
+                options_, journal_, summary_);
   }
 
   void read_ahead_of(int position, int channel) {
@@ -131,6 +175,7 @@ class Reconstruction {
   /// A shard keeps its tiles apart, for merge().
   void stitch_and_write() {
     stacks_.close();
+    solvers_.reset();
     Provenance provenance{dataset_.path.filename().string(), backend_->name()};
     if (options_.shard_count > 0) {
       absorb(provenance, provenance_to_json({.warnings = run_.warnings(), .seconds = run_.seconds()}));
@@ -150,6 +195,10 @@ class Reconstruction {
   Journal journal_;
   Layout layout_;
   StackQueue stacks_{dataset_, output_.folder(), run_};
+  std::unique_ptr<Solvers> solvers_ =
+      std::make_unique<Solvers>(*backend_, MemoryPlan(run_.memory_bytes()).solvers, run_);
+  /// The field on which a saved instrument was checked, by its first key.
+  std::optional<std::pair<int, CheckedField>> checked_first_;
   bool recheck_frames_ = false;
   ReconstructionSummary summary_;
 };

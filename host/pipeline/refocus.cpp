@@ -7,7 +7,7 @@
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
-#include "support/work.hpp"
+#include "support/transform.hpp"
 
 namespace arcfpm {
 namespace {

@@ -2,7 +2,7 @@
 
 namespace arcfpm {
 
-StackQueue::StackQueue(const DatasetContents& dataset, fs::path scratch_folder, Run& run)
+StackQueue::StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run)
     : dataset_(&dataset), scratch_folder_(std::move(scratch_folder)), run_(&run) {}
 
 const OpenStack& StackQueue::open(int position, int channel) {

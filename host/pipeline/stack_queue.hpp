@@ -11,7 +11,7 @@ namespace arcfpm {
 class StackQueue {
  public:
   /// The references must outlive it.
-  StackQueue(const DatasetContents& dataset, fs::path scratch_folder, Run& run);
+  StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run);
   StackQueue(const StackQueue&) = delete;
   StackQueue& operator=(const StackQueue&) = delete;
   ~StackQueue() { close(); }
@@ -24,7 +24,7 @@ class StackQueue {
 
  private:
   const DatasetContents* dataset_;
-  fs::path scratch_folder_;
+  std::optional<fs::path> scratch_folder_;
   Run* run_;
   std::unique_ptr<OpenStack> open_;
   std::pair<int, int> coming_{};

@@ -4,17 +4,16 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "field/band_reader.hpp"
+#include "field/relief.hpp"
 #include "frames/checks.hpp"
 #include "frames/staging.hpp"
+#include "model/block_image.hpp"
+#include "model/pupil_edge.hpp"
+#include "model/weak_object.hpp"
 #include "pipeline/block_stage.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
-#include "tiles/band_reader.hpp"
-#include "tiles/block_image.hpp"
-#include "tiles/first_stage.hpp"
-#include "tiles/pupil_edge.hpp"
-#include "tiles/relief.hpp"
-#include "tiles/weak_object.hpp"
 
 namespace arcfpm {
 namespace {
@@ -80,15 +79,17 @@ RawReader remembering(RawReader read, int frames) {
 /// The stages of one stack after the first.
 class StackSolver {
  public:
-  StackSolver(const TileFactory& factory, const Learned& learned, const Layout& layout, int first_key,
-              Journal& journal)
+  StackSolver(const TileFactory& factory, const CheckedField& checked, const Layout& layout, int first_key,
+              Journal& journal, Solvers& solvers, Run& run)
       : factory_(factory),
-        shared_(learned.shared),
-        quality_(learned.quality),
+        field_(checked.field),
+        quality_(checked.quality),
         layout_(layout),
         first_key_(first_key),
         journal_(journal),
-        growth_(factory.growth(layout.grid, shared_)),
+        solvers_(solvers),
+        run_(run),
+        growth_(factory.growth(layout.grid, field_)),
         solved_(grown(layout.grid, growth_)),
         shape_(factory.shape(solved_.size, layout.upsampling)),
         kept_pupil_(kept_sizes(factory.light, layout)) {
@@ -97,49 +98,60 @@ class StackSolver {
   }
 
   /// `reliefs`, here and below, has one for each tile or none.
-  void solve_blocks(const std::vector<int>& tiles, std::span<const Relief> reliefs, const Backend& backend,
-                    Run& run) {
+  void solve_blocks(const std::vector<int>& tiles, std::span<const Relief> reliefs) {
     std::vector<FocusedArea> areas;
     for (int i = 0; i < length(tiles); ++i) {
       if (reliefs.empty()) areas.push_back({solved_.tile(tiles[i])});
       for (int k = 0; !reliefs.empty() && k < length(reliefs[i].planes()); ++k)
         areas.push_back({solved_.tile(tiles[i]), reliefs[i].planes()[k]});
     }
-    blocks_->solve(areas, shared_, backend, MemoryPlan(run.memory_bytes()).solvers, run);
+    blocks_->solve(areas, field_, solvers_, run_);
   }
 
-  std::vector<Relief> reliefs_of(const std::vector<int>& tiles, const Backend& backend, Run& run) const {
-    run.stage("relief");
+  std::vector<Relief> reliefs_of(const std::vector<int>& tiles) const {
     std::vector<cv::Rect> areas(tiles.size());
     std::ranges::transform(tiles, areas.begin(), [&](int tile) { return solved_.tile(tile); });
-    const auto start = [&](int, const cv::Rect& part) { return blocks_->image({part}); };
-    return TileParts(factory_, areas, start, backend, MemoryPlan(run.memory_bytes()).solvers, run)
-        .reliefs(shared_);
+    return reliefs_in(areas);
   }
 
-  void solve_tiles(const std::vector<int>& tiles, std::span<const Relief> reliefs, const SolvePlan& plan,
-                   const Backend& backend, Run& run) {
-    run.stage("solve", length(tiles));
-    const MemoryPlan memory(run.memory_bytes());
+  /// Whether the focus changes within tiles, by some that are the same for all shards.
+  bool has_relief(const std::vector<cv::Rect>& samples) {
+    if (samples.empty() || growth_ > 0 || !blocks_->has_room_for_planes()) return false;
+    std::vector<FocusedArea> areas(samples.size());
+    std::ranges::transform(samples, areas.begin(), [](const cv::Rect& area) { return FocusedArea{area}; });
+    if (factory_.recipe.slow_phase) blocks_->solve(areas, field_, solvers_, run_);
+    return 4 * std::ranges::count_if(reliefs_in(samples), &Relief::is_uneven) >= length(samples);
+  }
+
+  std::vector<Relief> reliefs_in(const std::vector<cv::Rect>& areas) const {
+    run_.stage("relief");
+    return measure_reliefs(
+        factory_, areas, field_, [&](const cv::Rect& part) { return blocks_->image({part}); }, solvers_);
+  }
+
+  void solve_tiles(const std::vector<int>& tiles, std::span<const Relief> reliefs, const SolvePlan& plan) {
+    run_.stage("solve", length(tiles));
+    const MemoryPlan memory(run_.memory_bytes());
     BandReader reader(factory_.stack.frames, solved_, tiles, memory.band,
                       memory.seams(factory_.stack.frames));
     std::vector<ComplexImage> starts(tiles.size());
     const auto problem = [&](int i) {
       RawReader read = [&reader, tile = tiles[i]](int frame) { return reader.read(tile, frame); };
       if (!reliefs.empty()) read = remembering(std::move(read), factory_.stack.frames.count);
-      TileProblem made = factory_.problem(solved_.tile(tiles[i]), shared_, std::move(read));
+      TileProblem made = factory_.problem(solved_.tile(tiles[i]), field_, std::move(read));
       if (factory_.patterns) {
         const cv::Rect window = solved_.tile(tiles[i]);
-        TileFactory::start_from(
-            made, shape_, WeakObject(factory_, window, made.aberration.zernike, kStartDamping).image(window));
+        TileFactory::start_from(made, shape_,
+                                WeakObject(factory_, window, made.aberration, kStartDamping).image(window));
         return made;
       }
       if (reliefs.empty()) starts[i] = blocks_->image({solved_.tile(tiles[i])});
       TileFactory::start_from(made, shape_, starts[i]);
       return made;
     };
-    SolverPool(backend, shape_, length(tiles), memory.solvers / (reliefs.empty() ? 1 : 3), run)
-        .for_each_batch(length(tiles), problem, [&](BatchSolver& solver, int first) {
+    solvers_.for_each_batch(
+        shape_, length(tiles), problem,
+        [&](BatchSolver& solver, int first) {
           for (int i = 0; i < length(solver.problems()); ++i)
             reader.forgo(tiles[first + i], shape_.size.frames - solver.frames_needed());
           const auto start = [&](int i, int plane) {
@@ -151,18 +163,19 @@ class StackSolver {
             keep_solved(tiles[first + i], solved.outcomes[i], solved.images[i],
                         std::exchange(starts[first + i], {}));
           }
-          run.advance(length(solved.images));
-        });
+          run_.advance(length(solved.images));
+        },
+        reliefs.empty() ? 1 : 3);
   }
 
-  void solve_linearly(const std::vector<int>& tiles, Run& run) {
-    run.stage("solve", length(tiles));
+  void solve_linearly(const std::vector<int>& tiles) {
+    run_.stage("solve", length(tiles));
     TileOutcome outcome;
-    outcome.aberration = shared_.pupil.at(Vec2::Zero());
-    solve_weak_tiles(factory_, layout_.grid, tiles, layout_.upsampling, outcome.aberration.zernike,
+    outcome.aberration = factory_.aberration(factory_.stack.frames.area(), field_);
+    solve_weak_tiles(factory_, layout_.grid, tiles, layout_.upsampling, outcome.aberration,
                      [&](int tile, std::vector<Complex> image) {
                        keep(tile, outcome, std::move(image));
-                       run.advance();
+                       run_.advance();
                      });
   }
 
@@ -170,11 +183,9 @@ class StackSolver {
     const cv::Rect area = layout_.grid.tile(tile);
     TileOutcome outcome;
     outcome.status = status;
-    outcome.aberration = shared_.pupil.at(factory_.position(area));
+    outcome.aberration = factory_.aberration(area, field_);
     keep(tile, outcome, plain_image(factory_.survey, area, layout_.upsampling));
   }
-
-  [[nodiscard]] bool can_solve_planes() const { return growth_ == 0 && blocks_->has_room_for_planes(); }
 
   std::atomic<long long> updates = 0;
   std::atomic<int> flagged = 0;
@@ -219,16 +230,18 @@ class StackSolver {
                       .quality = quality_,
                       .image = std::move(image),
                       .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value};
-    std::ranges::copy(outcome.aberration.zernike, record.zernike.begin());
+    std::ranges::copy(outcome.aberration, record.zernike.begin());
     journal_.append(first_key_ + tile, to_record(std::move(record)));
   }
 
   const TileFactory& factory_;
-  const SharedModel& shared_;
+  const Field& field_;
   const StackQuality& quality_;
   const Layout& layout_;
   int first_key_;
   Journal& journal_;
+  Solvers& solvers_;
+  Run& run_;
   /// Far out of focus, tiles are solved larger than they are kept.
   int growth_;
   TileGrid solved_;
@@ -241,7 +254,7 @@ class StackSolver {
 }  // namespace
 
 OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_channel,
-                     const fs::path& scratch_folder, Run& run)
+                     const std::optional<fs::path>& scratch_folder, Run& run)
     : position(at_position),
       channel(of_channel),
       stack{staged(dataset.stack(channel, position).frames, MemoryPlan(run.memory_bytes()).staging,
@@ -261,40 +274,39 @@ void leave_out_stack(const Illumination& light, const Layout& layout, int first_
   for (const int tile : tiles) journal.append(first_key + tile, to_record(record));
 }
 
-void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
-                 const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
-                 Journal& journal, ReconstructionSummary& summary, Run& run) {
+void solve_stack(const OpenStack& open, const Scene& scene, CheckedField checked, const Layout& layout,
+                 const std::vector<int>& tiles, const ReconstructionOptions& options, Journal& journal,
+                 ReconstructionSummary& summary) {
+  Run& run = scene.run;
   const TileGrid& grid = layout.grid;
-  const TileFactory factory(open.stack, open.survey, light, recipe_of(options), grid.area, options.skip_leds);
-  const bool linear = light.is_dense_brightfield() && options.iterations == 0;
-  Learned learned =
-      linear ? Learned{factory.first_guess(),
-                       {.resolution_m = 1e-3 * light.microscope().wavelength_mm / light.synthetic_na()}}
-             : learn_shared(factory, grid, backend, MemoryPlan(run.memory_bytes()).solvers, run);
-  for (const std::string& doubt : learned.quality.doubts) run.warn(doubt);
+  const TileFactory factory = scene.factory(checked.instrument);
+  const Illumination& light = factory.light;
+  const bool linear = is_linear(light, options);
+  for (const std::string& doubt : checked.quality.doubts) run.warn(doubt);
   if (light.is_multiplexed() && light.lacks_darkfield()) {
-    learned.quality.doubts.push_back(
+    checked.quality.doubts.push_back(
         std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
                     "right as the stated source") +
         (linear ? "; the specimen is taken to be weak and in focus" : ""));
   }
-  if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * learned.shared.drift; !drift_um.isZero()) {
+  if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * checked.field.drift; !drift_um.isZero()) {
     run.info(fmt::format(
         "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
         drift_um.x(), drift_um.y()));
   }
-  for (const Finding& finding : check_data(open.stack, open.survey, light)) {
+  for (const Finding& finding : check_data(open.stack, open.survey, light, checked.confirmed)) {
     run.warn(finding.text);
-    if (finding.harmful) learned.quality.doubts.push_back(finding.text);
+    if (finding.harmful) checked.quality.doubts.push_back(finding.text);
   }
   journal.append(kWarningsKey, {run.warnings()});
-  learned.shared.pupil.add_defocus(1e-3 * options.focus_um /
-                                   defocus_distance(1, light.na(), light.microscope().wavelength_mm));
+  checked.field.focus.add(ZernikeVector::Unit(kDefocusTerm) * 1e-3 * options.focus_um /
+                          defocus_distance(1, light.na(), light.microscope().wavelength_mm));
   // A tile that followed its own focus would undo the offset.
   PupilLearning own_focus = options.focus_um == 0 ? tile_learning(factory.recipe) : PupilLearning::none;
   // A tile of multiplexed frames is far larger than a probe, and knows its pupil better.
   if (factory.patterns && own_focus == PupilLearning::focus) own_focus = PupilLearning::low_orders;
-  StackSolver solver(factory, learned, layout, layout.first_key(open.position, open.channel), journal);
+  StackSolver solver(factory, checked, layout, layout.first_key(open.position, open.channel), journal,
+                     scene.solvers, run);
   std::vector<int> to_solve;
   for (const int tile : tiles) {
     if (options.skip_empty && is_empty(open.survey, grid.tile(tile))) {
@@ -303,18 +315,16 @@ void solve_stack(const OpenStack& open, const Illumination& light, const Layout&
       to_solve.push_back(tile);
     }
   }
-  if (linear) return solver.solve_linearly(to_solve, run);
-  if (learned.with_blocks) solver.solve_blocks(to_solve, {}, backend, run);
+  if (linear) return solver.solve_linearly(to_solve);
+  if (factory.recipe.slow_phase) solver.solve_blocks(to_solve, {});
   std::vector<Relief> reliefs;
-  if (learned.with_relief && own_focus != PupilLearning::none && solver.can_solve_planes() &&
-      !to_solve.empty()) {
+  if (own_focus != PupilLearning::none && !to_solve.empty() && solver.has_relief(checked.uneven_tiles)) {
     run.info("the focus changes within tiles, so each is solved for several planes, which takes longer");
-    reliefs = solver.reliefs_of(to_solve, backend, run);
-    if (learned.with_blocks) solver.solve_blocks(to_solve, reliefs, backend, run);
+    reliefs = solver.reliefs_of(to_solve);
+    if (factory.recipe.slow_phase) solver.solve_blocks(to_solve, reliefs);
   }
   solver.solve_tiles(to_solve, reliefs,
-                     {.recipe = factory.recipe, .passes = options.iterations, .pupil = own_focus}, backend,
-                     run);
+                     {.recipe = factory.recipe, .passes = options.iterations, .pupil = own_focus});
 
   const int flagged = solver.flagged;
   summary.updates += solver.updates;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "frames/survey.hpp"
+#include "field/field_stage.hpp"
 #include "store/journal.hpp"
 #include "store/layout.hpp"
 
@@ -24,8 +24,8 @@ struct MemoryPlan {
 
 /// A stack that is ready to be solved.
 struct OpenStack {
-  OpenStack(const DatasetContents& dataset, int position, int channel, const fs::path& scratch_folder,
-            Run& run);
+  OpenStack(const DatasetContents& dataset, int position, int channel,
+            const std::optional<fs::path>& scratch_folder, Run& run);
 
   int position, channel;
   Stack stack;
@@ -37,9 +37,14 @@ struct OpenStack {
 void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
                      const std::vector<int>& tiles, Journal& journal);
 
+/// Whether a job takes the linear solution alone.
+inline bool is_linear(const Illumination& light, const ReconstructionOptions& options) {
+  return light.is_dense_brightfield() && options.iterations == 0;
+}
+
 /// Solves `tiles` of the grid into the journal, and adds their counts to `summary`.
-void solve_stack(const OpenStack& open, const Illumination& light, const Layout& layout,
-                 const std::vector<int>& tiles, const ReconstructionOptions& options, const Backend& backend,
-                 Journal& journal, ReconstructionSummary& summary, Run& run);
+void solve_stack(const OpenStack& open, const Scene& scene, CheckedField checked, const Layout& layout,
+                 const std::vector<int>& tiles, const ReconstructionOptions& options, Journal& journal,
+                 ReconstructionSummary& summary);
 
 }  // namespace arcfpm

@@ -1,6 +1,6 @@
 #include "pipeline/validation.hpp"
 
-#include "calibration/find_pose.hpp"
+#include "pipeline/calibration.hpp"
 #include "store/layout.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -31,7 +31,7 @@ void validate(const ReconstructionOptions& options, const DatasetContents& datas
           info.cols, info.rows);
     }
   }
-  if (options.pose) validate(options.pose->pose, "the pose");
+  if (options.pose) validate(*options.pose, "the pose");
   validate(options.calibration, dataset);
   if (options.pose && !options.calibration.fixed.empty())
     fail("parameters can be fixed only when the pose is calibrated; put their values in the pose instead");

@@ -104,6 +104,19 @@ Json work_by_stage(Run& run) {
   return stages;
 }
 
+/// Of the processor's time: all but reading, making the image, and writing.
+double learning_share(const Json& stages) {
+  constexpr std::array kImageStages{"read", "blocks", "solve", "stitch", "write"};
+  double all = 1e-9;
+  double learning = 0;
+  for (const auto& [name, stage] : stages.items()) {
+    all += stage["cpu_seconds"].get<double>();
+    if (std::ranges::find(kImageStages, name) == kImageStages.end())
+      learning += stage["cpu_seconds"].get<double>();
+  }
+  return learning / all;
+}
+
 /// One plain read and decode of the input, and one write of as many bytes as the result has.
 double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   const double start = processor_seconds();
@@ -154,8 +167,9 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
       {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
       {"seconds", summary.seconds},
       {"total_seconds", total},
-      {"tile_solver_share", (seconds_in("learn") + seconds_in("solve")) / total},
+      {"tile_solver_share", (seconds_in("learn") + seconds_in("check") + seconds_in("solve")) / total},
       {"stages", stages},
+      {"learning_share", learning_share(stages)},
       {"host", host},
       {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
       {"machine",

@@ -21,16 +21,23 @@ bool windows_fit(const TileSizes& size, const TilePass& pass) {
 
 }  // namespace
 
-BatchSolver::BatchSolver(const Backend& backend, int worker, const TileShape& shape, int wanted,
+BatchSolver::BatchSolver(const Backend& backend, int worker, TileShape shape, int wanted,
                          std::function<void()> checkpoint)
-    : batch_(metered(backend.make_batch(worker, shape, wanted), shape.size)),
-      size_(shape.size),
-      model_(shape.size),
+    : shape_(std::make_unique<const TileShape>(std::move(shape))),
+      batch_(metered(backend.make_batch(worker, *shape_, wanted), shape_->size)),
+      size_(shape_->size),
+      model_(size_),
       checkpoint_(std::move(checkpoint)) {}
 
 void BatchSolver::load(std::vector<TileProblem> problems) {
   ARCFPM_CHECK(!problems.empty() && length(problems) <= capacity());
+  unload();
   problems_ = std::move(problems);
+}
+
+void BatchSolver::unload() {
+  tiles_.clear();
+  problems_.clear();
   frames_held_ = -1;
 }
 
@@ -57,24 +64,34 @@ void BatchSolver::read_needed_frames() {
   frames_held_ = frames;
 }
 
-std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
+void BatchSolver::begin(const SolvePlan& plan) {
   read_needed_frames();
-  std::vector<TileIteration> tiles;
-  tiles.reserve(problems_.size());
-  for (const TileProblem& problem : problems_) tiles.emplace_back(problem, plan, model_);
-  PupilUpdate update = plan.pupil == PupilLearning::none ? PupilUpdate::none : PupilUpdate::pooled;
-  if (plan.recipe.sequential_pupil) update = PupilUpdate::sequential;
+  tiles_.clear();
+  tiles_.reserve(problems_.size());
+  for (const TileProblem& problem : problems_) tiles_.emplace_back(problem, plan, model_);
+  update_ = plan.pupil == PupilLearning::none ? PupilUpdate::none : PupilUpdate::pooled;
+  if (plan.recipe.sequential_pupil) update_ = PupilUpdate::sequential;
+}
 
-  std::vector<TilePass*> passes(tiles.size());
-  while (!std::ranges::all_of(tiles, &TileIteration::done)) {
-    checkpoint_();
-    std::ranges::transform(tiles, passes.begin(), [](TileIteration& tile) { return &tile.next_pass(); });
-    for (const TilePass* pass : passes) ARCFPM_CHECK(windows_fit(size_, *pass));
-    batch_->pass(passes, update);
-    for (TileIteration& tile : tiles) tile.absorb();
+bool BatchSolver::next_pass() {
+  if (std::ranges::all_of(tiles_, &TileIteration::done)) return false;
+  checkpoint_();
+  std::vector<TilePass*> passes(tiles_.size());
+  std::ranges::transform(tiles_, passes.begin(), [](TileIteration& tile) { return &tile.next_pass(); });
+  for (const TilePass* pass : passes) ARCFPM_CHECK(windows_fit(size_, *pass));
+  const bool differentiate = std::ranges::any_of(passes, &TilePass::differentiate);
+  for (TilePass* pass : passes) pass->differentiate = differentiate;
+  batch_->pass(passes, differentiate && update_ == PupilUpdate::none ? PupilUpdate::pooled : update_);
+  for (TileIteration& tile : tiles_) tile.absorb();
+  return true;
+}
+
+std::vector<TileOutcome> BatchSolver::solve(const SolvePlan& plan) {
+  begin(plan);
+  while (next_pass()) {
   }
-  std::vector<TileOutcome> outcomes(tiles.size());
-  std::ranges::transform(tiles, outcomes.begin(), &TileIteration::outcome);
+  std::vector<TileOutcome> outcomes(tiles_.size());
+  std::ranges::transform(tiles_, outcomes.begin(), &TileIteration::outcome);
   return outcomes;
 }
 
@@ -92,14 +109,13 @@ void BatchSolver::search_focus(const Recipe& recipe) {
   }
   std::vector<FocusSearch> searches(problems_.size());
   while (!std::ranges::all_of(searches, &FocusSearch::done)) {
-    for (int i = 0; i < length(searches); ++i)
-      problems_[i].aberration.zernike[kDefocusTerm] = searches[i].defocus();
+    for (int i = 0; i < length(searches); ++i) problems_[i].aberration[kDefocusTerm] = searches[i].defocus();
     const auto outcomes = solve({.recipe = recipe, .passes = 4 * effort(problems_[0])});
     for (int i = 0; i < length(searches); ++i)
       searches[i].absorb(outcomes[i].status == TileStatus::failed ? HUGE_VAL : outcomes[i].history.back());
   }
-  for (int i = 0; i < length(searches); ++i)
-    originals[i].aberration.zernike[kDefocusTerm] = searches[i].defocus();
+  for (int i = 0; i < length(searches); ++i) originals[i].aberration[kDefocusTerm] = searches[i].defocus();
+  tiles_.clear();
   problems_ = std::move(originals);
 }
 

@@ -9,9 +9,10 @@ class BatchSolver {
  public:
   /// `checkpoint` is called between passes, and may throw.
   BatchSolver(
-      const Backend& backend, int worker, const TileShape& shape, int wanted,
+      const Backend& backend, int worker, TileShape shape, int wanted,
       std::function<void()> checkpoint = [] {});
 
+  [[nodiscard]] const TileShape& shape() const { return *shape_; }
   [[nodiscard]] int capacity() const { return batch_->capacity(); }
   /// Frames are read when a solve first needs them.
   void load(std::vector<TileProblem> problems);
@@ -22,21 +23,29 @@ class BatchSolver {
   [[nodiscard]] int frames_needed() const;
   /// Solves the loaded tiles from the start.
   std::vector<TileOutcome> solve(const SolvePlan& plan);
+  /// The same pass by pass. next_pass() returns whether it made one.
+  void begin(const SolvePlan& plan);
+  bool next_pass();
+  [[nodiscard]] std::vector<TileIteration>& tiles() { return tiles_; }
+  /// Lets go of the tiles and of all that they refer to.
+  void unload();
   /// Sets each tile's defocus to that which fits its innermost frames best.
   void search_focus(const Recipe& recipe);
   std::vector<std::vector<Complex>> images() { return batch_->images(); }
-  [[nodiscard]] const PupilModel& pupil_model() const { return model_; }
   /// After a solve, for passes that only measure.
   Batch& batch() { return *batch_; }
 
  private:
   void read_needed_frames();
 
+  std::unique_ptr<const TileShape> shape_;
   std::unique_ptr<Batch> batch_;
   TileSizes size_;
   PupilModel model_;
   std::function<void()> checkpoint_;
   std::vector<TileProblem> problems_;
+  std::vector<TileIteration> tiles_;
+  PupilUpdate update_ = PupilUpdate::none;
   /// How many frames of each tile the batch holds; -1 if it does not hold these tiles.
   int frames_held_ = -1;
 };

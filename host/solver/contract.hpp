@@ -153,6 +153,21 @@ struct FrameSums {
   }
 };
 
+/// What changes a mode's opening: its place in the spectrum, which follows the shift, and the logarithms of
+/// its edge's width and of its weight.
+enum OpeningParameter { kByShiftX, kByShiftY, kByWidth, kByWeight, kOpeningParameters };
+
+/// Sums over a mode's window, before the frame's update and outside its notch. A descent is minus half the
+/// derivative of the frame's misfit per pixel of the grid.
+struct ModeGradient {
+  float descent[kOpeningParameters]{};
+  /// The lower triangle, row by row, of the products of the field's derivatives.
+  float products[kOpeningParameters * (kOpeningParameters + 1) / 2]{};
+  /// The descent by the frame's move, and the moments of the field's power over k, which give its products.
+  float move_x = 0, move_y = 0;
+  float power_kx = 0, power_ky = 0, power_kk = 0;
+};
+
 enum class PupilUpdate {
   none,
   pooled,      ///< Sum what the frames say about the pupil, and leave it unchanged.
@@ -179,11 +194,15 @@ struct TilePass {
   /// Read only when `pupil_changed`; written by sequential updates.
   Pupil pupil;
   bool pupil_changed = true;
+  /// Asks a pooled pass for `gradients`. All tiles of a batch must agree.
+  bool differentiate = false;
 
   std::vector<FrameSums> sums;
   /// Of pooled updates: how the misfit falls with the pupil's phase at each pixel, and the power there.
   std::vector<float> pupil_descent;
   std::vector<float> pupil_weight;
+  /// As `modes`; zero for frames that were not applied.
+  std::vector<ModeGradient> gradients;
 };
 
 /// How many modes a frame uses; at least one.

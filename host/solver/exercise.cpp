@@ -1,6 +1,7 @@
 #include "solver/exercise.hpp"
 
 #include <map>
+#include <span>
 
 #include "solver/pupil_model.hpp"
 #include "support/numbers.hpp"
@@ -86,10 +87,11 @@ Tiles make_tiles(const Exercise& exercise) {
       input.start[input.start.size() / 2 + tiles.shape.size.spectrum / 2 + 2] += Complex(0.1F, 0.2F);
     }
     add_pixels(side, tile, input);
-    Aberration aberration;
-    aberration.zernike.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
+    ZernikeVector aberration = ZernikeVector::Zero();
+    aberration.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
     pass.pupil = model.sample(aberration);
     pass.momentum = 0.5;
+    pass.differentiate = true;
     tiles.inputs.push_back(std::move(input));
     tiles.passes.push_back(std::move(pass));
   }
@@ -130,6 +132,15 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
     keep("pupil", pass.pupil.value);
     keep("pupil descent", pass.pupil_descent);
     keep("pupil weight", pass.pupil_weight);
+    for (const ModeGradient& sums : pass.gradients) {
+      // A move's sums are often zero but for rounding, so they are measured against the opening's.
+      const float radius = tiles.shape.size.pupil_radius;
+      keep("gradient", std::span(sums.descent));
+      keep("gradient", std::array{sums.move_x / radius, sums.move_y / radius});
+      keep("gradient's products", std::span(sums.products));
+      keep("gradient's products",
+           std::array{sums.power_kx / radius, sums.power_ky / radius, sums.power_kk / square(radius)});
+    }
     for (const FrameSums& sums : pass.sums) {
       keep("misfit", std::array{sums.misfit, sums.cross});
       keep("power", std::array{sums.power});
@@ -154,6 +165,9 @@ double disagreement(const Backend& backend, int worker, const Backend& reference
       difference += std::norm(found[name][i] - expected[i]);
       size += std::norm(expected[i]);
     }
+    // Gradients come from the few pixels on the pupil's edge, where rounding counts for more.
+    constexpr double kLooserForGradients = 10;
+    if (name.starts_with("gradient")) size *= square(kLooserForGradients);
     worst = std::isfinite(difference) ? std::max(worst, std::sqrt(difference / size)) : HUGE_VAL;
   }
   return worst;
@@ -164,6 +178,7 @@ double update_rate(const Backend& backend, int worker, Exercise exercise, double
   Tiles tiles = make_tiles(exercise);
   for (TilePass& pass : tiles.passes) {
     for (FrameControl& frame : pass.frames) frame.step = 0.5;
+    pass.differentiate = false;
   }
   const auto batch = backend.make_batch(worker, tiles.shape, exercise.tiles);
   const int count = std::min(batch->capacity(), exercise.tiles);

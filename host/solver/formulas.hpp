@@ -50,11 +50,25 @@ ARCFPM_SAMPLE int image_reach(const TileSizes& size) {
   return (size.spectrum <= size.image ? size.spectrum : size.image + 1) / 2 - 1;
 }
 
+/// Rises from 0 to 1 across the pupil's edge, and goes on beyond.
+ARCFPM_SAMPLE float edge_position(float radius, float kx, float ky, float edge_width) {
+  return 0.5F + (radius * radius - kx * kx - ky * ky) * (0.5F / (radius * edge_width));
+}
+
 /// The share of a spectral pixel, or of an extended source, that lies inside the pupil.
 ARCFPM_SAMPLE float aperture(float radius, float kx, float ky, float edge_width = kSharpEdge) {
-  const float depth = (radius * radius - kx * kx - ky * ky) * (0.5F / (radius * edge_width));
-  const float x = fminf(1, fmaxf(0, 0.5F + depth));
+  const float x = fminf(1, fmaxf(0, edge_position(radius, kx, ky, edge_width)));
   return x * x * (3 - 2 * x);
+}
+
+/// Nearer to the ends of the edge, a field is too faint to be divided by.
+inline constexpr float kLeastEdgePosition = 1e-3F;
+
+/// The derivative of an opening's logarithm by the edge's position x.
+ARCFPM_SAMPLE float opening_slope(bool rim, float x) {
+  if (x < kLeastEdgePosition || x > 1 - kLeastEdgePosition) return 0;
+  const float of_aperture = 6 * (1 - x) / (x * (3 - 2 * x));
+  return rim ? (of_aperture - 6 * x / ((1 - x) * (1 + 2 * x))) / 2 : of_aperture;
 }
 
 /// What a mode's field is multiplied by, but for phases.
@@ -115,6 +129,41 @@ ARCFPM_SAMPLE float prepared_amplitude(const TileSizes& size, const FrameInput& 
 ARCFPM_SAMPLE FrameSums operator+(const FrameSums& a, const FrameSums& b) {
   return {a.misfit + b.misfit, a.cross + b.cross, a.power + b.power, a.excess + b.excess,
           a.inverse_power + b.inverse_power};
+}
+
+ARCFPM_SAMPLE void add_to(ModeGradient& sum, const ModeGradient& part) {
+  for (int a = 0, product = 0; a < kOpeningParameters; ++a) {
+    sum.descent[a] += part.descent[a];
+    for (int b = 0; b <= a; ++b, ++product) sum.products[product] += part.products[product];
+  }
+  sum.move_x += part.move_x;
+  sum.move_y += part.move_y;
+  sum.power_kx += part.power_kx;
+  sum.power_ky += part.power_ky;
+  sum.power_kk += part.power_kk;
+}
+
+/// The part of the window's pixel at (kx, ky), from its field's power and conj(field) * correction.
+template <class C>
+ARCFPM_SAMPLE ModeGradient pixel_gradient(float radius, const FrameControl& frame, const Mode& mode, float kx,
+                                          float ky, float power, C product) {
+  const SplitShift shift = split_shift(mode);
+  const float x = edge_position(radius, kx + shift.rest_x, ky + shift.rest_y, mode.edge_width);
+  const float slope = opening_slope(mode.rim, x);
+  const float by_shift = -slope / (radius * mode.edge_width);
+  const float factors[]{by_shift * (kx + shift.rest_x), by_shift * (ky + shift.rest_y), slope * (0.5F - x),
+                        1};
+  const float share = frame.notch > 0 ? notch_weight(frame.notch, kx - static_cast<float>(shift.whole_x),
+                                                     ky - static_cast<float>(shift.whole_y))
+                                      : 1;
+  const float turn = -share * product.imag();
+  const float kept = share * power;
+  ModeGradient part{{}, {}, kx * turn, ky * turn, kx * kept, ky * kept, (kx * kx + ky * ky) * kept};
+  for (int a = 0, index = 0; a < kOpeningParameters; ++a) {
+    part.descent[a] = factors[a] * share * product.real();
+    for (int b = 0; b <= a; ++b) part.products[index++] = factors[a] * factors[b] * kept;
+  }
+  return part;
 }
 
 /// The factor that takes a pixel's field to its correction, (a / m - 1). Adds the pixel to `sums`.

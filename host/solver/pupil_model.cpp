@@ -1,7 +1,6 @@
 #include "solver/pupil_model.hpp"
 
 #include <Eigen/Cholesky>
-#include <opencv2/imgproc.hpp>
 
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
@@ -9,17 +8,14 @@
 namespace arcfpm {
 namespace {
 
-/// Steps are damped by these shares of the mean weight.
+/// Steps are damped by this share of the mean weight.
 constexpr double kLowOrderDamping = 0.02;
-constexpr double kDetailDamping = 0.2;
 /// The prior's precision for a second-order term, per unit of misfit. It triples with each order.
 constexpr double kLowOrderPrior = 0.15;
 /// Over the pupil's squared radius: the power above which a pixel weighs no more in the low orders' step.
 /// Undiffracted light is thousands of times stronger than the rest, but its phase alone is not measured. It
 /// does stay in the gradient, where it balances its sidebands: without it, smooth cells bend the pupil.
 constexpr float kPowerCap = 3;
-/// Detail that the frames do not keep asking for fades.
-constexpr float kDetailKept = 0.97F;
 
 Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) {
   return {values.data(), length(values)};
@@ -27,24 +23,20 @@ Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) {
 
 }  // namespace
 
-PupilModel::PupilModel(const TileSizes& size)
-    : size_(size), basis_(square(size.window), kZernikeCount), inside_(square(size.window)) {
-  for (int i = 0; i < inside_.size(); ++i) {
+PupilModel::PupilModel(const TileSizes& size) : size_(size), basis_(square(size.window), kZernikeCount) {
+  for (int i = 0; i < basis_.rows(); ++i) {
     const float kx = window_frequency(size, i % size.window);
     const float ky = window_frequency(size, i / size.window);
     // Polynomials grow fast outside the disc, where fractional shifts still reach.
     const double scale = 1 / std::max<double>(size.pupil_radius, std::hypot(kx, ky) * size.pupil_radius /
                                                                      (size.pupil_radius + 2));
     basis_.row(i) = zernike_values(kx * scale, ky * scale).cast<float>();
-    inside_[i] = aperture(size.pupil_radius, kx, ky);
   }
-  const Eigen::MatrixXf weighted = basis_.transpose() * inside_.matrix().asDiagonal();
-  projection_ = (weighted * basis_).ldlt().solve(weighted);
 }
 
-Pupil PupilModel::sample(const Aberration& aberration) const {
+Pupil PupilModel::sample(const ZernikeVector& aberration) const {
   const int side = size_.window;
-  const Eigen::VectorXf phase = basis_ * aberration.zernike.cast<float>();
+  const Eigen::VectorXf phase = basis_ * aberration.cast<float>();
   const auto slope = [&](int i, int position, int stride) {
     const int before = position > 0 ? 1 : 0;
     const int after = position < side - 1 ? 1 : 0;
@@ -53,15 +45,9 @@ Pupil PupilModel::sample(const Aberration& aberration) const {
         (phase[i + after * stride] - phase[i - before * stride]) / static_cast<float>(before + after), -1.5F,
         1.5F);
   };
-  // The detail may have been learned on tiles of another size.
-  cv::Mat1f detail(side, side, 0.0F);
-  if (!aberration.detail.empty()) {
-    const int own_side = round_to_int(std::sqrt(aberration.detail.size()));
-    cv::resize(cv::Mat(aberration.detail).reshape(1, own_side), detail, detail.size());
-  }
   Pupil pupil;
   for (int i = 0; i < phase.size(); ++i) {
-    pupil.value.push_back(std::polar(1.0F, phase[i] + detail(i)));
+    pupil.value.push_back(std::polar(1.0F, phase[i]));
     pupil.slope_x.push_back(slope(i, i % side, 1));
     pupil.slope_y.push_back(slope(i, i / side, side));
   }
@@ -73,7 +59,7 @@ Eigen::ArrayXf PupilModel::scattered_power(const TilePass& pass) const {
   return as_array(pass.pupil_weight) * cap / (as_array(pass.pupil_weight) + cap);
 }
 
-double PupilModel::evidence(const TilePass& pass) const { return scattered_power(pass).sum(); }
+double PupilModel::information(const TilePass& pass) const { return scattered_power(pass).sum(); }
 
 ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVector& learned, double misfit,
                                          bool focus_alone) const {
@@ -81,7 +67,7 @@ ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVect
   const auto basis = basis_.leftCols(terms);
   const Eigen::MatrixXf weighted = basis.transpose() * scattered_power(pass).matrix().asDiagonal();
   Eigen::MatrixXf normal = weighted * basis;
-  normal.diagonal().array() += static_cast<float>(kLowOrderDamping * evidence(pass) + 1e-3);
+  normal.diagonal().array() += static_cast<float>(kLowOrderDamping * information(pass) + 1e-3);
   Eigen::VectorXf descent = basis.transpose() * as_array(pass.pupil_descent).matrix();
   for (int term = kDefocusTerm; term < terms; ++term) {
     const double precision = kLowOrderPrior * misfit * std::pow(3, zernike_order(term) - 2);
@@ -92,22 +78,6 @@ ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVect
   step.head(terms) = normal.ldlt().solve(descent).cast<double>();
   step.head<kDefocusTerm>().setZero();
   return step;
-}
-
-void PupilModel::refine_detail(const TilePass& pass, std::vector<float>& detail) const {
-  const auto smoothed = [&](const std::vector<float>& values) {
-    std::vector<float> smooth(values.size());
-    cv::GaussianBlur(cv::Mat(values).reshape(1, size_.window), cv::Mat(smooth).reshape(1, size_.window), {},
-                     1, 1, cv::BORDER_CONSTANT);
-    return smooth;
-  };
-  const std::vector<float> descent = smoothed(pass.pupil_descent);
-  const std::vector<float> weight = smoothed(pass.pupil_weight);
-  const auto damping = static_cast<float>(kDetailDamping * (evidence(pass) + 1e-2) / inside_.sum());
-  detail.resize(descent.size());
-  Eigen::Map<Eigen::ArrayXf> phase(detail.data(), length(detail));
-  phase = kDetailKept * phase + as_array(descent) / (as_array(weight) + damping);
-  phase -= inside_ * (basis_ * (projection_ * phase.matrix())).array();
 }
 
 }  // namespace arcfpm

@@ -7,29 +7,21 @@
 
 namespace arcfpm {
 
-/// A pupil's phase in radians: its low orders, and what they leave at each pixel (or nothing).
-struct Aberration {
-  ZernikeVector zernike = ZernikeVector::Zero();
-  std::vector<float> detail{};
-};
-
-/// Goes between aberrations and the sampled pupils of a back end.
+/// Goes between aberrations, in radians, and the sampled pupils of a back end.
 class PupilModel {
  public:
   explicit PupilModel(const TileSizes& size);
 
   [[nodiscard]] const TileSizes& size() const { return size_; }
-  [[nodiscard]] Pupil sample(const Aberration& aberration) const;
+  [[nodiscard]] Pupil sample(const ZernikeVector& aberration) const;
   /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
   /// shift the tile against its neighbours. What was `learned` so far is shrunk towards zero, the more the
   /// larger the `misfit`, so that terms which the specimen cannot show (it may be all parallel bars) do not
   /// drift.
   [[nodiscard]] ZernikeVector low_order_step(const TilePass& pass, const ZernikeVector& learned,
                                              double misfit, bool focus_alone) const;
-  /// Moves `detail` towards what a pooled pass asks for, leaving the low orders alone.
-  void refine_detail(const TilePass& pass, std::vector<float>& detail) const;
   /// How much a pooled pass knows about the pupil: about 0 on empty glass.
-  [[nodiscard]] double evidence(const TilePass& pass) const;
+  [[nodiscard]] double information(const TilePass& pass) const;
 
  private:
   [[nodiscard]] Eigen::ArrayXf scattered_power(const TilePass& pass) const;
@@ -37,9 +29,6 @@ class PupilModel {
   TileSizes size_;
   /// One row per pixel of the window.
   Eigen::MatrixXf basis_;
-  Eigen::ArrayXf inside_;
-  /// Takes a phase per pixel to its low orders.
-  Eigen::MatrixXf projection_;
 };
 
 }  // namespace arcfpm

@@ -1,5 +1,6 @@
 #include "solver/recipe.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "support/fail.hpp"
@@ -8,7 +9,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 17> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 16> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
@@ -19,7 +20,6 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 17> kSteps{{
     {"stray-light", &Recipe::stray_light},
     {"focus-search", &Recipe::focus_search},
     {"pupil-zernike", &Recipe::pupil_zernike},
-    {"pupil-pixels", &Recipe::pupil_pixels},
     {"phase-ramps", &Recipe::phase_ramps},
     {"slow-phase", &Recipe::slow_phase},
     {"tile-focus", &Recipe::tile_focus},
@@ -27,6 +27,8 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 17> kSteps{{
     {"drift", &Recipe::drift},
     {"glass-levelling", &Recipe::glass_levelling},
 }};
+/// Steps of earlier releases, which may still be named.
+constexpr std::array kRetiredSteps{"pupil-pixels"};
 
 }  // namespace
 
@@ -39,6 +41,7 @@ Recipe baseline_recipe() {
 
 Recipe without_steps(Recipe recipe, const std::vector<std::string>& names) {
   for (const std::string& wanted : names) {
+    if (std::ranges::find(kRetiredSteps, wanted) != kRetiredSteps.end()) continue;
     std::vector<std::string> others;
     for (const auto& [name, step] : kSteps) {
       if (name == wanted) {

@@ -17,7 +17,6 @@ struct Recipe {
   bool stray_light = true;
   bool focus_search = true;
   bool pupil_zernike = true;
-  bool pupil_pixels = true;
   bool phase_ramps = true;
   bool slow_phase = true;
   bool glass_levelling = true;

@@ -6,7 +6,7 @@
 #include "solver/formulas.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
-#include "support/work.hpp"
+#include "support/transform.hpp"
 
 namespace arcfpm {
 namespace {

@@ -1,7 +1,6 @@
 #include "solver/tile_iteration.hpp"
 
-#include <span>
-
+#include "solver/extended_source.hpp"
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
 
@@ -16,7 +15,6 @@ constexpr float kMultiplexedMomentum = 0.8F;
 constexpr double kStall = 0.04;
 constexpr double kStillPupil = 0.01;
 constexpr double kCooling = 0.6;
-constexpr int kCoolingPasses = 6;
 /// Passes at the full step.
 constexpr int kMinHotPasses = 8;
 constexpr int kMaxHotPasses = 40;
@@ -48,10 +46,9 @@ constexpr double kCreep = 0.75;
 constexpr double kLessTrust = 0.5;
 constexpr double kMoreTrust = 1.4;
 constexpr double kMostTrust = 8;
-constexpr int kPassesBeforeDetail = 6;
 
-/// After how many passes the edge is fitted. It comes early, before the object has taken up its errors.
-constexpr std::array kEdgeSearches{2, 2, 5, 8};
+/// Arcs are followed in the first passes, before the slow phase has taken up their errors.
+constexpr int kArcPasses = 6;
 
 }  // namespace
 
@@ -64,7 +61,6 @@ void TileIteration::start() {
   outcome_.history.clear();
   outcome_.frames = problem_->frames;
   outcome_.modes = problem_->modes;
-  edge_searches_ = 0;
   outcome_.aberration = problem_->aberration;
   pass_.restart = pass_.pupil_changed = true;
   pass_.pupil = model_->sample(outcome_.aberration);
@@ -79,12 +75,14 @@ TilePass& TileIteration::next_pass() {
   pass_.active = !done_;
   const bool accelerate = plan_.recipe.momentum && !cautious() && passes() >= 2;
   pass_.momentum = !accelerate ? 0 : problem_->multiplexed ? kMultiplexedMomentum : kMomentum;
+  pass_.differentiate =
+      follows_arcs() || (passes() + 1 >= plan_.differentiated[0] && passes() < plan_.differentiated[1]);
   pass_.frames.clear();
   for (const FramePrior& frame : outcome_.frames) {
     const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
     pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            frame.use == FrameUse::skip || waits(frame) ? -1 : step, frame.ceiling,
-                            frame.move_x, frame.move_y});
+                            frame.use == FrameUse::skip ? -1 : step, frame.ceiling, frame.move_x,
+                            frame.move_y});
   }
   pass_.modes = outcome_.modes;
   for (Mode& mode : pass_.modes) {
@@ -92,20 +90,12 @@ TilePass& TileIteration::next_pass() {
     mode.shift_x = std::round(mode.shift_x);
     mode.shift_y = std::round(mode.shift_y);
   }
-  if (edge_search_) edge_search_->prepare(pass_);
   return pass_;
 }
 
 void TileIteration::absorb() {
   if (done_) return;
   pass_.restart = pass_.pupil_changed = false;
-  if (edge_search_) {
-    edge_search_->absorb(pass_);
-    if (!edge_search_->done()) return;
-    outcome_.modes = edge_search_->best();
-    search_edge_if_due();
-    return;
-  }
   double misfit = 0;
   double power = kTiny;
   for (int j = 0; j < length(outcome_.frames); ++j) {
@@ -116,47 +106,30 @@ void TileIteration::absorb() {
     ++outcome_.updates;
   }
   const double error = misfit / std::max(power, kOpaquePower * square(model_->size().grid));
-  const std::span history =
-      std::span(outcome_.history).subspan(plan_.fit_edge ? std::min(passes(), kEdgeSearches[0]) : 0);
   // An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.
-  const bool diverged =
-      !std::isfinite(error) ||
-      (passes() >= 3 && error > 0.05 && error > 3 * *std::min_element(history.begin(), history.end()));
+  const bool diverged = !std::isfinite(error) ||
+                        (passes() >= 3 && error > 0.05 && error > 3 * std::ranges::min(outcome_.history));
   if (diverged) {
     done_ = cautious();
     outcome_.status = done_ ? TileStatus::failed : TileStatus::retried;
     if (!done_) start();
     return;
   }
+  if (follows_arcs() && !pass_.gradients.empty()) {
+    std::vector<int> arcs;
+    for (int j = 0; j < length(outcome_.frames); ++j) {
+      if (outcome_.frames[j].lighting == Lighting::boundary && pass_.frames[j].step > 0) arcs.push_back(j);
+    }
+    follow_arcs(model_->size(), pass_, arcs, problem_->modes, outcome_.modes);
+  }
   control_step(error);
   if (done_ && error > kHopeless && passes() >= kMinHotPasses) outcome_.status = TileStatus::failed;
   if (done_) return;
   learn_levels();
   if (plan_.pupil != PupilLearning::none && !cautious()) learn_pupil();
-  search_edge_if_due();
 }
 
-bool TileIteration::waits(const FramePrior& frame) const {
-  const auto lights_it = [](const FramePrior& other) {
-    return other.lighting == Lighting::brightfield && other.use == FrameUse::solve;
-  };
-  return plan_.fit_edge && frame.lighting == Lighting::boundary && passes() < kEdgeSearches[0] &&
-         std::ranges::any_of(outcome_.frames, lights_it);
-}
-
-void TileIteration::search_edge_if_due() {
-  edge_search_.reset();
-  if (!plan_.fit_edge || edge_searches_ == length(kEdgeSearches) ||
-      passes() < kEdgeSearches.at(edge_searches_))
-    return;
-  ++edge_searches_;
-  std::vector<int> arcs;
-  for (int j = 0; j < length(outcome_.frames); ++j) {
-    const FramePrior& frame = outcome_.frames[j];
-    if (frame.lighting == Lighting::boundary && frame.use == FrameUse::solve) arcs.push_back(j);
-  }
-  if (!arcs.empty()) edge_search_.emplace(model_->size(), arcs, outcome_.modes, problem_->modes);
-}
+bool TileIteration::follows_arcs() const { return problem_->models_arcs && passes() < kArcPasses; }
 
 void TileIteration::control_step(double error) {
   const double before = passes() >= 2 ? outcome_.history[passes() - 2] : HUGE_VAL;
@@ -166,7 +139,7 @@ void TileIteration::control_step(double error) {
       error > (1 - (started ? kStartedStall : kStall) / square(effort(*problem_))) * before &&
       pupil_change_ < kStillPupil;
   // A fixed number of passes is spent at the full step, but for those that cooling needs.
-  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(kCoolingPasses, plan_.passes / 2)
+  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(plan_.cooling, plan_.passes / 2)
                                         : kMaxHotPasses * effort(*problem_);
   if (cooled_ > 0 || passes() >= last_hot ||
       (plan_.passes == 0 && stalled &&
@@ -198,9 +171,9 @@ void TileIteration::learn_levels() {
       drift += frame.anchor * std::log(frame.gain / prior.gain);
       anchors += frame.anchor;
     }
-    // A background would take up what an arc that is fitted has to tell.
-    const bool dark =
-        plan_.fit_edge ? frame.lighting == Lighting::darkfield : frame.lighting != Lighting::brightfield;
+    // A background would take up what an arc that is modelled has to tell.
+    const bool dark = problem_->models_arcs ? frame.lighting == Lighting::darkfield
+                                            : frame.lighting != Lighting::brightfield;
     if (plan_.recipe.stray_light && dark) {
       const double change =
           2 * sums.excess / sums.inverse_power / square(frame.gain) + kNoiseLift * frame.pedestal;
@@ -212,12 +185,12 @@ void TileIteration::learn_levels() {
 }
 
 void TileIteration::learn_pupil() {
-  outcome_.evidence = model_->evidence(pass_);
+  outcome_.pupil_information = model_->information(pass_);
   if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
     const ZernikeVector request =
-        model_->low_order_step(pass_, outcome_.aberration.zernike - problem_->aberration.zernike,
-                               outcome_.history.back(), plan_.pupil == PupilLearning::focus);
+        model_->low_order_step(pass_, outcome_.aberration - problem_->aberration, outcome_.history.back(),
+                               plan_.pupil == PupilLearning::focus);
     // A request that takes back much of the one before shows that the step overshot, and one that
     // nearly repeats it that the object hides most of the error, as a smooth one does.
     if (request.dot(pupil_request_) < -kOvershoot * pupil_request_.squaredNorm()) {
@@ -228,21 +201,11 @@ void TileIteration::learn_pupil() {
     }
     pupil_request_ = request;
     pupil_velocity_ = kPupilMomentum * pupil_velocity_ + kPupilStep * pupil_trust_ * request;
-    outcome_.aberration.zernike += pupil_velocity_;
+    outcome_.aberration += pupil_velocity_;
     pupil_change_ = pupil_velocity_.norm();
-  }
-  if (plan_.pupil == PupilLearning::pixels && plan_.recipe.pupil_pixels && passes() >= kPassesBeforeDetail) {
-    model_->refine_detail(pass_, outcome_.aberration.detail);
   }
   pass_.pupil = model_->sample(outcome_.aberration);
   pass_.pupil_changed = true;
-}
-
-TilePass measuring_pass(const TileProblem& problem, const PupilModel& model) {
-  TilePass pass = TileIteration(problem, {}, model).next_pass();
-  pass.restart = false;
-  for (FrameControl& frame : pass.frames) frame.step = std::min(0.0F, frame.step);
-  return pass;
 }
 
 TileOutcome TileIteration::outcome() const {

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <optional>
+#include <array>
 
-#include "solver/edge_search.hpp"
 #include "solver/pupil_model.hpp"
 #include "solver/recipe.hpp"
 
@@ -14,7 +13,7 @@ enum class FrameUse { solve, measure, skip };
 /// What the algorithm knows of one frame in one tile. Intensities are in the units of FrameInput's result.
 struct FramePrior {
   /// Its number in the stack, which is its LED's unless it has several.
-  int led = 0;
+  int number = 0;
   Lighting lighting = Lighting::darkfield;
   FrameUse use = FrameUse::solve;
   float gain = 1;
@@ -34,13 +33,15 @@ struct FramePrior {
 struct TileProblem {
   TileInput input;
   std::vector<FramePrior> frames;
-  Aberration aberration;
+  ZernikeVector aberration = ZernikeVector::Zero();
   /// As in TilePass.
   std::vector<Mode> modes{};
   /// Each mode's LED, or -1.
   std::vector<int> mode_leds{};
   /// Frames have several LEDs, which take longer to tell apart.
   bool multiplexed = false;
+  /// Boundary frames are not masked, and have the modes of an extended source.
+  bool models_arcs = false;
 };
 
 inline constexpr int kMultiplexedEffort = 3;
@@ -54,12 +55,14 @@ inline void keep_first_frames(TileProblem& problem, int count) {
   problem.input.frames.resize(count);
 }
 
-enum class PupilLearning { none, focus, low_orders, pixels };
+enum class PupilLearning { none, focus, low_orders };
 
 /// What a tile learns for itself once the pupil over the field is known.
 inline PupilLearning tile_learning(const Recipe& recipe) {
   return recipe.tile_focus && recipe.pupil_zernike ? PupilLearning::focus : PupilLearning::none;
 }
+
+inline constexpr int kCoolingPasses = 6;
 
 struct SolvePlan {
   Recipe recipe{};
@@ -68,8 +71,10 @@ struct SolvePlan {
   PupilLearning pupil = PupilLearning::none;
   /// Let gains move far from their priors, as they must before anything is known of them.
   bool free_gains = false;
-  /// The boundary frames have the modes of an extended source, which are to be fitted.
-  bool fit_edge = false;
+  /// The first and the last pass, counted from 1, that give their modes' gradients.
+  std::array<int, 2> differentiated{};
+  /// The most of a fixed number of passes that are spent on shrinking the step.
+  int cooling = kCoolingPasses;
 };
 
 enum class TileStatus { converged, retried, failed, empty };
@@ -82,9 +87,9 @@ struct TileOutcome {
   std::vector<FramePrior> frames;
   std::vector<FrameSums> sums;
   std::vector<Mode> modes;
-  Aberration aberration;
+  ZernikeVector aberration = ZernikeVector::Zero();
   std::vector<Complex> pupil;
-  double evidence = 0;
+  double pupil_information = 0;
   long long updates = 0;
 };
 
@@ -98,26 +103,26 @@ class TileIteration {
   /// Takes in the pass that the back end has just made.
   void absorb();
   [[nodiscard]] bool done() const { return done_; }
+  [[nodiscard]] int passes() const { return static_cast<int>(outcome_.history.size()); }
   [[nodiscard]] TileOutcome outcome() const;
+  [[nodiscard]] const TilePass& last_pass() const { return pass_; }
+  /// What the next pass will use. The modes' shifts and the frames' moves may be changed between passes.
+  [[nodiscard]] std::vector<Mode>& modes() { return outcome_.modes; }
+  [[nodiscard]] std::vector<FramePrior>& frames() { return outcome_.frames; }
 
  private:
   void start();
-  [[nodiscard]] int passes() const { return static_cast<int>(outcome_.history.size()); }
   [[nodiscard]] bool cautious() const { return outcome_.status != TileStatus::converged; }
+  [[nodiscard]] bool follows_arcs() const;
   void control_step(double error);
   void learn_levels();
   void learn_pupil();
-  /// Arcs wait until the other frames have given the specimen, against which their edge is fitted.
-  [[nodiscard]] bool waits(const FramePrior& frame) const;
-  void search_edge_if_due();
 
   const TileProblem* problem_;
   SolvePlan plan_;
   const PupilModel* model_;
   TilePass pass_;
   TileOutcome outcome_;
-  std::optional<EdgeSearch> edge_search_;
-  int edge_searches_ = 0;
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
   /// The last pass's request, and the share of the next that is granted.
   ZernikeVector pupil_request_ = ZernikeVector::Zero();
@@ -128,8 +133,5 @@ class TileIteration {
   int cooled_ = 0;
   bool done_ = false;
 };
-
-/// A pass that leaves a solved tile as it is, and only takes the sums of the frames that are not skipped.
-TilePass measuring_pass(const TileProblem& problem, const PupilModel& model);
 
 }  // namespace arcfpm

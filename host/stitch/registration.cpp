@@ -3,7 +3,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
-#include "support/work.hpp"
+#include "support/transform.hpp"
 
 namespace arcfpm {
 namespace {

@@ -3,15 +3,13 @@
 #include <fmt/format.h>
 
 #include "io/datasets/dataset_contents.hpp"
+#include "model/thresholds.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
-/// Shares of unseen frames' contrast that go unpredicted. docs/quality.md shows what images they go with.
-constexpr double kGoodPrediction = 0.1;
-constexpr double kPoorPrediction = 0.45;
 /// A tile is unsound if its misfit is this many times the probes', and this share of its frames' power.
 constexpr double kUnsoundFactor = 5;
 constexpr double kUnsoundMisfit = 0.01;

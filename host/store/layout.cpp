@@ -44,11 +44,12 @@ void require_plausible(const Illumination& light) {
     fail("the pose gives illumination angles beyond any optics; check pupil_curvature_per_mm");
 }
 
-PoseEstimate geometry_alone(const PoseEstimate& estimate) {
+PoseEstimate without_remarks(const PoseEstimate& estimate) {
   PoseEstimate bare{.pose = estimate.pose,
                     .objective_na = estimate.objective_na,
-                    .led_offsets_mm = estimate.led_offsets_mm};
-  std::ranges::transform(estimate.channels, std::back_inserter(bare.channels), geometry_alone);
+                    .led_offsets_mm = estimate.led_offsets_mm,
+                    .instrument = estimate.instrument};
+  std::ranges::transform(estimate.channels, std::back_inserter(bare.channels), without_remarks);
   return bare;
 }
 
@@ -63,6 +64,12 @@ std::vector<int> Layout::own_tiles(int position, int channel) const {
   return tiles;
 }
 
+cv::Rect area_of(const DatasetInfo& info, const ReconstructionOptions& options) {
+  const std::vector<int>& region = options.region;
+  return region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
+                        : cv::Rect(region[0], region[1], region[2], region[3]);
+}
+
 Recipe recipe_of(const ReconstructionOptions& options) {
   return without_steps(options.algorithm == Algorithm::baseline ? baseline_recipe() : Recipe(),
                        options.without);
@@ -74,16 +81,14 @@ Json result_options(const ReconstructionOptions& options) {
   record_options(options.calibration, all);
   for (const char* harmless : {"backend", "resume", "overwrite"}) all.erase(harmless);
   all["pose"] = "auto";
-  if (options.pose) all["pose"] = pose_to_json(geometry_alone(*options.pose));
+  if (options.pose) all["pose"] = pose_to_json(without_remarks(*options.pose));
   return all;
 }
 
 Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const ReconstructionOptions& options) {
   const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
   const Illumination light = illumination_of(info, static_cast<int>(shortest - info.channels.begin()), pose);
-  const std::vector<int>& region = options.region;
-  const cv::Rect area = region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
-                                       : cv::Rect(region[0], region[1], region[2], region[3]);
+  const cv::Rect area = area_of(info, options);
   for (int channel = 0; channel < length(info.channels); ++channel)
     require_plausible(illumination_of(info, channel, pose));
   Layout layout{.info = info,
@@ -151,6 +156,7 @@ Json layout_to_json(const Layout& layout) {
           {"upsampling", layout.upsampling},
           {"phase_ramps", layout.phase_ramps},
           {"glass_levelling", layout.glass_levelling},
+          {"learned_at", layout.learned_at ? Json(*layout.learned_at) : Json()},
           {"shard", layout.shard},
           {"file_stamps", layout.file_stamps}};
 }
@@ -170,6 +176,8 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
                   document.at("shard"),
                   document.at("file_stamps"),
                   document.value("glass_levelling", false)};
+    if (const Json at = document.value("learned_at", Json()); !at.is_null())
+      layout.learned_at = at.get<int>();
     validate(layout.info, path);
     if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");

@@ -2,7 +2,7 @@
 
 #include "arcfpm/reconstruct.hpp"
 #include "io/containers/json_file.hpp"
-#include "tiles/tiling.hpp"
+#include "model/tiling.hpp"
 
 namespace arcfpm {
 
@@ -20,6 +20,8 @@ struct Layout {
   std::array<int, 2> shard{};
   std::uint32_t file_stamps = 0;
   bool glass_levelling = false;
+  /// The field that gave the pose, if one of this data set did.
+  std::optional<int> learned_at{};
 
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
@@ -38,6 +40,8 @@ struct Layout {
 };
 
 Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const ReconstructionOptions& options);
+/// The part of the frames that is solved.
+cv::Rect area_of(const DatasetInfo& info, const ReconstructionOptions& options);
 Recipe recipe_of(const ReconstructionOptions& options);
 /// The options as Layout keeps them.
 Json result_options(const ReconstructionOptions& options);

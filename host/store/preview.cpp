@@ -2,9 +2,9 @@
 
 #include <opencv2/core.hpp>
 
+#include "model/tiling.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
-#include "tiles/tiling.hpp"
 
 namespace arcfpm {
 namespace {

@@ -30,11 +30,21 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
   return values;
 }
 
-/// What must agree between shards. Warnings and quality may differ, as each shard sees other stacks.
+/// What must agree between shards to the last digit.
 Json identity(Json layout) {
-  for (const char* key : {"sigma", "quality", "unobserved", "warnings"}) layout["pose"].erase(key);
-  for (const char* key : {"shard", "file_stamps"}) layout.erase(key);
+  for (const char* key : {"shard", "file_stamps", "pose"}) layout.erase(key);
   return layout;
+}
+
+/// Shards that learn on different hardware round differently.
+bool has_same_light(const Layout& a, const Layout& b) {
+  constexpr double kRoundingShare = 2e-3;
+  for (int channel = 0; channel < a.channels(); ++channel) {
+    const Illumination ours = illumination_of(a.info, channel, a.pose);
+    const Illumination theirs = illumination_of(b.info, channel, b.pose);
+    if (distance(ours, theirs) + std::abs(ours.na() - theirs.na()) > kRoundingShare * ours.na()) return false;
+  }
+  return true;
 }
 
 /// All shards of a reconstruction as one store. Files are opened as needed, since there can be thousands.
@@ -61,6 +71,8 @@ class ShardSet final : public TileStore {
       std::string difference = count != length(paths_)
                                    ? fmt::format("the number of shards ({} against {})", count, paths_.size())
                                    : first_difference(identity(description), first);
+      if (difference.empty() && !has_same_light(layout, layout_from_json(description, path)))
+        difference = "the pose";
       const Json own_digests = parse_json(file.text("digests"), path);
       for (const auto& [stack, digest] : own_digests.items()) {
         const auto [seen, is_new] =

@@ -2,9 +2,9 @@
 
 #include <optional>
 
+#include "model/field.hpp"
 #include "solver/tile_iteration.hpp"
 #include "store/tile_store.hpp"
-#include "tiles/first_stage.hpp"
 
 namespace arcfpm {
 

@@ -27,6 +27,12 @@ inline int round_to_int(double value) { return static_cast<int>(std::lround(valu
 inline int ceil_to_int(double value) { return static_cast<int>(std::ceil(value)); }
 inline int floor_to_int(double value) { return static_cast<int>(std::floor(value)); }
 
+/// Where the parabola through values at -1, 0 and 1 turns. The middle one must be the largest or the least.
+inline double parabola_vertex(double below, double middle, double above) {
+  const double bend = below + above - 2 * middle;
+  return bend == 0 ? 0 : (below - above) / (2 * bend);
+}
+
 template <class Container>
 int length(const Container& container) {
   return static_cast<int>(container.size());

@@ -34,9 +34,4 @@ Work work_so_far() {
   return process_work;
 }
 
-void transform_2d(cv::InputArray from, cv::OutputArray to, int flags) {
-  count_work({{{round_to_int(std::sqrt(from.total())), 1}}});
-  cv::dft(from, to, flags);
-}
-
 }  // namespace arcfpm

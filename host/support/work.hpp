@@ -3,7 +3,6 @@
 // Work as it can be counted, which depends on neither the machine nor its load.
 
 #include <map>
-#include <opencv2/core.hpp>
 
 namespace arcfpm {
 
@@ -21,8 +20,5 @@ struct Work {
 /// Adds to what this process has done. Thread-safe.
 void count_work(const Work& work);
 Work work_so_far();
-
-/// cv::dft of an image, counted.
-void transform_2d(cv::InputArray from, cv::OutputArray to, int flags = 0);
 
 }  // namespace arcfpm

@@ -22,10 +22,12 @@ struct CalibrationOptions {
   std::map<std::string, double> fixed{};
   /// Take the solution that is turned by 180 degrees from the one nearest to the stated layout.
   bool flip = false;
-  /// The frames to read the pose from.
+  /// The frames to read the pose from. Position 0 gives way to a field with clearly more detail.
   int channel = 0;
   int position = 0;
   unsigned seed = 0;
+  /// Where calibrate() solves its probes. A reconstruction uses its own.
+  BackendChoice backend = BackendChoice::automatic;
 };
 
 /// The board where the data set says it is, under a telecentric objective.

@@ -6,6 +6,8 @@
 
 namespace arcfpm {
 
+enum class BackendChoice { automatic, cpu, cuda, reference };
+
 enum class Severity { info, warning };
 
 /// What a call may use, and how it talks back. Callbacks come from any thread, one at a time.

@@ -3,6 +3,7 @@
 #include <array>
 #include <filesystem>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,24 @@ struct Pose {
   bool mirrored = false;
 };
 
+/// What is learned of a microscope besides its pose, in one colour. With it, a job learns nothing again.
+struct InstrumentRecord {
+  /// Under light of another wavelength only the offsets are used.
+  double wavelength_m = 0;
+  /// The standard deviation, in NA, by which the LEDs' size blurs the arcs; 0 if there were none.
+  double source_blur_na = 0;
+  /// Where the LEDs of the next two lists are on the board. A data set may use any of them, in any order.
+  std::vector<std::array<double, 3>> led_positions_mm{};
+  /// They add to those of the PoseEstimate.
+  std::vector<std::array<double, 2>> led_offsets_mm{};
+  /// Over that of a usual LED at the same place.
+  std::vector<double> led_brightness{};
+  /// The pupil's phase in radians RMS. For each Zernike term, the coefficients of 1, x, y, x^2, xy and y^2,
+  /// where x and y are a point of the specimen over `pupil_reach_mm`. See docs/files.md.
+  std::vector<std::array<double, 6>> pupil{};
+  double pupil_reach_mm = 0;
+};
+
 struct PoseEstimate {
   Pose pose{};
   /// Standard deviations, given the NA and the pixel size. 0 for a parameter that was held fixed.
@@ -39,13 +58,16 @@ struct PoseEstimate {
   std::vector<std::array<double, 2>> led_offsets_mm{};
   /// By channel, if the colours were calibrated apart. Empty if this pose serves all.
   std::vector<PoseEstimate> channels{};
+  /// Without it, a job keeps the pose as it is and learns the rest.
+  std::optional<InstrumentRecord> instrument{};
 };
 
 /// The board that is turned by 180 degrees and gives the same frames with the phase negated.
 Pose flipped(const Pose& pose);
-/// The same with its offsets and channels.
+/// The same with its offsets, instrument and channels.
 PoseEstimate flipped_estimate(PoseEstimate estimate);
 
+/// From a pose file, or from a result.
 PoseEstimate read_pose(const std::filesystem::path& path);
 void write_pose(const std::filesystem::path& path, const PoseEstimate& estimate, bool overwrite = false);
 

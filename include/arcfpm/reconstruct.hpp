@@ -11,8 +11,6 @@
 
 namespace arcfpm {
 
-enum class BackendChoice { automatic, cpu, cuda, reference };
-
 enum class Algorithm {
   standard,
   baseline,  ///< The textbook sequential update of spectrum and pupil, with nothing learned or shared.

@@ -38,6 +38,7 @@ class Pose:
     objective_na: float = 0
     led_offsets_mm: list[list[float]] = field(default_factory=list)
     channels: list[dict[str, Any]] = field(default_factory=list)
+    instrument: dict[str, Any] | None = field(default=None, repr=False)
 
     @staticmethod
     def open(path: Path) -> Pose:

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "io/containers/hdf5.hpp"
 #include "io/containers/limits.hpp"
 #include "optics/geometry.hpp"
 #include "support/fail.hpp"
@@ -37,7 +38,55 @@ Pose parameters_from_json(const Json& object, const fs::path& path, bool all_req
   return pose;
 }
 
+/// Calls visit(name, member).
+template <class Record, class Visit>
+void for_instrument_members(Record& record, Visit visit) {
+  visit("wavelength_m", record.wavelength_m);
+  visit("source_blur_na", record.source_blur_na);
+  visit("pupil_reach_mm", record.pupil_reach_mm);
+  visit("pupil", record.pupil);
+  visit("led_positions_mm", record.led_positions_mm);
+  visit("led_offsets_mm", record.led_offsets_mm);
+  visit("led_brightness", record.led_brightness);
+}
+
+InstrumentRecord instrument_from_json(const Json& object, const fs::path& path) {
+  InstrumentRecord record;
+  for_instrument_members(record, [&](const char* name, auto& member) {
+    try {
+      object.at(name).get_to(member);
+    } catch (const Json::exception&) {
+      refuse(path, "the instrument's '{}' is missing or damaged; calibrate again, or remove 'instrument'",
+             name);
+    }
+  });
+  return record;
+}
+
 }  // namespace
+
+void validate(const PoseEstimate& estimate, const fs::path& path) {
+  const Pose& pose = estimate.pose;
+  validate(pose, path);
+  for (const PoseEstimate& channel : estimate.channels) validate(channel, path);
+  if (!estimate.instrument) return;
+  const InstrumentRecord& record = *estimate.instrument;
+  const auto require = [&](bool plausible, const char* name) {
+    if (!plausible)
+      refuse(path, "the instrument's '{}' is impossible; calibrate again, or remove 'instrument'", name);
+  };
+  require(record.wavelength_m > 0, "wavelength_m");
+  require(record.source_blur_na >= 0 && record.source_blur_na < 1, "source_blur_na");
+  require(record.pupil_reach_mm > 0, "pupil_reach_mm");
+  for (const auto& term : record.pupil)
+    require(std::ranges::all_of(term, [](double radians) { return std::abs(radians) < 100; }), "pupil");
+  require(record.led_offsets_mm.size() == record.led_positions_mm.size(), "led_offsets_mm");
+  for (const auto& [x, y] : record.led_offsets_mm)
+    require(std::hypot(x, y) < pose.height_mm, "led_offsets_mm");
+  require(record.led_brightness.size() == record.led_positions_mm.size(), "led_brightness");
+  for (const double brightness : record.led_brightness)
+    require(brightness > 0 && brightness < 1e6, "led_brightness");
+}
 
 Json parse_json(const std::string& text, const fs::path& path) {
   std::vector<std::set<std::string>> keys;
@@ -115,13 +164,20 @@ Json pose_to_json(const PoseEstimate& estimate) {
   if (estimate.objective_na > 0) document["objective_na"] = estimate.objective_na;
   if (!estimate.led_offsets_mm.empty()) document["led_offsets_mm"] = estimate.led_offsets_mm;
   for (const PoseEstimate& channel : estimate.channels) document["channels"].push_back(pose_to_json(channel));
+  if (estimate.instrument) {
+    for_instrument_members(*estimate.instrument, [&](const char* name, const auto& member) {
+      document["instrument"][name] = member;
+    });
+  }
   return document;
 }
 
 PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   if (!document.is_object()) refuse(path, "must hold one JSON object, with keys like dx_mm");
-  const Json written =
-      pose_to_json({.objective_na = 0.1, .led_offsets_mm = {{0, 0}, {0.1, 0}}, .channels = {PoseEstimate()}});
+  const Json written = pose_to_json({.objective_na = 0.1,
+                                     .led_offsets_mm = {{0, 0}, {0.1, 0}},
+                                     .channels = {PoseEstimate()},
+                                     .instrument = InstrumentRecord()});
   std::vector<std::string> known;
   for (const auto& [key, value] : written.items()) known.push_back(key);
   Json object = Json::object();
@@ -158,12 +214,21 @@ PoseEstimate pose_from_json(const Json& document, const fs::path& path) {
   take("channels", channels);
   for (const Json& channel : channels) estimate.channels.push_back(pose_from_json(channel, path));
   if (object.contains("sigma")) estimate.sigma = parameters_from_json(object["sigma"], path, false);
-  validate(estimate.pose, path);
+  if (object.contains("instrument") && !object["instrument"].is_null())
+    estimate.instrument = instrument_from_json(object["instrument"], path);
+  validate(estimate, path);
   return estimate;
 }
 
 PoseEstimate read_pose(const fs::path& path) {
-  return pose_from_json(parse_json(read_text(path), path), path);
+  std::error_code ignored;
+  if (!fs::is_regular_file(path, ignored) || !h5::is_hdf5(path))
+    return pose_from_json(parse_json(read_text(path), path), path);
+  const h5::Node file = h5::Node::open(path);
+  if (!file.has("pose") || !file.child("pose").has_attribute("json"))
+    refuse(path,
+           "holds no pose; give a result of arcfpm reconstruct, or the file that arcfpm calibrate wrote");
+  return pose_from_json(parse_json(file.child("pose").text("json"), path), path);
 }
 
 void write_pose(const fs::path& path, const PoseEstimate& estimate, bool overwrite) {

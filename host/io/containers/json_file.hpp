@@ -21,5 +21,7 @@ Json pose_to_json(const PoseEstimate& estimate);
 PoseEstimate pose_from_json(const Json& document, const std::filesystem::path& path);
 /// Refuses a pose that no microscope could have.
 void validate(const Pose& pose, const std::filesystem::path& path);
+/// With its instrument and its channels.
+void validate(const PoseEstimate& estimate, const std::filesystem::path& path);
 
 }  // namespace arcfpm

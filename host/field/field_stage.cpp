@@ -1,0 +1,145 @@
+#include "field/field_stage.hpp"
+
+#include <fmt/format.h>
+
+#include "field/changes.hpp"
+#include "frames/arcs.hpp"
+#include "frames/checks.hpp"
+#include "model/thresholds.hpp"
+#include "refine/learn.hpp"
+#include "refine/prediction.hpp"
+#include "refine/refinement.hpp"
+#include "refine/trial.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// As a share of the NA: how far a typical arc lies from where the light has it.
+double arcs_out_of_place(const Survey& survey, const Illumination& light) {
+  std::vector<double> moves;
+  for (const auto& [led, deeper] : Arcs(survey, light.microscope()).shapes(light.pose()).deeper)
+    moves.push_back(std::abs(deeper) / light.na());
+  return median(moves);
+}
+
+class FieldCheck {
+ public:
+  FieldCheck(const Scene& scene, const PoseEstimate& known)
+      : scene_(scene),
+        known_(known),
+        instrument_(instrument_of(known, scene.stated)),
+        trial_(scene, instrument_) {}
+
+  void check_geometry(Geometry geometry, const CalibrationOptions& options) {
+    const Illumination asked(instrument_.light.microscope(), trial_.pose);
+    if (geometry == Geometry::learned_here) return;
+    std::vector<std::string> signs;
+    if (trial_.move > kNotableMove) {
+      signs = changes_of_light(instrument_.light, asked);
+    } else if (arcs_out_of_place(scene_.survey, instrument_.light) > kNotableMove) {
+      signs = {"the board has shifted, as its arcs show"};
+    } else if (!asked.is_multiplexed() &&
+               length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {
+      signs = {"the board or the objective has changed, as other frames are bright"};
+    }
+    if (geometry == Geometry::learned && !signs.empty() && learn_again(options)) return;
+    if (!signs.empty()) {
+      doubts_.push_back(fmt::format("the frames do not fit the pose: it seems that {}; calibrate again",
+                                    fmt::join(signs, ", and ")));
+    }
+  }
+
+  void check_pupil_and_drift(Geometry geometry) {
+    const Recipe& recipe = scene_.recipe;
+    if (!trial_.drifts &&
+        !(recipe.pupil_zernike && trial_.aberration.cwiseAbs().maxCoeff() > kSuspectAberration))
+      return;
+    const Refined refined = refine_pupil(scene_, instrument_);
+    const Vec2 middle = centre_of(scene_.stated, scene_.area);
+    if (geometry == Geometry::learned && recipe.pupil_zernike)
+      report(changes_of_pupil(refined.instrument.pupil.at(middle) - instrument_.pupil.at(middle)));
+    instrument_ = refined.instrument;
+    trial_ = Trial(scene_, instrument_, refined.drift);
+  }
+
+  CheckedField finish(const TileGrid& grid) {
+    const TileFactory factory = scene_.factory(instrument_);
+    CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
+    std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
+    scene_.run.stage("test");
+    checked.quality.resolution_m =
+        half_set_resolution(factory, best_of(scene_.survey, trial_.sites), trial_.field, scene_.solvers);
+    // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
+    // word.
+    if (checked.quality.prediction_error.value_or(1) > kGoodPrediction)
+      checked.quality.prediction_error =
+          prediction_error(factory, factory.patterns ? plan_probes(factory.light, grid.area) : grid,
+                           trial_.field, scene_.solvers);
+    return checked;
+  }
+
+ private:
+  void report(const std::vector<std::string>& changes) {
+    if (changes.empty()) return;
+    scene_.run.warn(fmt::format(
+        "since the instrument was learned, {}; it was learned again, but calibrate anew to save that time",
+        fmt::join(changes, ", and ")));
+  }
+
+  /// Returns whether the frames gave a pose.
+  bool learn_again(const CalibrationOptions& options) {
+    try {
+      const PoseEstimate found = learn_instrument(scene_.for_learning(), options, known_);
+      scene_.run.stage("check");
+      const Instrument now = instrument_of(found, scene_.stated);
+      const std::vector<std::string> changes = changes_of(instrument_, now);
+      if (changes.empty()) return true;
+      report(changes);
+      relearned_ = found;
+      instrument_ = now;
+      trial_ = Trial(scene_, instrument_);
+      return true;
+    } catch (const CalibrationError&) {
+      scene_.run.stage("check");
+      return false;
+    }
+  }
+
+  [[nodiscard]] std::vector<cv::Rect> uneven_tiles(const TileFactory& factory, const TileGrid& grid) const {
+    // Parts of a tile must lie within the frames, and far out of focus they would be all border.
+    if (!factory.recipe.relief || tile_learning(factory.recipe) == PupilLearning::none ||
+        trial_.unevenness < kHarmlessRelief || (grid.tile(0) & grid.area) != grid.tile(0) ||
+        factory.is_blurred(factory.aberration(grid.area, trial_.field)))
+      return {};
+    std::vector<cv::Rect> tiles;
+    for (const ProbeSite& site : trial_.sites) {
+      const cv::Point corner = site.area.tl() - cv::Point(1, 1) * ((grid.size - site.area.width) / 2);
+      tiles.emplace_back(std::clamp(corner.x, grid.lefts.front(), grid.lefts.back()),
+                         std::clamp(corner.y, grid.tops.front(), grid.tops.back()), grid.size, grid.size);
+    }
+    return tiles;
+  }
+
+  const Scene& scene_;
+  const PoseEstimate& known_;
+  Instrument instrument_;
+  Trial trial_;
+  std::optional<PoseEstimate> relearned_;
+  std::vector<std::string> doubts_;
+};
+
+}  // namespace
+
+CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
+                         const TileGrid& grid, const CalibrationOptions& options) {
+  scene.run.stage("check");
+  FieldCheck check(scene, known);
+  check.check_geometry(geometry, options);
+  check.check_pupil_and_drift(geometry);
+  CheckedField checked = check.finish(grid);
+  checked.confirmed =
+      geometry == Geometry::learned && checked.quality.prediction_error.value_or(1) <= kGoodPrediction;
+  return checked;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,324 @@
+// A pixel's intensity under LED j is gain_j (direct F(u) + scattered G(u)), with u = NA - |s|. F is the
+// Fresnel edge. G is a far wider one: light that the specimen scatters enters the pupil gradually. The two
+// amounts are fitted for each pixel, in turns with the board.
+
+#include "fit/edge_fit.hpp"
+
+#include <Eigen/LU>
+#include <opencv2/imgproc.hpp>
+
+#include "fit/uncertainty.hpp"
+#include "model/thresholds.hpp"
+#include "optics/edge_profile.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Residuals beyond this many standard deviations count linearly.
+constexpr double kOutlier = 2;
+/// The side, in thumbnail pixels, of the blocks within which residuals may be correlated.
+constexpr int kBlock = 12;
+/// The spread of the LEDs' brightness.
+constexpr double kGainPrior = 0.2;
+
+struct Pixel {
+  Vec2 point;
+  int index;
+  int block;
+  double direct = 0;
+  double scattered = 0;
+  /// The inverse of its residuals' variance.
+  double weight = 1;
+};
+
+/// A pixel of one frame. Within a round the board moves so little that u and G follow it linearly.
+struct Sample {
+  /// The derivatives of u by the LED's x, y and depth and by the pupil curvature.
+  Eigen::Vector4f gradient;
+  float inside, observed, direct, scattered, scattered_slope, weight;
+  int block;
+};
+
+/// One frame's samples, and the board that they were taken for.
+struct FrameSamples {
+  Eigen::Vector4d origin;
+  std::vector<Sample> samples;
+};
+
+Eigen::Vector4d geometry_of(const BoardState& state, const Led& led) {
+  return {led.xy.x(), led.xy.y(), led.depth, state.pose.pupil_curvature_per_mm};
+}
+
+struct Term {
+  double residual;
+  /// The residual's robust scale, and the weight that follows from it.
+  double softened, weight;
+  /// The direct light's derivative by u.
+  double slope;
+  LocalVector gradient;
+};
+
+[[gnu::always_inline]] inline Term term_of(const Sample& sample, const Eigen::Vector4f& moved, double gain,
+                                           const EdgeProfile& profile) {
+  const float change = sample.gradient.dot(moved);
+  const EdgeProfile::Sample edge = profile.at(sample.inside + change);
+  const double light = sample.direct * edge.value + sample.scattered + sample.scattered_slope * change;
+  Term term;
+  term.residual = sample.observed - gain * light;
+  term.softened = std::sqrt(1 + square(term.residual / kOutlier) * sample.weight);
+  term.weight = sample.weight / term.softened;
+  term.slope = gain * sample.direct * edge.slope;
+  term.gradient.head<4>() = sample.gradient.cast<double>() * (term.slope + gain * sample.scattered_slope);
+  term.gradient.tail<2>() = Vec2(gain * sample.direct * edge.by_log_blur, light);
+  return term;
+}
+
+class EdgeModel {
+ public:
+  explicit EdgeModel(const Arcs& arcs) : arcs_(arcs), na_(arcs.microscope.na) {
+    const cv::Mat1b& usable = arcs.survey.usable;
+    const int blocks_across = divide_up(usable.cols, kBlock);
+    blocks_ = blocks_across * divide_up(usable.rows, kBlock);
+    for (int i = 0; i < usable.size().area(); ++i) {
+      const int row = i / usable.cols;
+      const int col = i % usable.cols;
+      if (usable(i) != 0)
+        pixels_.push_back({arcs.point(col, row), i, row / kBlock * blocks_across + col / kBlock});
+    }
+  }
+
+  /// Fits each pixel's amounts and variance for the board as it stands.
+  void fit_specimen(const BoardState& state, const std::vector<Led>& placed) {
+    fresnel_width_ = Illumination(arcs_.microscope, state.pose).fresnel_width();
+    const EdgeProfile profile = profile_of(state);
+    std::vector<float> variances(pixels_.size());
+    insides_.create(length(placed), length(pixels_));
+    constexpr int kPixelsPerTask = 256;
+    parallel_for(divide_up(length(pixels_), kPixelsPerTask), [&](int task) {
+      for (int i = task * kPixelsPerTask; i < std::min(length(pixels_), (task + 1) * kPixelsPerTask); ++i) {
+        variances[i] = static_cast<float>(fit_pixel(i, profile, state, placed));
+      }
+    });
+    cv::Mat1f local = cv::Mat1f::zeros(arcs_.survey.usable.size());
+    cv::Mat1f count = local.clone();
+    for (int i = 0; i < length(pixels_); ++i) {
+      local(pixels_[i].index) = variances[i];
+      count(pixels_[i].index) = 1;
+    }
+    cv::blur(local, local, {3, 3});
+    cv::blur(count, count, {3, 3});
+    const double floor = quantile(variances, 0.3) + 1e-8;
+    for (Pixel& pixel : pixels_) pixel.weight = 1 / (local(pixel.index) / count(pixel.index) + floor);
+    rescale(profile, state, placed);
+  }
+
+  [[nodiscard]] BoardEquations equations(const BoardState& state, const std::vector<Led>& placed) const {
+    const EdgeProfile profile = profile_of(state);
+    BoardEquations equations{std::vector<LedEquations>(placed.size())};
+    parallel_for(length(placed), [&](int j) {
+      LedEquations frame;
+      const Eigen::Vector4f moved = (geometry_of(state, placed[j]) - frames_[j].origin).cast<float>();
+      for (const Sample& sample : frames_[j].samples) {
+        const Term term = term_of(sample, moved, 1 + state.own[j].z(), profile);
+        frame.cost += 2 * square(kOutlier) * (term.softened - 1) * independence_;
+        frame.add(term.gradient, term.residual, term.weight * independence_);
+      }
+      equations.leds[j] = frame;
+    });
+    return equations;
+  }
+
+  [[nodiscard]] BoardFit board_fit() const {
+    return {arcs_.microscope, arcs_.leds(), [this](const BoardState& trial, const std::vector<Led>& placed) {
+              return equations(trial, placed);
+            }};
+  }
+
+ private:
+  /// Every pixel near the edge. The others tell only the LED's gain, which a few of them settle. At their
+  /// full weight, what the wide edge gets wrong would drag LEDs out of place.
+  void choose_samples(int j, const BoardState& state, const Led& led) {
+    constexpr int kStride = 13;
+    const double reach = 4 * std::hypot(fresnel_width_, std::exp(state.log_blur));
+    const double curvature = state.pose.pupil_curvature_per_mm;
+    frames_[j].origin = geometry_of(state, led);
+    frames_[j].samples.clear();
+    for (int i = 0; i < length(pixels_); ++i) {
+      const Pixel& pixel = pixels_[i];
+      const double inside = insides_(j, i);
+      if (std::abs(inside) >= reach && i % kStride != 0) continue;
+      LocalVector gradient;
+      inside_edge(led, curvature, na_, pixel.point, gradient);
+      const double wide = wide_edge(inside, na_);
+      const double bell = 4 * wide * (1 - wide);
+      const double wide_slope = bell * std::sqrt(bell) / (2 * kWideEdge * na_);
+      frames_[j].samples.push_back({gradient.head<4>().cast<float>(), static_cast<float>(inside),
+                                    static_cast<float>(observed(pixel, j)), static_cast<float>(pixel.direct),
+                                    static_cast<float>(pixel.scattered * wide),
+                                    static_cast<float>(pixel.scattered * wide_slope),
+                                    static_cast<float>(pixel.weight), pixel.block});
+    }
+  }
+
+  [[nodiscard]] EdgeProfile profile_of(const BoardState& state) const {
+    return {fresnel_width_, std::clamp(std::exp(state.log_blur), 1e-4 * na_, 0.5 * na_)};
+  }
+  [[nodiscard]] double observed(const Pixel& pixel, int j) const {
+    return arcs_.survey.frames[arcs_.maps[j].led].thumbnail.ptr<float>()[pixel.index] / arcs_.survey.white;
+  }
+
+  /// Returns the variance of the pixel's residuals in the frames that light it.
+  double fit_pixel(int i, const EdgeProfile& profile, const BoardState& state,
+                   const std::vector<Led>& placed) {
+    Pixel& pixel = pixels_[i];
+    Eigen::Matrix2d normal = Vec2(1e-6, 1e-3).asDiagonal();
+    Vec2 right_side = Vec2::Zero();
+    double squares = 0;
+    for (int j = 0; j < length(placed); ++j) {
+      const double inside = na_ - incidence(placed[j], state.pose.pupil_curvature_per_mm, pixel.point).norm();
+      insides_(j, i) = static_cast<float>(inside);
+      const Vec2 basis = (1 + state.own[j].z()) * Vec2(profile.at(inside).value, wide_edge(inside, na_));
+      normal += basis * basis.transpose();
+      right_side += basis * observed(pixel, j);
+      squares += square(observed(pixel, j));
+    }
+    const Vec2 amounts = normal.inverse() * right_side;
+    pixel.direct = amounts[0];
+    pixel.scattered = amounts[1];
+    return std::max(0.0, squares - amounts.dot(right_side)) / std::max(1.0, normal(0, 0));
+  }
+
+  /// Neighbouring residuals are alike, and those on the edge are larger. What sums over blocks actually
+  /// scatter by, against what independent pixels would, says how much a pixel is worth.
+  void rescale(const EdgeProfile& profile, const BoardState& state, const std::vector<Led>& placed) {
+    std::vector<Vec2> sums(placed.size(), Vec2::Zero());
+    frames_.resize(placed.size());
+    parallel_for(length(placed), [&](int j) {
+      std::vector<double> scores(blocks_, 0);
+      double information = 0;
+      choose_samples(j, state, placed[j]);
+      for (const Sample& sample : frames_[j].samples) {
+        const Term term = term_of(sample, Eigen::Vector4f::Zero(), 1 + state.own[j].z(), profile);
+        scores[sample.block] += term.weight * term.slope * term.residual;
+        information += term.weight * square(term.slope);
+      }
+      sums[j] = {std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0), information};
+    });
+    const Vec2 total = std::accumulate(sums.begin(), sums.end(), Vec2(1e-30, 1e-30));
+    independence_ = std::min(1.0, total[1] / total[0]);
+  }
+
+  const Arcs& arcs_;
+  double na_;
+  double fresnel_width_ = 0;
+  double independence_ = 1;
+  int blocks_ = 0;
+  std::vector<Pixel> pixels_;
+  /// u, by frame and pixel.
+  cv::Mat1f insides_;
+  std::vector<FrameSamples> frames_;
+};
+
+BoardState starting_state(const Arcs& arcs, const Pose& pose, double blur) {
+  BoardState state{pose, std::log(blur)};
+  for (const LightingMap& map : arcs.maps) state.own.emplace_back(0, 0, map.level - 1);
+  return state;
+}
+
+}  // namespace
+
+Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run) {
+  // Of the NA: how far an LED is expected from where its arc was found roughly.
+  constexpr double kLoose = 0.025;
+  constexpr int kRounds = 2;
+  const Illumination& light = instrument.light;
+  Microscope moved = light.microscope();
+  const Arcs arcs(survey, moved);
+  if (arcs.fair_agreement(light.pose()) < kLeastAgreement) {
+    instrument.source_blur = arcs.edge_blur(light.pose());
+    return instrument;
+  }
+  moved.offsets.resize(moved.led_count(), Vec2::Zero());
+  const auto inwards = [&](int led) { return light.incidence(led).normalized(); };
+  // An arc may lie a fringe away, where no fit would find it.
+  const ArcShapes found = arcs.shapes(light.pose());
+  for (const auto& [led, deeper] : found.deeper)
+    moved.offsets[led] += deeper * light.led_of(led).depth * inwards(led);
+
+  BoardState state = starting_state(arcs, light.pose(), found.blur);
+  BoardPrior prior{
+      .centre = state.pose, .placement_mm = kLoose * light.na() * state.pose.height_mm, .gain = kGainPrior};
+  prior.sigma[kLogBlur] = BoardPrior::around_nominal(moved).sigma[kLogBlur];
+  EdgeModel model(arcs);
+  const BoardFit fit = model.board_fit();
+  for (int round = 0; round < kRounds; ++round) {
+    run.checkpoint();
+    model.fit_specimen(state, fit.place(state));
+    fit.improve(state, prior, 3);
+  }
+  for (int j = 0; j < length(arcs.maps); ++j) {
+    const int led = arcs.maps[j].led;
+    if (arcs.maps[j].has_arc) moved.offsets[led] += state.own[j].head<2>().dot(inwards(led)) * inwards(led);
+  }
+  instrument.source_blur = std::exp(state.log_blur);
+  instrument.light = {moved, state.pose};
+  return instrument;
+}
+
+BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std::string, double>& fixed,
+                        Run& run) {
+  const Microscope& microscope = arcs.microscope;
+  Pose held = start;
+  BoardPrior prior = BoardPrior::around_nominal(microscope);
+  prior.hold(fixed, held);
+  prior.gain = kGainPrior;
+  BoardState state = starting_state(arcs, held, arcs.edge_blur(held));
+
+  EdgeModel model(arcs);
+  const BoardFit fit = model.board_fit();
+  // More would not help: the LEDs' scatter and the pixels' amounts would feed on each other.
+  constexpr int kMaxRounds = 5;
+  for (int round = 0; round < kMaxRounds; ++round) {
+    run.checkpoint();
+    const std::vector<Led> before = fit.place(state);
+    model.fit_specimen(state, before);
+    if (round > 0) prior.allow_scatter(fit.placement_scatter(state, prior), microscope);
+    fit.improve(state, prior, round == 0 ? 5 : 3);
+    const std::vector<Led> after = fit.place(state);
+    double moved = 0;
+    for (int j = 0; j < length(after); ++j) moved = std::max(moved, (after[j].xy - before[j].xy).norm());
+    if (round >= 2 && moved < 0.3 * prior.placement_mm) break;
+  }
+
+  const double blur = std::exp(state.log_blur);
+  // The profile is that of a straight edge and a Gaussian LED. It misplaces edges by a little of their width,
+  // alike in neighbouring frames, so that their scatter does not show it.
+  const double model_error =
+      0.02 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), 3 * blur);
+  // A stretch within that is no evidence of an oval board, and leaving it free doubles the tilt's error.
+  if (state.stretch.norm() * microscope.na < model_error) {
+    state.stretch.setZero();
+    prior.sigma.tail<2>().setZero();
+    fit.improve(state, prior, 3);
+  }
+  BoardPrior doubtful = prior;
+  // Tilting a dome hardly turns its LEDs' light, so what the arcs seem to say of its tilt is the model's
+  // error, which does not average out over more than a few of them.
+  constexpr double kIndependentArcs = 3;
+  const bool is_plane = std::ranges::all_of(microscope.board, [&](const Vec3& led) {
+    return std::abs(led.z() - microscope.board[0].z()) < 1e-4 * microscope.height_mm;
+  });
+  const double alike = is_plane ? 1 : std::sqrt(std::max(1.0, arcs.arc_count() / kIndependentArcs));
+  doubtful.allow_scatter(alike * std::hypot(prior.placement_mm, 2 * model_error * state.pose.height_mm),
+                         microscope);
+  BoardEstimate estimate = fit.estimate(state, doubtful);
+  widen_for_radius(estimate.sigma, state.pose, microscope, model_error / microscope.na);
+  estimate.source_blur = blur;
+  estimate.method = "arcs";
+  estimate.quality = {
+      {"arc_frames", arcs.arc_count()}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}};
+  return estimate;
+}
+
+}  // namespace arcfpm

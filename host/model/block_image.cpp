@@ -1,0 +1,86 @@
+#include "model/block_image.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// In wavelengths over the NA: the blur that parts the blocks' share of the phase from the tiles'.
+constexpr double kSlowBlur = 1;
+
+/// Rises from each end of a block, so that the deeper block leads wherever they overlap.
+float depth_weight(int index, int size) {
+  const float depth = (static_cast<float>(std::clamp(std::min(index, size - 1 - index), 0, size)) + 0.5F);
+  return square(depth / static_cast<float>(size));
+}
+
+}  // namespace
+
+std::vector<int> blocks_under(const TileGrid& blocks, const cv::Rect& area) {
+  const auto shared = [&](int block) { return (blocks.tile(block) & blocks.area & area).area(); };
+  std::vector<int> found = sorted_indices(blocks.count(), [&](int block) { return -shared(block); });
+  std::erase_if(found, [&](int block) { return shared(block) == 0; });
+  return found;
+}
+
+ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect& area,
+                          const std::function<ComplexImage(int, const cv::Rect&)>& image_of) {
+  const auto fine = [&](const cv::Rect& rect) {
+    return cv::Rect(rect.tl() * upsampling, rect.size() * upsampling);
+  };
+  const cv::Rect known = fine(area & blocks.area);
+  ComplexImage sum(known.size(), Complex());
+  cv::Mat1f weights(known.size(), 0);
+  bool any = false;
+  for (const int block : blocks_under(blocks, area)) {
+    const cv::Rect own = fine(blocks.tile(block));
+    const cv::Rect shared = own & known;
+    const ComplexImage image = image_of(block, shared - own.tl());
+    if (image.empty()) continue;
+    any = true;
+    const auto for_pixels = [&](auto visit) {
+      for (int y = shared.y; y < shared.br().y; ++y) {
+        for (int x = shared.x; x < shared.br().x; ++x) {
+          visit(cv::Point(x, y) - known.tl(), image(y - shared.y, x - shared.x),
+                depth_weight(x - own.x, own.width) * depth_weight(y - own.y, own.height));
+        }
+      }
+    };
+    // Each block has an arbitrary phase, and is turned to agree with those before it.
+    std::complex<double> agreement = 1e-30;
+    for_pixels([&](const cv::Point& at, Complex value, float weight) {
+      agreement += sum(at) * std::conj(value) * weight / (weights(at) + weight);
+    });
+    const Complex turn(agreement / std::abs(agreement));
+    for_pixels([&](const cv::Point& at, Complex value, float weight) {
+      sum(at) += weight * turn * value;
+      weights(at) += weight;
+    });
+  }
+  if (!any) return {};
+  for (int i = 0; i < known.area(); ++i) sum(i) = weights(i) > 0 ? sum(i) / weights(i) : 1;
+  const cv::Rect whole = fine(area);
+  ComplexImage padded;
+  cv::copyMakeBorder(sum, padded, known.y - whole.y, whole.br().y - known.br().y, known.x - whole.x,
+                     whole.br().x - known.br().x, cv::BORDER_REPLICATE);
+  return padded;
+}
+
+void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double cutoff) {
+  const int side = std::min({start.rows, image.rows, ceil_to_int(3 * cutoff)});
+  const auto coarse = [&](const ComplexImage& fine) {
+    ComplexImage small;
+    cv::resize(fine, small, {side, side}, 0, 0, cv::INTER_AREA);
+    return small;
+  };
+  ComplexImage difference;
+  cv::mulSpectrums(coarse(start), coarse(image), difference, 0, true);
+  cv::GaussianBlur(difference, difference, {}, kSlowBlur * side / cutoff);
+  for (Complex& turn : difference) turn = (turn + 1e-12F) / std::abs(turn + 1e-12F);
+  cv::resize(difference, difference, image.size(), 0, 0, cv::INTER_LINEAR);
+  cv::mulSpectrums(image, difference, image, 0);
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,85 @@
+#pragma once
+
+// Every number by which calibration and a field's check decide between two courses.
+
+namespace arcfpm {
+
+// Before any frame is seen.
+
+/// A board that is set up by eye is this far from level, and this share off its stated height.
+inline constexpr double kTiltPriorDeg = 3;
+inline constexpr double kHeightPrior = 0.12;
+/// Per mm. Objectives have their entrance pupil from 15 mm away to infinity.
+inline constexpr double kCurvaturePrior = 0.03;
+
+// Proposing.
+
+/// Shares of the arc frames' pixels on the right side. A pose that is right reaches the first even with soft
+/// arcs and a dense specimen; under the second it is little better than a guess.
+inline constexpr double kGoodAgreement = 0.9;
+inline constexpr double kLeastAgreement = 0.75;
+/// Arcs that fix the wave vectors to this share of the NA are as good as the spectra could be.
+inline constexpr double kTightShare = 0.03;
+/// A pose explains the arcs of patterns if it leaves less than this share of what even lighting would.
+inline constexpr double kMostUnexplainedPatterns = 0.6;
+/// A tilt within so many of its sigmas from zero may be chance.
+inline constexpr double kTellingSigmas = 2;
+
+// Ranking.
+
+/// The specimen alone makes the lighting differ from a right model's by this mean square.
+inline constexpr double kLightingFloor = 0.01;
+/// A misfit is worth about this many independent measurements, against which the prior is weighed.
+inline constexpr double kIndependentMisfits = 100;
+/// In the score's logarithm: what a board that is fitted to the probes gains on them by chance.
+inline constexpr double kFreedomCost = 0.03;
+/// In the score's logarithm: no pose that the lighting puts this far behind has ever caught up on the probes.
+inline constexpr double kHopelessLead = 0.7;
+
+// Refining.
+
+/// In pixels of a probe's spectrum: how well it can place a frame at best.
+inline constexpr double kLeastDirectionScatter = 0.1;
+/// The object takes up most of a wrong wave vector or drift: an error is about this many times what a pass
+/// shows, and so is a fit's own sigma too small.
+inline constexpr double kHiddenFactor = 3;
+/// A field has a quarter of its full weight where its power is this many times its misfit or background.
+inline constexpr double kClearPower = 5;
+/// A round that moves the wave vectors, in those pixels, and the pupil, in radians, by less is the last.
+inline constexpr double kSettledShift = 0.05;
+inline constexpr double kSettledPupil = 0.03;
+/// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
+inline constexpr double kShrunkStep = 0.2;
+
+// What leaves no trace in the image.
+
+/// As a share of the NA: LEDs that stray from a rigid board by this much.
+inline constexpr double kHarmlessScatter = 0.007;
+/// In the objective's finest periods: a drift.
+inline constexpr double kHarmlessDrift = 0.06;
+/// In radians RMS: a scatter of the focus within a tile.
+inline constexpr double kHarmlessRelief = 0.06;
+
+// When an instrument no longer fits a field.
+
+/// As a share of the NA: a move of the arcs, or of the wave vectors.
+inline constexpr double kNotableMove = 0.015;
+/// In radians RMS, without the focus: a change of the pupil.
+inline constexpr double kNotableAberration = 0.1;
+/// The sign of one in a trial, in any one term. A trial is too short for a smooth specimen to show all of it.
+inline constexpr double kSuspectAberration = 0.06;
+/// One or two frames on the wrong side of the pupil's edge may be dim LEDs or lie on the edge.
+inline constexpr int kTellingWrongFrames = 3;
+
+// What the user is told.
+
+/// Shares of unseen frames' contrast that go unpredicted. docs/quality.md shows what images they go with.
+inline constexpr double kGoodPrediction = 0.1;
+inline constexpr double kPoorPrediction = 0.45;
+/// Nobody mounts a board this far off; a wrong pitch or NA is likelier.
+inline constexpr double kSuspectHeightShare = 0.25;
+inline constexpr double kSuspectTiltDeg = 16;
+/// Makers round the NA by about this much.
+inline constexpr double kNotableNaShare = 0.025;
+
+}  // namespace arcfpm

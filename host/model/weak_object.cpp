@@ -1,0 +1,172 @@
+#include "model/weak_object.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "solver/formulas.hpp"
+#include "support/numbers.hpp"
+#include "support/transform.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// Absorption shows at every frequency, and is damped only where the pupils end.
+constexpr double kAbsorptionDamping = 0.05;
+/// For phase in a result: periods that the frames pass at under 5% of the best are lost in their noise.
+constexpr double kResultDamping = 2e-3;
+/// The share of a window's side over which its contrast fades out at each edge.
+constexpr double kContrastFade = 0.08;
+
+ComplexImage sampled_pupil(int side, double radius, const ZernikeVector& aberration) {
+  ComplexImage pupil(side, side, Complex());
+  const int reach = ceil_to_int(radius) + 1;
+  for (int y = -reach; y <= reach; ++y) {
+    for (int x = -reach; x <= reach; ++x) {
+      const float open = aperture(static_cast<float>(radius), static_cast<float>(x), static_cast<float>(y));
+      const double phase =
+          open == 0 || aberration.isZero() ? 0 : zernike_values(x / radius, y / radius).dot(aberration);
+      pupil(wrapped(y, side), wrapped(x, side)) = std::polar(open, static_cast<float>(phase));
+    }
+  }
+  return pupil;
+}
+
+/// The sum over a frame's LEDs of conj(P(s)) P(s + q), over its value at q = 0.
+ComplexImage cross_transfer(const Illumination& light, int frame, const cv::Rect& window,
+                            const ComplexImage& pupil, const ComplexImage& transformed_pupil) {
+  const int side = pupil.rows;
+  ComplexImage source(side, side, Complex());
+  for (const auto& [led, share] : light.lamps(frame)) {
+    const Vec2 shift = tile_shift(light, led, window);
+    for (int corner = 0; corner < 4 && shift.norm() < side / 2.0 - 1; ++corner) {
+      const cv::Point at(floor_to_int(shift.x()) + corner % 2, floor_to_int(shift.y()) + corner / 2);
+      const double weight =
+          share * light.falloff(led) * (1 - std::abs(at.x - shift.x())) * (1 - std::abs(at.y - shift.y()));
+      const cv::Point index(wrapped(at.x, side), wrapped(at.y, side));
+      source(index) += static_cast<float>(weight) * pupil(index);
+    }
+  }
+  transform_2d(source, source);
+  cv::mulSpectrums(transformed_pupil, source, source, 0, true);
+  transform_2d(source, source, cv::DFT_INVERSE | cv::DFT_SCALE);
+  return source / (source(0, 0).real() + 1e-9);
+}
+
+}  // namespace
+
+WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const ZernikeVector& aberration,
+                       double damping)
+    : factory_(&factory) {
+  const double radius = factory.light.microscope().cutoff() * window.width;
+  // The transfer reaches to twice the radius, and a little more makes resampling harmless.
+  const int side = cv::getOptimalDFTSize(ceil_to_int(4.8 * radius) + 8);
+  samples_ = std::min(side, window.width);
+  const ComplexImage pupil = sampled_pupil(side, radius, aberration);
+  ComplexImage transformed_pupil;
+  transform_2d(pupil, transformed_pupil);
+  std::vector<ComplexImage> transfers;
+  for (int frame = 0; frame < factory.light.frame_count(); ++frame) {
+    if (!factory.patterns->is_bright(frame) || factory.is_held_out(frame)) continue;
+    frames_.push_back(frame);
+    transfers.push_back(cross_transfer(factory.light, frame, window, pupil, transformed_pupil));
+    filters_.emplace_back(samples_, samples_);
+  }
+  const auto scale = static_cast<float>(length(frames_)) / 4;
+  std::vector<Complex> of_absorption(frames_.size());
+  std::vector<Complex> of_phase(frames_.size());
+  for (int i = 0; i < square(samples_); ++i) {
+    const cv::Point q(signed_frequency(i % samples_, samples_), signed_frequency(i / samples_, samples_));
+    float absorption_power = scale * static_cast<float>(kAbsorptionDamping);
+    float phase_power = scale * static_cast<float>(damping);
+    Complex coupling = 0;
+    for (int j = 0; j < length(frames_); ++j) {
+      const Complex ahead = transfers[j](wrapped(q.y, side), wrapped(q.x, side));
+      const Complex behind = std::conj(transfers[j](wrapped(-q.y, side), wrapped(-q.x, side)));
+      of_absorption[j] = ahead + behind;
+      of_phase[j] = Complex(0, 1) * (ahead - behind);
+      absorption_power += std::norm(of_absorption[j]);
+      phase_power += std::norm(of_phase[j]);
+      coupling += std::conj(of_absorption[j]) * of_phase[j];
+    }
+    const float determinant = absorption_power * phase_power - std::norm(coupling);
+    for (int j = 0; j < length(frames_); ++j) {
+      const Complex absorption =
+          phase_power * std::conj(of_absorption[j]) - coupling * std::conj(of_phase[j]);
+      const Complex phase =
+          absorption_power * std::conj(of_phase[j]) - std::conj(coupling * of_absorption[j]);
+      filters_[j](i) = (absorption + Complex(0, 1) * phase) / determinant;
+    }
+  }
+}
+
+ComplexImage WeakObject::image(const cv::Rect& window) const {
+  TileInput input;
+  attach_clean_pixels(input, factory_->stack, factory_->survey, window, window, frames_);
+  std::vector<float> fade(samples_);
+  for (int i = 0; i < samples_; ++i) {
+    const double inside = (std::min(i, samples_ - 1 - i) + 0.5) / (kContrastFade * samples_);
+    fade[i] = static_cast<float>(square(std::sin(kPi / 2 * std::min(1.0, inside))));
+  }
+  ComplexImage sum(samples_, samples_, Complex());
+  double mean_level = 0;
+  cv::Mat1f pixels(window.size());
+  for (int j = 0; j < length(frames_); ++j) {
+    input.read(j, pixels[0]);
+    cv::Mat1f contrast;
+    cv::resize(pixels, contrast, sum.size(), 0, 0, cv::INTER_AREA);
+    const cv::Mat1f glass = factory_->patterns->glass_counts(frames_[j], window, sum.size());
+    contrast = (contrast - factory_->survey.offset) / (factory_->survey.frames[frames_[j]].exposure *
+                                                       cv::max(glass, 0.3 * cv::mean(glass)[0] + 1e-9));
+    const auto level = static_cast<float>(std::max(1e-6, cv::mean(contrast, contrast > -1e30)[0]));
+    mean_level += double{level} / length(frames_);
+    for (int row = 0; row < samples_; ++row) {
+      for (int col = 0; col < samples_; ++col) {
+        float& value = contrast(row, col);
+        value = std::isfinite(value) ? fade[row] * fade[col] * (value / level - 1) : 0;
+      }
+    }
+    ComplexImage spectrum;
+    transform_2d(contrast, spectrum, cv::DFT_COMPLEX_OUTPUT | cv::DFT_SCALE);
+    cv::mulSpectrums(spectrum, filters_[j], spectrum, 0);
+    sum += spectrum;
+  }
+  transform_2d(sum, sum, cv::DFT_INVERSE);
+  // The root keeps a strong absorber right, where the exponential would not.
+  const auto level = static_cast<float>(frames_.empty() ? 1 : mean_level);
+  for (int i = 0; i < square(samples_); ++i)
+    sum(i) = std::polar(std::sqrt(level * std::max(1e-4F, 1 + 2 * sum(i).real())), sum(i).imag());
+  return sum;
+}
+
+void solve_weak_tiles(const TileFactory& factory, const TileGrid& grid, const std::vector<int>& tiles,
+                      int upsampling, const ZernikeVector& aberration,
+                      const std::function<void(int, std::vector<Complex>)>& keep) {
+  // Slow phase needs room, so a window is twice its tile's size.
+  const int margin = grid.size / 2;
+  const TileGrid windows = grown(grid, margin);
+  const Illumination& light = factory.light;
+  const auto inverse_for = [&](const cv::Rect& window) {
+    return WeakObject(factory, window, aberration, kResultDamping);
+  };
+  // One inverse serves all tiles unless the light turns across the field by this share of the NA.
+  constexpr double kEvenLight = 0.005;
+  std::optional<WeakObject> common;
+  if (std::abs(wavefront_curvature(light.pose())) * light.microscope().point(0, 0).norm() <
+      kEvenLight * light.na()) {
+    const cv::Size side(windows.size, windows.size);
+    common = inverse_for({cv::Point((factory.stack.frames.size - side) / 2), side});
+  }
+  parallel_for(length(tiles), [&](int i) {
+    const cv::Rect window = windows.tile(tiles[i]);
+    const ComplexImage whole = common ? common->image(window) : inverse_for(window).image(window);
+    const int side = grid.size * upsampling;
+    const double step = static_cast<double>(whole.rows) / (windows.size * upsampling);
+    const double start = (margin * upsampling + 0.5) * step - 0.5;
+    std::vector<Complex> pixels(volume(side, side));
+    cv::warpAffine(whole, ComplexImage(side, side, pixels.data()),
+                   cv::Matx23d(step, 0, start, 0, step, start), {side, side},
+                   cv::INTER_CUBIC | cv::WARP_INVERSE_MAP);
+    keep(tiles[i], std::move(pixels));
+  });
+}
+
+}  // namespace arcfpm

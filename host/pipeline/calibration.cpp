@@ -1,0 +1,161 @@
+#include "pipeline/calibration.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "frames/checks.hpp"
+#include "io/containers/json_file.hpp"
+#include "pipeline/backends.hpp"
+#include "pipeline/stack_queue.hpp"
+#include "propose/candidates.hpp"
+#include "refine/learn.hpp"
+#include "refine/refinement.hpp"
+#include "support/fail.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// The fine contrast, in counts, of a stack's frame that is lit from nearest to the axis.
+double detail_in(const Stack& stack, const Illumination& light) {
+  const auto obliqueness = [&](int frame) { return light.incidence(light.lamps(frame).at(0).led).norm(); };
+  cv::Mat1f pixels;
+  stack.frames.read(sorted_indices(light.frame_count(), obliqueness)[0], stack.frames.area())
+      .convertTo(pixels, CV_32F);
+  cv::patchNaNs(pixels);
+  // Binning leaves less of the noise, which is all that bare glass shows.
+  cv::resize(pixels, pixels, pixels.size() / 2, 0, 0, cv::INTER_AREA);
+  cv::Laplacian(pixels, pixels, CV_32F);
+  return cv::norm(pixels, cv::NORM_L1);
+}
+
+}  // namespace
+
+void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
+  std::vector<std::string> names;
+  names.reserve(kPoseParameters.size() + 1);
+  names.emplace_back(kNaKey);
+  for (const PoseParameter& parameter : kPoseParameters) names.emplace_back(parameter.name);
+  for (const auto& [name, value] : options.fixed) {
+    if (std::ranges::find(names, name) == names.end())
+      fail("a pose has no parameter '{}'; {}", name, suggestion(name, names));
+    if (name == kNaKey && !(value >= 0.005 && value <= kMaxNa))
+      fail("objective_na is {}; give 0.005 to {}", value, kMaxNa);
+  }
+  if (!dataset.info.patterns.empty() && options.method != CalibrationMethod::automatic)
+    refuse(dataset.path,
+           "has several LEDs in a frame, which only the method 'auto' can calibrate; leave --method out");
+  static_cast<void>(dataset.stack(options.channel, options.position));
+  validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
+}
+
+std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const CalibrationOptions& options) {
+  // So many are looked at, and one must be this much better than an earlier one to go before it.
+  constexpr int kMostCompared = 24;
+  constexpr double kClearlyRicher = 1.5;
+  const int count = length(dataset.info.stage_positions_m);
+  int best = options.position;
+  const Illumination light = illumination_of(dataset.info, options.channel, {nominal_pose(dataset.info)});
+  double most = 0;
+  for (int position = 0; options.position == 0 && count > 1 && position < count;
+       position += divide_up(count, kMostCompared)) {
+    const double detail = detail_in(dataset.stack(options.channel, position), light);
+    if (detail > kClearlyRicher * most) std::tie(best, most) = std::pair(position, detail);
+  }
+  return sorted_indices(count, [&](int position) { return wrapped(position - best, count); });
+}
+
+void at_first_lit_field(const std::vector<int>& positions, const std::function<void(int)>& learn) {
+  for (int i = 0;; ++i) {
+    try {
+      return learn(positions.at(i));
+    } catch (const BlankFrames&) {
+      if (i + 1 == length(positions)) throw;
+    }
+  }
+}
+
+PoseEstimate with_other_channels(const PoseEstimate& lead, int channels, const SceneOf& scene,
+                                 CalibrationOptions options) {
+  PoseEstimate all = lead;
+  PoseEstimate geometry = lead;
+  geometry.instrument.reset();
+  for (int channel = 0; channel < channels && channels > 1; ++channel) {
+    PoseEstimate& own = all.channels.emplace_back(lead);
+    if (channel == options.channel) continue;
+    const Scene seen = scene(channel).for_learning();
+    options.fixed[kNaKey] = illumination_of(seen.stated, lead).na();
+    try {
+      own = learn_instrument(seen, options, geometry);
+      announce(own, seen.run);
+    } catch (const CalibrationError& error) {
+      seen.run.info(
+          fmt::format("a channel shows no pose of its own ({}), and takes the first one's", error.what()));
+      own = lead.instrument ? refine_optics(seen, geometry).estimate : geometry;
+    }
+  }
+  return all;
+}
+
+PoseEstimate learn_channels(int channels, const SceneOf& scene, const CalibrationOptions& options, Run& run) {
+  const PoseEstimate lead = learn_instrument(scene(options.channel).for_learning(), options);
+  announce(lead, run);
+  PoseEstimate estimate = with_other_channels(lead, channels, scene, options);
+  run.info(
+      fmt::format("the frames cannot tell the sign of the phase. Look at the result's phase with arcfpm "
+                  "view: cells and nuclei "
+                  "must be brighter than the glass. If they are darker, run this command again {} --flip, "
+                  "and with --overwrite",
+                  options.flip ? "without" : "with"));
+  return estimate;
+}
+
+PoseEstimate with_instruments(PoseEstimate estimate, const DatasetInfo& info, const SceneOf& scene) {
+  const int count = length(info.channels);
+  std::vector<PoseEstimate> channels;
+  for (int channel = 0; channel < count; ++channel) {
+    PoseEstimate& own = channels.emplace_back(channel_of(estimate, info, channel));
+    if (has_instrument(own, {info, channel})) continue;
+    const Scene seen = scene(channel);
+    seen.run.stage("learn");
+    own = refine_optics(seen, own).estimate;
+  }
+  if (count == 1) return channels[0];
+  estimate.channels = std::move(channels);
+  return estimate;
+}
+
+PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options, const Job& job) {
+  Run run(job);
+  const DatasetContents& contents = dataset.contents();
+  validate(options, contents);
+  for (const std::string& note : contents.notes) run.warn(note);
+  const auto backend = choose_backend(options.backend, run);
+  Solvers solvers(*backend, MemoryPlan(run.memory_bytes()).solvers, run);
+  StackQueue stacks(contents, std::nullopt, run);
+  PoseEstimate estimate;
+  at_first_lit_field(fields_to_learn_from(contents, options), [&](int position) {
+    const SceneOf scene = [&](int channel) {
+      const OpenStack& open = stacks.open(position, channel);
+      return Scene{open.stack, open.survey, open.microscope, solvers, run};
+    };
+    const auto check = [&](const PoseEstimate& pose) {
+      const Scene seen = scene(options.channel);
+      for (const Finding& finding : check_data(seen.stack, seen.survey, illumination_of(seen.stated, pose)))
+        run.warn(finding.text);
+    };
+    try {
+      estimate = learn_channels(length(contents.info.channels), scene, options, run);
+      check(estimate);
+      estimate.warnings = run.warnings();
+    } catch (const CalibrationError& error) {
+      check({nominal_pose(contents.info)});
+      fail<CalibrationError>(
+          "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
+          "reconstruct with --pose nominal",
+          contents.path.string(), error.what());
+    }
+  });
+  return estimate;
+}
+
+}  // namespace arcfpm

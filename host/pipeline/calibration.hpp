@@ -1,0 +1,31 @@
+#pragma once
+
+#include "arcfpm/calibrate.hpp"
+#include "refine/probes.hpp"
+
+namespace arcfpm {
+
+/// Refuses unknown or impossible fixed parameters.
+void validate(const CalibrationOptions& options, const DatasetContents& dataset);
+
+/// The fields to learn an instrument from, best first. One that the options name leads.
+std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const CalibrationOptions& options);
+
+/// A black field has nothing to give, so the next one is asked.
+void at_first_lit_field(const std::vector<int>& positions, const std::function<void(int)>& learn);
+
+/// A channel's scene at one position. It need last only until the next call.
+using SceneOf = std::function<Scene(int channel)>;
+
+/// An estimate for every channel, from `lead` for that of the options. The dies of a colour LED lie apart, so
+/// each colour has an instrument of its own.
+PoseEstimate with_other_channels(const PoseEstimate& lead, int channels, const SceneOf& scene,
+                                 CalibrationOptions options);
+
+/// calibrate() for the stacks of one position.
+PoseEstimate learn_channels(int channels, const SceneOf& scene, const CalibrationOptions& options, Run& run);
+
+/// Gives each channel that has geometry alone the rest of an instrument.
+PoseEstimate with_instruments(PoseEstimate estimate, const DatasetInfo& info, const SceneOf& scene);
+
+}  // namespace arcfpm

@@ -1,0 +1,47 @@
+#include "cpu/cpu_backends.hpp"
+#include "fixtures.hpp"
+#include "pipeline/backends.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+class CountedWork : public InFolder {
+ protected:
+  struct Limit {
+    /// Pairs of transforms, for each 128x128 pixels of each frame.
+    double pairs;
+    long long solves;
+  };
+
+  /// No stage does more than its limit, and one without a limit does next to nothing.
+  void expect_within(const ReconstructionOptions& options, const std::map<std::string, Limit>& limits) {
+    const Dataset dataset = Dataset::open(small_dataset());
+    const DatasetInfo& info = dataset.info();
+    arcfpm::Run run;
+    reconstruct_on([] { return make_simd_backend(2); }, dataset, folder / "result.h5", options, run);
+    for (const auto& [stage, cost] : run.costs()) {
+      const double pairs =
+          cost.work.pairs_of_128() * 128 * 128 / (info.rows * info.cols * length(info.led_positions_m));
+      std::cout << fmt::format("{}: {:.2f} pairs, {} solves\n", stage, pairs, cost.work.solves);
+      const Limit limit = limits.contains(stage) ? limits.at(stage) : Limit{0.3, 0};
+      EXPECT_LE(pairs, limit.pairs) << stage;
+      EXPECT_LE(cost.work.solves, limit.solves) << stage;
+    }
+  }
+
+  std::map<std::string, Limit> of_a_field{
+      {"check", {7, 26}}, {"test", {6, 3}}, {"blocks", {12.5, 1}}, {"solve", {26, 4}}};
+};
+
+TEST_F(CountedWork, OfABlindJob) {
+  of_a_field["calibrate"] = {37, 75};
+  expect_within({}, of_a_field);
+}
+
+TEST_F(CountedWork, OfAJobWithASavedInstrument) {
+  expect_within({.pose = calibrate(Dataset::open(small_dataset()))}, of_a_field);
+}
+
+}  // namespace
+}  // namespace arcfpm::test

@@ -1,0 +1,74 @@
+#include "propose/arc_fit.hpp"
+
+#include "fit/edge_fit.hpp"
+#include "fit/uncertainty.hpp"
+#include "model/thresholds.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// A few arcs of stray LEDs fit a rigid board at some steep tilt, of which they then say next to nothing.
+bool has_invented_tilt(const BoardEstimate& estimate) {
+  return std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg) > 2 * kTiltPriorDeg &&
+         std::max(estimate.sigma.theta_x_deg, estimate.sigma.theta_y_deg) > 1.5 * kTiltPriorDeg;
+}
+
+}  // namespace
+
+Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
+  const Pose near = nearest_twin(pose);
+  const Pose far = flipped(near);
+  // A fixed rotation or entrance pupil settles the matter.
+  for (const int index : {kThetaZ, kCurvature}) {
+    const auto& [name, value] = kPoseParameters.at(index);
+    const auto fixed = options.fixed.find(std::string(name));
+    if (fixed == options.fixed.end()) continue;
+    return std::abs(std::remainder(near.*value - fixed->second, 360)) <=
+                   std::abs(std::remainder(far.*value - fixed->second, 360))
+               ? near
+               : far;
+  }
+  return options.flip ? far : near;
+}
+
+BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
+  if (arcs.arc_count() < 2) {
+    fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
+  }
+  RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
+  run.checkpoint();
+  BoardEstimate estimate = fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run);
+  if (has_invented_tilt(estimate)) {
+    rough = search_pose(arcs, {}, false);
+    std::map<std::string, double> level = options.fixed;
+    level.insert({{"theta_x_deg", 0}, {"theta_y_deg", 0}});
+    const Pose loose = estimate.sigma;
+    estimate = fit_edges(arcs, chosen_twin(rough.pose, options), level, run);
+    estimate.sigma.theta_x_deg = loose.theta_x_deg;
+    estimate.sigma.theta_y_deg = loose.theta_y_deg;
+  }
+  estimate = without_chance_tilt(estimate);
+  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
+    fail<CalibrationError>(
+        "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
+        100 * agreement);
+  }
+  estimate.ambiguous = rough.ambiguous;
+  estimate.quality["ambiguous"] = rough.ambiguous ? 1 : 0;
+  if (rough.ambiguous)
+    estimate.warnings.emplace_back(
+        "another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg "
+        "with --fix");
+  if (const double scatter_mm = estimate.quality.at("led_scatter_mm");
+      scatter_mm > kHarmlessScatter * arcs.microscope.na * estimate.pose.height_mm) {
+    estimate.warnings.push_back(
+        fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be "
+                    "off by as much; a clearer field would do better",
+                    scatter_mm));
+  }
+  return estimate;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "arcfpm/calibrate.hpp"
+#include "fit/board_fit.hpp"
+#include "frames/arcs.hpp"
+
+namespace arcfpm {
+
+/// Of a pose and its twin, the one that the options ask for.
+Pose chosen_twin(const Pose& pose, const CalibrationOptions& options);
+
+/// The board that the circles' centres give, if there are enough of them.
+std::vector<Pose> starts_from_circles(const Arcs& arcs, unsigned seed);
+
+/// A circle per arc, then the board: the method of Zheng et al. Throws CalibrationError.
+PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options);
+
+struct RoughPose {
+  Pose pose;
+  /// A clearly different pose fits about as well.
+  bool ambiguous = false;
+};
+
+/// Tries every orientation of the board, and any `extra_starts`, on a coarse grid of the lighting.
+RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, bool with_tilt = true);
+
+/// Circles, the search and the refinement in turn. Throws CalibrationError.
+BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
+
+}  // namespace arcfpm

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "arcfpm/calibrate.hpp"
+#include "fit/board_fit.hpp"
+#include "frames/survey.hpp"
+
+namespace arcfpm {
+
+/// Fits sums of edges to multiplexed frames, for a board that lies about as it is stated and has no tilt.
+/// Throws CalibrationError.
+BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microscope,
+                                 const CalibrationOptions& options, Run& run);
+
+}  // namespace arcfpm

@@ -1,0 +1,217 @@
+#include "refine/probes.hpp"
+
+#include <Eigen/LU>
+#include <opencv2/core.hpp>
+
+#include "model/thresholds.hpp"
+#include "model/weak_object.hpp"
+#include "solver/gradients.hpp"
+
+namespace arcfpm {
+namespace {
+
+std::vector<ProbeSite> textured_sites(const Scene& scene, int side, int per_side) {
+  const cv::Rect& area = scene.area;
+  const cv::Size cell(std::max(side, area.width / per_side), std::max(side, area.height / per_side));
+  // Probes that shared most of their pixels would repeat each other.
+  const auto count = [&](int room) { return std::clamp(1 + 3 * room / side, 1, per_side); };
+  const cv::Size room = area.size() - cell;
+  const auto origin = [&](int index, int extent) { return index * extent / std::max(1, count(extent) - 1); };
+  std::vector<ProbeSite> sites;
+  for (int row = 0; row < count(room.height); ++row) {
+    for (int col = 0; col < count(room.width); ++col) {
+      const cv::Point corner = area.tl() + cv::Point(origin(col, room.width), origin(row, room.height));
+      sites.push_back({scene.survey.most_textured({corner, cell}, side, 1)});
+    }
+  }
+  return sites;
+}
+
+}  // namespace
+
+ProbeSite best_of(const Survey& survey, const std::vector<ProbeSite>& sites) {
+  return std::ranges::max(sites, {}, [&](const ProbeSite& site) { return survey.texture(site.area); });
+}
+
+std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory, int least_per_side) {
+  const TileGrid tiles = plan_probes({scene.stated, {.height_mm = scene.stated.height_mm}}, scene.area);
+  const int per_side = least_per_side + (tiles.count() >= 49 ? 1 : 0) + (tiles.count() >= 256 ? 1 : 0);
+  const auto focused = [&](int side) {
+    std::vector<ProbeSite> sites = textured_sites(scene, side, per_side);
+    const Field field = factory.first_guess();
+    for (ProbeSite& site : sites) site.aberration = factory.aberration(site.area, field);
+    if (!factory.recipe.focus_search) return sites;
+    // Over a small field the focus stays within the reach of the solve, so one probe finds it for all.
+    std::vector<ProbeSite> searched = sites;
+    if (per_side == least_per_side) searched = {best_of(scene.survey, sites)};
+    scene.solvers.for_each_batch(
+        factory.shape(side, natural_upsampling(factory.light)), length(searched),
+        [&](int i) { return factory.problem(searched[i].area, field); },
+        [&](BatchSolver& solver, int i) {
+          solver.search_focus(factory.recipe);
+          for (const TileProblem& problem : solver.problems()) searched[i++].aberration = problem.aberration;
+        });
+    for (int i = 0; i < length(sites); ++i)
+      sites[i].aberration[kDefocusTerm] = searched[i % searched.size()].aberration[kDefocusTerm];
+    return sites;
+  };
+  // The smallest grid is quick, and flat where a section is not. But a margin or a blur would leave little of
+  // it.
+  int side = std::min(tiles.size, largest_tile(scene.stated.cutoff(), kMinGrid));
+  while (side != tiles.size && side != cv::getOptimalDFTSize(side)) --side;
+  if (factory.patterns || side == tiles.size) return focused(tiles.size);
+  const std::vector<ProbeSite> sites = focused(side);
+  const auto blurred = std::ranges::count_if(
+      sites, [&](const ProbeSite& site) { return factory.is_blurred(site.aberration); });
+  return 2 * blurred > length(sites) ? focused(tiles.size) : sites;
+}
+
+Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, const Field& field,
+               Solvers& solvers, const std::function<void(TileProblem&, int)>& prepare)
+    : microscope_(&factory.light.microscope()), workers_(solvers.workers()) {
+  const TileShape shape = factory.shape(sites.at(0).area.width, natural_upsampling(factory.light));
+  for (const ProbeSite& site : sites) areas_.push_back(site.area);
+  while (length(places_) < count()) {
+    firsts_.push_back(length(places_));
+    BatchSolver* solver =
+        solvers_.emplace_back(solvers.lease(length(solvers_) % workers_, shape, count())).get();
+    for (int i = 0; i < solver->capacity() && length(places_) < count(); ++i) places_.emplace_back(solver, i);
+  }
+  for_each_solver([&](BatchSolver& solver, int first) {
+    std::vector<TileProblem> problems;
+    for (int i = first; i < count() && places_[i].first == &solver; ++i) {
+      const auto& [area, aberration] = sites[i];
+      // As much of the border is ignored as this probe's own pupil spoils.
+      Field own = field;
+      own.focus.add(aberration - factory.aberration(area, field));
+      problems.push_back(factory.problem(area, own));
+      if (factory.patterns)
+        TileFactory::start_from(problems.back(), shape,
+                                WeakObject(factory, area, aberration, kStartDamping).image(area));
+      if (prepare) prepare(problems.back(), i);
+    }
+    solver.load(std::move(problems));
+  });
+}
+
+void Probes::for_each_solver(const std::function<void(BatchSolver&, int)>& body) {
+  parallel_for(
+      length(solvers_), [&](int i) { body(*solvers_[i], firsts_[i]); }, workers_);
+}
+
+TileProblem& Probes::problem(int probe) const {
+  return places_[probe].first->problems()[places_[probe].second];
+}
+
+TileIteration& Probes::tile(int probe) const { return places_[probe].first->tiles()[places_[probe].second]; }
+
+std::vector<TileOutcome> Probes::solve(const SolvePlan& plan, const std::function<void(int)>& after_pass) {
+  for_each_solver([&](BatchSolver& solver, int) { solver.begin(plan); });
+  for (int passes = 1;; ++passes) {
+    std::atomic<bool> any = false;
+    for_each_solver([&](BatchSolver& solver, int) {
+      if (solver.next_pass()) any = true;
+    });
+    if (!any) break;
+    if (after_pass) after_pass(passes);
+  }
+  std::vector<TileOutcome> outcomes(count());
+  for (int i = 0; i < count(); ++i) outcomes[i] = tile(i).outcome();
+  return outcomes;
+}
+
+TilePass Probes::measuring_pass(int probe) const {
+  TilePass pass = tile(probe).last_pass();
+  pass.active = true;
+  pass.momentum = 0;
+  for (FrameControl& frame : pass.frames) frame.step = std::min(0.0F, frame.step);
+  return pass;
+}
+
+void Probes::measure(std::vector<TilePass>& passes) {
+  for_each_solver([&](BatchSolver& solver, int first) {
+    std::vector<TilePass*> own(solver.problems().size());
+    std::iota(own.begin(), own.end(), &passes[first]);
+    solver.batch().pass(own, PupilUpdate::none);
+  });
+}
+
+std::vector<ComplexImage> Probes::images() {
+  std::vector<ComplexImage> images(count());
+  for_each_solver([&](BatchSolver& solver, int i) {
+    for (std::vector<Complex>& image : solver.images())
+      images[i++] = ComplexImage(shape().size.image, shape().size.image, image.data()).clone();
+  });
+  return images;
+}
+
+void Probes::aim(Mode& mode, const Vec2& incidence) const {
+  const double limit = (shape().size.spectrum - shape().size.window - 1) / 2.0;
+  const Vec2 shift = (incidence * pixels_per_na()).cwiseMax(-limit).cwiseMin(limit);
+  mode.shift_x = static_cast<float>(shift.x());
+  mode.shift_y = static_cast<float>(shift.y());
+}
+
+std::vector<Direction> Probes::directions(double stride) const {
+  const TileSizes& size = shape().size;
+  std::vector<Direction> found;
+  for (int i = 0; i < count(); ++i) {
+    const TilePass& pass = tile(i).last_pass();
+    for (int m = 0; pass.active && m < length(pass.gradients); ++m) {
+      if (pass.modes[m].rim) continue;
+      // An LED's rim follows its mean field.
+      const bool with_rim = (m + 1) % size.modes != 0 && pass.modes[m + 1].rim;
+      const OpeningEquations sums(std::span(pass.gradients).subspan(m, with_rim ? 2 : 1));
+      const Eigen::Matrix2d normal = sums.normal.topLeftCorner<2, 2>();
+      const double misfit = pass.sums[m / size.modes].misfit_at_best_gain() / square(size.grid);
+      if (!(normal.trace() > 0 && misfit > 0 && std::isfinite(misfit))) continue;
+      const auto damped = [&](double damping) {
+        return (normal + damping * Eigen::Matrix2d::Identity()).inverse().eval();
+      };
+      const Vec2 step = stride * damped(1e-2 * normal.trace()) * sums.descent.head<2>();
+      // A frame whose misfit would be doubled by a pixel's error counts half.
+      found.push_back({problem(i).mode_leds[m], point(i),
+                       (Vec2(pass.modes[m].shift_x, pass.modes[m].shift_y) + step) / pixels_per_na(),
+                       clarity(sums.power, pass, m / size.modes, size) * normal * damped(misfit)});
+    }
+  }
+  return found;
+}
+
+double clarity(double power, const TilePass& pass, int frame, const TileSizes& size) {
+  const double misfit = pass.sums[frame].misfit_at_best_gain() / square(size.grid);
+  return square(power / (power + kClearPower * std::max<double>(misfit, pass.frames[frame].background)));
+}
+
+std::vector<PupilSample> pupil_samples(const Probes& probes, const std::vector<TileOutcome>& outcomes,
+                                       const PupilField& known) {
+  std::vector<PupilSample> samples;
+  for (int i = 0; i < probes.count(); ++i) {
+    if (outcomes[i].status != TileStatus::converged) continue;
+    samples.push_back({probes.point(i), outcomes[i].aberration - known.at(probes.point(i)),
+                       square(outcomes[i].pupil_information)});
+  }
+  return samples;
+}
+
+void pool_levels(const std::vector<TileOutcome>& outcomes, Field& field) {
+  std::vector<Vec2> log_gains(field.gains.size(), Vec2::Zero());
+  std::vector<std::vector<float>> stray(field.gains.size());
+  for (const TileOutcome& outcome : outcomes) {
+    for (const FramePrior& frame : outcome.frames) {
+      if (outcome.status != TileStatus::converged || frame.use == FrameUse::skip) continue;
+      // On the boundary a gain also stands for the tile's place on the edge, which other tiles do not share.
+      const double weight =
+          (frame.lighting == Lighting::boundary ? 1e-3 : 1) * (outcome.pupil_information + 1e-9);
+      log_gains[frame.number] += weight * Vec2(std::log(frame.gain), 1);
+      if (frame.lighting == Lighting::darkfield) stray[frame.number].push_back(frame.stray);
+    }
+  }
+  for (int led = 0; led < length(log_gains); ++led) {
+    if (log_gains[led][1] > 0)
+      field.gains[led] = static_cast<float>(std::exp(log_gains[led][0] / log_gains[led][1]));
+    if (!stray[led].empty()) field.stray[led] = static_cast<float>(quantile(stray[led], 0.25));
+  }
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,224 @@
+#include "refine/refinement.hpp"
+
+#include "fit/edge_fit.hpp"
+#include "fit/pattern_arcs.hpp"
+#include "fit/uncertainty.hpp"
+#include "model/thresholds.hpp"
+#include "refine/drift.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kMostRounds = 4;
+constexpr int kRoundPasses = 12;
+/// The passes before it still see the first guess.
+constexpr int kFirstSteeredPass = 3;
+constexpr int kSitesPerSide = 3;
+/// A step is this many times what the frames ask for, and its momentum makes up the rest of kHiddenFactor.
+constexpr double kStride = 2;
+constexpr double kStepMomentum = 0.4;
+/// In pixels of a probe's spectrum. Which pixels are ignored depends on the pose, so after a longer move the
+/// probes are loaded again.
+constexpr double kStaleMasks = 0.5;
+
+class Refinement {
+ public:
+  /// Without a prior the geometry is held.
+  Refinement(const Scene& scene, Instrument start, std::optional<BoardPrior> prior)
+      : instrument(std::move(start)),
+        scene_(scene),
+        rigid_(instrument.light.microscope()),
+        prior_(std::move(prior)),
+        state_{.pose = instrument.light.pose(), .own = std::vector<Vec3>(rigid_.led_count(), Vec3::Zero())},
+        fitted_(state_) {
+    factory_.emplace(scene.stack, scene.survey, instrument, scene.recipe, scene.area, scene.skipped);
+    sites_ = focused_sites(scene, *factory_, kSitesPerSide);
+    field = factory_->first_guess();
+    for (int round = 0; round < kMostRounds && !next_round(); ++round) {
+    }
+    // The focus belongs to the field, and the gains of single frames to their LEDs.
+    instrument.pupil.coefficients(0, kDefocusTerm) = 0;
+    for (int led = 0; !rigid_.is_multiplexed() && led < rigid_.led_count(); ++led)
+      instrument.brightness[led] = 1 / square(field.gains[led]);
+  }
+
+  Instrument instrument;
+  Field field;
+  /// If the geometry was free, and the probes said anything of it.
+  std::optional<BoardEstimate> board;
+  double scatter_mm = 0;
+  bool settled = false;
+
+ private:
+  void prepare_probes() {
+    if (probes_ && distance(instrument.light, factory_->light) * probes_->pixels_per_na() > kStaleMasks) {
+      probes_.reset();
+      factory_.emplace(scene_.stack, scene_.survey, instrument, scene_.recipe, scene_.area, scene_.skipped);
+    }
+    if (!probes_) probes_.emplace(*factory_, sites_, field, scene_.solvers);
+    for (int i = 0; i < probes_->count(); ++i) {
+      TileProblem& problem = probes_->problem(i);
+      problem.aberration = sites_[i].aberration;
+      aim(i, problem.modes);
+      for (FramePrior& frame : problem.frames) {
+        frame.gain = field.gains[frame.number];
+        if (frame.lighting == Lighting::darkfield) frame.stray = field.stray[frame.number];
+        displace(frame, field.drift * frame_time(frame.number, rigid_.frame_count()), sites_[i].area.width);
+      }
+    }
+  }
+
+  void aim(int probe, std::vector<Mode>& modes) const {
+    const std::vector<int>& leds = probes_->problem(probe).mode_leds;
+    for (int m = 0; m < length(modes); ++m) {
+      if (leds[m] >= 0) probes_->aim(modes[m], instrument.light.incidence(leds[m], probes_->point(probe)));
+    }
+  }
+
+  void move_board(BoardPrior& prior, bool is_last) {
+    DirectionModel model(rigid_, probes_->directions(kStride));
+    const double noise = model.fit_scatter(state_, kLeastDirectionScatter / probes_->pixels_per_na());
+    const BoardFit fit = model.board_fit();
+    scatter_mm = fit.placement_scatter(state_, prior);
+    prior.allow_scatter(scatter_mm, rigid_);
+    const BoardState before = fitted_;
+    fit.improve(state_, prior, 1);
+    fitted_ = state_;
+    if (is_last) {
+      board = fit.estimate(state_, prior);
+    } else {
+      for (const auto& [name, value] : kPoseParameters)
+        state_.pose.*value += kStepMomentum * (fitted_.pose.*value - before.pose.*value);
+      for (int led = 0; led < rigid_.led_count(); ++led)
+        state_.own[led] += kStepMomentum * (fitted_.own[led] - before.own[led]);
+    }
+    Microscope moved = rigid_;
+    moved.offsets.clear();
+    for (const Led& led : fit.place(state_))
+      moved.offsets.emplace_back(led.xy - rigid_.led(state_.pose, length(moved.offsets)).xy);
+    instrument.light = {moved, state_.pose};
+    for (int i = 0; i < probes_->count(); ++i) aim(i, probes_->tile(i).modes());
+  }
+
+  /// Returns whether all has settled.
+  bool next_round() {
+    prepare_probes();
+    const Instrument before = instrument;
+    const bool is_first = !first_step_;
+    std::optional<DriftModel> drift;
+    if (factory_->recipe.drift && !at_rest_) drift.emplace(*probes_, instrument.light);
+    const bool moves_board = prior_ && !at_rest_;
+    Vec2 further = Vec2::Zero();
+    Vec2 speed = Vec2::Zero();
+    const int slowness = effort(probes_->problem(0));
+    const int passes = kRoundPasses * slowness;
+    const SolvePlan plan{.recipe = factory_->recipe,
+                         .passes = passes,
+                         .pupil = PupilLearning::low_orders,
+                         .free_gains = true,
+                         .differentiated = {kFirstSteeredPass, moves_board || drift ? passes : 0},
+                         .cooling = 1};
+    const std::vector<TileOutcome> outcomes = probes_->solve(plan, [&](int made) {
+      if (made < kFirstSteeredPass * slowness || made > passes) return;
+      if (moves_board && made % slowness == 0) move_board(*prior_, made == passes);
+      if (drift)
+        drift->apply(field.drift, further += speed = kStepMomentum * speed + kStride * drift->step());
+    });
+    std::vector<PupilSample> samples = pupil_samples(*probes_, outcomes);
+    if (samples.empty()) return true;
+    pool_levels(outcomes, field);
+    ZernikeVector owed = ZernikeVector::Zero();
+    if (drift) {
+      const bool drifts = (field.drift + further).norm() > drift->harmless();
+      // A pupil that is still wrong leaves the images astigmatic too.
+      if (drifts || !is_first) further = drift->with_hidden_part(further, drifts);
+      if ((field.drift + further).norm() < drift->harmless()) further = -field.drift;
+      field.drift += further;
+      owed = drift->owed_to_pupil(further);
+    }
+    instrument.pupil = PupilField::fitted(samples, rigid_.point(0, 0).norm());
+    instrument.pupil.add(owed);
+    std::vector<double> changes;
+    for (int i = 0; i < probes_->count(); ++i) {
+      ZernikeVector pupil = instrument.pupil.at(probes_->point(i));
+      if (outcomes[i].status == TileStatus::converged)
+        pupil[kDefocusTerm] = (outcomes[i].aberration + owed)[kDefocusTerm];
+      changes.push_back((pupil - std::exchange(sites_[i].aberration, pupil)).norm());
+    }
+    const double moved = distance(instrument.light, before.light) * probes_->pixels_per_na();
+    // In units of what is too little to matter.
+    const double step = std::max(moved / kSettledShift, drift ? 2 * further.norm() / drift->harmless() : 0);
+    first_step_ = first_step_.value_or(step);
+    settled = step < std::max(1.0, kShrunkStep * *first_step_);
+    at_rest_ = !is_first && step < 1;
+    return at_rest_ && median(changes) < kSettledPupil;
+  }
+
+  const Scene& scene_;
+  Microscope rigid_;
+  std::optional<BoardPrior> prior_;
+  /// That of the probes, and the same without the momentum.
+  BoardState state_, fitted_;
+  std::optional<double> first_step_;
+  /// Only the pupil still moves.
+  bool at_rest_ = false;
+  std::vector<ProbeSite> sites_;
+  std::optional<TileFactory> factory_;
+  std::optional<Probes> probes_;
+};
+
+Instrument with_arcs(const Scene& scene, const Instrument& instrument, const BoardPrior& prior = {}) {
+  if (instrument.light.is_dense_brightfield()) return instrument;
+  return instrument.light.is_multiplexed() ? with_pattern_arcs_in_place(scene.survey, instrument, prior)
+                                           : with_arcs_in_place(scene.survey, instrument, scene.run);
+}
+
+}  // namespace
+
+Refined refine(const Scene& scene, const BoardEstimate& board) {
+  Instrument start{illumination_of(scene.stated, board)};
+  start.source_blur = board.source_blur ? *board.source_blur
+                                        : Arcs(scene.survey, start.light.microscope()).edge_blur(board.pose);
+  if (start.light.is_multiplexed()) start = with_arcs(scene, start);
+  const Refinement found(scene, start, BoardPrior::around(board));
+  // Patterns show the shift, the height and the entrance pupil better than probes do.
+  BoardPrior loose = BoardPrior::around(board);
+  loose.sigma[kThetaX] = loose.sigma[kThetaY] = loose.sigma[kThetaZ] = 0;
+  const bool strays = found.scatter_mm > kHarmlessScatter * start.light.na() * board.pose.height_mm;
+  Refined refined{board.source_blur && !strays ? found.instrument : with_arcs(scene, found.instrument, loose),
+                  board, found.field.drift, found.settled};
+  PoseEstimate& estimate = refined.estimate;
+  estimate.pose = refined.instrument.light.pose();
+  for (const auto& [name, value] : kPoseParameters) {
+    if (found.board)
+      estimate.sigma.*value = std::min(board.sigma.*value, kHiddenFactor * found.board->sigma.*value);
+  }
+  const Microscope& microscope = refined.instrument.light.microscope();
+  if (strays) {
+    for (const Vec2& offset : microscope.offsets) estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
+    estimate.quality["led_offsets_rms_mm"] = found.scatter_mm;
+  }
+  keep_instrument(refined.instrument, estimate);
+  return refined;
+}
+
+Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
+  Refined refined{with_arcs(scene, {illumination_of(scene.stated, given)}), given};
+  // The baseline learns its own pupil, and the linear solution none.
+  if (!scene.recipe.sequential_pupil && !refined.instrument.light.is_dense_brightfield()) {
+    refined = refine_pupil(scene, refined.instrument);
+    refined.estimate = given;
+  }
+  keep_instrument(refined.instrument, refined.estimate);
+  return refined;
+}
+
+Refined refine_pupil(const Scene& scene, const Instrument& instrument) {
+  const Refinement found(scene, instrument, std::nullopt);
+  if (found.settled) return {found.instrument, {}, found.field.drift};
+  Scene still = scene;
+  still.recipe.drift = false;
+  return {Refinement(still, instrument, std::nullopt).instrument, {}};
+}
+
+}  // namespace arcfpm

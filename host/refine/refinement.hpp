@@ -1,0 +1,27 @@
+#pragma once
+
+#include "refine/probes.hpp"
+
+namespace arcfpm {
+
+struct Refined {
+  Instrument instrument;
+  /// With the instrument's pose, and the offsets if the LEDs stray enough to matter.
+  PoseEstimate estimate;
+  /// As in Field.
+  Vec2 drift = Vec2::Zero();
+  /// If not, the probes kept asking for more, as they do where the model does not suit the frames.
+  bool settled = true;
+};
+
+/// Solves the probes and moves the instrument to suit them, pass by pass: its pupil, its LEDs' brightness and
+/// offsets, and the pose within the uncertainty of `board`. Then the arcs give the source's blur.
+Refined refine(const Scene& scene, const BoardEstimate& board);
+
+/// The same with all geometry held.
+Refined refine_optics(const Scene& scene, const PoseEstimate& given);
+
+/// The pupil and the drift alone, from an instrument's own. A drift that does not settle is none.
+Refined refine_pupil(const Scene& scene, const Instrument& instrument);
+
+}  // namespace arcfpm

@@ -1,0 +1,123 @@
+#include "refine/trial.hpp"
+
+#include "frames/arcs.hpp"
+#include "model/thresholds.hpp"
+#include "refine/drift.hpp"
+#include "refine/prediction.hpp"
+
+namespace arcfpm {
+namespace {
+
+constexpr int kTrialPasses = 8;
+
+/// As in Trial.
+std::pair<Pose, double> asked_pose(const Probes& probes, const Illumination& light) {
+  BoardPrior prior = BoardPrior::around_nominal(light.microscope());
+  prior.centre = light.pose();
+  prior.sigma[kCurvature] = kCurvaturePrior;
+  const std::vector<Direction> directions = probes.directions(kHiddenFactor);
+  DirectionModel model(light.microscope(), directions);
+  BoardState state{light.pose()};
+  model.fit_scatter(state, kLeastDirectionScatter / probes.pixels_per_na());
+  model.board_fit().improve(state, prior, 2);
+  const Illumination asked(light.microscope(), state.pose);
+  // Less weight than that of a few clear frames says nothing.
+  Vec2 sum(0, 2);
+  for (const auto& [led, point, incidence, weight] : directions) {
+    const Vec2 move = asked.incidence(led, point) - light.incidence(led, point);
+    sum += Vec2(move.dot(weight * move), weight.trace() / 2);
+  }
+  return {state.pose, std::sqrt(sum[0] / sum[1]) / light.na()};
+}
+
+}  // namespace
+
+Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift)
+    : pose(instrument.light.pose()) {
+  const TileFactory factory = scene.factory(instrument);
+  const Recipe& recipe = factory.recipe;
+  sites = focused_sites(scene, factory, 2);
+  field = factory.first_guess();
+  field.drift = drift;
+  Probes probes(factory, sites, field, scene.solvers,
+                [&](TileProblem& problem, int i) { hold_out_frames(problem, sites[i].area.width, i); });
+  const int passes = kTrialPasses * effort(probes.problem(0));
+  const SolvePlan plan{.recipe = recipe,
+                       .passes = passes,
+                       .pupil = PupilLearning::low_orders,
+                       .differentiated = {passes / 2, passes / 2},
+                       .cooling = 2};
+  const std::vector<TileOutcome> outcomes = probes.solve(plan, [&](int made) {
+    // Later the object has taken up more of what is wrong.
+    if (made != passes / 2 || recipe.sequential_pupil) return;
+    std::tie(pose, move) = asked_pose(probes, factory.light);
+    if (!recipe.drift) return;
+    const DriftModel model(probes, factory.light);
+    drifts = kHiddenFactor * model.step().norm() > model.harmless();
+  });
+  quality.prediction_error = unpredicted_share(probes, outcomes);
+  pool_levels(outcomes, field);
+  // A single LED's brightness is the instrument's.
+  if (!factory.patterns) field.gains = factory.first_guess().gains;
+
+  residuals.setConstant(probes.count(), factory.light.frame_count(), NAN);
+  std::vector<float> misfits;
+  for (int i = 0; i < probes.count(); ++i) {
+    const TileOutcome& outcome = outcomes[i];
+    const bool converged = outcome.status == TileStatus::converged;
+    if (converged) {
+      misfits.push_back(outcome.history.back());
+      sites[i].aberration = outcome.aberration;
+    }
+    for (int j = 0; j < length(outcome.frames); ++j) {
+      const FramePrior& frame = outcome.frames[j];
+      const FrameSums& sums = outcome.sums[j];
+      if (frame.use == FrameUse::skip || frame.lighting == Lighting::boundary || sums.power == 0) continue;
+      residuals(i, frame.number) = std::sqrt(converged ? sums.misfit : sums.data_power()) / frame.gain;
+    }
+  }
+  quality.probe_misfit = median(misfits);
+  if (misfits.empty()) {
+    quality.doubts.emplace_back(
+        "every probe tile diverged, so the image may be blurred; check the pose, the LEDs' order and the "
+        "focus");
+  }
+
+  std::vector<PupilSample> samples = pupil_samples(probes, outcomes, factory.instrument.pupil);
+  // The instrument's own defocus may hold the relief of the field that it was learned on.
+  Vec3 foci(1e-30, 0, 0);
+  for (PupilSample& sample : samples) {
+    const double focus = (sample.aberration + factory.instrument.pupil.at(sample.point))[kDefocusTerm];
+    foci += sample.weight * Vec3(1, focus, square(focus));
+    aberration += sample.weight * sample.aberration;
+    sample.aberration = sample.aberration[kDefocusTerm] * ZernikeVector::Unit(kDefocusTerm);
+  }
+  unevenness = std::sqrt(std::max(0.0, foci[2] / foci[0] - square(foci[1] / foci[0])));
+  aberration /= foci[0];
+  aberration[kDefocusTerm] = 0;
+  field.focus = PupilField::fitted(samples, scene.stated.point(0, 0).norm());
+}
+
+Score quick_score(const Scene& scene, const PoseEstimate& estimate) {
+  const Pose& pose = estimate.pose;
+  // Without the offsets, which could put the arcs of any board in place.
+  const Microscope rigid =
+      illumination_of(scene.stated, {.objective_na = estimate.objective_na}).microscope();
+  const double deviance = (square(pose.theta_x_deg) + square(pose.theta_y_deg)) / square(2 * kTiltPriorDeg) +
+                          square((pose.height_mm / rigid.height_mm - 1) / kHeightPrior);
+  return {.lighting = std::log(Arcs(scene.survey, rigid).lighting_misfit(pose) + kLightingFloor),
+          .prior = deviance / kIndependentMisfits};
+}
+
+std::vector<double> probe_scores(const std::vector<Trial>& trials) {
+  Eigen::ArrayXXd all = trials[0].residuals;
+  for (const Trial& trial : trials) all += trial.residuals;
+  std::vector<double> scores(trials.size());
+  std::ranges::transform(trials, scores.begin(), [&](const Trial& trial) {
+    // Faint frames hold the finest detail and must count, but less than those that make most of the image.
+    return 2 * std::log(all.isFinite().select(trial.residuals, 0).sum() + 1e-12);
+  });
+  return scores;
+}
+
+}  // namespace arcfpm

@@ -1,0 +1,115 @@
+#include "solver/solvers.hpp"
+
+#include <atomic>
+
+#include "arcfpm/errors.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+namespace {
+
+/// What a tile in flight can hold on the host: two spectra, and its image twice.
+double result_bytes(const TileSizes& size) {
+  return 16.0 * (square<double>(size.spectrum) + square<double>(size.image));
+}
+
+/// One tile's frames, raw and prepared.
+double frame_bytes(const TileSizes& size) {
+  return 4.0 * size.frames * (square<double>(size.camera) + square<double>(size.grid));
+}
+
+bool is_same(const TileShape& a, const TileShape& b) {
+  const auto defining = [](const TileShape& shape) {
+    const TileSizes& size = shape.size;
+    return std::tie(size.camera, size.grid, size.window, size.spectrum, size.image, size.frames,
+                    size.pupil_radius, size.sweep, size.modes, size.edge_width, shape.bend, shape.fade,
+                    shape.resampler.weights);
+  };
+  return defining(a) == defining(b);
+}
+
+}  // namespace
+
+Solvers::Lease Solvers::lease_of(std::list<Entry>::iterator entry) {
+  entry->leased = true;
+  return {entry->solver.get(), [this, entry](BatchSolver* solver) {
+            solver->unload();
+            const std::scoped_lock lock(mutex_);
+            entry->leased = false;
+            entries_.splice(entries_.end(), entries_, entry);
+          }};
+}
+
+void Solvers::drop_idle_until(double bytes) {
+  const std::scoped_lock lock(mutex_);
+  double held = 0;
+  for (const Entry& entry : entries_) held += entry.bytes;
+  entries_.remove_if([&](const Entry& entry) {
+    const bool dropped = !entry.leased && held > bytes;
+    held -= dropped ? entry.bytes : 0;
+    return dropped;
+  });
+}
+
+Solvers::Lease Solvers::lease(int worker, const TileShape& shape, int wanted) {
+  {
+    const std::scoped_lock lock(mutex_);
+    const auto kept = std::ranges::find_if(entries_, [&](const Entry& entry) {
+      return !entry.leased && entry.worker == worker && entry.wanted >= wanted &&
+             is_same(entry.solver->shape(), shape);
+    });
+    if (kept != entries_.end()) return lease_of(kept);
+  }
+  const auto bytes = [&](int tiles) { return frame_bytes(shape.size) + tiles * result_bytes(shape.size); };
+  const auto make = [&] {
+    return std::make_unique<BatchSolver>(backend_, worker, shape, wanted, [this] { run_.checkpoint(); });
+  };
+  drop_idle_until(budget_bytes_ - workers() * bytes(1));
+  std::unique_ptr<BatchSolver> solver;
+  try {
+    solver = make();
+  } catch (const Error&) {
+    // A device's memory is not in the budget, and idle solvers may hold it.
+    drop_idle_until(0);
+    solver = make();
+  }
+  const int capacity = solver->capacity();
+  const std::scoped_lock lock(mutex_);
+  // If the back end limits it, a new one would be no larger.
+  return lease_of(entries_.insert(
+      entries_.end(), {worker, capacity < wanted ? INT_MAX : wanted, bytes(capacity), std::move(solver)}));
+}
+
+void Solvers::for_each_batch(const TileShape& shape, int count,
+                             const std::function<TileProblem(int)>& problem,
+                             const std::function<void(BatchSolver&, int)>& body, int copies) {
+  const auto fitting = [&](double bytes) {
+    return floor_to_int(std::min(1e6, budget_bytes_ / copies / bytes));
+  };
+  const double results = result_bytes(shape.size);
+  const int used =
+      std::clamp(fitting(results + frame_bytes(shape.size)), 1, std::min(workers(), std::max(1, count)));
+  // Several batches for each worker, so that one is loaded while another is solved; but none so small that
+  // launches would bound a device.
+  constexpr int kBatchesPerWorker = 4;
+  constexpr int kLeastBatch = 32;
+  const int share = std::max(1, divide_up(count, used));
+  const int wanted = std::clamp(fitting(used * results), 1,
+                                divide_up(share, std::clamp(share / kLeastBatch, 1, kBatchesPerWorker)));
+  std::vector<Lease> leases(used);
+  std::atomic<int> next = 0;
+  for_each_on_workers(used, count, [&](int worker, int /*turn*/) {
+    if (next >= count) return;
+    Lease& solver = leases[worker];
+    if (!solver) solver = lease(worker, shape, wanted);
+    const int taken = std::min(solver->capacity(), wanted);
+    const int first = next.fetch_add(taken);
+    if (first >= count) return;
+    std::vector<TileProblem> problems;
+    for (int i = first; i < std::min(count, first + taken); ++i) problems.push_back(problem(i));
+    solver->load(std::move(problems));
+    body(*solver, first);
+  });
+}
+
+}  // namespace arcfpm
