@@ -76,7 +76,7 @@ RawReader remembering(RawReader read, int frames) {
   };
 }
 
-/// The stages of one stack after the first.
+/// The stages of one stack after its check.
 class StackSolver {
  public:
   StackSolver(const TileFactory& factory, const CheckedField& checked, const Layout& layout, int first_key,
