@@ -14,14 +14,6 @@
 namespace arcfpm {
 namespace {
 
-/// As a share of the NA: how far a typical arc lies from where the light has it.
-double arcs_out_of_place(const Survey& survey, const Illumination& light) {
-  std::vector<double> moves;
-  for (const auto& [led, deeper] : Arcs(survey, light.microscope()).shapes(light.pose()).deeper)
-    moves.push_back(std::abs(deeper) / light.na());
-  return median(moves);
-}
-
 class FieldCheck {
  public:
   FieldCheck(const Scene& scene, const PoseEstimate& known)
@@ -36,7 +28,8 @@ class FieldCheck {
     std::vector<std::string> signs;
     if (trial_.move > kNotableMove) {
       signs = changes_of_light(instrument_.light, asked);
-    } else if (arcs_out_of_place(scene_.survey, instrument_.light) > kNotableMove) {
+    } else if (Arcs(scene_.survey, asked.microscope()).shapes(instrument_.light.pose()).typical_move() >
+               kNotableMove * asked.na()) {
       signs = {"the board has shifted, as its arcs show"};
     } else if (!asked.is_multiplexed() &&
                length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {

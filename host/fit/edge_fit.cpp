@@ -228,7 +228,7 @@ BoardState starting_state(const Arcs& arcs, const Pose& pose, double blur) {
 
 }  // namespace
 
-Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run) {
+Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, bool leds_stray, Run& run) {
   // Of the NA: how far an LED is expected from where its arc was found roughly.
   constexpr double kLoose = 0.025;
   constexpr int kRounds = 2;
@@ -262,7 +262,10 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& 
     if (arcs.maps[j].has_arc) moved.offsets[led] += state.own[j].head<2>().dot(inwards(led)) * inwards(led);
   }
   instrument.source_blur = std::exp(state.log_blur);
-  instrument.light = {moved, state.pose};
+  // An arc that is barely in view trades its place against its LED's brightness. So where most arcs are about
+  // right, a rigid board knows better, and the blocks follow the rest.
+  if (leds_stray || found.typical_move() > kHarmlessScatter * light.na())
+    instrument.light = {moved, state.pose};
   return instrument;
 }
 

@@ -10,8 +10,8 @@ namespace arcfpm {
 BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std::string, double>& fixed,
                         Run& run);
 
-/// The same fit with the board held. It gives the source's blur, and moves each arc's LED along the pupil's
-/// radius to where its arc shows it: an arc that is a little out of place would turn into slow phase.
-Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run);
+/// The same fit with the board held. It gives the source's blur. If the LEDs stray or most arcs are out of
+/// place, each arc's LED is moved along the pupil's radius: the difference would turn into slow phase.
+Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, bool leds_stray, Run& run);
 
 }  // namespace arcfpm

@@ -41,6 +41,12 @@ double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) 
 
 }  // namespace
 
+double ArcShapes::typical_move() const {
+  std::vector<double> moves(deeper.size());
+  std::ranges::transform(deeper, moves.begin(), [](const auto& arc) { return std::abs(arc.second); });
+  return quantile(moves, 0.4);
+}
+
 std::vector<int> Arcs::leds() const {
   std::vector<int> list(maps.size());
   std::ranges::transform(maps, list.begin(), &LightingMap::led);

@@ -10,6 +10,9 @@ struct ArcShapes {
   double blur = 0;
   /// By LED, in NA: how much deeper within the pupil its arc shows it.
   std::map<int, double> deeper{};
+
+  /// In NA: how far a typical arc is out of place.
+  [[nodiscard]] double typical_move() const;
 };
 
 /// A survey's lighting maps, set against poses of a microscope's board.

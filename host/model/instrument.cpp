@@ -1,5 +1,7 @@
 #include "model/instrument.hpp"
 
+#include <utility>
+
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -38,10 +40,13 @@ void keep_instrument(const Instrument& instrument, PoseEstimate& estimate) {
   InstrumentRecord record{.wavelength_m = 1e-3 * microscope.wavelength_mm,
                           .source_blur_na = rounded(instrument.source_blur),
                           .pupil_reach_mm = instrument.pupil.reach_mm};
+  // Those that it has may be listed for the LEDs of another data set.
+  const bool strays = !std::exchange(estimate.led_offsets_mm, {}).empty();
   for (int led = 0; led < microscope.led_count(); ++led) {
     const Vec3& place = microscope.board[led];
     Vec2 offset = microscope.offsets.empty() ? Vec2::Zero() : microscope.offsets[led];
-    if (!estimate.led_offsets_mm.empty()) offset -= Vec2(estimate.led_offsets_mm.at(led).data());
+    if (strays) estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
+    if (strays) offset.setZero();
     record.led_positions_mm.push_back({rounded(place.x()), rounded(place.y()), rounded(place.z())});
     record.led_offsets_mm.push_back({rounded(offset.x()), rounded(offset.y())});
     record.led_brightness.push_back(std::max(1e-5, rounded(instrument.brightness[led])));

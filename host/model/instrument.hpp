@@ -21,7 +21,8 @@ struct Instrument {
 bool has_instrument(const PoseEstimate& estimate, const Microscope& stated);
 /// All that an estimate holds for a microscope.
 Instrument instrument_of(const PoseEstimate& estimate, const Microscope& stated);
-/// Gives an estimate the record of an instrument that has its pose and NA.
+/// Gives an estimate the record of an instrument that has its pose and NA. If it lists offsets, it gets all
+/// of them.
 void keep_instrument(const Instrument& instrument, PoseEstimate& estimate);
 
 }  // namespace arcfpm

@@ -15,9 +15,7 @@ using ::testing::HasSubstr;
 /// In NA.
 double miss(const SimulationOptions& truth, const Pose& found) {
   const Microscope microscope(truth.microscope, 0);
-  const double error = microscope.na * direction_error(microscope, found, microscope, truth.pose);
-  std::cout << fmt::format("missed by {:.2e}\n", error);
-  return error;
+  return microscope.na * direction_error(microscope, found, microscope, truth.pose);
 }
 
 void expect_within_four_sigma(const PoseEstimate& estimate, const Pose& truth) {
@@ -31,7 +29,7 @@ TEST(Calibrate, ArcsPlaceAMisplacedBoard) {
   ASSERT_GT(miss(truth, nominal_pose(dataset.info())), 0.03);
   const PoseEstimate arcs = calibrate(dataset);
   EXPECT_EQ(arcs.method, "arcs");
-  EXPECT_LT(miss(truth, arcs.pose), 1e-3);
+  EXPECT_LT(miss(truth, arcs.pose), 1.8e-4);
   expect_within_four_sigma(arcs, truth.pose);
 }
 
@@ -49,7 +47,7 @@ TEST_P(RandomRig, IsRecoveredWithoutAGuess) {
   const SimulationOptions truth = random_rig(GetParam());
   const Verdict verdict =
       judge(truth, calibrate(Dataset::open(simulated(fmt::format("rig{}", GetParam()), truth))));
-  EXPECT_TRUE(verdict.recovered()) << verdict.error;
+  EXPECT_LT(verdict.error, 0.011);
   EXPECT_LT(verdict.sigmas, 4);
 }
 
@@ -63,7 +61,7 @@ TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
               ::testing::ThrowsMessage<CalibrationError>(HasSubstr("arc")));
   const PoseEstimate estimate = calibrate(dataset);
   EXPECT_EQ(estimate.method, "spectrum");
-  EXPECT_LT(miss(truth, estimate.pose), 1.5e-3);
+  EXPECT_LT(miss(truth, estimate.pose), 1.3e-4);
   EXPECT_LT(estimate.quality.at("trial_misfit_spectrum"), estimate.quality.at("trial_misfit_nominal"));
   EXPECT_THAT(calibrate(dataset, {.method = CalibrationMethod::spectrum}).unobserved,
               Contains("pupil_curvature_per_mm"));
@@ -88,7 +86,7 @@ TEST(Calibrate, AnnealingCorrectsASmallMisplacement) {
   const SimulationOptions truth = patch_simulation();
   const Dataset dataset = Dataset::open(simulated("patch", truth));
   const PoseEstimate estimate = calibrate(dataset, {.method = CalibrationMethod::annealing});
-  EXPECT_LT(miss(truth, estimate.pose), 0.5 * miss(truth, nominal_pose(dataset.info())));
+  EXPECT_LT(miss(truth, estimate.pose), 0.05 * miss(truth, nominal_pose(dataset.info())));
 }
 
 TEST(Calibrate, HoldsFixedParametersAndFlipsOnRequest) {
@@ -98,7 +96,7 @@ TEST(Calibrate, HoldsFixedParametersAndFlipsOnRequest) {
   EXPECT_EQ(held.pose.theta_x_deg, 0);
   EXPECT_EQ(held.sigma.height_mm, 0);
   EXPECT_NEAR(held.pose.dx_mm, 1.2, 0.1);
-  EXPECT_LT(miss(small_simulation(), flipped(calibrate(dataset, {.flip = true}).pose)), 1.5e-3);
+  EXPECT_LT(miss(small_simulation(), flipped(calibrate(dataset, {.flip = true}).pose)), 3e-4);
   EXPECT_THAT(
       [&] {
         calibrate(dataset, {.fixed = {{"heigth_mm", 72}}});
@@ -139,7 +137,7 @@ TEST(Calibrate, NamesADeadLedAndAWrongOrder) {
   cv::RNG(1).fill(cv::Mat1f(1, pixels, &frames[volume(40, pixels)]), cv::RNG::NORMAL, 100, 2);
   const PoseEstimate estimate = calibrate(Dataset::from_memory(dataset.info(), frames));
   EXPECT_THAT(estimate.warnings, Contains(HasSubstr("dead frames are left out (LED 40,")));
-  EXPECT_LT(miss(small_simulation(), estimate.pose), 1e-3);
+  EXPECT_LT(miss(small_simulation(), estimate.pose), 1.9e-4);
 
   DatasetInfo wrong = dataset.info();
   wrong.led_positions_m = grid_positions({9, 9, 3.5e-3, LedOrder::spiral});

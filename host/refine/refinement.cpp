@@ -77,7 +77,7 @@ class Refinement {
 
   void move_board(BoardPrior& prior, bool is_last) {
     DirectionModel model(rigid_, probes_->directions(kStride));
-    const double noise = model.fit_scatter(state_, kLeastDirectionScatter / probes_->pixels_per_na());
+    model.fit_scatter(state_, kLeastDirectionScatter / probes_->pixels_per_na());
     const BoardFit fit = model.board_fit();
     scatter_mm = fit.placement_scatter(state_, prior);
     prior.allow_scatter(scatter_mm, rigid_);
@@ -167,10 +167,12 @@ class Refinement {
   std::optional<Probes> probes_;
 };
 
-Instrument with_arcs(const Scene& scene, const Instrument& instrument, const BoardPrior& prior = {}) {
+Instrument with_arcs(const Scene& scene, const Instrument& instrument, const BoardPrior& prior = {},
+                     bool leds_stray = false) {
   if (instrument.light.is_dense_brightfield()) return instrument;
-  return instrument.light.is_multiplexed() ? with_pattern_arcs_in_place(scene.survey, instrument, prior)
-                                           : with_arcs_in_place(scene.survey, instrument, scene.run);
+  return instrument.light.is_multiplexed()
+             ? with_pattern_arcs_in_place(scene.survey, instrument, prior)
+             : with_arcs_in_place(scene.survey, instrument, leds_stray, scene.run);
 }
 
 }  // namespace
@@ -185,8 +187,9 @@ Refined refine(const Scene& scene, const BoardEstimate& board) {
   BoardPrior loose = BoardPrior::around(board);
   loose.sigma[kThetaX] = loose.sigma[kThetaY] = loose.sigma[kThetaZ] = 0;
   const bool strays = found.scatter_mm > kHarmlessScatter * start.light.na() * board.pose.height_mm;
-  Refined refined{board.source_blur && !strays ? found.instrument : with_arcs(scene, found.instrument, loose),
-                  board, found.field.drift, found.settled};
+  Refined refined{
+      board.source_blur && !strays ? found.instrument : with_arcs(scene, found.instrument, loose, strays),
+      board, found.field.drift, found.settled};
   PoseEstimate& estimate = refined.estimate;
   estimate.pose = refined.instrument.light.pose();
   for (const auto& [name, value] : kPoseParameters) {

@@ -57,8 +57,6 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   });
   quality.prediction_error = unpredicted_share(probes, outcomes);
   pool_levels(outcomes, field);
-  // A single LED's brightness is the instrument's.
-  if (!factory.patterns) field.gains = factory.first_guess().gains;
 
   residuals.setConstant(probes.count(), factory.light.frame_count(), NAN);
   std::vector<float> misfits;
