@@ -65,7 +65,7 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign, int 
   pass.frames = {{.step = 0}};
   for (const auto& [tilt, weight] : sources)
     pass.modes.push_back({static_cast<float>(tilt.real()), static_cast<float>(tilt.imag()), weight});
-  pass.pupil = PupilModel(shape.size).sample({kDefocus * ZernikeVector::Unit(kDefocusTerm)});
+  pass.pupil = PupilModel(shape.size).sample(kDefocus * ZernikeVector::Unit(kDefocusTerm));
   const auto batch = backend.make_batch(0, shape, 1);
   batch->load({&input}, length(input.frames));
   batch->pass({&pass}, PupilUpdate::none);
@@ -98,7 +98,7 @@ TEST(ForwardModel, TheBackwardTransformIsItsAdjoint) {
     const auto batch = backend->make_batch(0, shape, 1);
     batch->load({&input}, length(input.frames));
     TilePass pass;
-    pass.pupil = PupilModel(shape.size).sample({0.3 * ZernikeVector::Unit(kDefocusTerm + 1)});
+    pass.pupil = PupilModel(shape.size).sample(0.3 * ZernikeVector::Unit(kDefocusTerm + 1));
     // The image is the spectrum in another orthogonal basis.
     const auto image_after = [&](float step) {
       pass.frames = {{.step = step}};

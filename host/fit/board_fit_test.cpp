@@ -18,6 +18,7 @@ TEST(BoardFit, TellsTheLedsScatterFromTheNoiseOfTheirMeasurements) {
   for (const double scatter_mm : {0.0, 0.2}) {
     Microscope real = rigid;
     std::vector<Direction> directions;
+    directions.reserve(volume(9, real.led_count()));
     for (int led = 0; led < real.led_count(); ++led) real.offsets.push_back(normal(scatter_mm));
     for (int i = 0; i < 9 * real.led_count(); ++i)
       directions.push_back({i / 9, Vec2::Zero(), Illumination(real, pose).incidence(i / 9) + normal(kNoise)});

@@ -69,7 +69,7 @@ std::vector<std::optional<int>> find_leds(const InstrumentRecord& record, const 
   return found;
 }
 
-const PoseEstimate& channel_of(const PoseEstimate& estimate, const DatasetInfo& info, int channel) {
+PoseEstimate channel_of(const PoseEstimate& estimate, const DatasetInfo& info, int channel) {
   if (!estimate.channels.empty() && estimate.channels.size() != info.channels.size()) {
     fail(
         "the pose is for {} channels and the data set has {}; calibrate again, or remove 'channels' from the "

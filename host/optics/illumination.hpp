@@ -59,7 +59,7 @@ double distance(const Illumination& a, const Illumination& b);
 std::vector<std::optional<int>> find_leds(const InstrumentRecord& record, const Microscope& microscope);
 
 /// The estimate that a channel has of its own, or else the one for all.
-const PoseEstimate& channel_of(const PoseEstimate& estimate, const DatasetInfo& info, int channel);
+PoseEstimate channel_of(const PoseEstimate& estimate, const DatasetInfo& info, int channel);
 /// A channel's light as calibration found it, with the measured NA and the LEDs' offsets.
 Illumination illumination_of(const DatasetInfo& info, int channel, const PoseEstimate& estimate);
 Illumination illumination_of(Microscope microscope, const PoseEstimate& own);

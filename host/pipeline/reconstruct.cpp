@@ -62,7 +62,7 @@ class Reconstruction {
 
   CheckedField checked(const Layout& layout, int position, int channel) {
     const Scene seen = scene(position, channel);
-    const PoseEstimate& known = channel_of(layout.pose, dataset_.info, channel);
+    const PoseEstimate known = channel_of(layout.pose, dataset_.info, channel);
     if (const Instrument instrument = instrument_of(known, seen.stated);
         is_linear(instrument.light, options_)) {
       return {instrument,
@@ -96,7 +96,7 @@ class Reconstruction {
         return planned(stated_pose({dataset_.info, calibration.channel}, calibration), position);
       }
     }
-    const Layout saved = planned(calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose, {});
+    Layout saved = planned(calibration.flip ? flipped_estimate(*options_.pose) : *options_.pose, {});
     if (keeps_geometry()) return saved;
     const CheckedField first = checked(saved, position, calibration.channel);
     if (first.relearned)

@@ -270,7 +270,7 @@ void leave_out_stack(const Illumination& light, const Layout& layout, int first_
       .status = TileStatus::empty,
       .quality = StackQuality{.doubts = {"all frames are black, and it is left out; image it again"}},
       .image = std::vector<Complex>(volume(size.image, size.image)),
-      .pupil = PupilModel(size).sample({}).value};
+      .pupil = PupilModel(size).sample(ZernikeVector::Zero()).value};
   for (const int tile : tiles) journal.append(first_key + tile, to_record(record));
 }
 
