@@ -1,6 +1,6 @@
 #pragma once
 
-// Every number by which calibration and a field's check decide between two courses.
+// The numbers by which the ranking, the refinement and a field's check decide between two courses.
 
 namespace arcfpm {
 
@@ -33,7 +33,7 @@ inline constexpr double kLightingFloor = 0.01;
 inline constexpr double kIndependentMisfits = 100;
 /// In the score's logarithm: what a board that is fitted to the probes gains on them by chance.
 inline constexpr double kFreedomCost = 0.03;
-/// In the score's logarithm: no pose that the lighting puts this far behind has ever caught up on the probes.
+/// In the score's logarithm: a pose that the lighting puts this far behind is not tried on the probes.
 inline constexpr double kHopelessLead = 0.7;
 
 // Refining.
