@@ -54,17 +54,37 @@ TEST_F(Device, SaysSoWhenNotEvenOneTileFits) {
               ThrowsMessage<Error>(HasSubstr("out of memory")));
 }
 
+/// Two workers race for tiles and memory, so only one makes the same launches in every run.
+class OneWorker final : public Backend {
+ public:
+  explicit OneWorker(std::unique_ptr<Backend> all) : all_(std::move(all)) {}
+  [[nodiscard]] std::string name() const override { return all_->name(); }
+  [[nodiscard]] int workers() const override { return 1; }
+  [[nodiscard]] std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
+                                                  int wanted) const override {
+    return all_->make_batch(worker, shape, wanted);
+  }
+
+ private:
+  std::unique_ptr<Backend> all_;
+};
+
 TEST_F(Device, ADeviceErrorEndsTheJobAndKeepsFinishedTiles) {
   const Dataset dataset = Dataset::open(tiny_dataset());
   ReconstructionOptions options = tiny_options();
   options.algorithm = Algorithm::baseline;
   reconstruct(dataset, folder / "cpu.h5", options);
+  const auto on_the_device = [&] {
+    arcfpm::Run run;
+    reconstruct_on([] { return std::make_unique<OneWorker>(make_backend()); }, dataset, folder / "device.h5",
+                   options, run);
+  };
   // Memory for two tiles at a time, and a failure in the last pass.
   emulation::reset({.memory_bytes = 6 << 20});
-  reconstruct_here(dataset, options);
+  on_the_device();
   fs::remove(folder / "device.h5");
   emulation::reset({.memory_bytes = 6 << 20, .failing_graph_launch = emulation::counters().graph_launches});
-  EXPECT_THAT([&] { reconstruct_here(dataset, options); }, ThrowsMessage<Error>(HasSubstr("the GPU failed")));
+  EXPECT_THAT(on_the_device, ThrowsMessage<Error>(HasSubstr("the GPU failed")));
   EXPECT_FALSE(fs::exists(folder / "device.h5"));
 
   options.resume = true;
