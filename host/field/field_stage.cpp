@@ -23,8 +23,8 @@ class FieldCheck {
         trial_(scene, instrument_) {}
 
   void check_geometry(Geometry geometry, const CalibrationOptions& options) {
-    const Illumination asked(instrument_.light.microscope(), trial_.pose);
     if (geometry == Geometry::learned_here) return;
+    const Illumination asked(instrument_.light.microscope(), trial_.pose);
     std::vector<std::string> signs;
     if (trial_.move > kNotableMove) {
       signs = changes_of_light(instrument_.light, asked);

@@ -228,17 +228,14 @@ BoardState starting_state(const Arcs& arcs, const Pose& pose, double blur) {
 
 }  // namespace
 
-Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, bool leds_stray, Run& run) {
+Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run) {
   // Of the NA: how far an LED is expected from where its arc was found roughly.
   constexpr double kLoose = 0.025;
   constexpr int kRounds = 2;
   const Illumination& light = instrument.light;
   Microscope moved = light.microscope();
   const Arcs arcs(survey, moved);
-  if (arcs.fair_agreement(light.pose()) < kLeastAgreement) {
-    instrument.source_blur = arcs.edge_blur(light.pose());
-    return instrument;
-  }
+  if (arcs.fair_agreement(light.pose()) < kLeastAgreement) return instrument;
   moved.offsets.resize(moved.led_count(), Vec2::Zero());
   const auto inwards = [&](int led) { return light.incidence(led).normalized(); };
   // An arc may lie a fringe away, where no fit would find it.
@@ -262,10 +259,7 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, bool 
     if (arcs.maps[j].has_arc) moved.offsets[led] += state.own[j].head<2>().dot(inwards(led)) * inwards(led);
   }
   instrument.source_blur = std::exp(state.log_blur);
-  // An arc that is barely in view trades its place against its LED's brightness. So where most arcs are about
-  // right, a rigid board knows better, and the blocks follow the rest.
-  if (leds_stray || found.typical_move() > kHarmlessScatter * light.na())
-    instrument.light = {moved, state.pose};
+  instrument.light = {moved, state.pose};
   return instrument;
 }
 
@@ -276,7 +270,7 @@ BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std:
   BoardPrior prior = BoardPrior::around_nominal(microscope);
   prior.hold(fixed, held);
   prior.gain = kGainPrior;
-  BoardState state = starting_state(arcs, held, arcs.edge_blur(held));
+  BoardState state = starting_state(arcs, held, arcs.shapes(held).blur);
 
   EdgeModel model(arcs);
   const BoardFit fit = model.board_fit();

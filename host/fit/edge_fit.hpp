@@ -10,8 +10,9 @@ namespace arcfpm {
 BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std::string, double>& fixed,
                         Run& run);
 
-/// The same fit with the board held. It gives the source's blur. If the LEDs stray or most arcs are out of
-/// place, each arc's LED is moved along the pupil's radius: the difference would turn into slow phase.
-Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, bool leds_stray, Run& run);
+/// The same fit with the board held, for LEDs that stray from it: each arc's LED is moved along the pupil's
+/// radius, where probes hardly see it. An arc that is barely in view trades its place against its LED's
+/// brightness, so a sound board knows better.
+Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run);
 
 }  // namespace arcfpm

@@ -9,7 +9,7 @@ TEST(EdgeFit, PutsTheArcsOfAShiftedBoardInPlaceAndMovesNoOtherLed) {
   SimulatedScene small;
   Pose shifted = small.truth.pose;
   shifted.dx_mm += 0.3;
-  const Instrument placed = with_arcs_in_place(small.survey, {{small.microscope, shifted}}, false, small.run);
+  const Instrument placed = with_arcs_in_place(small.survey, {{small.microscope, shifted}}, small.run);
   int arcs = 0;
   for (const LightingMap& map : small.survey.lighting_maps) {
     arcs += map.has_arc ? 1 : 0;

@@ -82,49 +82,47 @@ double Arcs::lighting_misfit(const Pose& pose) const {
   return sum[0] / sum[1];
 }
 
-double Arcs::edge_blur(const Pose& pose) const {
-  if (arc_count() == 0) return 0;
-  std::vector<std::pair<double, double>> pixels;
-  for_arc_pixels(*this, pose, 2,
-                 [&](double lighting, double inside, int /*led*/) { pixels.emplace_back(lighting, inside); });
-  const auto blur = [&](int trial) { return 0.2 * microscope.na * std::pow(0.8, trial); };
-  const double fresnel_width = Illumination(microscope, pose).fresnel_width();
-  std::array<double, 20> costs{};
-  parallel_for(length(costs), [&](int trial) {
-    const EdgeProfile profile(fresnel_width, blur(trial));
-    double cost = 0;
-    for (const auto& [lighting, inside] : pixels) cost += square(lighting - profile.at(inside).value);
-    costs.at(trial) = cost;
-  });
-  return blur(static_cast<int>(std::ranges::min_element(costs) - costs.begin()));
-}
-
 ArcShapes Arcs::shapes(const Pose& pose) const {
-  // Of the NA: how far an LED may be from where the pose has it, and the steps in which that is searched.
+  // Of the NA: the steps in which an arc's place is searched to either side, and the widest blur that is
+  // tried.
   constexpr double kPlaceStep = 0.004;
   constexpr int kPlaceSteps = 25;
+  constexpr double kWidestBlur = 0.2;
+  constexpr int kBlurs = 20;
   std::map<int, std::vector<std::pair<double, double>>> by_led;
   for_arc_pixels(
       *this, pose, std::max(2, survey.reference.cols / 32),
       [&](double lighting, double inside, int led) { by_led[led].emplace_back(lighting, inside); });
-  ArcShapes best{HUGE_VAL};
-  for (const double blur : {0.005, 0.02, 0.05}) {
-    const EdgeProfile profile(Illumination(microscope, pose).fresnel_width(), blur * microscope.na);
-    ArcShapes shapes{.blur = blur * microscope.na};
-    for (const auto& [led, pixels] : by_led) {
-      double own = HUGE_VAL;
-      for (int step = -kPlaceSteps; step <= kPlaceSteps; ++step) {
-        const double deeper = step * kPlaceStep * microscope.na;
-        double cost = 0;
-        for (const auto& [lighting, inside] : pixels)
-          cost += square(lighting - profile.at(inside + deeper).value);
-        if (cost < own) std::tie(own, shapes.deeper[led]) = std::pair(cost, deeper);
-      }
-      shapes.misfit += own;
+  if (by_led.empty()) return {};
+  const double fresnel_width = Illumination(microscope, pose).fresnel_width();
+  const auto misfit = [&](int led, const EdgeProfile& profile, double deeper) {
+    double sum = 0;
+    for (const auto& [lighting, inside] : by_led.at(led))
+      sum += square(lighting - profile.at(inside + deeper).value);
+    return sum;
+  };
+  const auto best_of = [](int count, const auto& cost) {
+    std::vector<double> costs(count);
+    for (int i = 0; i < count; ++i) costs[i] = cost(i);
+    return static_cast<int>(std::ranges::min_element(costs) - costs.begin());
+  };
+  const auto place = [&](int step) { return (step - kPlaceSteps) * kPlaceStep * microscope.na; };
+  const auto blur = [&](int trial) { return kWidestBlur * microscope.na * std::pow(0.8, trial); };
+  ArcShapes shapes{.blur = blur(kBlurs / 2)};
+  for (int round = 0; round < 2; ++round) {
+    const EdgeProfile profile(fresnel_width, shapes.blur);
+    for (const auto& arc : by_led) {
+      shapes.deeper[arc.first] = place(
+          best_of(2 * kPlaceSteps + 1, [&](int step) { return misfit(arc.first, profile, place(step)); }));
     }
-    if (shapes.misfit < best.misfit) best = shapes;
+    shapes.blur = blur(best_of(kBlurs, [&](int trial) {
+      const EdgeProfile tried(fresnel_width, blur(trial));
+      double sum = 0;
+      for (const auto& [led, deeper] : shapes.deeper) sum += misfit(led, tried, deeper);
+      return sum;
+    }));
   }
-  return best;
+  return shapes;
 }
 
 }  // namespace arcfpm

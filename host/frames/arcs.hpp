@@ -5,8 +5,7 @@
 namespace arcfpm {
 
 struct ArcShapes {
-  double misfit = 0;
-  /// In NA, to a factor of two.
+  /// In NA; 0 without arcs.
   double blur = 0;
   /// By LED, in NA: how much deeper within the pupil its arc shows it.
   std::map<int, double> deeper{};
@@ -32,10 +31,7 @@ struct Arcs {
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
   /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
   [[nodiscard]] double lighting_misfit(const Pose& pose) const;
-  /// The blur, in NA, that makes the pose's edges most like the observed ones; 0 without arcs. It includes
-  /// the pose's own error.
-  [[nodiscard]] double edge_blur(const Pose& pose) const;
-  /// How unlike the arcs' shape the pose's edges are, each at the place and blur that suit it best.
+  /// The places and the blur that make the pose's edges most like the observed ones.
   [[nodiscard]] ArcShapes shapes(const Pose& pose) const;
 
   const Survey& survey;

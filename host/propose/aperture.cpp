@@ -148,7 +148,7 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
   double scale = *rough;
   double error = kFreeCentresError;
   if (from_arcs) {
-    const double edge_blur = Arcs(survey, microscope).edge_blur(*from_arcs);
+    const double edge_blur = Arcs(survey, microscope).shapes(*from_arcs).blur;
     ScaleScan fine{*rough, 0.007, 5};
     for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
     scale = fine.best(0).value_or(*rough);

@@ -7,16 +7,6 @@
 #include "support/numbers.hpp"
 
 namespace arcfpm {
-namespace {
-
-/// A few arcs of stray LEDs fit a rigid board at some steep tilt, of which they then say next to nothing.
-bool has_invented_tilt(const BoardEstimate& estimate) {
-  return std::hypot(estimate.pose.theta_x_deg, estimate.pose.theta_y_deg) > 2 * kTiltPriorDeg &&
-         std::max(estimate.sigma.theta_x_deg, estimate.sigma.theta_y_deg) > 1.5 * kTiltPriorDeg;
-}
-
-}  // namespace
-
 Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
   const Pose near = nearest_twin(pose);
   const Pose far = flipped(near);
@@ -37,19 +27,10 @@ BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options
   if (arcs.arc_count() < 2) {
     fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
-  RoughPose rough = search_pose(arcs, starts_from_circles(arcs, options.seed));
+  const RoughPose rough = search_pose(arcs);
   run.checkpoint();
-  BoardEstimate estimate = fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run);
-  if (has_invented_tilt(estimate)) {
-    rough = search_pose(arcs, {}, false);
-    std::map<std::string, double> level = options.fixed;
-    level.insert({{"theta_x_deg", 0}, {"theta_y_deg", 0}});
-    const Pose loose = estimate.sigma;
-    estimate = fit_edges(arcs, chosen_twin(rough.pose, options), level, run);
-    estimate.sigma.theta_x_deg = loose.theta_x_deg;
-    estimate.sigma.theta_y_deg = loose.theta_y_deg;
-  }
-  estimate = without_chance_tilt(estimate);
+  BoardEstimate estimate =
+      without_chance_tilt(fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run));
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
     fail<CalibrationError>(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",

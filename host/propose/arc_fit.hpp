@@ -9,9 +9,6 @@ namespace arcfpm {
 /// Of a pose and its twin, the one that the options ask for.
 Pose chosen_twin(const Pose& pose, const CalibrationOptions& options);
 
-/// The board that the circles' centres give, if there are enough of them.
-std::vector<Pose> starts_from_circles(const Arcs& arcs, unsigned seed);
-
 /// A circle per arc, then the board: the method of Zheng et al. Throws CalibrationError.
 PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options);
 
@@ -21,10 +18,11 @@ struct RoughPose {
   bool ambiguous = false;
 };
 
-/// Tries every orientation of the board, and any `extra_starts`, on a coarse grid of the lighting.
-RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, bool with_tilt = true);
+/// Tries every orientation of the board, and one more start if there is one, on a coarse grid of the
+/// lighting.
+RoughPose search_pose(const Arcs& arcs, const std::optional<Pose>& extra_start = {});
 
-/// Circles, the search and the refinement in turn. Throws CalibrationError.
+/// The search, and then the fit of the edges. Throws CalibrationError.
 BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

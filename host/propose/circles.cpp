@@ -118,13 +118,6 @@ Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Micros
 
 }  // namespace
 
-std::vector<Pose> starts_from_circles(const Arcs& arcs, unsigned seed) {
-  std::vector<Arc> found = find_arcs(arcs, seed);
-  if (found.size() < kMinArcs) return {};
-  const double radius = share_radius(found);
-  return {pose_from_centres(found, radius, arcs.microscope)};
-}
-
 PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options) {
   const Microscope& microscope = arcs.microscope;
   std::vector<Arc> found = find_arcs(arcs, options.seed);
@@ -158,7 +151,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   fit.improve(state, prior, 60);
   if (!(arcs.agreement(state.pose) > kTrustedStart)) {
     // The centres of a few short arcs can be too far off to start from.
-    state = {search_pose(arcs, {state.pose}).pose};
+    state = {search_pose(arcs, state.pose).pose};
   }
   state.pose = chosen_twin(state.pose, options);
   prior.hold(options.fixed, state.pose);
@@ -175,7 +168,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
   // Where on the edge's slope the threshold falls is not known to better than this.
   widen_for_radius(
       sigma, state.pose, microscope,
-      0.25 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), arcs.edge_blur(state.pose)) /
+      0.25 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), arcs.shapes(state.pose).blur) /
           microscope.na);
   return {.pose = state.pose,
           .sigma = sigma,

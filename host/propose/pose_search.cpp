@@ -95,7 +95,7 @@ std::vector<Pose> centred_orientations(const Arcs& arcs) {
 
 }  // namespace
 
-RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, bool with_tilt) {
+RoughPose search_pose(const Arcs& arcs, const std::optional<Pose>& extra_start) {
   const Microscope& microscope = arcs.microscope;
   std::vector<Start> candidates;
   for (const Pose& start : centred_orientations(arcs)) candidates.push_back({start});
@@ -121,11 +121,10 @@ RoughPose search_pose(const Arcs& arcs, const std::vector<Pose>& extra_starts, b
   candidates = different;
   const CoarseLighting dense(arcs, 400);
   improve_all(dense, 0.05, false);
-  for (const Pose& start : extra_starts) {
-    if (std::isfinite(start.dx_mm + start.pupil_curvature_per_mm) && start.height_mm > 0)
-      candidates.push_back({start});
-  }
-  improve_all(dense, 0.02, with_tilt);
+  if (extra_start && std::isfinite(extra_start->dx_mm + extra_start->pupil_curvature_per_mm) &&
+      extra_start->height_mm > 0)
+    candidates.push_back({*extra_start});
+  improve_all(dense, 0.02, true);
 
   // Among the poses that fit about equally well, the one nearest to the stated layout.
   const double tolerated = 1.1 * candidates[0].cost + 10;

@@ -127,23 +127,6 @@ std::vector<Direction> nearest_peaks(const std::vector<CircleMap>& maps, const I
   return peaks;
 }
 
-/// One arc cannot place a board, but its side and its width give the entrance pupil, which the spectra of one
-/// patch miss.
-void add_curvature_from_arcs(const Arcs& arcs, const Vec2& point, BoardEstimate& estimate) {
-  constexpr double kStep = 0.006;
-  constexpr int kSteps = 25;
-  constexpr double kClearlyBetter = 0.5;
-  if (arcs.arc_count() == 0 || estimate.sigma.pupil_curvature_per_mm < 2 * kStep) return;
-  const auto trial = [&](int i) { return with_curvature(estimate.pose, (i - kSteps) * kStep, point); };
-  std::vector<double> misfits(2 * kSteps + 1);
-  parallel_for(length(misfits), [&](int i) { misfits[i] = arcs.shapes(trial(i)).misfit; });
-  const auto best = std::ranges::min_element(misfits);
-  if (!(*best < kClearlyBetter * arcs.shapes(estimate.pose).misfit)) return;
-  estimate.pose = trial(static_cast<int>(best - misfits.begin()));
-  estimate.sigma.pupil_curvature_per_mm = std::max(kStep, std::abs(wavefront_curvature(estimate.pose)) / 3);
-  estimate.correlation.setIdentity();
-}
-
 }  // namespace
 
 BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
@@ -193,8 +176,6 @@ BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const 
   prior.hold(options.fixed, pose);
   BoardEstimate estimate = fit_directions(microscope, directions, pose, prior, pixel_na / 2);
   widen_for_radius(estimate.sigma, estimate.pose, microscope, pixel_na / 2 / microscope.na);
-  if (options.method == CalibrationMethod::automatic)
-    add_curvature_from_arcs({survey, microscope}, maps[0].point, estimate);
   estimate.method = "spectrum";
   estimate.quality.insert({{"spectra", length(maps)}, {"contrast", contrast}});
   return estimate;

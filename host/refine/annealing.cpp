@@ -49,8 +49,8 @@ PoseEstimate pose_from_annealing(const Scene& scene, const Microscope& microscop
   for (int round = 0; round < kRounds; ++round) {
     // Each round starts afresh from the last regression: first on the brightfield frames and the ring around
     // them, then on all.
-    const TileFactory factory =
-        scene.factory({{microscope, estimate.pose}, Arcs(scene.survey, microscope).edge_blur(estimate.pose)});
+    const TileFactory factory = scene.factory(
+        {{microscope, estimate.pose}, Arcs(scene.survey, microscope).shapes(estimate.pose).blur});
     Probes probe(factory, {{area}}, factory.first_guess(), scene.solvers);
     TileProblem& problem = probe.problem(0);
     const auto inner = std::ranges::count_if(problem.input.frames, [&](const FrameInput& frame) {

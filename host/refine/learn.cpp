@@ -53,16 +53,15 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options, con
        propose_boards(scene.stack, scene.survey, scene.stated, options, scene.run)) {
     require_possible(board.pose);
     const Refined refined = refine(scene, board);
+    // Patterns have no other proposal, and no lighting maps to be scored by.
+    if (scene.stated.is_multiplexed())
+      return options.flip ? flipped_estimate(refined.estimate) : refined.estimate;
     contenders.push_back({refined, quick_score(scene, refined.estimate)});
     if (refined.settled) continue;
     Scene still = scene;
     still.recipe.drift = false;
     contenders.push_back({refine_optics(still, board), quick_score(scene, board)});
     contenders.back().score.prior -= kFreedomCost;
-  }
-  if (scene.stated.is_multiplexed()) {
-    const PoseEstimate& only = contenders[0].refined.estimate;
-    return options.flip ? flipped_estimate(only) : only;
   }
   // It borrows the first one's optics, as a short trial would not find its own.
   Refined unchanged = contenders[0].refined;
@@ -129,11 +128,11 @@ void comment_on(PoseEstimate& estimate, const Microscope& microscope) {
 }
 
 void comment_on_arcs(PoseEstimate& estimate, const Scene& scene) {
+  if (!estimate.quality.contains("arc_frames")) return;
   const Illumination light = illumination_of(scene.stated, {.pose = estimate.pose,
                                                             .objective_na = estimate.objective_na,
                                                             .led_offsets_mm = estimate.led_offsets_mm});
   const Arcs arcs(scene.survey, light.microscope());
-  if (!estimate.quality.contains("arc_frames")) return;
   estimate.quality["agreement"] = arcs.agreement(estimate.pose);
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kGoodAgreement) {
     estimate.warnings.push_back(

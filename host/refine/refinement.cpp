@@ -167,29 +167,34 @@ class Refinement {
   std::optional<Probes> probes_;
 };
 
-Instrument with_arcs(const Scene& scene, const Instrument& instrument, const BoardPrior& prior = {},
-                     bool leds_stray = false) {
-  if (instrument.light.is_dense_brightfield()) return instrument;
-  return instrument.light.is_multiplexed()
-             ? with_pattern_arcs_in_place(scene.survey, instrument, prior)
-             : with_arcs_in_place(scene.survey, instrument, leds_stray, scene.run);
+/// All that the arcs tell of an instrument whose geometry is held.
+Instrument first_instrument(const Scene& scene, const PoseEstimate& estimate,
+                            std::optional<double> source_blur = {}) {
+  Instrument first{illumination_of(scene.stated, estimate)};
+  if (first.light.is_dense_brightfield()) return first;
+  if (first.light.is_multiplexed()) return with_pattern_arcs_in_place(scene.survey, first, {});
+  first.source_blur =
+      source_blur ? *source_blur : Arcs(scene.survey, first.light.microscope()).shapes(estimate.pose).blur;
+  return first;
 }
 
 }  // namespace
 
 Refined refine(const Scene& scene, const BoardEstimate& board) {
-  Instrument start{illumination_of(scene.stated, board)};
-  start.source_blur = board.source_blur ? *board.source_blur
-                                        : Arcs(scene.survey, start.light.microscope()).edge_blur(board.pose);
-  if (start.light.is_multiplexed()) start = with_arcs(scene, start);
-  const Refinement found(scene, start, BoardPrior::around(board));
-  // Patterns show the shift, the height and the entrance pupil better than probes do.
-  BoardPrior loose = BoardPrior::around(board);
-  loose.sigma[kThetaX] = loose.sigma[kThetaY] = loose.sigma[kThetaZ] = 0;
-  const bool strays = found.scatter_mm > kHarmlessScatter * start.light.na() * board.pose.height_mm;
-  Refined refined{
-      board.source_blur && !strays ? found.instrument : with_arcs(scene, found.instrument, loose, strays),
-      board, found.field.drift, found.settled};
+  const Refinement found(scene, first_instrument(scene, board, board.source_blur), BoardPrior::around(board));
+  Refined refined{found.instrument, board, found.field.drift, found.settled};
+  const Illumination& light = found.instrument.light;
+  const bool strays = found.scatter_mm > kHarmlessScatter * light.na() * board.pose.height_mm;
+  if (light.is_multiplexed()) {
+    // Patterns show the shift, the height and the entrance pupil better than probes do.
+    BoardPrior loose = BoardPrior::around(board);
+    loose.sigma[kThetaX] = loose.sigma[kThetaY] = loose.sigma[kThetaZ] = 0;
+    refined.instrument = with_pattern_arcs_in_place(scene.survey, found.instrument, loose);
+  } else if (strays) {
+    refined.instrument = with_arcs_in_place(scene.survey, found.instrument, scene.run);
+  } else if (!board.source_blur) {
+    refined.instrument.source_blur = Arcs(scene.survey, light.microscope()).shapes(light.pose()).blur;
+  }
   PoseEstimate& estimate = refined.estimate;
   estimate.pose = refined.instrument.light.pose();
   for (const auto& [name, value] : kPoseParameters) {
@@ -206,7 +211,7 @@ Refined refine(const Scene& scene, const BoardEstimate& board) {
 }
 
 Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
-  Refined refined{with_arcs(scene, {illumination_of(scene.stated, given)}), given};
+  Refined refined{first_instrument(scene, given), given};
   // The baseline learns its own pupil, and the linear solution none.
   if (!scene.recipe.sequential_pupil && !refined.instrument.light.is_dense_brightfield()) {
     refined = refine_pupil(scene, refined.instrument);
