@@ -29,7 +29,8 @@ def kernels() -> dict[str, dict[str, Any]]:
 
 def bench(dataset: Path, *options: object) -> dict[str, Any]:
     """The faster of two runs, as shared machines are noisy."""
-    runs = [json.loads(arcfpm("bench", dataset, "--backend", "cpu", "--json", *options)) for _ in range(2)]
+    options = ("--backend", "cpu", "--json", "--no-device", *options)
+    runs = [json.loads(arcfpm("bench", dataset, *options)) for _ in range(2)]
     return dict(min(runs, key=lambda run: float(run["total_seconds"])))
 
 

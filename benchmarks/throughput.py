@@ -17,10 +17,24 @@ from PIL import Image
 
 FIELD, STEP = 256, 192
 WAVELENGTHS_NM = (630, 520, 470)
+DEVICE_KEYS = (
+    "launches",
+    "share_in_batches_of_64",
+    "wasted_share",
+    "up_mib",
+    "down_mib",
+    "memory_traffic_mib",
+    "host_critical_seconds",
+)
 
 
-def bench(dataset: Path, *options: object, program: Path = PROGRAMS / "arcfpm") -> dict[str, Any]:
-    command = [str(part) for part in (program, "bench", dataset, "--backend", "cpu", "--json", *options)]
+def bench(
+    dataset: Path, *options: object, program: Path = PROGRAMS / "arcfpm", device: bool = False
+) -> dict[str, Any]:
+    ours = ("--no-device",) if program.parent == PROGRAMS and not device else ()
+    command = [
+        str(part) for part in (program, "bench", dataset, "--backend", "cpu", "--json", *ours, *options)
+    ]
     return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
 
 
@@ -78,6 +92,31 @@ def learning_row(colours: int) -> list[object]:
     return [colours, *(bench(rig, "--threads", 1, *given)["learning_share"] for given in ((), saved))]
 
 
+def repeated(field: Path, count: int) -> Path:
+    """A slide of fields that are all the same and do not touch, so only its work means anything."""
+    with h5py.File(field) as source, h5py.File(scratch("repeated.h5"), "w") as slide:
+        slide.attrs.update(source.attrs)
+        slide["led_positions_m"] = source["led_positions_m"][...]
+        frames = source["frames"]
+        layout = h5py.VirtualLayout((count, 1, *frames.shape[-3:]), frames.dtype)
+        for position in range(count):
+            layout[position, 0] = h5py.VirtualSource(frames)
+        slide.create_virtual_dataset("frames", layout)
+        step_m = 1.01 * max(frames.shape[-2:]) * slide.attrs["camera_pixel_m"] / slide.attrs["magnification"]
+        slide["stage_positions_m"] = [(i % 4 * step_m, i // 4 * step_m) for i in range(count)]
+    return scratch("repeated.h5")
+
+
+def device_rows(field: Path) -> list[list[object]]:
+    small = slide_of_images(4, 3, 1)
+    slides = {"12 of 256x256": (small, small), "12 of `slide`": (repeated(field, 12), field)}
+    rows: list[list[object]] = []
+    for name, (slide, lead) in slides.items():
+        table = bench(slide, "--pose", pose_file(calibrate(lead)), device=True)
+        rows.append([name, table["learning_share"], *(table["device"][key] for key in DEVICE_KEYS)])
+    return rows
+
+
 def main() -> None:
     pose = ("--pose", 1.5, -2, 2, -1.5, 4)
     jobs = [
@@ -108,6 +147,7 @@ def main() -> None:
         rows.append(host_row(name, bench(slide_of_images(across, down, colours))))
     print_table(HOST_COLUMNS, rows)
     print_table(["colours", "learning, blind", "with a saved instrument"], map(learning_row, (1, 3)))
+    print_table(["fields", "learning_share", *DEVICE_KEYS], device_rows(jobs[0]))
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@
 namespace arcfpm::gpu {
 namespace {
 
-/// Beyond this a device is saturated, and a larger batch only loses more when a job is stopped.
-constexpr int kMaxBatch = 256;
+/// A launch has at most so many items, with room for a step's padding.
+constexpr int kMostFields = 60000;
 /// Of the free memory, for each of a device's workers.
 constexpr double kMemoryShare = 0.8 / kWorkersPerDevice;
 
@@ -43,6 +43,8 @@ class CudaBackend final : public Backend {
 
   [[nodiscard]] std::string name() const override { return "cuda (" + names_ + ")"; }
   [[nodiscard]] int workers() const override { return kWorkersPerDevice * devices_; }
+  [[nodiscard]] int full_batch() const override { return kFullDeviceBatch; }
+  [[nodiscard]] int processors() const override { return devices_; }
 
   [[nodiscard]] std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                   int wanted) const override {
@@ -55,8 +57,9 @@ class CudaBackend final : public Backend {
     check(cudaMemGetInfo(&free_bytes, &total_bytes), "asking for the free memory");
     const double fitting =
         kMemoryShare * static_cast<double>(free_bytes) / static_cast<double>(bytes_per_tile(shape.size));
-    for (int capacity = static_cast<int>(std::clamp<double>(fitting, 1, std::min(wanted, kMaxBatch)));;
-         capacity /= 2) {
+    for (int capacity = static_cast<int>(std::clamp<double>(
+             fitting, 1, std::min({wanted, kMaxDeviceBatch, kMostFields / shape.size.modes})));
+         ; capacity /= 2) {
       try {
         return make_device_batch(device, shape, capacity);
       } catch (const OutOfMemory&) {

@@ -1,11 +1,12 @@
 #pragma once
 
-// The kernels of one update, each a function of (tile, element). Between them cuFFT transforms the rows that
-// the window fills, and then all columns.
+// The kernels of one update, each a function of an item and an element. Between them cuFFT transforms the
+// rows that the window fills, and then all columns.
 
 #include <cstdint>
 
 #include "fft_plan.cuh"
+#include "solver/device_steps.hpp"
 #include "solver/formulas.hpp"
 
 namespace arcfpm::gpu {
@@ -32,11 +33,14 @@ struct Peaks {
   int object, pupil;
 };
 
-/// A batch's arrays. All are [tile][...] but the fields, which are [mode][row][tile][column]: that way one
-/// cuFFT layout covers the rows of all tiles, and one the columns.
+/// A batch's arrays. All are [tile][...] but those of a step. Its fields are [row][field][column]: that way
+/// one cuFFT layout covers the rows of all, and one the columns.
 struct BatchView {
   TileSizes size;
-  int tiles;
+  int fields;
+  /// Of the whole pass, and where the step at work begins in them.
+  const StepField* step_fields;
+  int* cursor;
   const TileControl* tile_controls;
   const FrameControl* controls;
   const Mode* modes;
@@ -46,26 +50,26 @@ struct BatchView {
   PupilPixel* pupils;
   PooledPixel* pooled;
   Peaks* peaks;
-  /// The window sits in the corner of `exit`, which only tilts the field's phase. The rest stays zero.
+  /// By field: its window as it was gathered, for a pooled pass. In `field` the window sits in the corner,
+  /// which only tilts the field's phase.
   DeviceComplex *exit, *field;
   FrameSums *group_sums, *column_sums;
-  /// By column of the window for the mode at work, and by frame and mode.
+  /// By field and column of the window, and by tile, frame and mode.
   ModeGradient *column_gradients, *gradients;
+  float* column_changes;
 
-  [[nodiscard]] __device__ std::int64_t in_field(int tile, int row, int col) const {
-    return (std::int64_t{row} * tiles + tile) * size.grid + col;
+  [[nodiscard]] __device__ StepField step_field(int index) const { return step_fields[*cursor + index]; }
+  [[nodiscard]] __device__ std::int64_t in_field(int index, int row, int col) const {
+    return (std::int64_t{row} * fields + index) * size.grid + col;
   }
-  [[nodiscard]] __host__ __device__ DeviceComplex* exit_of(int mode) const {
-    return exit + std::int64_t{mode} * size.window * tiles * size.grid;
+  [[nodiscard]] __device__ std::int64_t in_exit(int index, int row, int col) const {
+    return (std::int64_t{index} * size.window + row) * size.window + col;
   }
-  [[nodiscard]] __host__ __device__ DeviceComplex* field_of(int mode) const {
-    return field + std::int64_t{mode} * size.grid * tiles * size.grid;
+  [[nodiscard]] __device__ std::int64_t of_frame(const StepField& own) const {
+    return std::int64_t{own.tile} * size.frames + own.frame;
   }
-  [[nodiscard]] __device__ Mode mode_of(int tile, int frame, int mode) const {
-    return modes[of_frame(tile, frame) * size.modes + mode];
-  }
-  [[nodiscard]] __device__ std::int64_t of_frame(int tile, int frame) const {
-    return std::int64_t{tile} * size.frames + frame;
+  [[nodiscard]] __device__ std::int64_t of_mode(const StepField& own) const {
+    return of_frame(own) * size.modes + own.mode;
   }
 };
 
@@ -113,87 +117,103 @@ struct WindowPixel {
 
 __device__ inline void raise_peak(int& peak, float value) { atomicMax(&peak, __float_as_int(value)); }
 
+/// Writes all of a field, since the transforms work in place.
 template <PupilUpdate Update>
 struct Gather {
   BatchView batch;
-  int frame, mode;
 
-  __device__ void operator()(int tile, int element) const {
-    const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
-    if (control.step < 0) return;
-    const WindowPixel pixel(batch, batch.mode_of(tile, frame, mode), tile, element);
+  __device__ void operator()(int index, int element) const {
+    const StepField own = batch.step_field(index);
+    const int row = element / batch.size.grid;
+    const int col = element % batch.size.grid;
     DeviceComplex product(0, 0);
-    if (pixel.open > 0) {
-      const DeviceComplex object = batch.spectra[pixel.in_spectrum];
-      const DeviceComplex transfer = pixel.transfer(batch.pupils[pixel.in_pupil], control);
-      product = object * transfer;
-      if constexpr (Update == PupilUpdate::sequential) {
-        Peaks& peaks = batch.peaks[batch.of_frame(tile, frame)];
-        raise_peak(peaks.object, thrust::norm(pixel.open * object));
-        raise_peak(peaks.pupil, thrust::norm(transfer));
-      }
+    if (own.tile >= 0 && row < batch.size.window && col < batch.size.window) {
+      product =
+          exit_wave(own, {batch, batch.modes[batch.of_mode(own)], own.tile, row * batch.size.window + col});
+      if constexpr (Update == PupilUpdate::pooled) batch.exit[batch.in_exit(index, row, col)] = product;
     }
-    batch.exit_of(mode)[batch.in_field(tile, pixel.row, pixel.col)] = product;
+    batch.field[batch.in_field(index, row, col)] = product;
+  }
+
+  [[nodiscard]] __device__ DeviceComplex exit_wave(const StepField& own, const WindowPixel& pixel) const {
+    if (pixel.open == 0) return {0, 0};
+    const DeviceComplex object = batch.spectra[pixel.in_spectrum];
+    const DeviceComplex transfer =
+        pixel.transfer(batch.pupils[pixel.in_pupil], batch.controls[batch.of_frame(own)]);
+    if constexpr (Update == PupilUpdate::sequential) {
+      Peaks& peaks = batch.peaks[batch.of_frame(own)];
+      raise_peak(peaks.object, thrust::norm(pixel.open * object));
+      raise_peak(peaks.pupil, thrust::norm(transfer));
+    }
+    return object * transfer;
   }
 };
 
-/// Each thread takes every kRowGroups-th pixel of a column, so that a warp reads neighbouring columns.
+/// By the step's tiles. Each thread takes every kRowGroups-th pixel of a column, so that a warp reads
+/// neighbouring columns.
 struct Constrain {
   BatchView batch;
-  int frame, modes;
 
-  __device__ void operator()(int tile, int element) const {
-    const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
+  __device__ void operator()(int place, int element) const {
+    const int first = batch.step_field(place).first_of_tile;
+    if (first < 0) return;
+    const StepField own = batch.step_field(first);
+    const FrameControl control = batch.controls[batch.of_frame(own)];
     const int grid = batch.size.grid;
     const int col = element % grid;
-    const float* __restrict__ amplitudes = batch.amplitudes + batch.of_frame(tile, frame) * grid * grid;
+    const float* __restrict__ amplitudes = batch.amplitudes + batch.of_frame(own) * grid * grid;
     FrameSums sums;
-    for (int row = element / grid; row < grid && control.step >= 0; row += kRowGroups) {
-      const std::int64_t at = batch.in_field(tile, row, col);
+    for (int row = element / grid; row < grid; row += kRowGroups) {
       float intensity = 0;
-      for (int mode = 0; mode < modes; ++mode) intensity += thrust::norm(batch.field_of(mode)[at]);
+      for (int mode = 0; mode < own.modes; ++mode)
+        intensity += thrust::norm(batch.field[batch.in_field(first + mode, row, col)]);
       const float factor = constrain(control, amplitudes[row * grid + col], intensity, sums);
-      for (int mode = 0; mode < modes; ++mode) batch.field_of(mode)[at] *= factor;
+      for (int mode = 0; mode < own.modes; ++mode)
+        batch.field[batch.in_field(first + mode, row, col)] *= factor;
     }
-    batch.group_sums[std::int64_t{tile} * kRowGroups * grid + element] = sums;
+    batch.group_sums[std::int64_t{place} * kRowGroups * grid + element] = sums;
   }
 };
 
-/// Updates spectrum and pupil. Its first threads also fold the constraint's sums, which saves a launch.
+/// Updates spectrum and pupil, by the step's tiles. A frame's windows overlap, so each mode has a launch of
+/// its own. The first threads also fold the constraint's sums, which saves one.
 template <PupilUpdate Update>
 struct Scatter {
   BatchView batch;
-  int frame, mode;
+  int mode;
 
-  __device__ void operator()(int tile, int element) const {
+  __device__ void operator()(int place, int element) const {
+    const int first = batch.step_field(place).first_of_tile;
+    if (first < 0 || mode >= batch.step_field(first).modes) return;
+    const StepField own = batch.step_field(first + mode);
     const int grid = batch.size.grid;
     if (mode == 0 && element < grid) {
       FrameSums sums;
       for (int group = 0; group < kRowGroups; ++group)
-        sums = sums + batch.group_sums[(std::int64_t{tile} * kRowGroups + group) * grid + element];
-      batch.column_sums[batch.of_frame(tile, frame) * grid + element] = sums;
+        sums = sums + batch.group_sums[(std::int64_t{place} * kRowGroups + group) * grid + element];
+      batch.column_sums[batch.of_frame(own) * grid + element] = sums;
     }
-    const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
+    const FrameControl control = batch.controls[batch.of_frame(own)];
     if (control.step <= 0 || element >= batch.size.window * batch.size.window) return;
-    const WindowPixel pixel(batch, batch.mode_of(tile, frame, mode), tile, element);
+    const WindowPixel pixel(batch, batch.modes[batch.of_mode(own)], own.tile, element);
     if (pixel.open == 0) return;
 
     const float weight = notch_weight(control.notch, pixel.kx - static_cast<float>(pixel.shift.whole_x),
                                       pixel.ky - static_cast<float>(pixel.shift.whole_y));
-    const std::int64_t in_field = batch.in_field(tile, pixel.row, pixel.col);
-    const DeviceComplex correction = batch.field_of(mode)[in_field] / static_cast<float>(grid * grid);
+    const DeviceComplex correction =
+        batch.field[batch.in_field(first + mode, pixel.row, pixel.col)] / static_cast<float>(grid * grid);
     const DeviceComplex object = batch.spectra[pixel.in_spectrum];
     const PupilPixel pupil = batch.pupils[pixel.in_pupil];
     const DeviceComplex transfer = pixel.transfer(pupil, control);
     float step = control.step * weight;
     if constexpr (Update == PupilUpdate::sequential) {
-      const Peaks peaks = batch.peaks[batch.of_frame(tile, frame)];
+      const Peaks peaks = batch.peaks[batch.of_frame(own)];
       batch.pupils[pixel.in_pupil].value = pupil.value + control.step /
                                                              fmaxf(kTiny, __int_as_float(peaks.object)) *
                                                              pixel.open * thrust::conj(object) * correction;
       step /= fmaxf(kTiny, __int_as_float(peaks.pupil));
     } else if (Update == PupilUpdate::pooled && control.notch == 0) {
-      const DeviceComplex product = batch.exit_of(mode)[in_field];
+      const DeviceComplex product = batch.exit[batch.in_exit(first + mode, pixel.row, pixel.col)];
       const PooledPixel sum = batch.pooled[pixel.in_pupil];
       batch.pooled[pixel.in_pupil] = {sum.descent + (thrust::conj(product) * correction).imag(),
                                       sum.weight + thrust::norm(product)};
@@ -202,37 +222,61 @@ struct Scatter {
   }
 };
 
-/// Each thread takes a column of the window, once the correction has been transformed.
+/// Each thread takes a column of a field's window, once the correction has been transformed.
 struct Differentiate {
   BatchView batch;
-  int frame, mode;
 
-  __device__ void operator()(int tile, int col) const {
+  __device__ void operator()(int index, int col) const {
     const TileSizes& size = batch.size;
-    const FrameControl control = batch.controls[batch.of_frame(tile, frame)];
-    const Mode own = batch.mode_of(tile, frame, mode);
+    const StepField own = batch.step_field(index);
+    if (own.tile < 0) return;
+    const FrameControl control = batch.controls[batch.of_frame(own)];
+    const Mode mode = batch.modes[batch.of_mode(own)];
     ModeGradient sum;
     for (int row = 0; row < size.window && control.step > 0; ++row) {
-      const std::int64_t at = batch.in_field(tile, row, col);
-      const DeviceComplex exit = batch.exit_of(mode)[at];
-      const DeviceComplex correction = batch.field_of(mode)[at] / static_cast<float>(size.grid * size.grid);
-      add_to(sum, pixel_gradient(size.pupil_radius, control, own, window_frequency(size, col),
+      const DeviceComplex exit = batch.exit[batch.in_exit(index, row, col)];
+      const DeviceComplex correction =
+          batch.field[batch.in_field(index, row, col)] / static_cast<float>(size.grid * size.grid);
+      add_to(sum, pixel_gradient(size.pupil_radius, control, mode, window_frequency(size, col),
                                  window_frequency(size, row), thrust::norm(exit),
                                  thrust::conj(exit) * correction));
     }
-    batch.column_gradients[std::int64_t{tile} * size.window + col] = sum;
+    batch.column_gradients[std::int64_t{index} * size.window + col] = sum;
   }
 };
 
 struct FoldGradient {
   BatchView batch;
-  int frame, mode;
 
-  __device__ void operator()(int tile, int /*element*/) const {
+  __device__ void operator()(int index, int /*element*/) const {
+    const StepField own = batch.step_field(index);
+    if (own.tile < 0) return;
     ModeGradient sum;
     for (int col = 0; col < batch.size.window; ++col)
-      add_to(sum, batch.column_gradients[std::int64_t{tile} * batch.size.window + col]);
-    batch.gradients[batch.of_frame(tile, frame) * batch.size.modes + mode] = sum;
+      add_to(sum, batch.column_gradients[std::int64_t{index} * batch.size.window + col]);
+    batch.gradients[batch.of_mode(own)] = sum;
+  }
+};
+
+/// With the cursor on the device, one graph serves every step of its size.
+struct NextStep {
+  BatchView batch;
+
+  __device__ void operator()(int /*item*/, int /*element*/) const { *batch.cursor += batch.fields; }
+};
+
+/// Each thread takes a column of a tile's spectrum.
+struct MeasureChange {
+  BatchView batch;
+
+  __device__ void operator()(int tile, int col) const {
+    const int side = batch.size.spectrum;
+    float sum = 0;
+    for (int row = 0; row < side && batch.tile_controls[tile].active; ++row) {
+      const std::int64_t at = (std::int64_t{tile} * side + row) * side + col;
+      sum += thrust::norm(batch.spectra[at] - batch.previous[at]);
+    }
+    batch.column_changes[std::int64_t{tile} * side + col] = sum;
   }
 };
 

@@ -73,12 +73,14 @@ void Transfers::send(const TileInput& tile, int first, int count, Slot& slot) {
   if (bytes == sizeof(float)) resample(float{});
 }
 
-void Transfers::load(const std::vector<const TileInput*>& tiles, int frames, float* amplitudes) {
+void Transfers::load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames,
+                     float* amplitudes) {
   const ProfiledRange range("load");
   std::size_t turn = 0;
-  for (const TileInput* tile : tiles) {
-    for (int first = 0; first < frames; first += frames_per_slot_) {
-      const int count = std::min(frames_per_slot_, frames - first);
+  for (int i = 0; i < length(tiles); ++i) {
+    const TileInput* tile = tiles[i];
+    for (int first = 0; first < frames[i]; first += frames_per_slot_) {
+      const int count = std::min(frames_per_slot_, frames[i] - first);
       Slot& slot = slots_.at(turn++ % slots_.size());
       slot.stream.wait();  // its last copy may still be reading the host's side
       send(*tile, first, count, slot);

@@ -24,7 +24,7 @@ class Transfers {
   Transfers(const TileShape& shape, int capacity);
 
   /// Both return when their work is done.
-  void load(const std::vector<const TileInput*>& tiles, int frames, float* amplitudes);
+  void load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames, float* amplitudes);
   std::vector<std::vector<Complex>> images(const DeviceComplex* spectra, int tiles);
 
  private:

@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
@@ -83,6 +85,11 @@ int run(int argc, char** argv, Console& console) {
 
 int main(int argc, char** argv) {
   using namespace arcfpm;
+#ifdef __GLIBC__
+  // Every tile frees and allocates a few megabytes, which glibc would hand back to the kernel each time.
+  mallopt(M_MMAP_THRESHOLD, 16 << 20);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+#endif
   cli::Console console;
   const auto report = [&](const std::string& message, cli::ExitCode code) {
     console.error(message);

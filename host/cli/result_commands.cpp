@@ -107,6 +107,7 @@ Command inspect_command() {
 Command bench_command() {
   struct Arguments {
     std::string folder, pose;
+    bool no_device = false;
     BenchmarkOptions options;
   };
   const auto a = std::make_shared<Arguments>();
@@ -116,12 +117,14 @@ Command bench_command() {
   command.add("--folder", a->folder, "Keep simulated workloads here for the next run");
   command.add("--pose", a->pose, "Take this pose file, and leave the calibration out");
   command.add("--json", options.json, "Print JSON");
+  command.add("--no-device", a->no_device, "Do not run the job again to count what it would ask of a GPU");
   command.add_all(options.reconstruction);
   std::erase_if(command.options, [](const Command::Option& option) {
     return option.flags == "--resume" || option.flags == "--overwrite";
   });
   command.run = [a](const Job& job) {
     a->options.folder = a->folder;
+    a->options.device_demand = !a->no_device;
     if (!a->pose.empty()) a->options.reconstruction.pose = read_pose(a->pose);
     print(benchmark(a->options, job));
   };

@@ -67,7 +67,7 @@ double misfit_against_direct_sum(const Backend& backend, double pupil_sign, int 
     pass.modes.push_back({static_cast<float>(tilt.real()), static_cast<float>(tilt.imag()), weight});
   pass.pupil = PupilModel(shape.size).sample(kDefocus * ZernikeVector::Unit(kDefocusTerm));
   const auto batch = backend.make_batch(0, shape, 1);
-  batch->load({&input}, length(input.frames));
+  batch->load({&input}, {length(input.frames)});
   batch->pass({&pass}, PupilUpdate::none);
   return pass.sums[0].misfit / pass.sums[0].power;
 }
@@ -96,7 +96,7 @@ TEST(ForwardModel, TheBackwardTransformIsItsAdjoint) {
     const TileInput input{
         {FrameInput{}}, [&](int /*frame*/, float* pixels) { std::copy_n(frame[0], frame.total(), pixels); }};
     const auto batch = backend->make_batch(0, shape, 1);
-    batch->load({&input}, length(input.frames));
+    batch->load({&input}, {length(input.frames)});
     TilePass pass;
     pass.pupil = PupilModel(shape.size).sample(0.3 * ZernikeVector::Unit(kDefocusTerm + 1));
     // The image is the spectrum in another orthogonal basis.

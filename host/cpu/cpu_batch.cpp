@@ -4,6 +4,7 @@
 
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
+#include "support/transform.hpp"
 
 namespace arcfpm {
 
@@ -22,18 +23,20 @@ std::vector<std::vector<Complex>> SingleTileBatch::images() {
   cv::Mat_<Complex> image(size.image, size.image, images[0].data());
   const int centre = size.spectrum / 2;
   const int reach = image_reach(size);
+  const auto multiply = [](Complex* line, int count, const Complex* across, Complex down) {
+    for (int i = 0; i < count; ++i) line[i] *= down * across[i];
+  };
+  std::vector<Complex> row(size.spectrum);
   for (int fy = -reach; fy <= reach; ++fy) {
+    read_spectrum(centre + fy, row.data());
+    multiply(row.data(), size.spectrum, shape.centring.data(), shape.centring[centre + fy]);
     Complex* line = image[wrapped(fy, size.image)];
-    for (int fx = -reach; fx <= reach; ++fx) {
-      line[fx < 0 ? fx + size.image : fx] =
-          spectrum_at(centre + fy, centre + fx) * shape.centring[centre + fy] * shape.centring[centre + fx];
-    }
+    std::copy_n(&row[centre], reach + 1, line);
+    std::copy_n(&row[centre - reach], reach, line + size.image - reach);
   }
-  cv::dft(image, image, cv::DFT_INVERSE);
-  for (int row = 0; row < size.image; ++row) {
-    for (int col = 0; col < size.image; ++col)
-      image(row, col) *= shape.flattening[row] * shape.flattening[col];
-  }
+  fourier_transform(image, true);
+  for (int y = 0; y < size.image; ++y)
+    multiply(image[y], size.image, shape.flattening.data(), shape.flattening[y]);
   return images;
 }
 

@@ -11,7 +11,9 @@ class SingleTileBatch : public Batch {
   explicit SingleTileBatch(const TileShape& shape) : shape(shape), size(shape.size) {}
 
   [[nodiscard]] int capacity() const final { return 1; }
-  void load(const std::vector<const TileInput*>& tiles, int frames) final { load_tile(*tiles.at(0), frames); }
+  void load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames) final {
+    load_tile(*tiles.at(0), frames.at(0));
+  }
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) final;
   std::vector<std::vector<Complex>> images() final;
 
@@ -19,7 +21,7 @@ class SingleTileBatch : public Batch {
   virtual void load_tile(const TileInput& tile, int frames) = 0;
   /// `tile` arrives with its outputs sized and zeroed.
   virtual void pass_tile(TilePass& tile, PupilUpdate update) = 0;
-  [[nodiscard]] virtual Complex spectrum_at(int row, int col) const = 0;
+  virtual void read_spectrum(int row, Complex* line) const = 0;
 
   const TileShape& shape;
   const TileSizes size;

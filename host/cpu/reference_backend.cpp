@@ -56,9 +56,8 @@ class ReferenceBatch final : public SingleTileBatch {
         previous_(row, col) = now;
       }
     }
-    for (int j = 0; j < size.frames; ++j) {
-      if (tile.frames[j].step >= 0) apply_frame(tile, j, update);
-    }
+    for (const int j : visits_of(tile)) apply_frame(tile, j, update);
+    tile.change = static_cast<float>(cv::norm(spectrum_, previous_, cv::NORM_L2SQR));
     if (update == PupilUpdate::sequential) tile.pupil = pupil_;
   }
 
@@ -160,7 +159,9 @@ class ReferenceBatch final : public SingleTileBatch {
     return total;
   }
 
-  [[nodiscard]] Complex spectrum_at(int row, int col) const override { return spectrum_(row, col); }
+  void read_spectrum(int row, Complex* line) const override {
+    std::copy_n(spectrum_[row], size.spectrum, line);
+  }
 
   std::vector<cv::Mat1f> amplitudes_;
   std::vector<Complex> start_;

@@ -100,6 +100,7 @@ class SimdBatch final : public SingleTileBatch {
         tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
+    tile.change = change();
   }
 
   void set_pupil(const Pupil& pupil) {
@@ -134,11 +135,26 @@ class SimdBatch final : public SingleTileBatch {
     }
   }
 
+  [[nodiscard]] float change() const {
+    float all = 0;
+    // Row by row, which keeps the rounding small.
+    for (std::ptrdiff_t row = 0; row < size.spectrum; ++row) {
+      V sum = hn::Zero(Tag());
+      for (std::ptrdiff_t i = 2 * stride_ * row; i < 2 * stride_ * (row + 1); i += kLanes) {
+        const V difference = load_real(spectrum_.data() + i) - load_real(previous_.data() + i);
+        sum = hn::MulAdd(difference, difference, sum);
+      }
+      all += total(sum);
+    }
+    return all;
+  }
+
   template <PupilUpdate Update>
   void apply_frames(TilePass& tile) {
-    for (int j = 0; j < size.frames; ++j) {
+    const std::vector<int> visits = visits_of(tile);
+    for (int visit = 0; visit < length(visits); ++visit) {
+      const int j = visits[visit];
       const FrameControl& frame = tile.frames[j];
-      if (frame.step < 0) continue;
       const Mode* modes = &tile.modes[volume(j, size.modes)];
       const int count = mode_count(size, tile, j);
       Peaks peaks = Update == PupilUpdate::sequential ? Peaks{kTiny, kTiny} : Peaks{1, 1};
@@ -149,9 +165,9 @@ class SimdBatch final : public SingleTileBatch {
         gather<Update>(frame, modes[m], m, exit, peaks);
         projection_->enter(m, exit);
       }
-      const Mode& next = tile.modes[volume(std::min(j + 1, size.frames - 1), size.modes)];
-      const Prefetcher ahead{amplitudes(j + 1), window(split_shift(next)), stride_, size.window,
-                             2 * size.window};
+      const int next = visits[std::min(visit + 1, length(visits) - 1)];
+      const Prefetcher ahead{amplitudes(next), window(split_shift(tile.modes[volume(next, size.modes)])),
+                             stride_, size.window, 2 * size.window};
       tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead);
       for (int m = 0; m < count && frame.step > 0; ++m) {
         projection_->leave(m, correction_.data());
@@ -357,9 +373,9 @@ class SimdBatch final : public SingleTileBatch {
     return sums;
   }
 
-  [[nodiscard]] Complex spectrum_at(int row, int col) const override {
-    const float* at = spectrum_.data() + 2 * stride_ * row + col;
-    return {at[0], at[stride_]};
+  void read_spectrum(int row, Complex* line) const override {
+    const float* real = spectrum_.data() + 2 * stride_ * row;
+    for (int col = 0; col < size.spectrum; ++col) line[col] = {real[col], real[col + stride_]};
   }
 
   std::unique_ptr<Projection> projection_;

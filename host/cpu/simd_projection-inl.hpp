@@ -8,9 +8,9 @@
 #define ARCFPM_SIMD_PROJECTION_INL
 #endif
 
-#include "cpu/aligned_floats.hpp"
-#include "cpu/simd_fft-inl.hpp"
 #include "solver/formulas.hpp"
+#include "support/aligned_floats.hpp"
+#include "support/simd_fft-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace arcfpm::HWY_NAMESPACE {
@@ -212,8 +212,7 @@ std::unique_ptr<Projection> narrowest_projection(const TileSizes& size) {
 inline std::unique_ptr<Projection> make_projection(const TileSizes& size) {
   if (size.grid == 64) return narrowest_projection<64, 48, 64>(size);
   if (size.grid == 128) return narrowest_projection<128, 64, 80, 96, 128>(size);
-  if (size.grid == 256) return narrowest_projection<256, 176, 256>(size);
-  return narrowest_projection<512, 352, 512>(size);
+  return narrowest_projection<256, 176, 256>(size);
 }
 
 }  // namespace arcfpm::HWY_NAMESPACE

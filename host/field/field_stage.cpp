@@ -61,7 +61,7 @@ class FieldCheck {
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
     scene_.run.stage("test");
     checked.quality.resolution_m =
-        half_set_resolution(factory, best_of(scene_.survey, trial_.sites), trial_.field, scene_.solvers);
+        half_set_resolution(factory, trial_.sites[0], trial_.field, scene_.solvers);
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
     // word.
     if (checked.quality.prediction_error.value_or(1) > kGoodPrediction)

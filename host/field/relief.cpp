@@ -23,7 +23,8 @@ constexpr int kParts = 9;
 /// In tile widths: from a part to the next, and half its side.
 constexpr double kPartStep = 0.25;
 constexpr int kReliefFrames = 32;
-constexpr int kReliefPasses = 16;
+constexpr int kReliefPasses = 10;
+constexpr int kPlanePasses = 4;
 
 /// Products of 1, x and x^2 with the same of y, each averaged over a square of this half width.
 Eigen::Matrix<double, 9, 1> quadratic_terms(const Vec2& place, double half_width = 0) {
@@ -114,8 +115,11 @@ std::vector<Relief> measure_reliefs(const TileFactory& factory, const std::vecto
   };
   std::vector samples(tiles.size(), std::vector<FocusSample>(kParts));
   solvers.for_each_batch(shape, kParts * length(tiles), problem, [&](BatchSolver& solver, int i) {
-    for (const TileOutcome& found :
-         solver.solve({.recipe = factory.recipe, .passes = kReliefPasses, .pupil = PupilLearning::focus})) {
+    for (const TileOutcome& found : solver.solve({.recipe = factory.recipe,
+                                    .passes = 1,
+                                    .pupil = PupilLearning::focus,
+                                    .cooling = 0,
+                                    .inner_passes = kReliefPasses})) {
       const double weight = found.status == TileStatus::converged ? square(found.pupil_information) : 0;
       samples[i / kParts][i % kParts] = {on_three_by_three(i % kParts, kPartStep),
                                          found.aberration[kDefocusTerm], weight + 1e-12};
@@ -130,6 +134,8 @@ SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<
   plan.pupil = PupilLearning::none;
   // The gains would take up the misfit of the parts that lie in other planes.
   plan.recipe.led_gains = false;
+  // That misfit would also pass for noise, which more passes could average.
+  if (plan.passes == 0) plan = {.recipe = plan.recipe, .passes = kPlanePasses};
   const std::vector<TileProblem> originals = solver.problems();
   const int count = length(originals);
   std::vector<SolvedTiles> planes(count);

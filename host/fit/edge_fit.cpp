@@ -19,6 +19,10 @@ namespace {
 constexpr double kOutlier = 2;
 /// The side, in thumbnail pixels, of the blocks within which residuals may be correlated.
 constexpr int kBlock = 12;
+/// Thumbnails are binned further while this many pixels are left across a Fresnel width, and across the
+/// field.
+constexpr double kPixelsPerWidth = 6;
+constexpr int kLeastPixelsAcross = 40;
 /// The spread of the LEDs' brightness.
 constexpr double kGainPrior = 0.2;
 
@@ -76,15 +80,31 @@ struct Term {
 
 class EdgeModel {
  public:
-  explicit EdgeModel(const Arcs& arcs) : arcs_(arcs), na_(arcs.microscope.na) {
-    const cv::Mat1b& usable = arcs.survey.usable;
-    const int blocks_across = divide_up(usable.cols, kBlock);
-    blocks_ = blocks_across * divide_up(usable.rows, kBlock);
-    for (int i = 0; i < usable.size().area(); ++i) {
-      const int row = i / usable.cols;
-      const int col = i % usable.cols;
-      if (usable(i) != 0)
-        pixels_.push_back({arcs.point(col, row), i, row / kBlock * blocks_across + col / kBlock});
+  /// `rough` need only have about the right curvature.
+  EdgeModel(const Arcs& arcs, const Pose& rough) : arcs_(arcs), na_(arcs.microscope.na) {
+    const Survey& survey = arcs.survey;
+    const double width =
+        Illumination(arcs.microscope, rough).fresnel_width() /
+        (std::abs(wavefront_curvature(rough)) * arcs.microscope.pixel_mm * survey.bin + 1e-30);
+    const int across = std::min(survey.usable.cols, survey.usable.rows) / kLeastPixelsAcross;
+    const int bin = std::max(1, floor_to_int(std::min<double>(width / kPixelsPerWidth, across)));
+    size_ = survey.usable.size() / bin;
+    const auto binned = [&](const cv::Mat& image) {
+      cv::Mat small;
+      cv::resize(image(cv::Rect({0, 0}, size_ * bin)), small, size_, 0, 0, cv::INTER_AREA);
+      return small;
+    };
+    for (const LightingMap& map : arcs.maps)
+      observed_.emplace_back(binned(survey.frames[map.led].thumbnail) / survey.white);
+    const cv::Mat1b usable = binned(survey.usable) > UCHAR_MAX / 2;
+    const int blocks_across = divide_up(survey.usable.cols, kBlock);
+    blocks_ = blocks_across * divide_up(survey.usable.rows, kBlock);
+    for (int i = 0; i < size_.area(); ++i) {
+      const int row = i / size_.width * bin;
+      const int col = i % size_.width * bin;
+      if (usable(i) == 0) continue;
+      pixels_.push_back({arcs.point(col + (bin - 1) / 2.0, row + (bin - 1) / 2.0), i,
+                         row / kBlock * blocks_across + col / kBlock});
     }
   }
 
@@ -100,7 +120,7 @@ class EdgeModel {
         variances[i] = static_cast<float>(fit_pixel(i, profile, state, placed));
       }
     });
-    cv::Mat1f local = cv::Mat1f::zeros(arcs_.survey.usable.size());
+    cv::Mat1f local = cv::Mat1f::zeros(size_);
     cv::Mat1f count = local.clone();
     for (int i = 0; i < length(pixels_); ++i) {
       local(pixels_[i].index) = variances[i];
@@ -164,9 +184,7 @@ class EdgeModel {
   [[nodiscard]] EdgeProfile profile_of(const BoardState& state) const {
     return {fresnel_width_, std::clamp(std::exp(state.log_blur), 1e-4 * na_, 0.5 * na_)};
   }
-  [[nodiscard]] double observed(const Pixel& pixel, int j) const {
-    return arcs_.survey.frames[arcs_.maps[j].led].thumbnail.ptr<float>()[pixel.index] / arcs_.survey.white;
-  }
+  [[nodiscard]] double observed(const Pixel& pixel, int j) const { return observed_[j](pixel.index); }
 
   /// Returns the variance of the pixel's residuals in the frames that light it.
   double fit_pixel(int i, const EdgeProfile& profile, const BoardState& state,
@@ -214,7 +232,10 @@ class EdgeModel {
   double fresnel_width_ = 0;
   double independence_ = 1;
   int blocks_ = 0;
+  cv::Size size_;
   std::vector<Pixel> pixels_;
+  /// By frame, over the level of clear glass.
+  std::vector<cv::Mat1f> observed_;
   /// u, by frame and pixel.
   cv::Mat1f insides_;
   std::vector<FrameSamples> frames_;
@@ -247,7 +268,7 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& 
   BoardPrior prior{
       .centre = state.pose, .placement_mm = kLoose * light.na() * state.pose.height_mm, .gain = kGainPrior};
   prior.sigma[kLogBlur] = BoardPrior::around_nominal(moved).sigma[kLogBlur];
-  EdgeModel model(arcs);
+  EdgeModel model(arcs, state.pose);
   const BoardFit fit = model.board_fit();
   for (int round = 0; round < kRounds; ++round) {
     run.checkpoint();
@@ -272,7 +293,7 @@ BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std:
   prior.gain = kGainPrior;
   BoardState state = starting_state(arcs, held, arcs.shapes(held).blur);
 
-  EdgeModel model(arcs);
+  EdgeModel model(arcs, state.pose);
   const BoardFit fit = model.board_fit();
   // More would not help: the LEDs' scatter and the pixels' amounts would feed on each other.
   constexpr int kMaxRounds = 5;

@@ -18,6 +18,14 @@ namespace {
 /// Enough to resolve a Fresnel zone across any common field, and few enough to fit in a second.
 constexpr double kThumbnailPixels = 20000;
 
+/// cv::mean sums one value at a time.
+double mean_of(const cv::Mat1f& image) {
+  double sum = 0;
+  for (int row = 0; row < image.rows; ++row)
+    sum += Eigen::Map<const Eigen::VectorXf>(image[row], image.cols).sum();
+  return sum / static_cast<double>(image.total());
+}
+
 cv::Mat1f without_dark(const Stack& stack, int frame, const cv::Rect& area) {
   cv::Mat1f pixels;
   stack.frames.read(frame, area).convertTo(pixels, CV_32F);
@@ -35,6 +43,27 @@ double pixel_noise(const Stack& stack, int frame) {
   cv::resize(power.mul(power), power, {divide_up(crop.cols, 16), divide_up(crop.rows, 16)}, 0, 0,
              cv::INTER_AREA);
   return std::sqrt(quantile(values_of(power), 0.25) / 2);
+}
+
+/// From the quietest of some bright cells all over a frame.
+double shot_noise_of(const Stack& stack, int frame, const Survey& survey) {
+  constexpr int kCellsPerSide = 6;
+  const cv::Mat raw = stack.frames.read(frame, stack.frames.area());
+  const cv::Size cell(std::min(32, raw.cols), std::min(32, raw.rows));
+  std::vector<double> found;
+  for (int i = 0; i < square(kCellsPerSide); ++i) {
+    const cv::Rect area({(raw.cols - cell.width) * (i % kCellsPerSide) / (kCellsPerSide - 1),
+                         (raw.rows - cell.height) * (i / kCellsPerSide) / (kCellsPerSide - 1)},
+                        cell);
+    cv::Mat1f pixels;
+    raw(area).convertTo(pixels, CV_32F, 1, -survey.offset);
+    if (!stack.dark.empty()) pixels -= stack.dark(area);
+    const double level = cv::mean(pixels)[0];
+    const double variance = cv::norm(noise_of(pixels), cv::NORM_L2SQR) / area.area();
+    if (level > kBrightLighting * survey.white)
+      found.push_back(std::max(0.0, variance - square(survey.noise)) / level);
+  }
+  return quantile(found, 0.3);
 }
 
 /// Pixels that stand out alone in all of the darkest frames: sharper than any optics could make them.
@@ -90,15 +119,22 @@ cv::Mat1f flattening_of(const DatasetContents& dataset, const Stack& stack, cons
 }
 
 void find_reference(Survey& survey) {
-  survey.reference.create(survey.frames[0].thumbnail.size());
+  cv::Mat1f limits = survey.frames[0].thumbnail.clone();
+  for (const FrameSurvey& frame : survey.frames) limits = cv::max(limits, frame.thumbnail);
+  limits *= 0.4;
+  std::vector<cv::Mat1f> bright;
+  for (const FrameSurvey& frame : survey.frames) {
+    if (cv::countNonZero(frame.thumbnail > limits) > 0) bright.push_back(frame.thumbnail);
+  }
+  survey.reference = cv::Mat1f::zeros(limits.size());
   parallel_for(survey.reference.rows, [&](int row) {
-    std::vector<float> values(survey.frames.size());
+    std::vector<float> values;
     for (int col = 0; col < survey.reference.cols; ++col) {
-      std::ranges::transform(survey.frames, values.begin(),
-                             [&](const FrameSurvey& frame) { return frame.thumbnail(row, col); });
-      const auto dim = std::ranges::partition(
-          values, [limit = 0.4F * std::ranges::max(values)](float value) { return value > limit; });
-      survey.reference(row, col) = static_cast<float>(median(std::vector(values.begin(), dim.begin())));
+      values.clear();
+      for (const cv::Mat1f& thumbnail : bright) {
+        if (thumbnail(row, col) > limits(row, col)) values.push_back(thumbnail(row, col));
+      }
+      survey.reference(row, col) = static_cast<float>(median(values));
     }
   });
   survey.white = quantile(values_of(survey.reference), 0.98);
@@ -125,12 +161,13 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
   std::vector<double> signal;
   Vec3 centre(0, 0, 1e-30);
   for (const FrameSurvey& frame : survey.frames) {
-    cv::Scalar mean;
-    cv::Scalar deviation;
-    cv::meanStdDev(frame.thumbnail, mean, deviation);
+    const double mean = mean_of(frame.thumbnail);
+    const double power =
+        Eigen::Map<const Eigen::VectorXf>(frame.thumbnail[0], frame.thumbnail.size().area()).squaredNorm() /
+        frame.thumbnail.size().area();
     const Vec3& led = microscope.board[signal.size()];
-    centre += square(mean[0]) * Vec3(led.x(), led.y(), 1);
-    signal.push_back(std::hypot(std::max(0.0, mean[0]), deviation[0]));
+    centre += square(mean) * Vec3(led.x(), led.y(), 1);
+    signal.push_back(std::sqrt(std::max(0.0, power - square(std::min(0.0, mean)))));
   }
   const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
   const double slack = microscope.pitch_mm() / 4;
@@ -148,19 +185,21 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
 void find_lighting(Survey& survey) {
   survey.scatter = cv::Mat1f::zeros(survey.reference.size());
   double total_weight = 0;
-  parallel_for(length(survey.frames), [&](int led) {
-    survey.frames[led].bright_share =
-        cv::mean(survey.lighting(led) > kBrightLighting, survey.usable)[0] / 255;
-  });
-  for (const FrameSurvey& frame : survey.frames) {
+  cv::Mat1f limits(kBrightLighting * survey.reference);
+  limits.setTo(HUGE_VALF, ~survey.usable);
+  const double usable = std::max(1, cv::countNonZero(survey.usable));
+  double floors = 0;
+  for (FrameSurvey& frame : survey.frames) {
+    frame.bright_share = cv::countNonZero(frame.thumbnail > limits) / usable;
     if (frame.bright_share > 0.001 || frame.dead) continue;
     // Frames near brightfield hold most of the scattered light, and the least noise for it.
-    const double weight = std::max(0.0, cv::mean(frame.thumbnail)[0] - frame.floor);
-    survey.scatter += weight * (frame.thumbnail - frame.floor);
+    const double weight = std::max(0.0, mean_of(frame.thumbnail) - frame.floor);
+    cv::scaleAdd(frame.thumbnail, weight, survey.scatter, survey.scatter);
+    floors += weight * frame.floor;
     total_weight += weight;
   }
   if (total_weight > 0) {
-    survey.scatter /= total_weight;
+    survey.scatter = (survey.scatter - floors) / total_weight;
   } else {
     cv::Laplacian(survey.reference, survey.scatter, CV_32F);
     survey.scatter = cv::abs(survey.scatter);
@@ -185,14 +224,27 @@ std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
 }
 
 std::vector<float> sample_of(const cv::Mat1f& image, const cv::Mat1b& mask) {
-  constexpr int kEnough = 2000;
-  std::vector<float> values = values_of(image, mask);
-  int stride = std::max(1, length(values) / kEnough);
+  constexpr int kEnough = 1200;
+  const int count = image.size().area();
+  int stride = std::max(1, (mask.empty() ? count : cv::countNonZero(mask)) / kEnough);
   // So that no column is favoured.
   while (std::gcd(stride, image.cols) > 1) --stride;
-  for (int i = 0; i < divide_up(length(values), stride); ++i) values[i] = values[volume(i, stride)];
-  values.resize(divide_up(length(values), stride));
+  std::vector<float> values;
+  values.reserve(count / stride + 1);
+  for (int row = 0, col = 0; row < image.rows; ++row, col -= image.cols) {
+    for (; col < image.cols; col += stride) {
+      if (mask.empty() || mask(row, col) != 0) values.push_back(image(row, col));
+    }
+  }
   return values;
+}
+
+cv::Mat1f noise_of(const cv::Mat1f& image) {
+  cv::Mat1f filter = (cv::Mat1f(1, 7) << 1, -6, 15, -20, 15, -6, 1);
+  filter /= cv::norm(filter);
+  cv::Mat1f noise;
+  cv::sepFilter2D(image, noise, CV_32F, filter, filter);
+  return noise;
 }
 
 cv::Rect Survey::binned(const cv::Rect& area) const {
@@ -205,17 +257,17 @@ cv::Rect Survey::binned(const cv::Rect& area) const {
 cv::Mat1f Survey::lighting(int led) const { return frames[led].thumbnail / cv::max(reference, 0.02 * white); }
 
 double Survey::mean_lighting(int led, const cv::Rect& area) const {
-  return cv::mean(frames[led].thumbnail(binned(area)))[0] / cv::mean(reference(binned(area)))[0];
+  return mean_of(frames[led].thumbnail(binned(area))) / mean_of(reference(binned(area)));
 }
 
 bool Survey::has_direct_light(int frame) const {
   // One LED beside several gives this much, and scattered light less.
   constexpr double kLeastDirectLight = 0.15;
-  return cv::mean(frames[frame].thumbnail)[0] > kLeastDirectLight * cv::mean(reference)[0];
+  return mean_of(frames[frame].thumbnail) > kLeastDirectLight * mean_of(reference);
 }
 
 double Survey::texture(const cv::Rect& area) const {
-  return std::max(0.0, cv::mean(scatter(binned(area)))[0] / white);
+  return std::max(0.0, mean_of(scatter(binned(area))) / white);
 }
 
 cv::Rect Survey::most_textured(const cv::Rect& area, int side, double corner_share) const {
@@ -277,7 +329,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
     if (!dark.empty()) frame.thumbnail -= dark;
     survey.digest =
         libdeflate_crc32(survey.digest, frame.thumbnail.data, frame.thumbnail.total() * sizeof(float));
-    means.push_back(cv::mean(frame.thumbnail)[0]);
+    means.push_back(mean_of(frame.thumbnail));
   }
   survey.saturation = info.saturation_level ? *info.saturation_level : camera_ceiling(frames, peaks, means);
   for (int led = 0; led < frames.count; ++led) {
@@ -327,6 +379,9 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   }
   if (!microscope.is_multiplexed()) find_dead_frames(survey, microscope);
   find_lighting(survey);
+  const int brightest = sorted_indices(
+      frames.count, [&](int led) { return std::pair(survey.frames[led].saturated_share, -means[led]); })[0];
+  survey.shot_noise = shot_noise_of(stack, brightest, survey);
   if (!microscope.is_multiplexed()) survey.lighting_maps = lighting_maps(survey, microscope);
   if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
   return survey;

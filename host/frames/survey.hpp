@@ -55,6 +55,8 @@ struct Survey {
   double noise = 0;
   double white = 0;
   double saturation = HUGE_VAL;
+  /// The variance that each count of light adds to a pixel.
+  double shot_noise = 0;
   std::vector<cv::Point> hot_pixels;
   /// Of all pixels: those that are no finite number.
   double nan_share = 0;
@@ -91,6 +93,10 @@ class BlankFrames : public InputError {
 /// Throws BlankFrames.
 Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
                     Run& run);
+
+/// What an image holds at the corner of its spectrum, where the optics pass next to nothing. It has the
+/// variance of the image's noise.
+cv::Mat1f noise_of(const cv::Mat1f& image);
 
 /// Enough of an image's values, spread evenly, for its quantiles.
 std::vector<float> sample_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});

@@ -8,26 +8,26 @@
 namespace arcfpm {
 namespace {
 
-/// Of a block's side.
-constexpr double kBlockOverlap = 1.0 / 8;
-/// The window over the grid: what the narrower of the CPU's two transforms holds, and what both do.
-constexpr double kBlockFill = 0.675;
-constexpr double kFullBlockFill = 0.96;
+/// The window over the grid. Slow phase needs the field itself, and not all of its intensity's detail.
+constexpr double kBlockFill = 0.96;
 /// Room for the edge to grow softer than the instrument has it.
 constexpr double kSofterRoom = 1.5;
 /// Of the Fresnel width: the blur from which a source is taken in two halves.
 constexpr double kWideSource = 0.35;
 /// Frames in all, and of them those nearest to the axis, which give the amplitude.
-constexpr int kBlockFrames = 20;
-constexpr int kAxialFrames = 4;
+constexpr int kBlockFrames = 12;
+constexpr int kAxialFrames = 2;
 constexpr int kMinBlockGrid = 128;
-constexpr int kBlockPasses = 14;
+/// Before the last, which cools. More would mostly turn what the model gets wrong about the arcs into phase,
+/// and it gets more wrong about a wide source.
+constexpr int kBlockPasses = 7;
+constexpr int kWideSourcePasses = 5;
 
 /// In camera pixels, for an optical band that reaches `cutoff` cycles per pixel.
 int block_side(double cutoff, int grid) {
   const double filling = kBlockFill * grid / (2 * cutoff);
   // Resampling would blur frames that are not oversampled.
-  if (filling < 1.15 * grid && 2 * cutoff < kFullBlockFill) return grid;
+  if (filling < 1.15 * grid && 2 * cutoff < kBlockFill) return grid;
   int side = floor_to_int(filling);
   while (side != cv::getOptimalDFTSize(side)) --side;
   return side;
@@ -45,16 +45,15 @@ BlockFactory::BlockFactory(const TileFactory& tiles, const cv::Rect& area) : til
   for (;; samples *= 2) {
     side = block_side(optics.cutoff + optics.edge_width / 2, samples);
     margin_ = round_to_int(kMarginShare * side);
-    if (samples >= kMaxBlockGrid || side - 2 * margin_ >= std::max(area.width, area.height)) break;
+    if (samples >= kMaxGrid || side - 2 * margin_ >= std::max(area.width, area.height)) break;
   }
-  grid_ = cover(area, side - 2 * margin_, round_to_int(kBlockOverlap * side));
+  grid_ = cover(area, side - 2 * margin_, margin_);
   // A block that is larger than the area is centred on it.
   if (grid_.size > area.width) grid_.lefts[0] -= (grid_.size - area.width) / 2;
   if (grid_.size > area.height) grid_.tops[0] -= (grid_.size - area.height) / 2;
-  const double half_diagonal_mm =
-      light.microscope().pixel_mm *
-      std::hypot(std::min(grid_.size, area.width), std::min(grid_.size, area.height)) / 2;
-  arc_reach_ = std::abs(wavefront_curvature(light.pose())) * half_diagonal_mm + edge_width_ / 2 +
+  const double half_side_mm =
+      light.microscope().pixel_mm * std::min(grid_.size, std::max(area.width, area.height)) / 2;
+  arc_reach_ = std::abs(wavefront_curvature(light.pose())) * half_side_mm + edge_width_ / 2 +
                2 * light.fresnel_width();
   make_shape(side, samples);
 }
@@ -139,7 +138,15 @@ TileProblem BlockFactory::problem(const cv::Rect& block, const Field& field) con
   return problem;
 }
 
-SolvePlan BlockFactory::plan() const { return {.recipe = tiles_->recipe, .passes = kBlockPasses}; }
+SolvePlan BlockFactory::plan() const {
+  Recipe recipe = tiles_->recipe;
+  // All of a block's frames are inner ones.
+  recipe.inner_passes = true;
+  return {.recipe = recipe,
+          .passes = 1,
+          .cooling = 1,
+          .inner_passes = modes_ > 2 ? kWideSourcePasses : kBlockPasses};
+}
 
 ComplexImage BlockFactory::measured_part(std::vector<Complex>& image) const {
   const int margin = margin_ * upsampling();

@@ -3,6 +3,7 @@
 #include <bit>
 #include <opencv2/core.hpp>
 
+#include "model/tile_content.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
@@ -113,8 +114,8 @@ bool TileFactory::is_held_out(int led) const {
 
 bool TileFactory::contradicts(int led, const cv::Rect& area, bool bright) const {
   const double lighting = survey.mean_lighting(led, area);
-  return cv::mean(survey.reference(survey.binned(area)))[0] > 0.1 * survey.white &&
-         (bright ? lighting < kClearlyDark : lighting > kClearlyBright);
+  return (bright ? lighting < kClearlyDark : lighting > kClearlyBright) &&
+         cv::mean(survey.reference(survey.binned(area)))[0] > 0.1 * survey.white;
 }
 
 cv::Rect TileFactory::measured_part(const cv::Rect& tile, int blur_px) const {
@@ -195,6 +196,7 @@ void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile,
   add_plain_frame(problem, led, tile, inside >= 0, field);
   FramePrior& frame = problem.frames.back();
   frame.lighting = boundary.lighting(inside);
+  frame.inner = shifts[led].norm() < kInnerReach * radius;
   if (std::abs(inside) > band / 2 && contradicts(led, tile, inside > 0)) frame.use = FrameUse::skip;
   if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
     frame.notch = static_cast<float>(square(kNotch * width));
@@ -228,6 +230,7 @@ TileProblem TileFactory::multiplexed_problem(const cv::Rect& tile, const Field& 
       prior.lighting = Lighting::brightfield;
       prior.anchor = prior.use == FrameUse::solve ? 1 : 0;
     }
+    problem.frames.back().inner = patterns->is_bright(frame);
     patterns->add_modes(problem, frame, tile, size);
   }
   attach_pixels(problem, tile, inset(tile, margin_of(tile.width)), std::move(read));
@@ -247,6 +250,17 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const Field& field, RawRe
   keep_a_brightness_reference(problem.frames);
   attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));
   return problem;
+}
+
+void TileFactory::drop_silent_frames(TileProblem& problem, const cv::Rect& tile) const {
+  if (patterns || !recipe.silent_frames) return;
+  // Frames that are each too faint to show it still add to the detail of those whose windows they share.
+  const double reach = std::max(reach_of_detail(survey, light, tile), kInnerReach * light.na()) + light.na();
+  const Vec2 point = centre_of(light.microscope(), tile);
+  for (FramePrior& frame : problem.frames) {
+    if (frame.use == FrameUse::solve && light.incidence(frame.number, point).norm() > reach)
+      frame.use = FrameUse::skip;
+  }
 }
 
 void TileFactory::start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image) {

@@ -23,6 +23,8 @@ class TileFactory {
   /// What the instrument and the survey suggest.
   [[nodiscard]] Field first_guess() const;
   [[nodiscard]] TileProblem problem(const cv::Rect& tile, const Field& field, RawReader read = {}) const;
+  /// Skips the frames well beyond the last that shows more than noise in the tile.
+  void drop_silent_frames(TileProblem& problem, const cv::Rect& tile) const;
   /// Starts a tile from a block's image of it, if that is not empty.
   static void start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image);
   /// Whether a pupil moves light sideways by more than the tiles' overlap hides.

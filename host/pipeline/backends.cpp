@@ -19,6 +19,8 @@ class SomeDevices final : public Backend {
     return fmt::format("{}, device {} only", all_->name(), fmt::join(devices_, ", "));
   }
   [[nodiscard]] int workers() const override { return kWorkersPerDevice * static_cast<int>(devices_.size()); }
+  [[nodiscard]] int full_batch() const override { return all_->full_batch(); }
+  [[nodiscard]] int processors() const override { return static_cast<int>(devices_.size()); }
   [[nodiscard]] std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                   int wanted) const override {
     return all_->make_batch(devices_[worker % devices_.size()], shape, wanted);

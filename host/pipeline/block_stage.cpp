@@ -26,8 +26,7 @@ bool BlockStage::is_solved(int key) const {
   return journal_->has(key) && journal_->read(key, false).notes.at("digest") == digest_;
 }
 
-void BlockStage::solve(const std::vector<FocusedArea>& areas, const Field& field, Solvers& solvers,
-                       Run& run) {
+TileList BlockStage::missing(const std::vector<FocusedArea>& areas, const Field& field, Run& run) const {
   std::set<std::pair<int, std::optional<int>>> wanted;
   for (const auto& [area, plane] : areas) {
     for (const int block : blocks_under(factory_.grid(), area)) wanted.emplace(block, plane);
@@ -35,30 +34,26 @@ void BlockStage::solve(const std::vector<FocusedArea>& areas, const Field& field
   std::erase_if(wanted, [&](const auto& block) {
     return is_solved(key(block.first, block.second)) || !factory_.has_arcs(factory_.grid().tile(block.first));
   });
-  if (wanted.empty()) return;
-  const std::vector blocks(wanted.begin(), wanted.end());
-  const auto problem = [&](int i) {
-    const auto& [block, plane] = blocks[i];
+  const auto blocks =
+      std::make_shared<std::vector<decltype(wanted)::value_type>>(wanted.begin(), wanted.end());
+  const auto problem = [this, blocks, &field](int i) {
+    const auto& [block, plane] = blocks->at(i);
     TileProblem made = factory_.problem(factory_.grid().tile(block), field);
     if (plane) made.aberration[kDefocusTerm] = plane_defocus(*plane);
     return made;
   };
-  run.stage("blocks", length(blocks));
-  solvers.for_each_batch(factory_.shape(), length(blocks), problem, [&](BatchSolver& solver, int first) {
-    const std::vector<TileOutcome> outcomes = solver.solve(factory_.plan());
-    auto images = solver.images();
-    for (int i = 0; i < length(outcomes); ++i) {
-      const bool converged = outcomes[i].status != TileStatus::failed && cv::checkRange(as_square(images[i]));
-      Record record{{{"digest", digest_}, {"converged", converged}}};
-      if (!converged) run.warn("a block diverged, so slow phase is missing there; check the pose");
-      if (converged) {
-        const ComplexImage image = factory_.measured_part(images[i]);
-        record.image.assign(image[0], image[0] + image.total());
-      }
-      journal_->append(key(blocks[first + i].first, blocks[first + i].second), record);
+  const auto keep = [this, blocks, &run](int i, const TileOutcome& outcome, std::vector<Complex>& pixels) {
+    const bool converged = outcome.status != TileStatus::failed && is_plausible(pixels);
+    Record record{{{"digest", digest_}, {"converged", converged}}};
+    if (converged) {
+      const ComplexImage image = factory_.measured_part(pixels);
+      record.image.assign(image[0], image[0] + image.total());
+    } else {
+      run.warn("a block diverged, so slow phase is missing there; check the pose");
     }
-    run.advance(length(outcomes));
-  });
+    journal_->append(key(blocks->at(i).first, blocks->at(i).second), record);
+  };
+  return {&factory_.shape(), factory_.plan(), length(*blocks), problem, keep};
 }
 
 double BlockStage::longest_period_mm(const cv::Rect& area) const {

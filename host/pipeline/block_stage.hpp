@@ -18,8 +18,8 @@ class BlockStage {
   /// `stack` numbers the stacks of the journal.
   BlockStage(const TileFactory& tiles, const cv::Rect& area, int stack, Journal& journal);
 
-  /// Solves those blocks under the areas that the journal lacks.
-  void solve(const std::vector<FocusedArea>& areas, const Field& field, Solvers& solvers, Run& run);
+  /// Those blocks under the areas that the journal lacks. The references must outlive the list.
+  [[nodiscard]] TileList missing(const std::vector<FocusedArea>& areas, const Field& field, Run& run) const;
   /// False only for frames of about a hundred million pixels.
   [[nodiscard]] bool has_room_for_planes() const;
   /// Empty where no block was solved.

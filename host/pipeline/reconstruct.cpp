@@ -3,6 +3,7 @@
 #include "pipeline/backends.hpp"
 #include "pipeline/calibration.hpp"
 #include "pipeline/resume.hpp"
+#include "pipeline/stack_group.hpp"
 #include "pipeline/stack_queue.hpp"
 #include "pipeline/validation.hpp"
 #include "propose/candidates.hpp"
@@ -29,12 +30,11 @@ class Reconstruction {
   ReconstructionSummary complete() {
     for (const std::string& note : dataset_.notes) run_.warn(note);
     calibrate_or_resume();
+    StackGroup group({layout_, options_, journal_, *solvers_, run_}, summary_);
     for (int position = 0; position < layout_.positions(); ++position) {
-      for (int channel = 0; channel < layout_.channels(); ++channel) {
-        learn_and_solve(position, channel);
-        journal_.append(kWarningsKey, {run_.warnings()});
-      }
+      for (int channel = 0; channel < layout_.channels(); ++channel) check_and_add(position, channel, group);
     }
+    group.solve();
     stitch_and_write();
     summary_.seconds = run_.seconds();
     summary_.warnings = run_.warnings();
@@ -63,12 +63,17 @@ class Reconstruction {
   CheckedField checked(const Layout& layout, int position, int channel) {
     const Scene seen = scene(position, channel);
     const PoseEstimate known = channel_of(layout.pose, dataset_.info, channel);
-    if (const Instrument instrument = instrument_of(known, seen.stated);
-        is_linear(instrument.light, options_)) {
-      return {instrument,
-              seen.factory(instrument).first_guess(),
-              {.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na()}};
-    }
+    const Instrument instrument = instrument_of(known, seen.stated);
+    const auto unchecked = [&](double resolution_m) {
+      return CheckedField{instrument, seen.factory(instrument).first_guess(), {.resolution_m = resolution_m}};
+    };
+    if (is_linear(instrument.light, options_))
+      return unchecked(1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na());
+    int empty = 0;
+    while (empty < layout.grid.count() &&
+           is_left_empty(seen.survey, instrument.light, layout.grid.tile(empty), options_))
+      ++empty;
+    if (empty == layout.grid.count()) return unchecked(0);
     const Geometry geometry = keeps_geometry()                ? Geometry::given
                               : position == layout.learned_at ? Geometry::learned_here
                                                               : Geometry::learned;
@@ -123,7 +128,7 @@ class Reconstruction {
       run_.info(fmt::format("resuming with {} finished tiles", summary_.resumed_tiles));
   }
 
-  void learn_and_solve(int position, int channel) {
+  void check_and_add(int position, int channel, StackGroup& group) {
     const int first_key = layout_.first_key(position, channel);
     std::vector<int> pending;
     std::optional<int> finished_key;
@@ -147,6 +152,7 @@ class Reconstruction {
       if (finished_key) require_same_frames(journal_, *finished_key, 0);
       run_.warn(fmt::format("field {} (counted from 0) is black in channel {}, and is left out; check {}",
                             position, channel, dataset_.name_of(channel, position)));
+      journal_.append(kWarningsKey, {run_.warnings()});
       return leave_out_stack(light, layout_, first_key, pending, journal_);
     }
     const OpenStack& stack = stacks_.open(position, channel);
@@ -158,9 +164,8 @@ class Reconstruction {
                       {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
     read_ahead_of(position, channel);
     const bool is_checked = checked_first_ && checked_first_->first == first_key;
-    solve_stack(stack, scene(position, channel),
-                is_checked ? checked_first_->second : checked(layout_, position, channel), layout_, pending,
-                options_, journal_, summary_);
+    group.add(stacks_.shared(), scene(position, channel),
+              is_checked ? checked_first_->second : checked(layout_, position, channel), pending);
   }
 
   void read_ahead_of(int position, int channel) {

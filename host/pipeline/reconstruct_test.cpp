@@ -188,6 +188,20 @@ TEST_F(Jobs, ARegionIsThatPartOfTheField) {
 
 using Files = InFolder;
 
+TEST_F(Files, AFieldOfBareGlassIsNeitherCheckedNorSolvedUnlessPassesAreAskedFor) {
+  SimulationOptions glass = small_simulation();
+  glass.coverage = 0;
+  const Dataset dataset = Dataset::open(simulated("bare", glass));
+  ReconstructionOptions options{.pose = calibrate(Dataset::open(small_dataset())), .overwrite = true};
+  const auto summary = reconstruct(dataset, folder / "r.h5", options);
+  EXPECT_EQ(summary.updates, 0);
+  EXPECT_FALSE(summary.seconds.contains("check"));
+  const Image image = read_result(folder / "r.h5");
+  EXPECT_LT(cv::norm(image, Image(image.size(), 1)) / std::sqrt(image.total()), 0.02);
+  options.iterations = 1;
+  EXPECT_GT(reconstruct(dataset, folder / "r.h5", options).updates, 0);
+}
+
 TEST_F(Files, EmptyGlassIsSkippedAndTissueIsNot) {
   for (const double coverage : {0, 1}) {
     SimulationOptions simulation = tiny_simulation();

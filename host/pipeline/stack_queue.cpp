@@ -1,6 +1,17 @@
 #include "pipeline/stack_queue.hpp"
+#include "frames/staging.hpp"
 
 namespace arcfpm {
+
+OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_channel,
+                     const std::optional<fs::path>& scratch_folder, Run& run)
+    : position(at_position),
+      channel(of_channel),
+      stack{staged(dataset.stack(channel, position).frames, MemoryPlan(run.memory_bytes()).staging,
+                   scratch_folder, run),
+            dataset.stack(channel, position).dark, dataset.stack(channel, position).flat},
+      microscope(dataset.info, channel),
+      survey(survey_stack(dataset, stack, microscope, run)) {}
 
 StackQueue::StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run)
     : dataset_(&dataset), scratch_folder_(std::move(scratch_folder)), run_(&run) {}

@@ -3,7 +3,7 @@
 #include <atomic>
 #include <future>
 
-#include "pipeline/stack_solver.hpp"
+#include "pipeline/open_stack.hpp"
 
 namespace arcfpm {
 
@@ -18,6 +18,8 @@ class StackQueue {
 
   /// Valid until another is opened. Throws BlankFrames.
   const OpenStack& open(int position, int channel);
+  /// The one that is open, for as long as it is needed.
+  [[nodiscard]] std::shared_ptr<const OpenStack> shared() const { return open_; }
   /// Does nothing with one thread, or if two stacks would not fit.
   void read_ahead(int position, int channel);
   void close();
@@ -26,7 +28,7 @@ class StackQueue {
   const DatasetContents* dataset_;
   std::optional<fs::path> scratch_folder_;
   Run* run_;
-  std::unique_ptr<OpenStack> open_;
+  std::shared_ptr<const OpenStack> open_;
   std::pair<int, int> coming_{};
   std::atomic<bool> cancelled_ = false;
   std::future<std::unique_ptr<OpenStack>> next_;

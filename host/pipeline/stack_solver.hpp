@@ -1,36 +1,24 @@
 #pragma once
 
+#include <atomic>
+#include <span>
+
+#include "field/band_reader.hpp"
 #include "field/field_stage.hpp"
-#include "store/journal.hpp"
+#include "field/relief.hpp"
+#include "pipeline/block_stage.hpp"
+#include "pipeline/open_stack.hpp"
 #include "store/layout.hpp"
 
 namespace arcfpm {
 
-/// How the job's memory is divided. The rest is left for the libraries, the survey and the allocator.
-struct MemoryPlan {
-  explicit MemoryPlan(double total_bytes)
-      : staging(0.4 * total_bytes), band(0.18 * total_bytes), solvers(0.2 * total_bytes) {}
-
-  /// For the rows that two bands share. A stack in memory has nothing to gain.
-  [[nodiscard]] double seams(const FrameSource& frames) const {
-    return frames.count * frames.frame_bytes() <= staging ? 0 : band / 2;
-  }
-
-  /// A stack that fits is kept in memory; otherwise two bands of it are.
-  double staging;
-  double band;
-  double solvers;
-};
-
-/// A stack that is ready to be solved.
-struct OpenStack {
-  OpenStack(const DatasetContents& dataset, int position, int channel,
-            const std::optional<fs::path>& scratch_folder, Run& run);
-
-  int position, channel;
-  Stack stack;
-  Microscope microscope;
-  Survey survey;
+/// What all stacks of a job share.
+struct SolvingJob {
+  const Layout& layout;
+  const ReconstructionOptions& options;
+  Journal& journal;
+  Solvers& solvers;
+  Run& run;
 };
 
 /// Fills `tiles` of a stack that has no light with black ones.
@@ -42,9 +30,60 @@ inline bool is_linear(const Illumination& light, const ReconstructionOptions& op
   return light.is_dense_brightfield() && options.iterations == 0;
 }
 
-/// Solves `tiles` of the grid into the journal, and adds their counts to `summary`.
-void solve_stack(const OpenStack& open, const Scene& scene, CheckedField checked, const Layout& layout,
-                 const std::vector<int>& tiles, const ReconstructionOptions& options, Journal& journal,
-                 ReconstructionSummary& summary);
+/// Whether a job fills a tile without solving it.
+bool is_left_empty(const Survey& survey, const Illumination& light, const cv::Rect& tile,
+                   const ReconstructionOptions& options);
+
+/// The stages of one stack after its check. Its lists can be solved together with those of other stacks, and
+/// must not outlive it.
+class StackSolver {
+ public:
+  /// Those of `tiles` that need no iterations go into the journal at once.
+  StackSolver(const SolvingJob& job, std::shared_ptr<const OpenStack> open, const Scene& scene,
+              CheckedField checked, const std::vector<int>& tiles);
+
+  [[nodiscard]] const OpenStack& stack() const { return *open_; }
+  [[nodiscard]] const TileShape& shape() const { return shape_; }
+  [[nodiscard]] int tile_count() const { return length(tiles_); }
+
+  /// Nothing if it has none.
+  [[nodiscard]] std::optional<TileList> blocks() const;
+  /// After the blocks. If the focus changes within tiles, this solves them, and leaves none.
+  void follow_relief();
+  [[nodiscard]] TileList tiles();
+
+  std::atomic<long long> updates = 0;
+  std::atomic<int> flagged = 0;
+
+ private:
+  [[nodiscard]] SolvePlan plan() const;
+  [[nodiscard]] std::vector<Relief> reliefs_in(const std::vector<cv::Rect>& areas) const;
+  void solve_blocks_under(const std::vector<FocusedArea>& areas) const;
+  void open_reader();
+  [[nodiscard]] TileProblem problem(int tile, bool is_loaded_again);
+  void solve_linearly();
+  [[nodiscard]] double longest_period_mm(const cv::Rect& area) const;
+  void keep_unsolved(int tile, TileStatus status);
+  void keep_solved(int tile, const TileOutcome& outcome, std::vector<Complex>& pixels,
+                   const ComplexImage& start);
+  void keep(int tile, const TileOutcome& outcome, std::vector<Complex> image);
+
+  SolvingJob job_;
+  std::shared_ptr<const OpenStack> open_;
+  CheckedField checked_;
+  TileFactory factory_;
+  int first_key_;
+  /// Far out of focus, tiles are solved larger than they are kept.
+  int growth_;
+  TileGrid solved_;
+  TileShape shape_;
+  PupilModel kept_pupil_;
+  /// Multiplexed frames have none.
+  std::optional<BlockStage> blocks_;
+  /// Those that are still to be solved, and their first guesses while they are.
+  std::vector<int> tiles_;
+  std::vector<ComplexImage> starts_;
+  std::unique_ptr<BandReader> reader_;
+};
 
 }  // namespace arcfpm

@@ -31,11 +31,11 @@ class CountedWork : public InFolder {
   }
 
   std::map<std::string, Limit> of_a_field{
-      {"check", {7, 26}}, {"test", {6, 3}}, {"blocks", {12.5, 1}}, {"solve", {26, 4}}};
+      {"check", {7, 16}}, {"test", {1, 2}}, {"blocks", {4.2, 1}}, {"solve", {12.5, 4}}};
 };
 
 TEST_F(CountedWork, OfABlindJob) {
-  of_a_field["calibrate"] = {37, 75};
+  of_a_field["calibrate"] = {31, 28};
   expect_within({}, of_a_field);
 }
 

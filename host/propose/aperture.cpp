@@ -52,45 +52,50 @@ std::vector<Patch> textured_patches(const Stack& stack, const Survey& survey, co
 }
 
 /// From 0.66 to 1.5, in steps that the rim filter's width bridges.
-std::optional<double> rough_scale(const std::vector<Patch>& patches, const Microscope& microscope,
-                                  const std::optional<Pose>& from_arcs) {
-  // In standard deviations. With free centres, chance gives a lead of about 0.3.
-  constexpr double kFreeLead = 1;
-  constexpr int kRoughPatches = 2;
-  const int side = patches[0].area.width;
-  const std::span used = std::span(patches).first(std::min(kRoughPatches, length(patches)));
-  double count = 0;
-  for (const Patch& patch : used) count += length(patch.spectra);
-  ScaleScan scan{1, 0.02, 21};
+ScaleScan rough_scan() { return {1, 0.02, 21}; }
+
+/// Each disc wherever it fits best, in the best patch.
+std::optional<double> scale_of_free_discs(const Patch& patch, const Microscope& microscope) {
+  // In standard deviations. Chance gives a lead of about 0.3.
+  constexpr double kLead = 1;
+  const int side = patch.area.width;
+  const int pairs = length(patch.spectra) / 2;
+  ScaleScan scan = rough_scan();
   parallel_for(length(scan.scores), [&](int trial) {
-    const double pixels_per_na = scan.scale(trial) * microscope.pixels_per_na(side);
-    const cv::Mat2f filter = rim_filter(side, microscope.na * pixels_per_na);
-    for (const Patch& patch : used) {
-      for (const BrightSpectrum& spectrum : patch.spectra) {
-        double score = 0;
-        if (from_arcs) {
-          const Vec2 point = centre_of(microscope, patch.area);
-          score = rim_score_at(
-              spectrum, filter,
-              pixels_per_na * Illumination(microscope, *from_arcs).incidence(spectrum.led, point));
-        } else {
-          cv::minMaxLoc(rim_scores(spectrum, filter), nullptr, &score);
-        }
-        scan.scores[trial] += score / count;
-      }
+    const cv::Mat1f filter = rim_filter(side, scan.scale(trial) * microscope.cutoff() * side);
+    for (int i = 0; i < pairs; ++i) {
+      for (const cv::Mat1f& scores : rim_scores(patch.spectra[i], patch.spectra[pairs + i], filter))
+        scan.scores[trial] += *std::max_element(scores[0], scores[0] + scores.total()) / (2.0 * pairs);
     }
   });
-  return scan.best(from_arcs ? kChanceScore / std::sqrt(count) : kFreeLead);
+  return scan.best(kLead);
 }
 
-/// Calls visit(frequency, power) for a spectrum's pixels.
-template <class Visit>
-void for_frequencies(const BrightSpectrum& spectrum, Visit visit) {
-  const int side = spectrum.power.cols;
-  for (int row = 0; row < side; ++row) {
-    for (int col = 0; col < side; ++col)
-      visit(Vec2(signed_frequency(col, side), signed_frequency(row, side)), spectrum.power(row, col));
+/// Each disc where the arcs put it, in the two best patches.
+std::optional<double> scale_of_placed_discs(std::span<const Patch> patches, const Illumination& light) {
+  const int side = patches[0].area.width;
+  const double radius = light.microscope().cutoff() * side;
+  const cv::Mat1f filter = rim_filter(side, radius);
+  ScaleScan scan = rough_scan();
+  int count = 0;
+  for (const Patch& patch : patches.first(std::min(2, length(patches)))) {
+    for (const BrightSpectrum& spectrum : patch.spectra) {
+      cv::Mat2f filtered;
+      cv::merge(std::vector<cv::Mat>{filter, filter}, filtered);
+      // By Parseval's theorem, the RMS of the sums over all centres. It falls with the root of the radius.
+      const double chance = cv::norm(filtered.mul(spectrum.transformed)) / square(side) + 1e-30;
+      const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
+      parallel_for(length(scan.scores), [&](int trial) {
+        const double scale = scan.scale(trial);
+        scan.scores[trial] +=
+            std::sqrt(scale) / chance *
+            rim_sum(side, scale * centre, scale * radius, kRimWidth,
+                    [&](const Vec2&, const cv::Point& at) { return spectrum.log_power(at); });
+      });
+      ++count;
+    }
   }
+  return scan.best(kChanceScore * std::sqrt(count));
 }
 
 /// The logarithm makes much of a blurred rim's outer tail, and puts it too far out. Here the power is taken
@@ -98,64 +103,68 @@ void for_frequencies(const BrightSpectrum& spectrum, Visit visit) {
 void add_rim_scores(const Patch& patch, const Illumination& light, double edge_blur, ScaleScan& scan) {
   // In pixels of the spectrum.
   constexpr double kClearance = 4;
-  constexpr double kRimWidth = 1;
-  const double pixels_per_na = light.microscope().pixels_per_na(patch.area.width);
+  constexpr double kFineWidth = 1;
+  const int side = patch.area.width;
   // An extended source softens the rim's amplitude, so its power falls to half this many sigmas further in.
   constexpr double kHalfPower = 0.54;
-  const double radius = (light.na() - kHalfPower * edge_blur) * pixels_per_na;
+  const double radius = (light.na() - kHalfPower * edge_blur) * light.microscope().pixels_per_na(side);
   const double found = scan.centre * radius;
-  std::vector<Vec2> sums(patch.area.width, Vec2::Zero());
+  // By distance from zero frequency.
+  std::vector<Vec2> sums(volume(2, side), Vec2::Zero());
+  const int reach = floor_to_int(found - kClearance);
   for (const BrightSpectrum& spectrum : patch.spectra) {
-    const Vec2 centre = scan.centre * tile_shift(light, spectrum.led, patch.area);
-    for_frequencies(spectrum, [&](const Vec2& k, float power) {
-      if ((k - centre).norm() < found - kClearance) sums[floor_to_int(k.norm())] += Vec2(power, 1);
-    });
+    const Vec2 centre = (scan.centre * tile_shift(light, spectrum.led, patch.area)).array().round();
+    for (int i = 0; i < square(2 * reach + 1); ++i) {
+      const Vec2 offset =
+          Eigen::Vector2i(i % (2 * reach + 1) - reach, i / (2 * reach + 1) - reach).cast<double>();
+      const Eigen::Vector2i k = (centre + offset).cast<int>();
+      if (offset.norm() < reach)
+        sums.at(floor_to_int((centre + offset).norm())) +=
+            Vec2(spectrum.power(wrapped(k.y(), side), wrapped(k.x(), side)), 1);
+    }
   }
   std::vector<double> typical(sums.size(), HUGE_VAL);
   for (int i = 2; i + 2 < length(sums); ++i) {
     const Vec2 around = std::accumulate(&sums[i - 2], &sums[i + 2] + 1, Vec2(0, 0));
     typical[i] = sums[i][1] > 0 ? around[0] / around[1] + 1e-30 : typical[i - 1];
   }
-  std::vector own(patch.spectra.size(), std::vector<double>(scan.scores.size(), 0));
-  std::vector<double> scales(scan.scores.size());
-  for (int trial = 0; trial < length(scales); ++trial) scales[trial] = scan.scale(trial);
-  parallel_for(length(own), [&](int i) {
-    const BrightSpectrum& spectrum = patch.spectra[i];
-    const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
-    for_frequencies(spectrum, [&](const Vec2& k, float power) {
-      if (std::abs((k - scan.centre * centre).norm() - found) > 3 * kClearance ||
-          (k + scan.centre * centre).norm() < found + kClearance)
-        return;
-      const double level = std::log1p(power / typical[floor_to_int(k.norm())]);
-      for (int trial = 0; trial < length(scales); ++trial) {
-        const double scale = scales[trial];
-        own[i][trial] += level * rim_weight((k - scale * centre).norm(), scale * radius, kRimWidth);
-      }
-    });
+  parallel_for(length(scan.scores), [&](int trial) {
+    const double scale = scan.scale(trial);
+    for (const BrightSpectrum& spectrum : patch.spectra) {
+      const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
+      scan.scores[trial] +=
+          rim_sum(side, scale * centre, scale * radius, kFineWidth, [&](const Vec2& k, const cv::Point& at) {
+            // Undersampled frames fold the rim back onto other frequencies.
+            if ((k + scan.centre * centre).norm() < found + kClearance || 2 * k.cwiseAbs().maxCoeff() >= side)
+              return 0.0;
+            return std::log1p(spectrum.power(at) / typical[floor_to_int(k.norm())]);
+          });
+    }
   });
-  for (const std::vector<double>& scores : own)
-    std::ranges::transform(scan.scores, scores, scan.scores.begin(), std::plus());
 }
 
 }  // namespace
 
 double na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                       const std::optional<Pose>& from_arcs) {
+                       const PoseEstimate* from_arcs) {
   const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
   if (patches.empty()) return microscope.na;
-  const std::optional<double> rough = rough_scale(patches, microscope, from_arcs);
+  const std::optional<double> rough = from_arcs != nullptr
+                                          ? scale_of_placed_discs(patches, {microscope, from_arcs->pose})
+                                          : scale_of_free_discs(patches[0], microscope);
   if (!rough) return microscope.na;
   double scale = *rough;
   double error = kFreeCentresError;
-  if (from_arcs) {
-    const double edge_blur = Arcs(survey, microscope).shapes(*from_arcs).blur;
+  if (from_arcs != nullptr) {
+    const double edge_blur = Arcs(survey, microscope).shapes(from_arcs->pose).blur;
     ScaleScan fine{*rough, 0.007, 5};
-    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, *from_arcs}, edge_blur, fine);
+    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, from_arcs->pose}, edge_blur, fine);
     scale = fine.best(0).value_or(*rough);
-    // The rim is smeared by the source, and by the wave vector's change across a patch.
+    // The rim is smeared by the source, by the wave vector's change across a patch, and by LEDs that stray.
     const double sweep =
-        std::abs(wavefront_curvature(*from_arcs)) * patches[0].area.width * microscope.pixel_mm;
-    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2) / microscope.na);
+        std::abs(wavefront_curvature(from_arcs->pose)) * patches[0].area.width * microscope.pixel_mm;
+    const double stray = 2 * from_arcs->quality.at("led_scatter_mm") / from_arcs->pose.height_mm;
+    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2, stray) / microscope.na);
   }
   return std::min(kMaxNa, microscope.na * (std::abs(scale - 1) > error ? scale : 1));
 }

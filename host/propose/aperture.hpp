@@ -10,6 +10,6 @@ namespace arcfpm {
 /// another. Arcs fix only the product of NA and height, but with it each disc's centre in units of its
 /// radius.
 double na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                       const std::optional<Pose>& from_arcs);
+                       const PoseEstimate* from_arcs);
 
 }  // namespace arcfpm

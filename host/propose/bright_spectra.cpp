@@ -22,8 +22,8 @@ BrightSpectrum spectrum_of_frame(int led, const cv::Mat& frame) {
   cv::split(transform((pixels - cv::mean(pixels)[0]).mul(window)), parts.data());
   const cv::Mat1f power = parts[0].mul(parts[0]) + parts[1].mul(parts[1]);
   cv::Mat1f log_power;
-  cv::log(power + 1e-3 * median(values_of(power)) + 1e-30, log_power);
-  return {led, power, transform(log_power)};
+  cv::log(power + 1e-3 * median(sample_of(power)) + 1e-30, log_power);
+  return {led, power, log_power};
 }
 
 }  // namespace
@@ -44,52 +44,41 @@ std::vector<BrightSpectrum> bright_spectra(const Stack& stack, const Survey& sur
     const int led = bright[i * bright.size() / spectra.size()];
     spectra[i] = spectrum_of_frame(led, stack.frames.read(led, patch));
   });
-  cv::Mat2f mean = cv::Mat2f::zeros(patch.size());
-  for (const BrightSpectrum& spectrum : spectra) mean += spectrum.transformed / length(spectra);
-  for (BrightSpectrum& spectrum : spectra) spectrum.transformed -= mean;
+  cv::Mat1f mean = cv::Mat1f::zeros(patch.size());
+  for (const BrightSpectrum& spectrum : spectra)
+    cv::scaleAdd(spectrum.log_power, 1.0 / length(spectra), mean, mean);
+  parallel_for(length(spectra),
+               [&](int i) { spectra[i].transformed = transform(spectra[i].log_power -= mean); });
   return spectra;
 }
 
-cv::Mat2f rim_filter(int side, double radius) {
-  constexpr double kWidth = 1.5;
+cv::Mat1f rim_filter(int side, double radius) {
   cv::Mat1f filter = cv::Mat1f::zeros(side, side);
-  const int reach = ceil_to_int(radius + 4 * kWidth);
+  const int reach = ceil_to_int(radius + kRimReach * kRimWidth);
   for (int y = -reach; y <= reach; ++y) {
     for (int x = -reach; x <= reach; ++x) {
       filter(wrapped(y, side), wrapped(x, side)) +=
-          static_cast<float>(rim_weight(std::sqrt(x * x + y * y), radius, kWidth));
+          static_cast<float>(rim_weight(std::sqrt(x * x + y * y), radius, kRimWidth));
     }
   }
-  return transform(filter);
+  transform_2d(filter, filter, cv::DFT_REAL_OUTPUT);
+  return filter;
 }
 
-cv::Mat1f rim_scores(const BrightSpectrum& spectrum, const cv::Mat2f& filter) {
-  cv::Mat2f product;
-  cv::Mat1f scores;
-  cv::mulSpectrums(spectrum.transformed, filter, product, 0);
-  transform_2d(product, scores, cv::DFT_INVERSE | cv::DFT_REAL_OUTPUT);
-  return scores / (cv::norm(scores) / scores.cols + 1e-30);
-}
-
-double rim_score_at(const BrightSpectrum& spectrum, const cv::Mat2f& filter, const Vec2& position) {
-  const int side = filter.cols;
-  const auto interpolation = [&](double place) {
-    const double below = std::floor(place);
-    return Eigen::VectorXcf(Eigen::VectorXcf::NullaryExpr(side, [&](Eigen::Index k) {
-      const double angle = 2 * kPi * static_cast<double>(k) / side;
-      return std::complex<float>(std::polar(1.0, angle * below) *
-                                 (1.0 + (place - below) * (std::polar(1.0, angle) - 1.0)));
-    }));
-  };
-  // Rows of the images are columns here.
-  const auto as_array = [&](const cv::Mat2f& image) {
-    return Eigen::Map<const Eigen::ArrayXXcf>(image.ptr<std::complex<float>>(), side, side);
-  };
-  const Eigen::MatrixXcf product = as_array(spectrum.transformed) * as_array(filter);
-  const std::complex<float> score =
-      interpolation(position.x()).transpose() * (product * interpolation(position.y()));
-  // By Parseval's theorem, this norm is the scores' RMS.
-  return score.real() / (product.norm() + 1e-30);
+std::array<cv::Mat1f, 2> rim_scores(const BrightSpectrum& first, const BrightSpectrum& second,
+                                    const cv::Mat1f& filter) {
+  cv::Mat2f both(filter.size());
+  const cv::Vec2f* a = first.transformed[0];
+  const cv::Vec2f* b = second.transformed[0];
+  cv::Vec2f* product = both[0];
+  const float* weights = filter[0];
+  for (int i = 0, end = filter.size().area(); i < end; ++i)
+    product[i] = {weights[i] * (a[i][0] - b[i][1]), weights[i] * (a[i][1] + b[i][0])};
+  transform_2d(both, both, cv::DFT_INVERSE);
+  std::array<cv::Mat1f, 2> scores;
+  cv::split(both, scores.data());
+  for (cv::Mat1f& own : scores) own /= cv::norm(own) / own.cols + 1e-30;
+  return scores;
 }
 
 }  // namespace arcfpm

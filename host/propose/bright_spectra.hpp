@@ -33,8 +33,9 @@ struct CircleMap {
 struct BrightSpectrum {
   int led;
   cv::Mat1f power;
-  /// The transform of its log power, less the mean of all, which is the specimen's own spectrum.
-  cv::Mat2f transformed;
+  /// Less the mean of all, which is the specimen's own spectrum; and the transform of that.
+  cv::Mat1f log_power;
+  cv::Mat2f transformed{};
 };
 
 /// In camera pixels: enough for a pupil of 50 pixels' radius.
@@ -43,15 +44,37 @@ int spectrum_patch_side(const Microscope& microscope);
 std::vector<BrightSpectrum> bright_spectra(const Stack& stack, const Survey& survey, const cv::Rect& patch,
                                            int most = INT_MAX);
 
+/// In pixels: the width of the filter that finds a rim. In its widths: how far it reaches.
+inline constexpr double kRimWidth = 1.5;
+inline constexpr double kRimReach = 4;
+
 /// Positive just inside the pupil's rim and negative just outside, with no mean. All are in pixels.
 inline double rim_weight(double distance, double radius, double width) {
   const double inside = (radius - distance) / width;
   return inside * std::exp(-square(inside) / 2) / std::max(1.0, distance);
 }
-cv::Mat2f rim_filter(int side, double radius);
-/// For CircleMap, with unit variance.
-cv::Mat1f rim_scores(const BrightSpectrum& spectrum, const cv::Mat2f& filter);
-/// CircleMap::at() of those scores for one position, in pixels of the spectrum, without making the rest.
-double rim_score_at(const BrightSpectrum& spectrum, const cv::Mat2f& filter, const Vec2& position);
+/// Transformed, and real as it is symmetric.
+cv::Mat1f rim_filter(int side, double radius);
+
+/// For CircleMap, with unit variance. One complex transform gives those of two spectra.
+std::array<cv::Mat1f, 2> rim_scores(const BrightSpectrum& first, const BrightSpectrum& second,
+                                    const cv::Mat1f& filter);
+
+/// The filter's sum at one centre, in pixels of the spectrum, over level(frequency, index in the spectrum).
+template <class Level>
+double rim_sum(int side, const Vec2& centre, double radius, double width, Level level) {
+  const double reach = kRimReach * width;
+  double sum = 0;
+  for (int y = ceil_to_int(centre.y() - radius - reach); y < centre.y() + radius + reach; ++y) {
+    const double half = std::sqrt(std::max(0.0, square(radius + reach) - square(y - centre.y())));
+    for (int x = ceil_to_int(centre.x() - half); x < centre.x() + half; ++x) {
+      const double squared = (Vec2(x, y) - centre).squaredNorm();
+      if (squared < square(radius - reach)) continue;
+      sum += rim_weight(std::sqrt(squared), radius, width) *
+             level(Vec2(x, y), cv::Point(wrapped(x, side), wrapped(y, side)));
+    }
+  }
+  return sum;
+}
 
 }  // namespace arcfpm

@@ -7,16 +7,26 @@
 namespace arcfpm::test {
 namespace {
 
-TEST(BrightSpectra, OneScoreIsThatOfTheWholeMap) {
+TEST(BrightSpectra, TheSumAtOneCentreIsThatOfTheWholeMapForBothSpectraOfAPair) {
   constexpr int kSide = 45;
-  cv::Mat1f log_power(kSide, kSide);
-  cv::RNG(1).fill(log_power, cv::RNG::NORMAL, 0, 1);
-  BrightSpectrum spectrum{0, {}, {}};
-  cv::dft(log_power, spectrum.transformed, cv::DFT_COMPLEX_OUTPUT);
-  const cv::Mat2f filter = rim_filter(kSide, 11.3);
-  const CircleMap map{0, Vec2::Zero(), rim_scores(spectrum, filter), 1};
-  for (const Vec2& position : {Vec2(0, 0), Vec2(3.3, -7.8), Vec2(-30.5, 44.6)})
-    EXPECT_NEAR(rim_score_at(spectrum, filter, position), map.at(position), 1e-4);
+  constexpr double kRadius = 11.3;
+  cv::RNG random(1);
+  std::array<BrightSpectrum, 2> spectra{};
+  for (BrightSpectrum& spectrum : spectra) {
+    spectrum.log_power.create(kSide, kSide);
+    random.fill(spectrum.log_power, cv::RNG::NORMAL, 0, 1);
+    cv::dft(spectrum.log_power, spectrum.transformed, cv::DFT_COMPLEX_OUTPUT);
+  }
+  const auto scores = rim_scores(spectra[0], spectra[1], rim_filter(kSide, kRadius));
+  for (const int i : {0, 1}) {
+    cv::Mat1f sums(kSide, kSide);
+    for (int at = 0; at < square(kSide); ++at) {
+      sums(at) = static_cast<float>(
+          rim_sum(kSide, Eigen::Vector2i(at % kSide, at / kSide).cast<double>(), kRadius, kRimWidth,
+                  [&](const Vec2&, const cv::Point& pixel) { return spectra.at(i).log_power(pixel); }));
+    }
+    EXPECT_LT(cv::norm(sums * (kSide / cv::norm(sums)), scores.at(i), cv::NORM_INF), 0.01);
+  }
 }
 
 }  // namespace

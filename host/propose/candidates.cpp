@@ -92,8 +92,7 @@ std::vector<BoardEstimate> propose_boards(const Stack& stack, const Survey& surv
       // A height that is held would be at odds with an NA that is still wrong.
       found.ask([&] { return pose_from_arcs(arcs, {.flip = options.flip, .seed = options.seed}, run); });
       microscope.na =
-          na_from_spectra(stack, survey, microscope,
-                          explains(arcs, found) ? std::optional(found.boards[0].pose) : std::nullopt);
+          na_from_spectra(stack, survey, microscope, explains(arcs, found) ? found.boards.data() : nullptr);
     }
     if (microscope.na != stated.na || !options.fixed.empty()) {
       found = {};

@@ -62,7 +62,7 @@ PoseEstimate pose_from_annealing(const Scene& scene, const Microscope& microscop
       if (j >= frames || problem.frames[j].use == FrameUse::skip)
         problem.frames[j].use = j < frames ? FrameUse::measure : FrameUse::skip;
     }
-    probe.solve({.passes = 8, .pupil = PupilLearning::low_orders, .free_gains = true});
+    probe.solve({.passes = 8, .pupil = PupilLearning::low_orders, .inner_passes = 4});
     // From half the distance between neighbouring LEDs down to half a pixel.
     const double widest = std::max(pixel_na, 0.5 * microscope.pitch_mm() / microscope.height_mm);
     const double reach =

@@ -92,7 +92,7 @@ PoseEstimate by_comparator(const Scene& scene, const CalibrationOptions& options
     estimate = pose_from_annealing(scene, microscope, options);
   } else {
     if (!options.fixed.contains(kNaKey))
-      microscope.na = na_from_spectra(scene.stack, scene.survey, microscope, {});
+      microscope.na = na_from_spectra(scene.stack, scene.survey, microscope, nullptr);
     estimate = pose_from_spectra(scene.stack, scene.survey, microscope, options);
   }
   if (microscope.na != scene.stated.na) estimate.objective_na = microscope.na;

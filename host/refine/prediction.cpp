@@ -12,20 +12,16 @@ namespace {
 
 /// One frame in so many is held out.
 constexpr int kHeldOutStride = 6;
-constexpr int kPredictionPasses = 10;
-constexpr int kHalfSetPasses = 5;
+constexpr int kPredictionPasses = 5;
+constexpr int kHalfSetPasses = 3;
 
-/// The variance that noise gives a frame's amplitude. The optics pass next to nothing at the corner of the
-/// camera's spectrum, so what is there is noise.
+/// The variance that noise gives a frame's amplitude.
 double amplitude_noise(const TileProblem& problem, int frame, const TileShape& shape) {
   const int side = shape.size.camera;
   cv::Mat1f intensity(side, side);
   problem.input.read(frame, intensity[0]);
   intensity = intensity * problem.input.frames[frame].scale + problem.input.frames[frame].offset;
-  cv::Mat1f filter = (cv::Mat1f(1, 7) << 1, -6, 15, -20, 15, -6, 1);
-  filter /= cv::norm(filter);
-  cv::Mat1f noise;
-  cv::sepFilter2D(intensity, noise, CV_32F, filter, filter);
+  const cv::Mat1f noise = noise_of(intensity);
   cv::blur(cv::min(intensity, 1e6), intensity, {3, 3});
   Vec2 sum(0, 1e-30);
   for (int i = 0; i < square(side); ++i) {
@@ -81,7 +77,6 @@ double common_bandwidth(const ComplexImage& a, const ComplexImage& b, double lea
 
 /// One, or one in each quadrant of a large field.
 std::vector<cv::Rect> tiles_to_test(const Survey& survey, const TileGrid& grid) {
-  constexpr int kLargeGrid = 49;
   const int across = grid.count() >= kLargeGrid ? 2 : 1;
   std::vector<cv::Rect> best;
   std::vector<bool> taken(square(across), false);
@@ -99,7 +94,8 @@ SolvePlan test_plan(const TileFactory& factory, int passes) {
   return {.recipe = factory.recipe,
           .passes = passes * (factory.patterns ? kMultiplexedEffort : 1),
           .pupil = tile_learning(factory.recipe),
-          .cooling = 3};
+          .cooling = passes / 2,
+          .inner_passes = passes};
 }
 
 }  // namespace

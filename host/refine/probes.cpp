@@ -29,13 +29,10 @@ std::vector<ProbeSite> textured_sites(const Scene& scene, int side, int per_side
 
 }  // namespace
 
-ProbeSite best_of(const Survey& survey, const std::vector<ProbeSite>& sites) {
-  return std::ranges::max(sites, {}, [&](const ProbeSite& site) { return survey.texture(site.area); });
-}
-
-std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory, int least_per_side) {
+std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory) {
+  constexpr int kLeastPerSide = 3;
   const TileGrid tiles = plan_probes({scene.stated, {.height_mm = scene.stated.height_mm}}, scene.area);
-  const int per_side = least_per_side + (tiles.count() >= 49 ? 1 : 0) + (tiles.count() >= 256 ? 1 : 0);
+  const int per_side = kLeastPerSide + (tiles.count() >= kLargeGrid ? 1 : 0) + (tiles.count() >= 256 ? 1 : 0);
   const auto focused = [&](int side) {
     std::vector<ProbeSite> sites = textured_sites(scene, side, per_side);
     const Field field = factory.first_guess();
@@ -43,7 +40,9 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
     if (!factory.recipe.focus_search) return sites;
     // Over a small field the focus stays within the reach of the solve, so one probe finds it for all.
     std::vector<ProbeSite> searched = sites;
-    if (per_side == least_per_side) searched = {best_of(scene.survey, sites)};
+    if (per_side == kLeastPerSide)
+      searched = {std::ranges::max(sites, {},
+                                   [&](const ProbeSite& site) { return scene.survey.texture(site.area); })};
     scene.solvers.for_each_batch(
         factory.shape(side, natural_upsampling(factory.light)), length(searched),
         [&](int i) { return factory.problem(searched[i].area, field); },
@@ -85,6 +84,7 @@ Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, 
       Field own = field;
       own.focus.add(aberration - factory.aberration(area, field));
       problems.push_back(factory.problem(area, own));
+      factory.drop_silent_frames(problems.back(), area);
       if (factory.patterns)
         TileFactory::start_from(problems.back(), shape,
                                 WeakObject(factory, area, aberration, kStartDamping).image(area));
@@ -107,7 +107,7 @@ TileIteration& Probes::tile(int probe) const { return places_[probe].first->tile
 
 std::vector<TileOutcome> Probes::solve(const SolvePlan& plan, const std::function<void(int)>& after_pass) {
   for_each_solver([&](BatchSolver& solver, int) { solver.begin(plan); });
-  for (int passes = 1;; ++passes) {
+  for (int passes = plan.recipe.inner_passes ? 1 - plan.inner_passes : 1;; ++passes) {
     std::atomic<bool> any = false;
     for_each_solver([&](BatchSolver& solver, int) {
       if (solver.next_pass()) any = true;
@@ -176,6 +176,21 @@ std::vector<Direction> Probes::directions(double stride) const {
     }
   }
   return found;
+}
+
+void thin_out_frames(TileProblem& problem, const Illumination& light, int most_stride, int turn) {
+  // Windows that overlap this often leave no frequency in doubt.
+  constexpr double kEnoughOverlap = 10;
+  const Microscope& microscope = light.microscope();
+  const double overlap = kPi * square(light.na() * light.pose().height_mm / microscope.pitch_mm());
+  const int stride = problem.multiplexed
+                         ? 1
+                         : std::clamp(floor_to_int(std::min(overlap / kEnoughOverlap, 1e3)), 1, most_stride);
+  for (FramePrior& frame : problem.frames) {
+    // The golden ratio spreads each probe's share evenly, however the LEDs are numbered.
+    const int share = floor_to_int(stride * std::fmod(frame.number * std::numbers::phi, 1));
+    if (!frame.inner && share != turn % stride) frame.use = FrameUse::skip;
+  }
 }
 
 double clarity(double power, const TilePass& pass, int frame, const TileSizes& size) {

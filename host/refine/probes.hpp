@@ -9,6 +9,9 @@
 
 namespace arcfpm {
 
+/// A field of so many tiles is probed and tested in more places.
+inline constexpr int kLargeGrid = 49;
+
 /// A stack to learn from, and the means to do it.
 struct Scene {
   const Stack& stack;
@@ -36,12 +39,9 @@ struct ProbeSite {
   ZernikeVector aberration = ZernikeVector::Zero();
 };
 
-/// The best-textured.
-ProbeSite best_of(const Survey& survey, const std::vector<ProbeSite>& sites);
-
-/// The best-textured square in each of at least `least_per_side`^2 parts of the scene, each with the
+/// The best-textured square in each of nine or more parts of the scene, each with the
 /// instrument's pupil in the focus that suits it. Where they lie depends on no pose.
-std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory, int least_per_side);
+std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory);
 
 /// Probes that stay loaded on the job's back end, and are solved in step.
 class Probes {
@@ -59,7 +59,7 @@ class Probes {
   /// The solve that goes on, or the last one.
   [[nodiscard]] TileIteration& tile(int probe) const;
 
-  /// From the start. `after_pass` is told how many passes have been made.
+  /// From the start. `after_pass` is told how many passes over all frames have been made.
   std::vector<TileOutcome> solve(const SolvePlan& plan, const std::function<void(int)>& after_pass = {});
   /// One more pass for each probe, which is to leave it as it is.
   void measure(std::vector<TilePass>& passes);
@@ -84,6 +84,10 @@ class Probes {
   /// By solver.
   std::vector<int> firsts_;
 };
+
+/// Where LEDs stand far closer than a solve needs, probes take turns at the outer ones: each keeps one in at
+/// most `most_stride`.
+void thin_out_frames(TileProblem& problem, const Illumination& light, int most_stride, int turn);
 
 /// From 0 to 1: how far a field's power stands above its frame's misfit and background. Where it does not,
 /// the object is mostly noise that it has taken up, and the gradient has a bias that nothing restores.

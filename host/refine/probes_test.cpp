@@ -16,10 +16,10 @@ TEST(Probes, LieApartWithinTheSceneAndPointAMisplacedLedHome) {
   moved.offsets[led] =
       0.5 / moved.pixels_per_na(64) * moved.height_mm * small.true_light.incidence(led).normalized();
   const TileFactory factory = small.scene.factory({{moved, small.truth.pose}});
-  const std::vector<ProbeSite> sites = focused_sites(small.scene, factory, 2);
-  ASSERT_EQ(sites.size(), 4);
+  const std::vector<ProbeSite> sites = focused_sites(small.scene, factory);
+  ASSERT_EQ(sites.size(), 9);
   for (const ProbeSite& site : sites) EXPECT_EQ(site.area & small.scene.area, site.area);
-  EXPECT_TRUE((sites[0].area & sites[3].area).empty());
+  EXPECT_TRUE((sites[0].area & sites[8].area).empty());
 
   Probes probes(factory, sites, factory.first_guess(), small.solvers);
   std::vector<double> shares;

@@ -11,9 +11,10 @@ namespace {
 
 constexpr int kMostRounds = 4;
 constexpr int kRoundPasses = 12;
+/// Over the inner frames, so that the pupil is not first learned from a rough guess.
+constexpr int kUnlearnedPasses = 2;
 /// The passes before it still see the first guess.
 constexpr int kFirstSteeredPass = 3;
-constexpr int kSitesPerSide = 3;
 /// A step is this many times what the frames ask for, and its momentum makes up the rest of kHiddenFactor.
 constexpr double kStride = 2;
 constexpr double kStepMomentum = 0.4;
@@ -32,7 +33,7 @@ class Refinement {
         state_{.pose = instrument.light.pose(), .own = std::vector<Vec3>(rigid_.led_count(), Vec3::Zero())},
         fitted_(state_) {
     factory_.emplace(scene.stack, scene.survey, instrument, scene.recipe, scene.area, scene.skipped);
-    sites_ = focused_sites(scene, *factory_, kSitesPerSide);
+    sites_ = focused_sites(scene, *factory_);
     field = factory_->first_guess();
     for (int round = 0; round < kMostRounds && !next_round(); ++round) {
     }
@@ -55,7 +56,12 @@ class Refinement {
       probes_.reset();
       factory_.emplace(scene_.stack, scene_.survey, instrument, scene_.recipe, scene_.area, scene_.skipped);
     }
-    if (!probes_) probes_.emplace(*factory_, sites_, field, scene_.solvers);
+    if (!probes_) {
+      // Each LED is seen by three probes or more.
+      probes_.emplace(*factory_, sites_, field, scene_.solvers, [&](TileProblem& problem, int i) {
+        thin_out_frames(problem, factory_->light, std::max(1, length(sites_) / 3), i);
+      });
+    }
     for (int i = 0; i < probes_->count(); ++i) {
       TileProblem& problem = probes_->problem(i);
       problem.aberration = sites_[i].aberration;
@@ -115,9 +121,9 @@ class Refinement {
     const SolvePlan plan{.recipe = factory_->recipe,
                          .passes = passes,
                          .pupil = PupilLearning::low_orders,
-                         .free_gains = true,
                          .differentiated = {kFirstSteeredPass, moves_board || drift ? passes : 0},
-                         .cooling = 1};
+                         .cooling = 1,
+                         .inner_passes = kUnlearnedPasses};
     const std::vector<TileOutcome> outcomes = probes_->solve(plan, [&](int made) {
       if (made < kFirstSteeredPass * slowness || made > passes) return;
       if (moves_board && made % slowness == 0) move_board(*prior_, made == passes);

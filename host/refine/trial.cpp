@@ -8,7 +8,9 @@
 namespace arcfpm {
 namespace {
 
-constexpr int kTrialPasses = 8;
+constexpr int kTrialPasses = 5;
+constexpr int kTrialInnerPasses = 6;
+constexpr int kLeastWholeProbes = 4;
 
 /// As in Trial.
 std::pair<Pose, double> asked_pose(const Probes& probes, const Illumination& light) {
@@ -36,20 +38,34 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
     : pose(instrument.light.pose()) {
   const TileFactory factory = scene.factory(instrument);
   const Recipe& recipe = factory.recipe;
-  sites = focused_sites(scene, factory, 2);
+  sites = focused_sites(scene, factory);
   field = factory.first_guess();
   field.drift = drift;
-  Probes probes(factory, sites, field, scene.solvers,
-                [&](TileProblem& problem, int i) { hold_out_frames(problem, sites[i].area.width, i); });
+  // The inner frames give the focus, which few places would not show to be uneven. All else is left to the
+  // better half of the probes.
+  std::ranges::stable_sort(sites, {},
+                           [&](const ProbeSite& site) { return -scene.survey.texture(site.area); });
+  const int whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
+  Probes probes(factory, sites, field, scene.solvers, [&](TileProblem& problem, int i) {
+    if (i < whole) {
+      thin_out_frames(problem, factory.light, std::max(1, whole / 2), i);
+      return hold_out_frames(problem, sites[i].area.width, i);
+    }
+    for (FramePrior& frame : problem.frames) {
+      if (!frame.inner || frame.use == FrameUse::measure) frame.use = FrameUse::skip;
+    }
+  });
   const int passes = kTrialPasses * effort(probes.problem(0));
+  // That is the pass inwards, which sets each frame against those further out as well.
+  const int asked = passes - 3;
   const SolvePlan plan{.recipe = recipe,
                        .passes = passes,
                        .pupil = PupilLearning::low_orders,
-                       .differentiated = {passes / 2, passes / 2},
-                       .cooling = 2};
+                       .differentiated = {asked, asked},
+                       .cooling = 2,
+                       .inner_passes = kTrialInnerPasses};
   const std::vector<TileOutcome> outcomes = probes.solve(plan, [&](int made) {
-    // Later the object has taken up more of what is wrong.
-    if (made != passes / 2 || recipe.sequential_pupil) return;
+    if (made != asked || recipe.sequential_pupil) return;
     std::tie(pose, move) = asked_pose(probes, factory.light);
     if (!recipe.drift) return;
     const DriftModel model(probes, factory.light);
@@ -64,7 +80,7 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
     const TileOutcome& outcome = outcomes[i];
     const bool converged = outcome.status == TileStatus::converged;
     if (converged) {
-      misfits.push_back(outcome.history.back());
+      if (i < whole) misfits.push_back(outcome.history.back());
       sites[i].aberration = outcome.aberration;
     }
     for (int j = 0; j < length(outcome.frames); ++j) {

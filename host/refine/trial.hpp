@@ -12,7 +12,7 @@ struct Trial {
   Field field;
   /// As far as the probes tell it.
   StackQuality quality;
-  /// With the pupils that the probes ended on.
+  /// The best-textured first, with the pupils that the probes ended on.
   std::vector<ProbeSite> sites;
   /// By probe and frame: the residuals' norm, or NaN if a frame was not used in full.
   Eigen::ArrayXXd residuals;

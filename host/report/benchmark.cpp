@@ -9,6 +9,7 @@
 #include "io/containers/json_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "pipeline/backends.hpp"
+#include "report/dry_device.hpp"
 #include "report/text_table.hpp"
 #include "solver/cuda_entry.hpp"
 #include "solver/exercise.hpp"
@@ -131,6 +132,35 @@ double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   return processor_seconds() - start;
 }
 
+/// Runs the job once more, quietly.
+Json demand_on_a_device(const Dataset& dataset, const fs::path& result, ReconstructionOptions options,
+                        const Job& job) {
+  // A batch of that many tiles is worth its launches.
+  constexpr int kLargeBatch = 64;
+  options.overwrite = true;
+  Run run({.threads = job.threads, .memory_bytes = job.memory_bytes, .should_stop = job.should_stop});
+  DeviceDemand demand;
+  const Stopwatch clock;
+  reconstruct_on([&] { return std::make_unique<DryDevice>(run.memory_bytes() / 4, demand); }, dataset, result,
+                 options, run);
+  const double samples = std::max(1.0, demand.samples);
+  Json by_batch = Json::object();
+  double large = 0;
+  for (const auto& [tiles, own] : demand.samples_by_batch) {
+    by_batch[fmt::format("from_{:03}_tiles", tiles)] = own / samples;
+    large += tiles >= kLargeBatch ? own / samples : 0;
+  }
+  return {{"launches", demand.launches},
+          {"transforms_of_128", std::llround(demand.samples / square(128))},
+          {"wasted_share", demand.wasted_samples / samples},
+          {"share_in_batches_of_64", large},
+          {"share_by_batch", by_batch},
+          {"up_mib", demand.bytes_up / kMebibyte},
+          {"down_mib", demand.bytes_down / kMebibyte},
+          {"memory_traffic_mib", demand.memory_bytes / kMebibyte},
+          {"host_critical_seconds", clock.seconds() - demand.stand_in_seconds}};
+}
+
 }  // namespace
 
 std::string benchmark(const BenchmarkOptions& options, const Job& job) {
@@ -156,27 +186,28 @@ std::string benchmark(const BenchmarkOptions& options, const Job& job) {
   const auto seconds_in = [&](const char* stage) {
     return summary.seconds.contains(stage) ? summary.seconds.at(stage) : 0;
   };
-  const Json table{
-      {"workload", options.workload},
-      {"frames",
-       fmt::format("{} of {}x{}", info.frame_count() * info.channels.size() * info.stage_positions_m.size(),
-                   info.cols, info.rows)},
-      {"backend", summary.backend},
-      {"tiles", summary.tiles},
-      {"updates", summary.updates},
-      {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
-      {"seconds", summary.seconds},
-      {"total_seconds", total},
-      {"tile_solver_share", (seconds_in("learn") + seconds_in("check") + seconds_in("solve")) / total},
-      {"stages", stages},
-      {"learning_share", learning_share(stages)},
-      {"host", host},
-      {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
-      {"machine",
-       {{"processor", processor_name()},
-        {"threads", run.threads()},
-        {"memory_mib", run.memory_bytes() / kMebibyte},
-        {"arcfpm", version()}}}};
+  Json table{{"workload", options.workload},
+             {"frames", fmt::format("{} of {}x{}",
+                                    info.frame_count() * info.channels.size() * info.stage_positions_m.size(),
+                                    info.cols, info.rows)},
+             {"backend", summary.backend},
+             {"tiles", summary.tiles},
+             {"updates", summary.updates},
+             {"updates_per_second", static_cast<double>(summary.updates) / seconds_in("solve")},
+             {"seconds", summary.seconds},
+             {"total_seconds", total},
+             {"tile_solver_share", (seconds_in("learn") + seconds_in("check") + seconds_in("solve")) / total},
+             {"stages", stages},
+             {"learning_share", learning_share(stages)},
+             {"host", host},
+             {"peak_memory_mib", static_cast<double>(peak_memory_bytes()) / kMebibyte},
+             {"machine",
+              {{"processor", processor_name()},
+               {"threads", run.threads()},
+               {"memory_mib", run.memory_bytes() / kMebibyte},
+               {"arcfpm", version()}}}};
+  if (options.device_demand)
+    table["device"] = demand_on_a_device(dataset, temporary.path / "result.h5", options.reconstruction, job);
   return options.json ? dump_json(table, 2) + "\n" : text_table(table);
 }
 

@@ -38,8 +38,8 @@ Json describe_pose(const PoseEstimate& estimate, bool json) {
 /// From the rate of a short run on this processor, for the usual number of passes.
 Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Microscope& microscope,
                   Run& run) {
-  constexpr double kPasses = 18;
-  constexpr double kLearningPasses = 80;
+  constexpr double kPasses = 7;
+  constexpr double kLearningPasses = 20;
   const double rate = update_rate(
       *make_simd_backend(1), 0,
       {.cutoff = microscope.cutoff(),
@@ -58,7 +58,7 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
                                  : 2 * std::min(memory.band, stack_bytes / length(layout.grid.tops) * 1.2);
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
   // The blocks cost about as much as this many updates of each tile.
-  constexpr double kBlockUpdates = 1500;
+  constexpr double kBlockUpdates = 400;
   double updates = passes * microscope.led_count() + kBlockUpdates * layout.tile_count();
   if (const Illumination light(microscope, layout.pose.pose); light.is_multiplexed()) {
     constexpr double kLinearUpdates = 200;

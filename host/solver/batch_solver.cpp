@@ -5,6 +5,7 @@
 #include "solver/work_meter.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/run.hpp"
 
 namespace arcfpm {
 
@@ -38,21 +39,13 @@ void BatchSolver::load(std::vector<TileProblem> problems) {
 void BatchSolver::unload() {
   tiles_.clear();
   problems_.clear();
-  frames_held_ = -1;
-}
-
-int BatchSolver::frames_needed() const {
-  int count = size_.frames;
-  const auto skips_last = [&](const TileProblem& tile) {
-    return tile.frames.at(count - 1).use == FrameUse::skip;
-  };
-  while (count > 0 && std::ranges::all_of(problems_, skips_last)) --count;
-  return count;
+  frames_held_.clear();
 }
 
 void BatchSolver::read_needed_frames() {
-  const int frames = frames_needed();
-  if (frames <= frames_held_) return;
+  std::vector<int> frames(problems_.size());
+  std::ranges::transform(problems_, frames.begin(), frames_needed);
+  if (std::ranges::equal(frames, frames_held_, std::less_equal())) return;
   std::vector<const TileInput*> inputs;
   inputs.reserve(problems_.size());
   for (const TileProblem& problem : problems_) {
@@ -69,20 +62,27 @@ void BatchSolver::begin(const SolvePlan& plan) {
   tiles_.clear();
   tiles_.reserve(problems_.size());
   for (const TileProblem& problem : problems_) tiles_.emplace_back(problem, plan, model_);
-  update_ = plan.pupil == PupilLearning::none ? PupilUpdate::none : PupilUpdate::pooled;
-  if (plan.recipe.sequential_pupil) update_ = PupilUpdate::sequential;
+  sequential_ = plan.recipe.sequential_pupil;
 }
 
 bool BatchSolver::next_pass() {
   if (std::ranges::all_of(tiles_, &TileIteration::done)) return false;
   checkpoint_();
+  // A pass over the inner frames is short, so the tiles that are through with those wait for the others.
+  const bool inner = std::ranges::any_of(tiles_, &TileIteration::is_inner);
   std::vector<TilePass*> passes(tiles_.size());
-  std::ranges::transform(tiles_, passes.begin(), [](TileIteration& tile) { return &tile.next_pass(); });
+  parallel_for(length(tiles_),
+               [&](int i) { passes[i] = &tiles_[i].next_pass(inner && !tiles_[i].is_inner()); });
   for (const TilePass* pass : passes) ARCFPM_CHECK(windows_fit(size_, *pass));
-  const bool differentiate = std::ranges::any_of(passes, &TilePass::differentiate);
+  const auto any = [&](bool TilePass::*asks) {
+    return std::ranges::any_of(passes, [&](const TilePass* pass) { return pass->active && pass->*asks; });
+  };
+  const bool differentiate = any(&TilePass::differentiate);
   for (TilePass* pass : passes) pass->differentiate = differentiate;
-  batch_->pass(passes, differentiate && update_ == PupilUpdate::none ? PupilUpdate::pooled : update_);
-  for (TileIteration& tile : tiles_) tile.absorb();
+  batch_->pass(passes, sequential_                              ? PupilUpdate::sequential
+                       : differentiate || any(&TilePass::pools) ? PupilUpdate::pooled
+                                                                : PupilUpdate::none);
+  parallel_for(length(tiles_), [&](int i) { tiles_[i].absorb(); });
   return true;
 }
 

@@ -19,8 +19,6 @@ class BatchSolver {
   /// The loaded tiles. Their priors may be changed between solves.
   std::vector<TileProblem>& problems() { return problems_; }
   [[nodiscard]] const std::vector<TileProblem>& problems() const { return problems_; }
-  /// How many of each tile are read: up to the last that any tile does not skip.
-  [[nodiscard]] int frames_needed() const;
   /// Solves the loaded tiles from the start.
   std::vector<TileOutcome> solve(const SolvePlan& plan);
   /// The same pass by pass. next_pass() returns whether it made one.
@@ -45,9 +43,9 @@ class BatchSolver {
   std::function<void()> checkpoint_;
   std::vector<TileProblem> problems_;
   std::vector<TileIteration> tiles_;
-  PupilUpdate update_ = PupilUpdate::none;
-  /// How many frames of each tile the batch holds; -1 if it does not hold these tiles.
-  int frames_held_ = -1;
+  bool sequential_ = false;
+  /// How many frames of each tile the batch holds; empty if it does not hold these tiles.
+  std::vector<int> frames_held_;
 };
 
 }  // namespace arcfpm

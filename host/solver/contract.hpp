@@ -6,6 +6,7 @@
 // Spectral positions are in pixels of a tile's spectrum. A frame is the sum over its modes of
 // |weight IFFT(spectrum(k - shift) pupil(k))|^2.
 
+#include <algorithm>
 #include <cmath>
 #include <complex>
 #include <functional>
@@ -30,7 +31,7 @@ struct Resampler {
 /// The sides, in samples, of the square arrays of a tile, and the other numbers that device code needs.
 struct TileSizes {
   int camera = 0;
-  /// Frames are resampled to this size: 64, 128, 256 or 512.
+  /// Frames are resampled to this size: 64, 128 or 256.
   int grid = 0;
   /// The pupil's bounding box; odd.
   int window = 0;
@@ -188,16 +189,23 @@ struct TilePass {
   bool restart = true;
   /// First add this share of the previous pass's change to the spectrum.
   float momentum = 0;
+  /// Apply the frames from the last to the first.
+  bool inwards = false;
   std::vector<FrameControl> frames;
   /// TileSizes::modes for each frame.
   std::vector<Mode> modes;
   /// Read only when `pupil_changed`; written by sequential updates.
   Pupil pupil;
   bool pupil_changed = true;
+  /// Asks for a pooled pass.
+  bool pools = false;
   /// Asks a pooled pass for `gradients`. All tiles of a batch must agree.
   bool differentiate = false;
 
   std::vector<FrameSums> sums;
+  /// The power of all that the pass has added to the spectrum, which is the mean square of the image's
+  /// change.
+  float change = 0;
   /// Of pooled updates: how the misfit falls with the pupil's phase at each pixel, and the power there.
   std::vector<float> pupil_descent;
   std::vector<float> pupil_weight;
@@ -212,6 +220,16 @@ inline int mode_count(const TileSizes& size, const TilePass& tile, int frame) {
   return count;
 }
 
+/// The frames that a pass applies or measures, in its order.
+inline std::vector<int> visits_of(const TilePass& tile) {
+  std::vector<int> visits;
+  for (int frame = 0; tile.active && frame < static_cast<int>(tile.frames.size()); ++frame) {
+    if (tile.frames[frame].step >= 0) visits.push_back(frame);
+  }
+  if (tile.inwards) std::reverse(visits.begin(), visits.end());
+  return visits;
+}
+
 /// Tiles that are solved together. Used by one thread at a time.
 class Batch {
  public:
@@ -221,9 +239,9 @@ class Batch {
   virtual ~Batch() = default;
 
   [[nodiscard]] virtual int capacity() const = 0;
-  /// Replaces the tiles by at most capacity() others. Only their first `frames` are read, and passes must
-  /// skip the rest.
-  virtual void load(const std::vector<const TileInput*>& tiles, int frames) = 0;
+  /// Replaces the tiles by at most capacity() others. Only the first `frames` of each are read, and passes
+  /// must skip the rest.
+  virtual void load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames) = 0;
   /// Applies each frame of each active tile once. `tiles` has one entry per loaded tile.
   virtual void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) = 0;
   /// The complex image of each loaded tile, image x image.
@@ -240,6 +258,10 @@ class Backend {
   [[nodiscard]] virtual std::string name() const = 0;
   /// How many batches can be at work at once.
   [[nodiscard]] virtual int workers() const = 0;
+  /// How many tiles of 128 samples a batch needs to be worth its launches, and how many batches must be at
+  /// work for all of the hardware to be.
+  [[nodiscard]] virtual int full_batch() const { return 1; }
+  [[nodiscard]] virtual int processors() const { return workers(); }
   /// A batch for 1 to `wanted` tiles. `shape` must outlive it.
   [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                           int wanted) const = 0;

@@ -91,6 +91,7 @@ Tiles make_tiles(const Exercise& exercise) {
     aberration.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
     pass.pupil = model.sample(aberration);
     pass.momentum = 0.5;
+    pass.inwards = tile % 2 == 1;
     pass.differentiate = true;
     tiles.inputs.push_back(std::move(input));
     tiles.passes.push_back(std::move(pass));
@@ -121,7 +122,7 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
   };
   for (int first = 0; first < exercise.tiles; first += batch->capacity()) {
     const int count = std::min(batch->capacity(), exercise.tiles - first);
-    batch->load(pointers<const TileInput>(&tiles.inputs[first], count), exercise.frames);
+    batch->load(pointers<const TileInput>(&tiles.inputs[first], count), std::vector(count, exercise.frames));
     for (int pass = 0; pass < exercise.passes; ++pass) {
       if (exercise.tiles > 1) tiles.passes[1].active = pass != 1;
       make_pass(*batch, pointers(&tiles.passes[first], count), exercise.update);
@@ -129,6 +130,7 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
     for (const auto& image : batch->images()) keep("image", image);
   }
   for (const TilePass& pass : tiles.passes) {
+    keep("change", std::array{pass.change});
     keep("pupil", pass.pupil.value);
     keep("pupil descent", pass.pupil_descent);
     keep("pupil weight", pass.pupil_weight);
@@ -182,7 +184,7 @@ double update_rate(const Backend& backend, int worker, Exercise exercise, double
   }
   const auto batch = backend.make_batch(worker, tiles.shape, exercise.tiles);
   const int count = std::min(batch->capacity(), exercise.tiles);
-  batch->load(pointers<const TileInput>(tiles.inputs.data(), count), exercise.frames);
+  batch->load(pointers<const TileInput>(tiles.inputs.data(), count), std::vector(count, exercise.frames));
   const auto passes = pointers(tiles.passes.data(), count);
   make_pass(*batch, passes, exercise.update);
   const Stopwatch clock;

@@ -20,7 +20,7 @@ TEST(Gradients, TheReferenceMatchesFiniteDifferences) {
   for (int i = 0; i < square(shape.size.spectrum); ++i)
     input.start.emplace_back(random.gaussian(0.02), random.gaussian(0.02));
   const auto batch = make_reference_backend(1)->make_batch(0, shape, 1);
-  batch->load({&input}, 1);
+  batch->load({&input}, {1});
   const auto pass_with = [&](const std::function<void(TilePass&)>& change) {
     TilePass pass;
     pass.frames = {{.background = 0.1F, .step = 1e-9F}};

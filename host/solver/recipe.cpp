@@ -9,13 +9,18 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 16> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 21> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
     {"boundary-frames", &Recipe::boundary_frames},
     {"momentum", &Recipe::momentum},
     {"step-control", &Recipe::step_control},
+    {"inner-passes", &Recipe::inner_passes},
+    {"inward-passes", &Recipe::inward_passes},
+    {"frame-weights", &Recipe::frame_weights},
+    {"silent-frames", &Recipe::silent_frames},
+    {"bare-glass", &Recipe::bare_glass},
     {"led-gains", &Recipe::led_gains},
     {"stray-light", &Recipe::stray_light},
     {"focus-search", &Recipe::focus_search},

@@ -23,6 +23,11 @@ struct Recipe {
   bool tile_focus = true;
   bool relief = true;
   bool drift = true;
+  bool inner_passes = true;
+  bool inward_passes = true;
+  bool frame_weights = true;
+  bool silent_frames = true;
+  bool bare_glass = true;
   /// The baseline's pupil update.
   bool sequential_pupil = false;
 };

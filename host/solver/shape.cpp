@@ -95,16 +95,15 @@ Resampler make_resampler(int inputs, int outputs, double cutoff, bool undo_pixel
   const double band = std::min(2 * cutoff, 1.0);
   // The covariance of two samples, each blurred by `pixels` camera pixels, for a spectrum that falls to
   // nothing at the band's end.
-  const auto covariance = [&](double distance, int pixels) {
-    constexpr int kPoints = 64;
-    double sum = 0;
-    for (int i = 0; i < kPoints; ++i) {
-      const double share = (i + 0.5) / kPoints;
-      const double angle = kPi * share * band;
-      const double response = undo_pixel_response ? std::pow(std::sin(angle) / angle, pixels) : 1;
-      sum += square(1 - share) * response * std::cos(2 * angle * distance);
-    }
-    return 3 * sum / kPoints;
+  constexpr int kPoints = 64;
+  const Eigen::ArrayXf shares = Eigen::ArrayXf::LinSpaced(kPoints, 0.5F / kPoints, 1 - 0.5F / kPoints);
+  const Eigen::ArrayXf angles = static_cast<float>(kPi * band) * shares;
+  const Eigen::ArrayXf power = 3 * (1 - shares).square() / kPoints;
+  const Eigen::ArrayXf response =
+      undo_pixel_response ? (angles.sin() / angles).eval() : Eigen::ArrayXf::Ones(kPoints).eval();
+  const std::array<Eigen::ArrayXf, 2> blurred{power * response, power * response.square()};
+  const auto covariance = [&](double distance, int pixels) -> double {
+    return (blurred.at(pixels - 1) * (static_cast<float>(2 * distance) * angles).cos()).sum();
   };
   constexpr double kNoise = 1e-3;
   const Eigen::MatrixXd among = Eigen::MatrixXd::NullaryExpr(taps, taps, [&](Eigen::Index a, Eigen::Index b) {
@@ -173,6 +172,13 @@ std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& ima
     }
   }
   return spectrum;
+}
+
+bool is_plausible(const std::vector<Complex>& image) {
+  constexpr float kMostAmplitude = 1e4;
+  return Eigen::Map<const Eigen::VectorXf>(reinterpret_cast<const float*>(image.data()),
+                                           2 * std::ssize(image))
+             .squaredNorm() < square(kMostAmplitude);
 }
 
 }  // namespace arcfpm

@@ -9,7 +9,6 @@ namespace arcfpm {
 
 inline constexpr int kMinGrid = 64;
 inline constexpr int kMaxGrid = 256;
-inline constexpr int kMaxBlockGrid = 512;
 
 /// The share of a block's side, at each edge, in which nothing is measured. It stands for all the light that
 /// comes from outside.
@@ -49,6 +48,9 @@ TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, 
 /// A tile's first guess from its image at any sampling. It stops at the pupil's radius: further out, a block
 /// with few darkfield frames can invent a grating to explain an arc's tail, and nothing may contradict it.
 std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image);
+
+/// Whether an image is all numbers, of a size that a specimen could have.
+bool is_plausible(const std::vector<Complex>& image);
 
 /// The least-squares estimate of an image, band-limited to 2 * cutoff, at `outputs` points from `inputs`
 /// pixels.

@@ -80,6 +80,17 @@ Solvers::Lease Solvers::lease(int worker, const TileShape& shape, int wanted) {
       entries_.end(), {worker, capacity < wanted ? INT_MAX : wanted, bytes(capacity), std::move(solver)}));
 }
 
+int Solvers::full_batch(const TileShape& shape) const {
+  const int tiles = backend_.full_batch();
+  return tiles == 1 ? 1 : std::max(1, tiles * square(128) / square(shape.size.grid));
+}
+
+int Solvers::tiles_to_fill(const TileShape& shape) const {
+  // Workers that have one batch each would mostly wait for the slowest.
+  constexpr int kBatchesPerWorker = 4;
+  return (kBatchesPerWorker * workers() - kBatchesPerWorker + 1) * full_batch(shape);
+}
+
 void Solvers::for_each_batch(const TileShape& shape, int count,
                              const std::function<TileProblem(int)>& problem,
                              const std::function<void(BatchSolver&, int)>& body, int copies) {
@@ -89,13 +100,8 @@ void Solvers::for_each_batch(const TileShape& shape, int count,
   const double results = result_bytes(shape.size);
   const int used =
       std::clamp(fitting(results + frame_bytes(shape.size)), 1, std::min(workers(), std::max(1, count)));
-  // Several batches for each worker, so that one is loaded while another is solved; but none so small that
-  // launches would bound a device.
-  constexpr int kBatchesPerWorker = 4;
-  constexpr int kLeastBatch = 32;
-  const int share = std::max(1, divide_up(count, used));
-  const int wanted = std::clamp(fitting(used * results), 1,
-                                divide_up(share, std::clamp(share / kLeastBatch, 1, kBatchesPerWorker)));
+  const int batches = std::max(backend_.processors(), count / full_batch(shape));
+  const int wanted = std::clamp(fitting(used * results), 1, std::max(1, divide_up(count, batches)));
   std::vector<Lease> leases(used);
   std::atomic<int> next = 0;
   for_each_on_workers(used, count, [&](int worker, int /*turn*/) {
@@ -105,11 +111,37 @@ void Solvers::for_each_batch(const TileShape& shape, int count,
     const int taken = std::min(solver->capacity(), wanted);
     const int first = next.fetch_add(taken);
     if (first >= count) return;
-    std::vector<TileProblem> problems;
-    for (int i = first; i < std::min(count, first + taken); ++i) problems.push_back(problem(i));
+    std::vector<TileProblem> problems(std::min(count - first, taken));
+    parallel_for(length(problems), [&](int i) { problems[i] = problem(first + i); });
     solver->load(std::move(problems));
     body(*solver, first);
   });
+}
+
+void Solvers::solve(const std::vector<TileList>& lists, const std::string& stage) {
+  int all = 0;
+  for (const TileList& list : lists) all += list.count;
+  if (all == 0) return;
+  run_.stage(stage, all);
+  for (const TileList& lead : lists) {
+    const auto is_alike = [&](const TileList& list) { return is_same(*list.shape, *lead.shape); };
+    if (&*std::ranges::find_if(lists, is_alike) != &lead) continue;
+    std::vector<std::pair<const TileList*, int>> tiles;
+    for (const TileList& list : lists) {
+      for (int i = 0, count = is_alike(list) ? list.count : 0; i < count; ++i) tiles.emplace_back(&list, i);
+    }
+    for_each_batch(
+        *lead.shape, length(tiles), [&](int i) { return tiles[i].first->problem(tiles[i].second); },
+        [&](BatchSolver& solver, int first) {
+          const std::vector<TileOutcome> outcomes = solver.solve(lead.plan);
+          std::vector<std::vector<Complex>> images = solver.images();
+          parallel_for(length(images), [&](int i) {
+            const auto& [list, index] = tiles[first + i];
+            list->keep(index, outcomes[i], images[i]);
+          });
+          run_.advance(length(images));
+        });
+  }
 }
 
 }  // namespace arcfpm

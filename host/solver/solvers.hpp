@@ -7,6 +7,15 @@
 
 namespace arcfpm {
 
+/// Tiles of one shape. Both functions are called from several threads.
+struct TileList {
+  const TileShape* shape;
+  SolvePlan plan;
+  int count;
+  std::function<TileProblem(int)> problem;
+  std::function<void(int, const TileOutcome&, std::vector<Complex>& image)> keep;
+};
+
 /// A job's BatchSolvers. One that has done its work is kept, with its plans and graphs, for the next tiles of
 /// its shape. Those that have waited longest go when the budget is spent.
 class Solvers {
@@ -19,12 +28,17 @@ class Solvers {
       : backend_(backend), budget_bytes_(budget_bytes), run_(run) {}
 
   [[nodiscard]] int workers() const { return backend_.workers(); }
+  /// How many tiles of a shape keep all workers busy for a while.
+  [[nodiscard]] int tiles_to_fill(const TileShape& shape) const;
   /// Its capacity may be less than is wanted.
   Lease lease(int worker, const TileShape& shape, int wanted);
   /// Loads problem(first), problem(first + 1), ... into a worker's solver and calls body(solver, first),
   /// until `count` problems are done. The body holds `copies` of each tile.
   void for_each_batch(const TileShape& shape, int count, const std::function<TileProblem(int)>& problem,
                       const std::function<void(BatchSolver&, int first)>& body, int copies = 1);
+  /// Lists of the same shape share their batches, and must have the same plan. Their tiles are the steps of a
+  /// stage.
+  void solve(const std::vector<TileList>& lists, const std::string& stage);
 
  private:
   struct Entry {
@@ -34,6 +48,7 @@ class Solvers {
     bool leased = true;
   };
 
+  [[nodiscard]] int full_batch(const TileShape& shape) const;
   Lease lease_of(std::list<Entry>::iterator entry);
   void drop_idle_until(double bytes);
 

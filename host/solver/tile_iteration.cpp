@@ -7,31 +7,23 @@
 namespace arcfpm {
 namespace {
 
-constexpr float kMomentum = 0.65F;
-/// Their steps are shortened for the windows that overlap within a frame, which leaves room for more.
-constexpr float kMultiplexedMomentum = 0.8F;
-/// Progress has stalled when two passes lower the misfit by less than this share, and a pass moves the pupil
-/// by less than this many radians. The step then shrinks with each pass, which averages the frames' noise.
-constexpr double kStall = 0.04;
+/// In radians RMS: a pupil that a pass moves by less is still.
 constexpr double kStillPupil = 0.01;
-constexpr double kCooling = 0.6;
-/// Passes at the full step.
-constexpr int kMinHotPasses = 8;
-constexpr int kMaxHotPasses = 40;
-/// A tile that starts from its block has the slow phase already, which is what takes the others so long.
-constexpr int kMinStartedPasses = 4;
-constexpr double kStartedStall = 0.1;
-
+/// Noise alone would call for a weight of 1 / misfit. But faint frames fit well by taking up their own noise.
+constexpr double kWeightPower = 0.4;
+/// No weight lengthens a step beyond this.
+constexpr double kLongestStep = 1.2;
 /// A misfit that ends above this share of the frames' power is no solution, however steadily it got there.
 constexpr double kHopeless = 0.5;
+/// So few passes may end anywhere.
+constexpr int kTellingPasses = 3;
 /// In frames of clear glass. An opaque tile's frames hold noise alone, and count as if they had this power.
 constexpr double kOpaquePower = 0.02;
 
 /// The share of its measured error that a gain makes up in a pass, and how much of its distance from the
 /// prior it gives back. Darkfield gains need that decay, as they can trade against the object's fine detail.
 constexpr double kGainStep = 0.7;
-constexpr double kGainDecay = 0.05;
-constexpr double kFreeGainDecay = 0.01;
+constexpr double kGainDecay = 0.01;
 /// The LEDs of a multiplexed frame even out each other's brightness, and its gain trades all the more freely.
 constexpr double kSummedGainDecay = 0.5;
 /// The object takes up part of the noise, so a plain fit puts the background too low and lets that noise in.
@@ -48,7 +40,7 @@ constexpr double kMoreTrust = 1.4;
 constexpr double kMostTrust = 8;
 
 /// Arcs are followed in the first passes, before the slow phase has taken up their errors.
-constexpr int kArcPasses = 6;
+constexpr int kArcPasses = 4;
 
 }  // namespace
 
@@ -67,23 +59,31 @@ void TileIteration::start() {
   pupil_velocity_.setZero();
   pupil_request_.setZero();
   pupil_trust_ = 1;
-  step_ = cautious() ? 0.5 : 1;
-  cooled_ = 0;
+  schedule_.emplace(plan_, TileTraits{!problem_->input.start.empty(), problem_->multiplexed, cautious()});
+  now_ = schedule_->pass();
 }
 
-TilePass& TileIteration::next_pass() {
-  pass_.active = !done_;
-  const bool accelerate = plan_.recipe.momentum && !cautious() && passes() >= 2;
-  pass_.momentum = !accelerate ? 0 : problem_->multiplexed ? kMultiplexedMomentum : kMomentum;
-  pass_.differentiate =
-      follows_arcs() || (passes() + 1 >= plan_.differentiated[0] && passes() < plan_.differentiated[1]);
+TilePass& TileIteration::next_pass(bool waits) {
+  pass_.active = !done() && !waits;
+  if (!pass_.active) return pass_;
+  const bool inner = now_.stage == PassStage::inner;
+  pass_.momentum = now_.momentum;
+  pass_.inwards = now_.inwards;
+  pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
+                                           passes() < plan_.differentiated[1]);
+  pass_.pools = learns_pupil();
   pass_.frames.clear();
   for (const FramePrior& frame : outcome_.frames) {
-    const float step = frame.use == FrameUse::solve ? static_cast<float>(step_) : 0;
+    float step = frame.lighting == Lighting::darkfield ? now_.darkfield_step : now_.step;
+    if (frame.use == FrameUse::measure) step = 0;
+    if (frame.use == FrameUse::skip || (inner && (!frame.inner || step == 0))) step = -1;
     pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            frame.use == FrameUse::skip ? -1 : step, frame.ceiling, frame.move_x,
-                            frame.move_y});
+                            step, frame.ceiling, frame.move_x, frame.move_y});
   }
+  // An arc's misfit is large because it has most to tell, and a pattern has no one place in the spectrum.
+  if (plan_.recipe.frame_weights && now_.stage == PassStage::cooling && passes() >= 2 &&
+      !problem_->models_arcs && !problem_->multiplexed)
+    weigh_steps();
   pass_.modes = outcome_.modes;
   for (Mode& mode : pass_.modes) {
     if (plan_.recipe.fractional_shifts) break;
@@ -93,8 +93,35 @@ TilePass& TileIteration::next_pass() {
   return pass_;
 }
 
+/// A frame that the last pass fitted worse than those whose windows overlap its own takes a shorter step.
+void TileIteration::weigh_steps() {
+  const int count = length(pass_.frames);
+  Eigen::ArrayXf weights(count), x(count), y(count);
+  for (int j = 0; j < count; ++j) {
+    const double misfit = pass_.frames[j].step > 0 ? pass_.sums[j].misfit_at_best_gain() : 0;
+    weights[j] = misfit > 0 ? static_cast<float>(std::pow(misfit, -kWeightPower)) : 0;
+    x[j] = problem_->input.frames[j].shift_x / (2 * model_->size().pupil_radius);
+    y[j] = problem_->input.frames[j].shift_y / (2 * model_->size().pupil_radius);
+  }
+  for (int j = 0; j < count; ++j) {
+    if (weights[j] == 0) continue;
+    const Eigen::ArrayXf overlaps =
+        (1 - ((x - x[j]).square() + (y - y[j]).square()).sqrt()).max(0) * weights.sign();
+    float& step = pass_.frames[j].step;
+    step = std::min<float>(kLongestStep, step * weights[j] * overlaps.sum() / (overlaps * weights).sum());
+  }
+}
+
+/// An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.
+bool TileIteration::has_diverged(double error) const {
+  if (!std::isfinite(error)) return true;
+  if (passes() < kTellingPasses) return false;
+  return (error > 0.05 && error > 3 * std::ranges::min(outcome_.history)) ||
+         (error > kHopeless && schedule_->pass().stage == PassStage::done);
+}
+
 void TileIteration::absorb() {
-  if (done_) return;
+  if (!pass_.active) return;
   pass_.restart = pass_.pupil_changed = false;
   double misfit = 0;
   double power = kTiny;
@@ -106,47 +133,40 @@ void TileIteration::absorb() {
     ++outcome_.updates;
   }
   const double error = misfit / std::max(power, kOpaquePower * square(model_->size().grid));
-  // An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.
-  const bool diverged = !std::isfinite(error) ||
-                        (passes() >= 3 && error > 0.05 && error > 3 * std::ranges::min(outcome_.history));
-  if (diverged) {
-    done_ = cautious();
-    outcome_.status = done_ ? TileStatus::failed : TileStatus::retried;
-    if (!done_) start();
-    return;
-  }
-  if (follows_arcs() && !pass_.gradients.empty()) {
+  if (follows_arcs() && !pass_.gradients.empty() && std::isfinite(error)) {
     std::vector<int> arcs;
     for (int j = 0; j < length(outcome_.frames); ++j) {
       if (outcome_.frames[j].lighting == Lighting::boundary && pass_.frames[j].step > 0) arcs.push_back(j);
     }
     follow_arcs(model_->size(), pass_, arcs, problem_->modes, outcome_.modes);
   }
-  control_step(error);
-  if (done_ && error > kHopeless && passes() >= kMinHotPasses) outcome_.status = TileStatus::failed;
-  if (done_) return;
-  learn_levels();
-  if (plan_.pupil != PupilLearning::none && !cautious()) learn_pupil();
+  // One that is yet to be learned may move too.
+  const bool pupil_moves = learns_pupil() && std::isfinite(error)
+                               ? learn_pupil(error) > kStillPupil
+                               : now_.stage == PassStage::inner && plan_.pupil != PupilLearning::none;
+  schedule_->advance(std::sqrt(pass_.change), pupil_moves);
+  if (has_diverged(error)) {
+    outcome_.status = cautious() ? TileStatus::failed : TileStatus::retried;
+    if (!done()) start();
+    return;
+  }
+  if (now_.stage != PassStage::inner) outcome_.history.push_back(static_cast<float>(error));
+  const bool sees_levels = problem_->models_arcs ? schedule_->passes_made() >= 2 : passes() >= 2;
+  now_ = schedule_->pass();
+  if (sees_levels && !done()) learn_levels();
 }
 
-bool TileIteration::follows_arcs() const { return problem_->models_arcs && passes() < kArcPasses; }
+bool TileIteration::follows_arcs() const {
+  return problem_->models_arcs && schedule_->passes_made() < kArcPasses;
+}
 
-void TileIteration::control_step(double error) {
-  const double before = passes() >= 2 ? outcome_.history[passes() - 2] : HUGE_VAL;
-  outcome_.history.push_back(static_cast<float>(error));
-  const bool started = !problem_->input.start.empty() && !problem_->multiplexed;
-  const bool stalled =
-      error > (1 - (started ? kStartedStall : kStall) / square(effort(*problem_))) * before &&
-      pupil_change_ < kStillPupil;
-  // A fixed number of passes is spent at the full step, but for those that cooling needs.
-  const int last_hot = plan_.passes > 0 ? plan_.passes - std::min(plan_.cooling, plan_.passes / 2)
-                                        : kMaxHotPasses * effort(*problem_);
-  if (cooled_ > 0 || passes() >= last_hot ||
-      (plan_.passes == 0 && stalled &&
-       passes() >= (started ? kMinStartedPasses : kMinHotPasses) * effort(*problem_)))
-    ++cooled_;
-  if (cooled_ > 0 && plan_.recipe.step_control) step_ *= kCooling;
-  done_ = plan_.passes > 0 ? passes() >= plan_.passes : cooled_ > kCoolingPasses;
+/// In the first passes, what is wrong with the first guess would pass for an aberration.
+bool TileIteration::learns_pupil() const {
+  if (plan_.pupil == PupilLearning::none || cautious()) return false;
+  if (now_.stage == PassStage::inner) return schedule_->passes_made() >= 2;
+  // A tile's focus is settled by then.
+  const bool has_more_to_learn = plan_.pupil != PupilLearning::focus || schedule_->passes_made() == passes();
+  return now_.stage == PassStage::hot && passes() > 0 && has_more_to_learn;
 }
 
 void TileIteration::learn_levels() {
@@ -156,7 +176,7 @@ void TileIteration::learn_levels() {
     FramePrior& frame = outcome_.frames[j];
     const FramePrior& prior = problem_->frames[j];
     const FrameSums& sums = pass_.sums[j];
-    if (frame.use == FrameUse::skip || sums.power <= 0 || passes() < 2) continue;
+    if (frame.use == FrameUse::skip || sums.power <= 0) continue;
     const double background = pass_.frames[j].background;
     if (plan_.recipe.led_gains) {
       // The share of the model that is signal: only that says anything about the LED's brightness.
@@ -164,7 +184,6 @@ void TileIteration::learn_levels() {
       const double log_ratio = std::log(std::max(1e-6, double{sums.data_power()} / sums.power)) / 2;
       const double decay = frame.lighting != Lighting::darkfield ? 0
                            : problem_->multiplexed               ? kSummedGainDecay
-                           : plan_.free_gains                    ? kFreeGainDecay
                                                                  : kGainDecay;
       const double change = -kGainStep * signal * log_ratio - decay * std::log(frame.gain / prior.gain);
       frame.gain *= static_cast<float>(std::exp(std::clamp(change, -0.5, 0.5)));
@@ -184,13 +203,11 @@ void TileIteration::learn_levels() {
   for (FramePrior& frame : outcome_.frames) frame.gain *= static_cast<float>(std::exp(-drift / anchors));
 }
 
-void TileIteration::learn_pupil() {
+double TileIteration::learn_pupil(double error) {
   outcome_.pupil_information = model_->information(pass_);
-  if (passes() < 2 || cooled_ > 0) return;
   if (plan_.recipe.pupil_zernike) {
-    const ZernikeVector request =
-        model_->low_order_step(pass_, outcome_.aberration - problem_->aberration, outcome_.history.back(),
-                               plan_.pupil == PupilLearning::focus);
+    const ZernikeVector request = model_->low_order_step(pass_, outcome_.aberration - problem_->aberration,
+                                                         error, plan_.pupil == PupilLearning::focus);
     // A request that takes back much of the one before shows that the step overshot, and one that
     // nearly repeats it that the object hides most of the error, as a smooth one does.
     if (request.dot(pupil_request_) < -kOvershoot * pupil_request_.squaredNorm()) {
@@ -202,10 +219,10 @@ void TileIteration::learn_pupil() {
     pupil_request_ = request;
     pupil_velocity_ = kPupilMomentum * pupil_velocity_ + kPupilStep * pupil_trust_ * request;
     outcome_.aberration += pupil_velocity_;
-    pupil_change_ = pupil_velocity_.norm();
   }
   pass_.pupil = model_->sample(outcome_.aberration);
   pass_.pupil_changed = true;
+  return pupil_velocity_.norm();
 }
 
 TileOutcome TileIteration::outcome() const {

@@ -3,7 +3,7 @@
 #include <array>
 
 #include "solver/pupil_model.hpp"
-#include "solver/recipe.hpp"
+#include "solver/schedule.hpp"
 
 namespace arcfpm {
 
@@ -28,6 +28,8 @@ struct FramePrior {
   float ceiling = HUGE_VALF;
   float move_x = 0;
   float move_y = 0;
+  /// It holds phase of middle periods, and takes part in the passes over the inner frames.
+  bool inner = true;
 };
 
 struct TileProblem {
@@ -48,6 +50,13 @@ inline constexpr int kMultiplexedEffort = 3;
 /// What multiplies every usual number of passes.
 inline int effort(const TileProblem& problem) { return problem.multiplexed ? kMultiplexedEffort : 1; }
 
+/// How many are read: up to the last that is not skipped.
+inline int frames_needed(const TileProblem& problem) {
+  int count = static_cast<int>(problem.frames.size());
+  while (count > 0 && problem.frames[count - 1].use == FrameUse::skip) --count;
+  return count;
+}
+
 inline void keep_first_frames(TileProblem& problem, int count) {
   problem.modes.resize(problem.modes.size() / problem.frames.size() * count);
   problem.mode_leds.resize(problem.modes.size());
@@ -55,33 +64,16 @@ inline void keep_first_frames(TileProblem& problem, int count) {
   problem.input.frames.resize(count);
 }
 
-enum class PupilLearning { none, focus, low_orders };
-
 /// What a tile learns for itself once the pupil over the field is known.
 inline PupilLearning tile_learning(const Recipe& recipe) {
   return recipe.tile_focus && recipe.pupil_zernike ? PupilLearning::focus : PupilLearning::none;
 }
 
-inline constexpr int kCoolingPasses = 6;
-
-struct SolvePlan {
-  Recipe recipe{};
-  /// Exactly this many passes; 0 stops when converged.
-  int passes = 0;
-  PupilLearning pupil = PupilLearning::none;
-  /// Let gains move far from their priors, as they must before anything is known of them.
-  bool free_gains = false;
-  /// The first and the last pass, counted from 1, that give their modes' gradients.
-  std::array<int, 2> differentiated{};
-  /// The most of a fixed number of passes that are spent on shrinking the step.
-  int cooling = kCoolingPasses;
-};
-
 enum class TileStatus { converged, retried, failed, empty };
 
 struct TileOutcome {
   TileStatus status = TileStatus::converged;
-  /// The misfit over the modelled power, by pass.
+  /// The misfit over the modelled power, by pass over all frames.
   std::vector<float> history;
   /// The priors with what was learned, and each frame's sums in the last pass.
   std::vector<FramePrior> frames;
@@ -98,11 +90,15 @@ class TileIteration {
  public:
   TileIteration(const TileProblem& problem, const SolvePlan& plan, const PupilModel& model);
 
-  /// The next pass, which is inactive once the tile is done.
-  TilePass& next_pass();
+  /// The next pass, which is inactive once the tile is done, and while it `waits`.
+  TilePass& next_pass(bool waits = false);
   /// Takes in the pass that the back end has just made.
   void absorb();
-  [[nodiscard]] bool done() const { return done_; }
+  [[nodiscard]] bool done() const {
+    return outcome_.status == TileStatus::failed || now_.stage == PassStage::done;
+  }
+  [[nodiscard]] bool is_inner() const { return !done() && now_.stage == PassStage::inner; }
+  /// Over all frames.
   [[nodiscard]] int passes() const { return static_cast<int>(outcome_.history.size()); }
   [[nodiscard]] TileOutcome outcome() const;
   [[nodiscard]] const TilePass& last_pass() const { return pass_; }
@@ -114,24 +110,24 @@ class TileIteration {
   void start();
   [[nodiscard]] bool cautious() const { return outcome_.status != TileStatus::converged; }
   [[nodiscard]] bool follows_arcs() const;
-  void control_step(double error);
+  [[nodiscard]] bool learns_pupil() const;
+  [[nodiscard]] bool has_diverged(double error) const;
+  void weigh_steps();
   void learn_levels();
-  void learn_pupil();
+  /// Returns how far it moves, in radians RMS.
+  double learn_pupil(double error);
 
   const TileProblem* problem_;
   SolvePlan plan_;
   const PupilModel* model_;
+  std::optional<Schedule> schedule_;
+  ScheduledPass now_;
   TilePass pass_;
   TileOutcome outcome_;
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
   /// The last pass's request, and the share of the next that is granted.
   ZernikeVector pupil_request_ = ZernikeVector::Zero();
   double pupil_trust_ = 1;
-  double pupil_change_ = 0;
-  double step_ = 1;
-  /// How often the step has shrunk.
-  int cooled_ = 0;
-  bool done_ = false;
 };
 
 }  // namespace arcfpm

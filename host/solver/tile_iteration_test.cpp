@@ -11,10 +11,10 @@ struct Course {
 };
 
 /// Plays the back end: `misfit` gives each pass's result from its number and its step.
-Course play(const SolvePlan& plan, const std::function<float(int, float)>& misfit) {
+Course play(const std::function<float(int, float)>& misfit) {
   const PupilModel model(make_shape({0.2, 0.1, 0}, 40, 2, 1, {}).size);
-  const TileProblem problem{{{FrameInput{}}, {}}, {FramePrior{}}, {}};
-  TileIteration iteration(problem, plan, model);
+  const TileProblem problem{{{FrameInput{}}, {}}, {FramePrior{.lighting = Lighting::brightfield}}};
+  TileIteration iteration(problem, {.passes = 12}, model);
   Course course;
   while (!iteration.done()) {
     TilePass& pass = iteration.next_pass();
@@ -23,35 +23,42 @@ Course play(const SolvePlan& plan, const std::function<float(int, float)>& misfi
     constexpr float kPixels = 64 * 64;
     pass.sums = {
         {.misfit = kPixels * value, .cross = -kPixels * value / 2, .power = kPixels, .inverse_power = 1}};
+    pass.change = 1;
     iteration.absorb();
   }
   course.outcome = iteration.outcome();
   return course;
 }
 
-TEST(TileIteration, KeepsTheFullStepWhileItProgressesThenShrinksItAndStops) {
-  const auto stalling_after = [](int passes) {
-    return play({}, [=](int pass,
-                        float) { return 0.5F * std::pow(0.8F, static_cast<float>(std::min(pass, passes))); })
-        .steps;
-  };
-  const std::vector<float> early = stalling_after(10);
-  const std::vector<float> late = stalling_after(20);
-  EXPECT_EQ(late.size(), early.size() + 10);
-  EXPECT_EQ(late[20], 1);
-  EXPECT_LT(late.back(), 0.1);
+TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
+  const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, 3, {}).size);
+  const TileProblem problem{{{{}, {.shift_x = 4}, {.shift_x = 60}}, {}}, std::vector<FramePrior>(3)};
+  TileIteration iteration(problem, {.recipe = {.led_gains = false}, .passes = 4}, model);
+  std::vector<FrameControl> last;
+  while (!iteration.done()) {
+    TilePass& pass = iteration.next_pass();
+    last = pass.frames;
+    pass.sums.clear();
+    for (const float misfit : {1.0F, 10.0F, 10.0F})
+      pass.sums.push_back({.misfit = misfit, .power = 1e4, .inverse_power = 1});
+    iteration.absorb();
+  }
+  EXPECT_GT(last[0].step, 0.35);
+  EXPECT_LT(last[1].step, 0.25);
+  // This one shares its window with no other.
+  EXPECT_FLOAT_EQ(last[2].step, 0.3F);
 }
 
 TEST(TileIteration, RetriesADivergingTileWithHalfTheStepAndFlagsIt) {
-  const Course cured = play({}, [](int pass, float step) { return step > 0.6 && pass > 3 ? 0.9F : 0.01F; });
+  const Course cured = play([](int pass, float step) { return step > 0.6 && pass > 3 ? 0.9F : 0.01F; });
   EXPECT_EQ(cured.outcome.status, TileStatus::retried);
   EXPECT_EQ(cured.steps[5], 0.5F);
   EXPECT_FLOAT_EQ(cured.outcome.history.back(), 0.01F);
-  EXPECT_EQ(play({}, [](int, float) { return NAN; }).outcome.status, TileStatus::failed);
+  EXPECT_EQ(play([](int, float) { return NAN; }).outcome.status, TileStatus::failed);
 }
 
 TEST(TileIteration, AHugeMisfitThatNeverGrowsIsNoConvergence) {
-  EXPECT_EQ(play({}, [](int, float) { return 276.0F; }).outcome.status, TileStatus::failed);
+  EXPECT_EQ(play([](int, float) { return 276.0F; }).outcome.status, TileStatus::failed);
 }
 
 }  // namespace

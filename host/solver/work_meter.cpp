@@ -34,7 +34,7 @@ class MeteredBatch final : public Batch {
 
   [[nodiscard]] int capacity() const override { return batch_->capacity(); }
 
-  void load(const std::vector<const TileInput*>& tiles, int frames) override {
+  void load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames) override {
     const auto read_by = [loader = std::this_thread::get_id()](const TileInput* tile) {
       return [loader, tile](int frame, float* pixels) {
         const Booking for_the_host(std::this_thread::get_id() == loader ? -1 : 0);
@@ -48,8 +48,7 @@ class MeteredBatch final : public Batch {
     for (const TileInput* tile : tiles) {
       pointers.push_back(
           &inputs.emplace_back(TileInput{tile->frames, read_by(tile), tile->start, tile->counts}));
-      const double per_pixel = tile->counts.bytes > 0 ? tile->counts.bytes * frames + 8.0 : 4.0 * frames;
-      work_meter().bytes += per_pixel * square(size_.camera) + 8.0 * square(size_.spectrum);
+      work_meter().bytes += bytes_to_load(size_, *tile, frames[inputs.size() - 1]);
     }
     loaded_ = length(tiles);
     const Booking booking(1);
@@ -85,6 +84,11 @@ class MeteredBatch final : public Batch {
 };
 
 }  // namespace
+
+double bytes_to_load(const TileSizes& size, const TileInput& tile, int frames) {
+  const double per_pixel = tile.counts.bytes > 0 ? tile.counts.bytes * frames + 8.0 : 4.0 * frames;
+  return per_pixel * square(size.camera) + 8.0 * square(size.spectrum);
+}
 
 WorkMeter& work_meter() {
   static WorkMeter meter;

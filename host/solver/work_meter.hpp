@@ -15,6 +15,9 @@ struct WorkMeter {
 };
 
 WorkMeter& work_meter();
+/// What a device is sent for a tile: its pixels and its first guess.
+double bytes_to_load(const TileSizes& size, const TileInput& tile, int frames);
+
 /// The same batch, booked to the meter.
 std::unique_ptr<Batch> metered(std::unique_ptr<Batch> batch, const TileSizes& size);
 

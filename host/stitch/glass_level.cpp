@@ -164,8 +164,10 @@ cv::Mat1d overall_bend(const ComplexImage& field, const cv::Size& knots) {
   const Vec2 middle = Vec2(field.cols, field.rows) / 2;
   Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
   Vec3 right_side = Vec3::Zero();
-  for (int y = 0; y + 1 < field.rows; ++y) {
-    for (int x = 0; x + 1 < field.cols; ++x) {
+  // Slopes add up to the phase at the ends, and that of the field's very border is spoiled.
+  const int border = std::min(2, std::min(field.rows, field.cols) / 8);
+  for (int y = border; y + 1 < field.rows - border; ++y) {
+    for (int x = border; x + 1 < field.cols - border; ++x) {
       for (const int axis : {0, 1}) {
         const Complex step = field(y + axis, x + 1 - axis) * std::conj(field(y, x));
         // Weighting by the brightness would favour the bright side of each feature, and with it one slope.

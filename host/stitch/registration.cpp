@@ -34,11 +34,12 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
   const auto transform = [&](const cv::Mat1f& values, const cv::Point& at) {
     cv::Mat1f padded = cv::Mat1f::zeros(size);
     values.copyTo(padded(cv::Rect(at - grown.tl(), values.size())));
-    transform_2d(padded, padded);
-    return padded;
+    cv::Mat2f spectrum;
+    transform_2d(padded, spectrum);
+    return spectrum;
   };
   // For each part: its detail, that squared, and its extent.
-  std::array<std::array<cv::Mat1f, 3>, 2> spectra;
+  std::array<std::array<cv::Mat2f, 3>, 2> spectra;
   for (const int i : {0, 1}) {
     const cv::Mat1f detail = detail_of(i == 0 ? first : second, parts.at(i));
     const cv::Point at = parts.at(i).tl() + i * guess;
@@ -46,10 +47,11 @@ std::optional<Match> match_parts(const FieldImage& first, const FieldImage& seco
                      transform(cv::Mat1f::ones(detail.size()), at)};
   }
   const auto correlate = [&](int a, int b) {
-    cv::Mat1f product;
+    cv::Mat2f product;
+    cv::Mat1f sums;
     cv::mulSpectrums(spectra[0].at(a), spectra[1].at(b), product, 0, true);
-    transform_2d(product, product, cv::DFT_INVERSE | cv::DFT_SCALE);
-    return product;
+    transform_2d(product, sums, cv::DFT_INVERSE | cv::DFT_SCALE | cv::DFT_REAL_OUTPUT);
+    return sums;
   };
   const cv::Mat1f shared = correlate(2, 2);
   cv::Mat1f norms;

@@ -1,16 +1,14 @@
 #pragma once
 
+#include <complex>
 #include <opencv2/core.hpp>
-
-#include "support/numbers.hpp"
-#include "support/work.hpp"
 
 namespace arcfpm {
 
-/// cv::dft of an image, counted as work.
-inline void transform_2d(cv::InputArray from, cv::OutputArray to, int flags = 0) {
-  count_work({{{round_to_int(std::sqrt(from.total())), 1}}});
-  cv::dft(from, to, flags);
-}
+/// In place and unnormalised, for any size. Rows that are all zero cost next to nothing.
+void fourier_transform(cv::Mat_<std::complex<float>>& image, bool inverse);
+
+/// As cv::dft, for floats: the output is complex unless DFT_REAL_OUTPUT is set. It is counted as work.
+void transform_2d(cv::InputArray from, cv::OutputArray to, int flags = 0);
 
 }  // namespace arcfpm

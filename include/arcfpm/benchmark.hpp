@@ -14,6 +14,8 @@ struct BenchmarkOptions {
   /// Where simulated workloads are kept for the next run. A temporary folder if empty.
   std::filesystem::path folder{};
   bool json = false;
+  /// Run the job a second time, on the CPU, to count what it would ask of a GPU.
+  bool device_demand = true;
 };
 
 /// Times a reconstruction by stage. Returns a table, with the peak memory and the machine.

@@ -3,6 +3,7 @@
 #include "cpu/cpu_backends.hpp"
 #include "cuda/device_fixture.hpp"
 #include "runtime.cuh"
+#include "solver/device_steps.hpp"
 #include "solver/exercise.hpp"
 
 namespace arcfpm::test {
@@ -18,11 +19,11 @@ TEST_F(Device, UsesEveryDevice) {
   EXPECT_THAT(emulation::counters().launches_by_device, ::testing::Each(::testing::Gt(0)));
 }
 
-TEST_F(Device, APassIsOneGraphWithSevenLaunchesPerUpdate) {
+TEST_F(Device, AStepIsOneGraphWithTheLaunchesThatBenchCounts) {
   disagreement(*backend, 0, *make_reference_backend(1),
                {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none, .modes = 1});
-  EXPECT_EQ(emulation::counters().graph_launches, 3);
-  EXPECT_EQ(emulation::counters().graph_nodes, 3 * (1 + 5 * 7));
+  EXPECT_EQ(emulation::counters().graph_launches, 3 * 5);
+  EXPECT_EQ(emulation::counters().graph_nodes, 3 * 5 * launches_of({1, 1}, false));
 }
 
 TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {

@@ -13,8 +13,8 @@ constexpr auto kTurn = static_cast<float>(2 * kPi);
 constexpr int kStepClasses = 64;
 /// A block also sees this much of its neighbours, so that a path can leave it and return.
 constexpr int kHalo = 32;
-/// A larger image has its turns counted twice instead of kept.
-constexpr int kMostKeptBlocks = 256;
+/// Over all blocks. A block with more than its share has its turns counted twice instead of kept.
+constexpr int kMostKeptRuns = 1 << 23;
 /// In radians: what may be glass.
 constexpr float kNearZero = 0.3F;
 
@@ -41,14 +41,13 @@ struct BlockSummary {
   std::vector<std::pair<int, int>> runs;
 };
 
-std::vector<std::pair<int, int>> as_runs(const cv::Mat1i& turns) {
-  constexpr int kLeastMeanRun = 32;
+std::vector<std::pair<int, int>> as_runs(const cv::Mat1i& turns, int blocks) {
   std::vector<std::pair<int, int>> runs;
   for (const int value : turns) {
     if (runs.empty() || runs.back().first != value) runs.emplace_back(value, 0);
     ++runs.back().second;
   }
-  if (length(runs) > turns.size().area() / kLeastMeanRun) return {};
+  if (length(runs) > kMostKeptRuns / blocks) return {};
   return runs;
 }
 
@@ -151,7 +150,7 @@ void count_turns(const cv::Size& size, int block, const std::function<PolarImage
     summary.has_turns = !turns.empty();
     if (turns.empty()) turns = cv::Mat1i::zeros(phase.size());
     const cv::Rect own = area_of(i) - halo_of(i).tl();
-    if (summary.has_turns && length(blocks) <= kMostKeptBlocks) summary.runs = as_runs(turns(own));
+    if (summary.has_turns) summary.runs = as_runs(turns(own), length(blocks));
     const std::array lines{cv::Rect(own.x, own.y, 1, own.height), cv::Rect(own.x, own.y, own.width, 1)};
     for (const int axis : {0, 1}) {
       summary.first.at(axis) = turns(lines.at(axis)).clone();

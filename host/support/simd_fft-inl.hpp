@@ -16,7 +16,7 @@
 #include <complex>
 #include <cstddef>
 
-#include "cpu/aligned_floats.hpp"
+#include "support/aligned_floats.hpp"
 #include "support/numbers.hpp"
 
 #undef ARCFPM_LAMBDA

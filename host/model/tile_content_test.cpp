@@ -1,0 +1,54 @@
+#include "model/tile_content.hpp"
+
+#include "scene.hpp"
+
+namespace arcfpm::test {
+namespace {
+
+SimulationOptions bare() {
+  SimulationOptions glass = small_simulation();
+  glass.coverage = 0;
+  return glass;
+}
+
+const cv::Rect kLeft(0, 20, 90, 128);
+const cv::Rect kRight(110, 20, 90, 128);
+
+TEST(TileContent, GlassUnderArcsIsBareAndTissueIsNot) {
+  const SimulatedScene glass("bare", bare());
+  const SimulatedScene tissue;
+  for (const cv::Rect& area : {kLeft, kRight}) {
+    EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, area));
+    EXPECT_EQ(reach_of_detail(glass.survey, glass.true_light, area), 0);
+    EXPECT_FALSE(is_bare_glass(tissue.survey, tissue.true_light, area));
+    EXPECT_GT(reach_of_detail(tissue.survey, tissue.true_light, area), 2 * tissue.microscope.na);
+  }
+}
+
+/// A smooth, faint cell scatters next to nothing into darkfield, but has a bright and a dark side in
+/// brightfield.
+TEST(TileContent, ASmoothFaintCellInOneFrameIsNoGlass) {
+  for (const double sigma_px : {3, 5}) {
+    SimulatedScene glass("bare", bare());
+    const int led = sorted_indices(glass.microscope.led_count(),
+                                   [&](int i) { return glass.true_light.incidence(i).norm(); })[0];
+    cv::Mat1f& thumbnail = glass.survey.frames[led].thumbnail;
+    thumbnail.forEach([&](float& value, const int* at) {
+      const Vec2 from_cell = (Vec2(at[1], at[0]) * glass.survey.bin - Vec2(40, 80)) / sigma_px;
+      value *= static_cast<float>(1 + 0.06 * from_cell.x() * std::exp(-from_cell.squaredNorm() / 2));
+    });
+    EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, kLeft)) << sigma_px;
+    EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, kRight));
+  }
+}
+
+TEST(TileContent, AHotPixelIsNoDetail) {
+  SimulatedScene glass("bare", bare());
+  for (FrameSurvey& frame : glass.survey.frames) frame.thumbnail(glass.survey.binned({40, 80, 1, 1})) += 300;
+  EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, kLeft));
+  glass.survey.hot_pixels.emplace_back(40, 80);
+  EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, kLeft));
+}
+
+}  // namespace
+}  // namespace arcfpm::test

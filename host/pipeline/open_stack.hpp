@@ -1,0 +1,35 @@
+#pragma once
+
+#include "frames/survey.hpp"
+#include "support/files.hpp"
+
+namespace arcfpm {
+
+/// How the job's memory is divided. The rest is left for the libraries, the survey and the allocator.
+struct MemoryPlan {
+  explicit MemoryPlan(double total_bytes)
+      : staging(0.4 * total_bytes), band(0.18 * total_bytes), solvers(0.2 * total_bytes) {}
+
+  /// For the rows that two bands share. A stack in memory has nothing to gain.
+  [[nodiscard]] double seams(const FrameSource& frames) const {
+    return frames.count * frames.frame_bytes() <= staging ? 0 : band / 2;
+  }
+
+  /// A stack that fits is kept in memory; otherwise two bands of it are.
+  double staging;
+  double band;
+  double solvers;
+};
+
+/// A stack that is ready to be solved.
+struct OpenStack {
+  OpenStack(const DatasetContents& dataset, int position, int channel,
+            const std::optional<fs::path>& scratch_folder, Run& run);
+
+  int position, channel;
+  Stack stack;
+  Microscope microscope;
+  Survey survey;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <deque>
+
+#include "pipeline/stack_solver.hpp"
+
+namespace arcfpm {
+
+/// Stacks whose blocks, and then whose tiles, are solved together: one alone may not fill the workers'
+/// batches. No tile depends on the others in its group.
+class StackGroup {
+ public:
+  StackGroup(const SolvingJob& job, ReconstructionSummary& summary) : job_(job), summary_(&summary) {}
+
+  /// Solves the group if that makes it large enough, or if memory has no room for more.
+  void add(std::shared_ptr<const OpenStack> open, const Scene& scene, CheckedField checked,
+           const std::vector<int>& tiles);
+  /// Solves what it holds into the journal, and adds the counts to the summary.
+  void solve();
+
+ private:
+  [[nodiscard]] bool is_full() const;
+
+  SolvingJob job_;
+  ReconstructionSummary* summary_;
+  std::deque<StackSolver> stacks_;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,73 @@
+#pragma once
+
+// Which frames a tile's passes take, and at what steps. Phase of middle periods converges slowly, but only
+// the inner frames hold it, so these come first and alone. Two passes over all frames then extend the
+// spectrum, and passes of shrinking steps average the frames' noise.
+
+#include <array>
+#include <optional>
+
+#include "solver/recipe.hpp"
+
+namespace arcfpm {
+
+enum class PupilLearning { none, focus, low_orders };
+
+struct SolvePlan {
+  Recipe recipe{};
+  /// Exactly this many passes over all frames; 0 leaves all numbers to the image's change.
+  int passes = 0;
+  PupilLearning pupil = PupilLearning::none;
+  /// The first and the last of the passes over all frames, counted from 1, that give their modes' gradients.
+  std::array<int, 2> differentiated{};
+  /// How many of a fixed number of passes shrink the step; by default half of them, and at most six.
+  std::optional<int> cooling{};
+  /// Passes over the inner frames that go before a fixed number.
+  int inner_passes = 0;
+};
+
+/// What a tile's schedule depends on besides its plan.
+struct TileTraits {
+  /// Its first guess has the slow and middle periods already.
+  bool started = false;
+  /// Frames have several LEDs, which take many passes to tell apart.
+  bool multiplexed = false;
+  /// It has diverged before.
+  bool cautious = false;
+};
+
+enum class PassStage { inner, hot, cooling, done };
+
+struct ScheduledPass {
+  PassStage stage = PassStage::inner;
+  float step = 1;
+  float darkfield_step = 1;
+  float momentum = 0;
+  bool inwards = false;
+};
+
+class Schedule {
+ public:
+  Schedule(const SolvePlan& plan, const TileTraits& traits);
+
+  [[nodiscard]] ScheduledPass pass() const;
+  /// Takes the RMS by which that pass has changed the image, in amplitudes of clear glass.
+  void advance(double change, bool pupil_moves);
+  [[nodiscard]] int passes_made() const { return made_; }
+
+ private:
+  [[nodiscard]] bool stage_is_over(double change, bool pupil_moves) const;
+  [[nodiscard]] int length_of(PassStage stage) const;
+  void enter(PassStage stage);
+
+  SolvePlan plan_;
+  TileTraits traits_;
+  PassStage stage_ = PassStage::inner;
+  /// In this stage, and in all.
+  int index_ = 0;
+  int made_ = 0;
+  /// Of the cooling.
+  int cooling_ = 2;
+};
+
+}  // namespace arcfpm

@@ -1,0 +1,76 @@
+#include "solver/schedule.hpp"
+
+#include <gmock/gmock.h>
+
+namespace arcfpm::test {
+namespace {
+
+using ::testing::ElementsAre;
+using ::testing::FloatEq;
+
+/// `change` gives the image's change from a pass's stage and its number within that.
+std::vector<ScheduledPass> passes_of(const SolvePlan& plan, const TileTraits& traits,
+                                     const std::function<double(PassStage, int)>& change) {
+  std::vector<ScheduledPass> passes;
+  for (Schedule schedule(plan, traits); schedule.pass().stage != PassStage::done;) {
+    const PassStage stage = passes.emplace_back(schedule.pass()).stage;
+    schedule.advance(
+        change(stage, static_cast<int>(std::ranges::count(passes, stage, &ScheduledPass::stage))), false);
+  }
+  return passes;
+}
+
+long count_of(const std::vector<ScheduledPass>& passes, PassStage stage) {
+  return std::ranges::count(passes, stage, &ScheduledPass::stage);
+}
+
+TEST(Schedule, AStartedTileWithSoundFramesTakesFourPassesThatEndInwards) {
+  std::vector<float> steps;
+  std::vector<bool> inwards;
+  for (const ScheduledPass& pass : passes_of({}, {.started = true}, [](PassStage, int) { return 0.02; })) {
+    if (pass.stage == PassStage::inner) continue;
+    steps.push_back(pass.darkfield_step);
+    inwards.push_back(pass.inwards);
+  }
+  EXPECT_THAT(steps, ElementsAre(1.5F, 1, FloatEq(0.6F), FloatEq(0.3F)));
+  EXPECT_THAT(inwards, ElementsAre(false, true, false, true));
+}
+
+TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
+  for (const int settled_after : {5, 17}) {
+    const auto passes =
+        passes_of({}, {}, [=](PassStage, int made) { return made < settled_after ? 0.05 : 0.001; });
+    EXPECT_EQ(count_of(passes, PassStage::inner), settled_after);
+  }
+}
+
+TEST(Schedule, FramesThatDisagreeAreAveragedForLongerButNotForEver) {
+  const auto cooling = [](double change) {
+    return count_of(passes_of({}, {.started = true}, [=](PassStage, int) { return change; }),
+                    PassStage::cooling);
+  };
+  EXPECT_EQ(cooling(0.001), 2);
+  EXPECT_EQ(cooling(0.05), 7);
+  EXPECT_EQ(cooling(1e6), 12);
+}
+
+TEST(Schedule, AFixedNumberIsAllOverAllFramesAndBeginsOutwards) {
+  for (int count = 1; count <= 30; ++count) {
+    const auto passes = passes_of({.passes = count}, {}, [](PassStage, int) { return 0; });
+    EXPECT_EQ(passes.size(), count);
+    EXPECT_EQ(count_of(passes, PassStage::inner), 0);
+    EXPECT_FALSE(passes[0].inwards);
+  }
+}
+
+TEST(Schedule, TheBaselineHasOnlyItsShrinkingStep) {
+  const auto passes =
+      passes_of({.recipe = baseline_recipe()}, {}, [](PassStage, int made) { return 0.1 / made; });
+  EXPECT_EQ(count_of(passes, PassStage::hot), 13);
+  for (const ScheduledPass& pass : passes)
+    EXPECT_TRUE(pass.stage != PassStage::inner && pass.momentum == 0 && !pass.inwards &&
+                pass.darkfield_step <= 1);
+}
+
+}  // namespace
+}  // namespace arcfpm::test
