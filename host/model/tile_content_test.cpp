@@ -11,13 +11,13 @@ SimulationOptions bare() {
   return glass;
 }
 
-const cv::Rect kLeft(0, 20, 90, 128);
-const cv::Rect kRight(110, 20, 90, 128);
+cv::Rect left_part() { return {0, 20, 90, 128}; }
+cv::Rect right_part() { return {110, 20, 90, 128}; }
 
 TEST(TileContent, GlassUnderArcsIsBareAndTissueIsNot) {
   const SimulatedScene glass("bare", bare());
   const SimulatedScene tissue;
-  for (const cv::Rect& area : {kLeft, kRight}) {
+  for (const cv::Rect& area : {left_part(), right_part()}) {
     EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, area));
     EXPECT_EQ(reach_of_detail(glass.survey, glass.true_light, area), 0);
     EXPECT_FALSE(is_bare_glass(tissue.survey, tissue.true_light, area));
@@ -37,17 +37,17 @@ TEST(TileContent, ASmoothFaintCellInOneFrameIsNoGlass) {
       const Vec2 from_cell = (Vec2(at[1], at[0]) * glass.survey.bin - Vec2(40, 80)) / sigma_px;
       value *= static_cast<float>(1 + 0.06 * from_cell.x() * std::exp(-from_cell.squaredNorm() / 2));
     });
-    EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, kLeft)) << sigma_px;
-    EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, kRight));
+    EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, left_part())) << sigma_px;
+    EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, right_part()));
   }
 }
 
 TEST(TileContent, AHotPixelIsNoDetail) {
   SimulatedScene glass("bare", bare());
   for (FrameSurvey& frame : glass.survey.frames) frame.thumbnail(glass.survey.binned({40, 80, 1, 1})) += 300;
-  EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, kLeft));
+  EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, left_part()));
   glass.survey.hot_pixels.emplace_back(40, 80);
-  EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, kLeft));
+  EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, left_part()));
 }
 
 }  // namespace

@@ -118,7 +118,7 @@ RoughPose search_pose(const Arcs& arcs, const std::optional<Pose>& extra_start) 
     const auto unlike = [&](const Start& kept) { return distinct(candidate.pose, kept.pose); };
     if (different.size() < 4 && std::ranges::all_of(different, unlike)) different.push_back(candidate);
   }
-  candidates = different;
+  candidates = std::move(different);
   const CoarseLighting dense(arcs, 400);
   improve_all(dense, 0.05, false);
   if (extra_start && std::isfinite(extra_start->dx_mm + extra_start->pupil_curvature_per_mm) &&

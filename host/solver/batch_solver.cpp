@@ -54,7 +54,7 @@ void BatchSolver::read_needed_frames() {
     inputs.push_back(&problem.input);
   }
   batch_->load(inputs, frames);
-  frames_held_ = frames;
+  frames_held_ = std::move(frames);
 }
 
 void BatchSolver::begin(const SolvePlan& plan) {

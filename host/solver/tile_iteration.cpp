@@ -51,6 +51,7 @@ TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, 
 
 void TileIteration::start() {
   outcome_.history.clear();
+  passes_ = 0;
   outcome_.frames = problem_->frames;
   outcome_.modes = problem_->modes;
   outcome_.aberration = problem_->aberration;
@@ -116,7 +117,8 @@ void TileIteration::weigh_steps() {
 bool TileIteration::has_diverged(double error) const {
   if (!std::isfinite(error)) return true;
   if (passes() < kTellingPasses) return false;
-  return (error > 0.05 && error > 3 * std::ranges::min(outcome_.history)) ||
+  return (error > 0.05 &&
+          error > 3 * *std::min_element(outcome_.history.end() - passes_, outcome_.history.end())) ||
          (error > kHopeless && schedule_->pass().stage == PassStage::done);
 }
 
@@ -150,7 +152,8 @@ void TileIteration::absorb() {
     if (!done()) start();
     return;
   }
-  if (now_.stage != PassStage::inner) outcome_.history.push_back(static_cast<float>(error));
+  outcome_.history.push_back(static_cast<float>(error));
+  passes_ += now_.stage == PassStage::inner ? 0 : 1;
   const bool sees_levels = problem_->models_arcs ? schedule_->passes_made() >= 2 : passes() >= 2;
   now_ = schedule_->pass();
   if (sees_levels && !done()) learn_levels();

@@ -73,7 +73,7 @@ enum class TileStatus { converged, retried, failed, empty };
 
 struct TileOutcome {
   TileStatus status = TileStatus::converged;
-  /// The misfit over the modelled power, by pass over all frames.
+  /// The misfit over the modelled power, by pass.
   std::vector<float> history;
   /// The priors with what was learned, and each frame's sums in the last pass.
   std::vector<FramePrior> frames;
@@ -99,7 +99,7 @@ class TileIteration {
   }
   [[nodiscard]] bool is_inner() const { return !done() && now_.stage == PassStage::inner; }
   /// Over all frames.
-  [[nodiscard]] int passes() const { return static_cast<int>(outcome_.history.size()); }
+  [[nodiscard]] int passes() const { return passes_; }
   [[nodiscard]] TileOutcome outcome() const;
   [[nodiscard]] const TilePass& last_pass() const { return pass_; }
   /// What the next pass will use. The modes' shifts and the frames' moves may be changed between passes.
@@ -122,6 +122,7 @@ class TileIteration {
   const PupilModel* model_;
   std::optional<Schedule> schedule_;
   ScheduledPass now_;
+  int passes_ = 0;
   TilePass pass_;
   TileOutcome outcome_;
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
