@@ -15,7 +15,7 @@ from typing import Any
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
 import h5py
-from common import PROGRAMS, arcfpm, image_errors, pose_file, print_table, reconstruct, simulated, true_pose
+from common import PROGRAMS, arcfpm, calibrate, image_errors, pose_file, print_table, reconstruct, simulated, true_pose
 from patches import Patch, Solution, central_patch
 from peers import solve_with_fpm_rs, solve_with_ptylab
 
@@ -56,10 +56,11 @@ def against_peers() -> Iterator[list[object]]:
     """The light is plane and the pupil clear, so that the others can take the field whole."""
     dataset = simulated("plane", "--preset", "slide", "--size", 512, 512, "--pupil-mm", 70)
     pose = true_pose(dataset)
+    saved = pose_file(calibrate(dataset))
     ours = []
     for passes in (1, 2, 4, 8, 0):
         start = time.perf_counter()
-        image = reconstruct(dataset, "--pose", pose_file(pose), "--threads", 1, "--iterations", passes)
+        image = reconstruct(dataset, "--pose", saved, "--threads", 1, "--iterations", passes)
         ours.append((time.perf_counter() - start, image_errors(image, dataset)[0]))
     yield ["arcfpm", ours[-1][1], ours[-1][0], "", ""]
     patch = central_patch(dataset, pose, 512)

@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -92,24 +93,45 @@ def learning_row(colours: int) -> list[object]:
     return [colours, *(bench(rig, "--threads", 1, *given)["learning_share"] for given in ((), saved))]
 
 
-def repeated(field: Path, count: int) -> Path:
-    """A slide of fields that are all the same and do not touch, so only its work means anything."""
-    with h5py.File(field) as source, h5py.File(scratch("repeated.h5"), "w") as slide:
+def side_by_side(fields: list[Path]) -> Path:
+    """A slide of fields that do not touch, so only its work means anything."""
+    with h5py.File(fields[0]) as source, h5py.File(scratch("side-by-side.h5"), "w") as slide:
         slide.attrs.update(source.attrs)
         slide["led_positions_m"] = source["led_positions_m"][...]
         frames = source["frames"]
-        layout = h5py.VirtualLayout((count, 1, *frames.shape[-3:]), frames.dtype)
-        for position in range(count):
-            layout[position, 0] = h5py.VirtualSource(frames)
+        layout = h5py.VirtualLayout((len(fields), 1, *frames.shape[-3:]), frames.dtype)
+        for position, field in enumerate(fields):
+            layout[position, 0] = h5py.VirtualSource(field, "frames", frames.shape)
         slide.create_virtual_dataset("frames", layout)
         step_m = 1.01 * max(frames.shape[-2:]) * slide.attrs["camera_pixel_m"] / slide.attrs["magnification"]
-        slide["stage_positions_m"] = [(i % 4 * step_m, i // 4 * step_m) for i in range(count)]
-    return scratch("repeated.h5")
+        slide["stage_positions_m"] = [(i % 4 * step_m, i // 4 * step_m) for i in range(len(fields))]
+    return scratch("side-by-side.h5")
+
+
+def known_row(tissue: Path, glass: Path) -> list[object]:
+    """Each time is the least of three, taken in turns."""
+    saved = ("--pose", pose_file(calibrate(tissue)))
+
+    def seconds(fields: list[Path]) -> float:
+        return float(bench(side_by_side(fields), "--threads", 1, *saved)["host"]["job_cpu_seconds"])
+
+    def two_jobs() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            tables = pool.map(lambda _: bench(tissue, "--threads", 1, *saved), range(2))
+            return float(np.mean([table["total_seconds"] for table in tables]))
+
+    rounds = []
+    for _ in range(3):
+        one, two = (bench(tissue, "--threads", threads, *saved) for threads in (1, 2))
+        times = (one["total_seconds"], two["total_seconds"], two_jobs(), two["host"]["serial_share"])
+        rounds.append((*times, seconds([tissue] * 4), seconds([tissue, glass, glass, glass])))
+    one_s, two_s, both_s, serial, tissue_s, glass_s = map(float, np.min(rounds, axis=0))
+    return [two_s, one_s / two_s, 2 * one_s / both_s, serial, glass_s / tissue_s]
 
 
 def device_rows(field: Path) -> list[list[object]]:
     small = slide_of_images(4, 3, 1)
-    slides = {"12 of 256x256": (small, small), "12 of `slide`": (repeated(field, 12), field)}
+    slides = {"12 of 256x256": (small, small), "12 of `slide`": (side_by_side([field] * 12), field)}
     rows: list[list[object]] = []
     for name, (slide, lead) in slides.items():
         table = bench(slide, "--pose", pose_file(calibrate(lead)), device=True)
@@ -140,6 +162,11 @@ def main() -> None:
             ]
             for job, table in zip(jobs, tables, strict=True)
         ),
+    )
+    glass = simulated("glass", "--preset", "slide", *pose, 71, "--coverage", 0)
+    print_table(
+        ["saved instrument, s", "one thread over two", "gain of two jobs", "serial", "3/4 glass over tissue"],
+        [known_row(jobs[0], glass)],
     )
     rows = [host_row(job.stem, table) for job, table in zip(jobs, tables, strict=True)]
     for across, down, colours in ((2, 2, 1), (8, 5, 1), (4, 3, 3)):

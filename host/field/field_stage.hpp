@@ -23,6 +23,8 @@ struct CheckedField {
   std::optional<PoseEstimate> relearned{};
   /// An instrument from other frames predicts these, which a board in the wrong orientation would not.
   bool confirmed = false;
+  /// No tile needs a solve, so nothing was checked.
+  bool is_empty = false;
 };
 
 /// Finds a field's focus and stray light, and checks the instrument against it. Drift, relief and the

@@ -103,7 +103,7 @@ ArcShapes Arcs::shapes(const Pose& pose) const {
   };
   const auto best_of = [](int count, const auto& cost) {
     std::vector<double> costs(count);
-    for (int i = 0; i < count; ++i) costs[i] = cost(i);
+    parallel_for(count, [&](int i) { costs[i] = cost(i); });
     return static_cast<int>(std::ranges::min_element(costs) - costs.begin());
   };
   const auto place = [&](int step) { return (step - kPlaceSteps) * kPlaceStep * microscope.na; };

@@ -37,8 +37,8 @@ std::string better_order(const Survey& survey, const Microscope& microscope) {
 
 /// The four sites of a colour sensor's cell differ all over the frame, as no specimen's pixels do.
 bool looks_like_a_mosaic(const Stack& stack, const Survey& survey) {
-  const int brightest = sorted_indices(length(survey.frames),
-                                       [&](int i) { return -cv::mean(survey.frames[i].thumbnail)[0]; })[0];
+  const int brightest =
+      sorted_indices(length(survey.frames), [&](int i) { return -survey.frames[i].bright_share; })[0];
   const cv::Size cells(std::min(128, stack.frames.size.width / 2),
                        std::min(128, stack.frames.size.height / 2));
   const cv::Rect area(cv::Point(stack.frames.size / 2 - cells) / 2, cells);
@@ -115,9 +115,15 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
     predicted += survey.frames[led].dead ? 0 : predicted_bright_share(light, led);
     observed += survey.frames[led].bright_share;
   }
+  const Arcs arcs(survey, microscope);
+  double excess = 1;
+  double agreement = 1;
+  std::optional<Reorientation> needed;
+  side_by_side({[&] { excess = darkfield_excess(stack, survey, microscope).value_or(1); },
+                [&] { agreement = arcs.arc_count() > 0 ? arcs.fair_agreement(light.pose()) : 1; },
+                [&] { needed = known_right ? std::nullopt : orientation_from_edges(stack, survey, light); }});
   std::vector<Finding> findings;
-  if (const double excess = darkfield_excess(stack, survey, microscope).value_or(1);
-      excess > 2.4 || excess < 0.015) {
+  if (excess > 2.4 || excess < 0.015) {
     findings.push_back({fmt::format(
         "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
         "values = \"{}\", {}or exposures that are not stated{}",
@@ -137,14 +143,12 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
   // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
   // either.
   constexpr double kSoundAgreement = 0.8;
-  if (const Arcs arcs(survey, microscope);
-      arcs.arc_count() > 0 && arcs.fair_agreement(light.pose()) < kSoundAgreement) {
+  if (agreement < kSoundAgreement) {
     findings.push_back(
         {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
          "wrong; calibrate on a wider field or a clearer specimen"});
   }
-  if (known_right) return findings;
-  if (const auto needed = orientation_from_edges(stack, survey, light); needed && needed->is_needed()) {
+  if (needed && needed->is_needed()) {
     findings.push_back(
         {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
                      "correct the LEDs' order",

@@ -122,10 +122,11 @@ void find_reference(Survey& survey) {
   cv::Mat1f limits = survey.frames[0].thumbnail.clone();
   for (const FrameSurvey& frame : survey.frames) limits = cv::max(limits, frame.thumbnail);
   limits *= 0.4;
-  std::vector<cv::Mat1f> bright;
-  for (const FrameSurvey& frame : survey.frames) {
-    if (cv::countNonZero(frame.thumbnail > limits) > 0) bright.push_back(frame.thumbnail);
-  }
+  std::vector<cv::Mat1f> bright(survey.frames.size());
+  parallel_for(length(bright), [&](int i) {
+    if (cv::countNonZero(survey.frames[i].thumbnail > limits) > 0) bright[i] = survey.frames[i].thumbnail;
+  });
+  std::erase_if(bright, [](const cv::Mat1f& thumbnail) { return thumbnail.empty(); });
   survey.reference = cv::Mat1f::zeros(limits.size());
   parallel_for(survey.reference.rows, [&](int row) {
     std::vector<float> values;
@@ -171,11 +172,13 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
   }
   const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
   const double slack = microscope.pitch_mm() / 4;
+  std::vector<double> lights(signal.size());
+  parallel_for(length(lights), [&](int led) { lights[led] = specimen_light(survey, survey.frames[led]); });
   for (int led = 0; led < length(signal); ++led) {
     if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
     std::vector<double> around;
     for (const int other : microscope.neighbours(led, 8)) {
-      if (radius(other) > radius(led) - slack) around.push_back(specimen_light(survey, survey.frames[other]));
+      if (radius(other) > radius(led) - slack) around.push_back(lights[other]);
     }
     const double own = std::max(signal[led], survey.noise / survey.bin / survey.frames[led].exposure);
     survey.frames[led].dead = around.size() >= 3 && quantile(around, 0.3) > 8 * own;
@@ -189,8 +192,10 @@ void find_lighting(Survey& survey) {
   limits.setTo(HUGE_VALF, ~survey.usable);
   const double usable = std::max(1, cv::countNonZero(survey.usable));
   double floors = 0;
-  for (FrameSurvey& frame : survey.frames) {
-    frame.bright_share = cv::countNonZero(frame.thumbnail > limits) / usable;
+  parallel_for(length(survey.frames), [&](int i) {
+    survey.frames[i].bright_share = cv::countNonZero(survey.frames[i].thumbnail > limits) / usable;
+  });
+  for (const FrameSurvey& frame : survey.frames) {
     if (frame.bright_share > 0.001 || frame.dead) continue;
     // Frames near brightfield hold most of the scattered light, and the least noise for it.
     const double weight = std::max(0.0, mean_of(frame.thumbnail) - frame.floor);
@@ -363,13 +368,13 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
     survey.digest = libdeflate_crc32(survey.digest, flattening.data, flattening.total() * sizeof(float));
   }
 
-  for (int led = 0; led < frames.count; ++led) {
+  parallel_for(frames.count, [&](int led) {
     FrameSurvey& frame = survey.frames[led];
     if (!info.exposures.empty()) frame.exposure = info.exposures[led] / std::ranges::min(info.exposures);
     frame.thumbnail = (frame.thumbnail - survey.offset) / frame.exposure;
     if (!flattening.empty()) frame.thumbnail = frame.thumbnail.mul(flattening);
     frame.floor = std::max(0.0, frame.floor - survey.offset) / frame.exposure;
-  }
+  });
   find_reference(survey);
   if (!(survey.white > 5 * survey.noise / survey.bin)) {
     fail<BlankFrames>(
@@ -377,13 +382,17 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
         "LEDs and the exposure",
         dataset.path.string(), survey.offset);
   }
-  if (!microscope.is_multiplexed()) find_dead_frames(survey, microscope);
-  find_lighting(survey);
   const int brightest = sorted_indices(
       frames.count, [&](int led) { return std::pair(survey.frames[led].saturated_share, -means[led]); })[0];
-  survey.shot_noise = shot_noise_of(stack, brightest, survey);
-  if (!microscope.is_multiplexed()) survey.lighting_maps = lighting_maps(survey, microscope);
-  if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
+  side_by_side({[&] {
+                  if (!microscope.is_multiplexed()) find_dead_frames(survey, microscope);
+                  find_lighting(survey);
+                  if (!microscope.is_multiplexed()) survey.lighting_maps = lighting_maps(survey, microscope);
+                },
+                [&] {
+                  survey.shot_noise = shot_noise_of(stack, brightest, survey);
+                  if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
+                }});
   return survey;
 }
 

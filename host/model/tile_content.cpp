@@ -38,7 +38,8 @@ bool shows_detail(const cv::Mat1f& excess, int frames = 1) {
     return kNoiseRoom + 2 * (std::sqrt(share) + share);
   };
   cv::Mat1f around;
-  cv::blur(excess, around, {5, 5});
+  // A mirrored border would count its pixels twice.
+  cv::blur(excess, around, {5, 5}, {-1, -1}, cv::BORDER_CONSTANT);
   return !(cv::norm(excess, cv::NORM_INF) < limit(1) && cv::norm(around, cv::NORM_INF) < limit(25) &&
            cv::mean(excess)[0] < limit(excess.size().area()));
 }

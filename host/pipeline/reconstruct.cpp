@@ -64,16 +64,18 @@ class Reconstruction {
     const Scene seen = scene(position, channel);
     const PoseEstimate known = channel_of(layout.pose, dataset_.info, channel);
     const Instrument instrument = instrument_of(known, seen.stated);
-    const auto unchecked = [&](double resolution_m) {
-      return CheckedField{instrument, seen.factory(instrument).first_guess(), {.resolution_m = resolution_m}};
-    };
-    if (is_linear(instrument.light, options_))
-      return unchecked(1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na());
-    int empty = 0;
-    while (empty < layout.grid.count() &&
-           is_left_empty(seen.survey, instrument.light, layout.grid.tile(empty), options_))
-      ++empty;
-    if (empty == layout.grid.count()) return unchecked(0);
+    CheckedField unchecked{instrument, seen.factory(instrument).first_guess()};
+    if (is_linear(instrument.light, options_)) {
+      unchecked.quality.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na();
+      return unchecked;
+    }
+    std::atomic<bool> is_empty = true;
+    parallel_for(layout.grid.count(), [&](int tile) {
+      if (is_empty && !is_left_empty(seen.survey, instrument.light, layout.grid.tile(tile), options_))
+        is_empty = false;
+    });
+    unchecked.is_empty = is_empty;
+    if (is_empty) return unchecked;
     const Geometry geometry = keeps_geometry()                ? Geometry::given
                               : position == layout.learned_at ? Geometry::learned_here
                                                               : Geometry::learned;

@@ -125,7 +125,8 @@ StackSolver::StackSolver(const SolvingJob& job, std::shared_ptr<const OpenStack>
   std::vector<char> empty(tiles.size());
   parallel_for(length(tiles), [&](int i) {
     job.run.checkpoint();
-    if (!is_left_empty(open_->survey, factory_.light, grid.tile(tiles[i]), job.options)) return;
+    if (!checked_.is_empty && !is_left_empty(open_->survey, factory_.light, grid.tile(tiles[i]), job.options))
+      return;
     empty[i] = 1;
     keep_unsolved(tiles[i], TileStatus::empty);
   });

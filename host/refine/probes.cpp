@@ -71,10 +71,17 @@ Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, 
   const TileShape shape = factory.shape(sites.at(0).area.width, natural_upsampling(factory.light));
   for (const ProbeSite& site : sites) areas_.push_back(site.area);
   while (length(places_) < count()) {
-    firsts_.push_back(length(places_));
-    BatchSolver* solver =
-        solvers_.emplace_back(solvers.lease(length(solvers_) % workers_, shape, count())).get();
-    for (int i = 0; i < solver->capacity() && length(places_) < count(); ++i) places_.emplace_back(solver, i);
+    // The first shows how many probes one holds.
+    const int had = length(solvers_);
+    solvers_.resize(had == 0 ? 1 : had + divide_up(count() - length(places_), solvers_[0]->capacity()));
+    parallel_for(length(solvers_) - had,
+                 [&](int i) { solvers_[had + i] = solvers.lease((had + i) % workers_, shape, count()); });
+    for (int i = had; i < length(solvers_) && length(places_) < count(); ++i) {
+      firsts_.push_back(length(places_));
+      for (int k = 0; k < solvers_[i]->capacity() && length(places_) < count(); ++k)
+        places_.emplace_back(solvers_[i].get(), k);
+    }
+    solvers_.resize(firsts_.size());
   }
   for_each_solver([&](BatchSolver& solver, int first) {
     std::vector<TileProblem> problems;

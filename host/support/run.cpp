@@ -103,6 +103,10 @@ void parallel_for(int count, const std::function<void(int)>& body, int at_once) 
   }
 }
 
+void side_by_side(const std::vector<std::function<void()>>& tasks) {
+  parallel_for(static_cast<int>(tasks.size()), [&](int i) { tasks[i](); });
+}
+
 void for_each_on_workers(int workers, int items, const std::function<void(int, int)>& body) {
   std::atomic<int> next = 0;
   std::once_flag first_failure;

@@ -74,6 +74,9 @@ class Run {
 /// Calls body(0..count-1) on the thread pool, at most `at_once` at a time if that is positive.
 void parallel_for(int count, const std::function<void(int)>& body, int at_once = 0);
 
+/// Does tasks that share nothing, on the thread pool.
+void side_by_side(const std::vector<std::function<void()>>& tasks);
+
 /// Calls body(worker, item) for every item, in order, from `workers` threads of their own. After a failure no
 /// item is started, those in flight finish, and the first failure is rethrown.
 void for_each_on_workers(int workers, int items, const std::function<void(int worker, int item)>& body);

@@ -1,5 +1,8 @@
 #include "io/exports/result_file.hpp"
 
+#include <fcntl.h>
+
+#include <future>
 #include <opencv2/imgproc.hpp>
 
 #include "io/containers/deflate.hpp"
@@ -7,6 +10,7 @@
 #include "io/datasets/dataset_hdf5.hpp"
 #include "io/exports/unwrap.hpp"
 #include "optics/geometry.hpp"
+#include "support/files.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -165,6 +169,10 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
     write_block(phase, channel, area, phases);
     run.advance();
   });
+
+  // The disk takes these two while the rest is made.
+  file.flush();
+  const auto syncing = std::async(std::launch::async, [&] { File(file.path(), O_RDONLY).sync(); });
 
   // Chunks without turns are never written, and read as zero.
   const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
