@@ -7,7 +7,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
 import h5py
-from common import PROGRAMS, arcfpm, calibrate, image_errors, pose_file, print_table, reconstruct, simulated, true_pose
+from common import PROGRAMS, arcfpm, calibrate, image_errors, measured, pose_file, print_table, reconstruct, scratch, simulated, true_pose
 from patches import Patch, Solution, central_patch
 from peers import solve_with_fpm_rs, solve_with_ptylab
 
@@ -59,9 +58,10 @@ def against_peers() -> Iterator[list[object]]:
     saved = pose_file(calibrate(dataset))
     ours = []
     for passes in (1, 2, 4, 8, 0):
-        start = time.perf_counter()
-        image = reconstruct(dataset, "--pose", saved, "--threads", 1, "--iterations", passes)
-        ours.append((time.perf_counter() - start, image_errors(image, dataset)[0]))
+        options = ("--pose", saved, "--threads", 1, "--iterations", passes)
+        error = image_errors(reconstruct(dataset, *options), dataset)[0]
+        again = ("reconstruct", dataset, "-o", scratch("result.h5"), "--overwrite", *options)
+        ours.append((measured(*again)[0], error))
     yield ["arcfpm", ours[-1][1], ours[-1][0], "", ""]
     patch = central_patch(dataset, pose, 512)
     solvers: dict[str, Callable[[Patch, int], Solution]] = {

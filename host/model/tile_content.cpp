@@ -67,7 +67,8 @@ double reach_of_detail(const Survey& survey, const Illumination& light, const cv
 }
 
 bool is_bare_glass(const Survey& survey, const Illumination& light, const cv::Rect& area) {
-  // In Fresnel widths: how far an arc's fringes reach.
+  // In Fresnel widths: how far an arc's fringes reach. Those of a tiny source go on, so the frames within
+  // half the NA of the edge are not asked either, except for the most central one.
   constexpr double kFringeReach = 10;
   // With fewer, and without direct light for a faint cell's own to beat against, one could go unseen.
   constexpr int kLeastFrames = 12;
@@ -79,7 +80,9 @@ bool is_bare_glass(const Survey& survey, const Illumination& light, const cv::Re
   int bright = 0;
   cv::Mat1f pooled = cv::Mat1f::zeros(survey.binned(area).size());
   for (const int led : sorted_indices(length(radii), [&](int i) { return radii[i]; })) {
-    if (std::abs(radii[led] - light.na()) < sweep + kFringeReach * light.fresnel_width()) continue;
+    const double reach =
+        std::max(sweep + kFringeReach * light.fresnel_width(), frames > 0 ? light.na() / 2 : 0);
+    if (std::abs(radii[led] - light.na()) < reach) continue;
     const cv::Mat1f excess = excess_of(survey, led, area);
     if (shows_detail(excess)) return false;
     ++frames;
