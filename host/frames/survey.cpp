@@ -172,14 +172,22 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
   }
   const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
   const double slack = microscope.pitch_mm() / 4;
-  std::vector<double> lights(signal.size());
-  parallel_for(length(lights), [&](int led) { lights[led] = specimen_light(survey, survey.frames[led]); });
+  std::map<int, std::vector<int>> neighbours_of_faint;
+  std::vector<double> lights(signal.size(), 0);
   for (int led = 0; led < length(signal); ++led) {
     if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
-    std::vector<double> around;
     for (const int other : microscope.neighbours(led, 8)) {
-      if (radius(other) > radius(led) - slack) around.push_back(lights[other]);
+      if (radius(other) < radius(led) - slack) continue;
+      neighbours_of_faint[led].push_back(other);
+      lights[other] = 1;
     }
+  }
+  parallel_for(length(lights), [&](int led) {
+    if (lights[led] > 0) lights[led] = specimen_light(survey, survey.frames[led]);
+  });
+  for (const auto& [led, others] : neighbours_of_faint) {
+    std::vector<double> around(others.size());
+    std::ranges::transform(others, around.begin(), [&](int other) { return lights[other]; });
     const double own = std::max(signal[led], survey.noise / survey.bin / survey.frames[led].exposure);
     survey.frames[led].dead = around.size() >= 3 && quantile(around, 0.3) > 8 * own;
   }

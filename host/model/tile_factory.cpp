@@ -113,6 +113,7 @@ bool TileFactory::is_held_out(int led) const {
 }
 
 bool TileFactory::contradicts(int led, const cv::Rect& area, bool bright) const {
+  if (!bright && survey.frames[led].bright_share == 0) return false;
   const double lighting = survey.mean_lighting(led, area);
   return (bright ? lighting < kClearlyDark : lighting > kClearlyBright) &&
          cv::mean(survey.reference(survey.binned(area)))[0] > 0.1 * survey.white;

@@ -165,6 +165,8 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
         std::abs(wavefront_curvature(from_arcs->pose)) * patches[0].area.width * microscope.pixel_mm;
     const double stray = 2 * from_arcs->quality.at("led_scatter_mm") / from_arcs->pose.height_mm;
     error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2, stray) / microscope.na);
+    // What else is wrong shows in the two scans' disagreement.
+    error = std::hypot(error, (scale - *rough) / 2);
   }
   return std::min(kMaxNa, microscope.na * (std::abs(scale - 1) > error ? scale : 1));
 }

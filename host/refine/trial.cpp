@@ -11,6 +11,8 @@ namespace {
 constexpr int kTrialPasses = 5;
 constexpr int kTrialInnerPasses = 6;
 constexpr int kLeastWholeProbes = 4;
+/// Of a field, beyond its whole probes. More would cost like the tiles, which find their own focus anyway.
+constexpr double kMostProbedShare = 1.0 / 3;
 
 /// As in Trial.
 std::pair<Pose, double> asked_pose(const Probes& probes, const Illumination& light) {
@@ -46,6 +48,8 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   std::ranges::stable_sort(sites, {},
                            [&](const ProbeSite& site) { return -scene.survey.texture(site.area); });
   const int whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
+  const int affordable = floor_to_int(kMostProbedShare * scene.area.area() / sites[0].area.area());
+  sites.resize(std::clamp(affordable, whole, length(sites)));
   Probes probes(factory, sites, field, scene.solvers, [&](TileProblem& problem, int i) {
     if (i < whole) {
       thin_out_frames(problem, factory.light, std::max(1, whole / 2), i);
