@@ -45,9 +45,11 @@ inline constexpr double kLeastDirectionScatter = 0.1;
 inline constexpr double kHiddenFactor = 3;
 /// A field has a quarter of its full weight where its power is this many times its misfit or background.
 inline constexpr double kClearPower = 5;
-/// A round that moves the wave vectors, in those pixels, and the pupil, in radians, by less is the last.
+/// A round is the last if it moves by less: the wave vectors, in those pixels, the pupil, in radians, and a
+/// typical frame's gain, as a share. Noise alone moves that by 1%.
 inline constexpr double kSettledShift = 0.05;
 inline constexpr double kSettledPupil = 0.03;
+inline constexpr double kSettledGain = 0.02;
 /// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
 inline constexpr double kShrunkStep = 0.2;
 

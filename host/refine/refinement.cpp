@@ -132,7 +132,10 @@ class Refinement {
     });
     std::vector<PupilSample> samples = pupil_samples(*probes_, outcomes);
     if (samples.empty()) return true;
+    std::vector<float> gain_changes = field.gains;
     pool_levels(outcomes, field);
+    for (int i = 0; i < length(gain_changes); ++i)
+      gain_changes[i] = std::abs(std::log(gain_changes[i] / field.gains[i]));
     ZernikeVector owed = ZernikeVector::Zero();
     if (drift) {
       const bool drifts = (field.drift + further).norm() > drift->harmless();
@@ -157,7 +160,7 @@ class Refinement {
     first_step_ = first_step_.value_or(step);
     settled = step < std::max(1.0, kShrunkStep * *first_step_);
     at_rest_ = !is_first && step < 1;
-    return at_rest_ && median(changes) < kSettledPupil;
+    return at_rest_ && median(changes) < kSettledPupil && median(gain_changes) < kSettledGain;
   }
 
   const Scene& scene_;
@@ -166,7 +169,7 @@ class Refinement {
   /// That of the probes, and the same without the momentum.
   BoardState state_, fitted_;
   std::optional<double> first_step_;
-  /// Only the pupil still moves.
+  /// Only the pupil and the gains still move.
   bool at_rest_ = false;
   std::vector<ProbeSite> sites_;
   std::optional<TileFactory> factory_;
