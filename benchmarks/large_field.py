@@ -1,4 +1,4 @@
-"""large_field.py SIMULATED.h5 FOLDER: time and memory up to the paper's full field, 441 frames of 5472x3648.
+"""large_field.py SIMULATED.h5 FOLDER [OTHER_PROGRAM]: time and memory up to 441 frames of 5472x3648.
 
 The field is a simulated one of `--preset paper-crop`, repeated, so its image means nothing. A second stack
 shows arcs over the whole field, for the calibration. Each takes 17.6 GB in FOLDER while it is measured.
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from common import measured, pose_file, print_table, true_pose
+from common import PROGRAMS, measured, pose_file, print_table, true_pose
 from throughput import HOST_COLUMNS, bench, host_row
 
 FULL = (3648, 5472)
@@ -53,9 +53,9 @@ def main() -> None:
     rows = []
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
-        rows.append(
-            host_row(f"{shape[1]}x{shape[0]}", bench(data, "--pose", pose_file(pose), "--memory", "4G"))
-        )
+        for program in (PROGRAMS / "arcfpm", *map(Path, sys.argv[3:])):
+            table = bench(data, "--pose", pose_file(pose), "--memory", "4G", program=program)
+            rows.append(host_row(f"{shape[1]}x{shape[0]}, {program}", table))
     print_table(HOST_COLUMNS, rows)
     enlarge(source, data, FULL, arcs=True)
     reading = min(read_once(data), read_once(data))

@@ -12,13 +12,16 @@ namespace {
 /// most momentum, those beyond 1.37 would diverge.
 constexpr float kInnerStep = 1.3F;
 constexpr float kFirstDarkfieldStep = 1.5F;
-/// The n-th cooling pass has an n-th of this step, which gives the frames' noise in all of them equal weight.
+/// Cooling starts at this step, and each pass shortens it by the factor. Windows overlap many times, so a
+/// last step of an n-th averages the frames' noise as well as n passes would.
 constexpr float kCoolingStep = 0.6F;
+constexpr float kCoolingFactor = 0.7F;
+constexpr int kMostAveraging = 12;
 /// Momentum grows as Nesterov's does. Over all frames it would also pile up their noise.
 constexpr float kMostInnerMomentum = 0.85F;
 constexpr float kMostMomentum = 0.65F;
-/// Changes of the image. Passes at one step have converged below the first. Cooling goes on until the noise
-/// that its last step leaves is below the second.
+/// Changes of the image. Passes at one step have converged below the first. The last step is so short that
+/// the noise which it leaves is below the second.
 constexpr double kConverged = 0.008;
 constexpr double kAveraged = 0.02;
 /// A pass over patterns moves each LED's window by only its share of a step.
@@ -26,8 +29,7 @@ constexpr double kMultiplexedConverged = kConverged / 4;
 /// So few at the full step are better spent on a pass inwards than on momentum.
 constexpr int kMostShortPasses = 3;
 constexpr int kMostPasses = 40;
-constexpr int kMostCoolingPasses = 12;
-constexpr int kMostFixedCooling = 6;
+constexpr int kMostCoolingPasses = 5;
 
 float nesterov(int passes, float most) {
   return passes < 2 ? 0 : std::min(most, static_cast<float>(passes) / static_cast<float>(passes + 2));
@@ -37,7 +39,8 @@ float nesterov(int passes, float most) {
 
 Schedule::Schedule(const SolvePlan& plan, const TileTraits& traits) : plan_(plan), traits_(traits) {
   if (traits.cautious) plan_.recipe.momentum = plan_.recipe.inner_passes = plan_.recipe.inward_passes = false;
-  if (plan.passes > 0) cooling_ = plan.cooling.value_or(std::min(kMostFixedCooling, plan.passes / 2));
+  if (plan.passes > 0)
+    averaging_ = cooling_ = plan.cooling.value_or(std::min(kMostCoolingPasses, plan.passes / 2));
   enter(PassStage::inner);
 }
 
@@ -45,7 +48,9 @@ int Schedule::length_of(PassStage stage) const {
   const bool fixed = plan_.passes > 0;
   if (stage == PassStage::inner)
     return !plan_.recipe.inner_passes ? 0 : fixed ? plan_.inner_passes : kMostPasses;
-  if (stage == PassStage::hot) return fixed ? plan_.passes - cooling_ : kMostPasses;
+  if (stage == PassStage::hot && fixed) return plan_.passes - cooling_;
+  // After the inner frames, one pass outwards and one inwards are enough for single LEDs.
+  if (stage == PassStage::hot) return plan_.recipe.inner_passes && !traits_.multiplexed ? 2 : kMostPasses;
   return stage == PassStage::cooling ? cooling_ : 1;
 }
 
@@ -64,16 +69,17 @@ ScheduledPass Schedule::pass() const {
     pass.momentum = nesterov(index_, kMostInnerMomentum);
   } else if (stage_ == PassStage::hot) {
     // Momentum would repeat the change of direction.
-    const bool is_short = plan_.passes > 0 ? length_of(stage_) <= kMostShortPasses
-                                           : recipe.inner_passes && !traits_.multiplexed;
+    const bool is_short = length_of(stage_) <= kMostShortPasses;
     extends = index_ == 0 && is_short;
     pass.inwards = index_ == 1 && is_short;
     pass.momentum = is_short ? 0 : nesterov(index_, traits_.multiplexed ? kMostInnerMomentum : kMostMomentum);
   } else {
-    pass.step = recipe.step_control ? kCoolingStep / static_cast<float>(index_ + 1) : 1;
+    const bool is_last = index_ + 1 == cooling_;
+    const auto share = static_cast<float>(is_last ? 1.0 / averaging_ : std::pow(kCoolingFactor, index_));
+    pass.step = recipe.step_control ? kCoolingStep * share : 1;
     pass.momentum = nesterov(index_, kMostInnerMomentum);
     // The frames that hold least noise have the last word.
-    pass.inwards = index_ + 1 == cooling_ && made_ > 0;
+    pass.inwards = is_last && made_ > 0;
   }
   if (traits_.cautious) pass.step /= 2;
   pass.darkfield_step = extends && recipe.inward_passes ? kFirstDarkfieldStep : pass.step;
@@ -86,15 +92,16 @@ bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
   if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2) return false;
   const bool converged = change < (traits_.multiplexed ? kMultiplexedConverged : kConverged) && !pupil_moves;
-  if (stage_ == PassStage::inner) return traits_.started && !traits_.multiplexed ? !pupil_moves : converged;
-  return converged || (plan_.recipe.inner_passes && !traits_.multiplexed);
+  return stage_ == PassStage::inner && traits_.started && !traits_.multiplexed ? !pupil_moves : converged;
 }
 
 void Schedule::advance(double change, bool pupil_moves) {
   ++made_;
   // What the first shorter step changes is the frames' disagreement, whose share falls with the step's root.
-  if (++index_ == 1 && stage_ == PassStage::cooling && plan_.passes == 0)
-    cooling_ = ceil_to_int(std::clamp<double>(square(change / kAveraged), 2, kMostCoolingPasses));
+  if (++index_ == 1 && stage_ == PassStage::cooling && plan_.passes == 0) {
+    averaging_ = ceil_to_int(std::clamp<double>(square(change / kAveraged), 2, kMostAveraging));
+    cooling_ = std::min(averaging_, kMostCoolingPasses);
+  }
   if (stage_is_over(change, pupil_moves)) enter(static_cast<PassStage>(static_cast<int>(stage_) + 1));
 }
 

@@ -66,8 +66,9 @@ class Schedule {
   /// In this stage, and in all.
   int index_ = 0;
   int made_ = 0;
-  /// Of the cooling.
+  /// Its passes, and its first step over its last.
   int cooling_ = 2;
+  int averaging_ = 2;
 };
 
 }  // namespace arcfpm

@@ -7,6 +7,7 @@ namespace {
 
 using ::testing::ElementsAre;
 using ::testing::FloatEq;
+using ::testing::Pair;
 
 /// `change` gives the image's change from a pass's stage and its number within that.
 std::vector<ScheduledPass> passes_of(const SolvePlan& plan, const TileTraits& traits,
@@ -44,14 +45,14 @@ TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
   }
 }
 
-TEST(Schedule, FramesThatDisagreeAreAveragedForLongerButNotForEver) {
+TEST(Schedule, FramesThatDisagreeEndOnAShorterStepAfterAtMostFivePasses) {
   const auto cooling = [](double change) {
-    return count_of(passes_of({}, {.started = true}, [=](PassStage, int) { return change; }),
-                    PassStage::cooling);
+    const auto passes = passes_of({}, {.started = true}, [=](PassStage, int) { return change; });
+    return std::pair(count_of(passes, PassStage::cooling), passes.back().step);
   };
-  EXPECT_EQ(cooling(0.001), 2);
-  EXPECT_EQ(cooling(0.05), 7);
-  EXPECT_EQ(cooling(1e6), 12);
+  EXPECT_THAT(cooling(0.001), Pair(2, FloatEq(0.6F / 2)));
+  EXPECT_THAT(cooling(0.05), Pair(5, FloatEq(0.6F / 7)));
+  EXPECT_THAT(cooling(1e6), Pair(5, FloatEq(0.6F / 12)));
 }
 
 TEST(Schedule, AFixedNumberIsAllOverAllFramesAndBeginsOutwards) {

@@ -51,6 +51,7 @@ TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, 
 
 void TileIteration::start() {
   outcome_.history.clear();
+  step_factors_.clear();
   passes_ = 0;
   outcome_.frames = problem_->frames;
   outcome_.modes = problem_->modes;
@@ -94,23 +95,27 @@ TilePass& TileIteration::next_pass(bool waits) {
   return pass_;
 }
 
-/// A frame that the last pass fitted worse than those whose windows overlap its own takes a shorter step.
+/// A frame that the last hot pass fitted worse than those whose windows overlap its own takes shorter steps.
 void TileIteration::weigh_steps() {
   const int count = length(pass_.frames);
-  Eigen::ArrayXf weights(count), x(count), y(count);
-  for (int j = 0; j < count; ++j) {
-    const double misfit = pass_.frames[j].step > 0 ? pass_.sums[j].misfit_at_best_gain() : 0;
-    weights[j] = misfit > 0 ? static_cast<float>(std::pow(misfit, -kWeightPower)) : 0;
-    x[j] = problem_->input.frames[j].shift_x / (2 * model_->size().pupil_radius);
-    y[j] = problem_->input.frames[j].shift_y / (2 * model_->size().pupil_radius);
+  if (step_factors_.empty()) {
+    Eigen::ArrayXf weights(count), x(count), y(count);
+    for (int j = 0; j < count; ++j) {
+      const double misfit = pass_.frames[j].step > 0 ? pass_.sums[j].misfit_at_best_gain() : 0;
+      weights[j] = misfit > 0 ? static_cast<float>(std::pow(misfit, -kWeightPower)) : 0;
+      x[j] = problem_->input.frames[j].shift_x / (2 * model_->size().pupil_radius);
+      y[j] = problem_->input.frames[j].shift_y / (2 * model_->size().pupil_radius);
+    }
+    const Eigen::ArrayXf used = weights.sign();
+    step_factors_.assign(count, 1);
+    for (int j = 0; j < count; ++j) {
+      if (weights[j] == 0) continue;
+      const Eigen::ArrayXf overlaps = (1 - ((x - x[j]).square() + (y - y[j]).square()).sqrt()).max(0) * used;
+      step_factors_[j] = weights[j] * overlaps.sum() / (overlaps * weights).sum();
+    }
   }
-  for (int j = 0; j < count; ++j) {
-    if (weights[j] == 0) continue;
-    const Eigen::ArrayXf overlaps =
-        (1 - ((x - x[j]).square() + (y - y[j]).square()).sqrt()).max(0) * weights.sign();
-    float& step = pass_.frames[j].step;
-    step = std::min<float>(kLongestStep, step * weights[j] * overlaps.sum() / (overlaps * weights).sum());
-  }
+  for (int j = 0; j < count; ++j)
+    pass_.frames[j].step = std::min<float>(kLongestStep, pass_.frames[j].step * step_factors_[j]);
 }
 
 /// An empty image scores 1, so nothing near that is a solution. The first passes still see the first guess.

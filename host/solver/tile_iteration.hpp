@@ -123,6 +123,8 @@ class TileIteration {
   std::optional<Schedule> schedule_;
   ScheduledPass now_;
   int passes_ = 0;
+  /// By frame, once the cooling has begun.
+  std::vector<float> step_factors_;
   TilePass pass_;
   TileOutcome outcome_;
   ZernikeVector pupil_velocity_ = ZernikeVector::Zero();
