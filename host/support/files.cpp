@@ -91,6 +91,8 @@ void File::sync() const {
   if (fsync(descriptor_) != 0 && errno != EINVAL) write_failed();
 }
 
+void File::start_sync() const { sync_file_range(descriptor_, 0, 0, SYNC_FILE_RANGE_WRITE); }
+
 std::uint64_t File::size() const { return lseek(descriptor_, 0, SEEK_END); }
 
 void File::write_failed() const {

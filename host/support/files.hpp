@@ -24,6 +24,8 @@ class File {
   void write(std::uint64_t offset, const void* data, std::size_t bytes) const;
   void truncate(std::uint64_t bytes) const;
   void sync() const;
+  /// Sets the disk to work without waiting for it, so that sync() finds little left.
+  void start_sync() const;
   [[nodiscard]] std::uint64_t size() const;
   [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] const fs::path& path() const { return path_; }

@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 
-#include <future>
 #include <opencv2/imgproc.hpp>
 
 #include "io/containers/deflate.hpp"
@@ -159,6 +158,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   const int at_once = run.at_once(kBytesPerBlock);
   run.stage("write",
             1LL * divide_up(info.cols, kBlock) * divide_up(info.rows, kBlock) * length(info.channels));
+  const File on_disk(file.path(), O_RDONLY);
   for_each_block(info, at_once, [&](int channel, const cv::Rect& area) {
     const auto image = render(channel, area);
     cv::Mat1f amplitudes(area.size());
@@ -167,12 +167,9 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
       to_polar(image[row], area.width, amplitudes[row], phases[row]);
     write_block(amplitude, channel, area, amplitudes);
     write_block(phase, channel, area, phases);
+    on_disk.start_sync();
     run.advance();
   });
-
-  // The disk takes these two while the rest is made.
-  file.flush();
-  const auto syncing = std::async(std::launch::async, [&] { File(file.path(), O_RDONLY).sync(); });
 
   // Chunks without turns are never written, and read as zero.
   const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
