@@ -99,10 +99,14 @@ def side_by_side(fields: list[Path]) -> Path:
         slide.attrs.update(source.attrs)
         slide["led_positions_m"] = source["led_positions_m"][...]
         frames = source["frames"]
-        layout = h5py.VirtualLayout((len(fields), 1, *frames.shape[-3:]), frames.dtype)
+        shape = (len(fields), 1, *frames.shape[-3:])
+        copies = slide.create_dataset("frames", shape, frames.dtype, chunks=(1, 1, *frames.chunks), compression=frames.compression, shuffle=frames.shuffle)
         for position, field in enumerate(fields):
-            layout[position, 0] = h5py.VirtualSource(field, "frames", frames.shape)
-        slide.create_virtual_dataset("frames", layout)
+            with h5py.File(field) as own:
+                chunks = own["frames"].id
+                for i in range(chunks.get_num_chunks()):
+                    at = chunks.get_chunk_info(i).chunk_offset
+                    copies.id.write_direct_chunk((position, 0, *at), chunks.read_direct_chunk(at)[1])
         step_m = 1.01 * max(frames.shape[-2:]) * slide.attrs["camera_pixel_m"] / slide.attrs["magnification"]
         slide["stage_positions_m"] = [(i % 4 * step_m, i // 4 * step_m) for i in range(len(fields))]
     return scratch("side-by-side.h5")

@@ -46,26 +46,39 @@ void sum_cells(const ComplexImage& pixels, int cell, CellMeans means) {
 void Blend::add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down) {
   const cv::Rect shared = cv::Rect(origin, piece.size()) & area_;
   for (int y = shared.y; y < shared.br().y; ++y) {
-    const Complex* from = piece[y - origin.y] + (shared.x - origin.x);
+    const auto* from = piece.ptr<float>(y - origin.y, shared.x - origin.x);
     const float* weights = across + (shared.x - origin.x);
-    Complex* sum = sum_[y - area_.y] + (shared.x - area_.x);
-    cv::Vec2f* totals = totals_[y - area_.y] + (shared.x - area_.x);
-    for (int i = 0; i < shared.width; ++i) {
-      const float weight = down[y - origin.y] * weights[i];
-      sum[i] += weight * from[i];
-      totals[i][0] += weight * std::sqrt(square(from[i].real()) + square(from[i].imag()));
-      totals[i][1] += weight;
+    auto* sum = sum_.ptr<float>(y - area_.y, shared.x - area_.x);
+    float* amplitudes = amplitudes_[y - area_.y] + (shared.x - area_.x);
+    float* totals = weights_[y - area_.y] + (shared.x - area_.x);
+    const float share = down[y - origin.y];
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < shared.width; ++i) {
+      const float weight = share * weights[i];
+      const float re = from[2 * i];
+      const float im = from[2 * i + 1];
+      sum[2 * i] += weight * re;
+      sum[2 * i + 1] += weight * im;
+      amplitudes[i] += weight * std::sqrt(re * re + im * im);
+      totals[i] += weight;
     }
   }
 }
 
 ComplexImage Blend::finish() {
-  Complex* sum = sum_[0];
-  const cv::Vec2f* totals = totals_[0];
-  for (std::size_t i = 0, end = sum_.total(); i < end; ++i) {
-    const Complex mean = sum[i] / (totals[i][1] + 1e-30F);
-    sum[i] = mean *
-             (totals[i][0] / (totals[i][1] * std::sqrt(square(mean.real()) + square(mean.imag())) + 1e-30F));
+  // Loops over std::complex are not vectorised.
+  auto* sum = sum_.ptr<float>();
+  const float* amplitudes = amplitudes_[0];
+  const float* totals = weights_[0];
+  const int count = area_.area();
+#pragma omp simd
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    const float per_weight = 1 / (totals[i] + 1e-30F);
+    const float re = sum[2 * i] * per_weight;
+    const float im = sum[2 * i + 1] * per_weight;
+    const float scale = amplitudes[i] * per_weight / (std::sqrt(re * re + im * im) + 1e-30F);
+    sum[2 * i] = re * scale;
+    sum[2 * i + 1] = im * scale;
   }
   return sum_;
 }

@@ -12,7 +12,7 @@ namespace arcfpm {
 class Blend {
  public:
   explicit Blend(const cv::Rect& area)
-      : area_(area), sum_(area.size(), Complex()), totals_(area.size(), cv::Vec2f()) {}
+      : area_(area), sum_(area.size(), Complex()), amplitudes_(area.size(), 0), weights_(area.size(), 0) {}
 
   /// The weights are separable, and cover the piece.
   void add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down);
@@ -22,8 +22,7 @@ class Blend {
  private:
   cv::Rect area_;
   ComplexImage sum_;
-  /// Amplitude and weight.
-  cv::Mat2f totals_;
+  cv::Mat1f amplitudes_, weights_;
 };
 
 /// Weights for a piece of `size` pixels that fade in and out over its overlaps, ignoring their outer parts.

@@ -3,9 +3,10 @@
 #include <fmt/format.h>
 
 #include <Eigen/SparseCholesky>
-#include <opencv2/imgproc.hpp>
+#include <opencv2/core.hpp>
 
 #include "stitch/registration.hpp"
+#include "stitch/resample.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -184,17 +185,13 @@ ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) cons
   const cv::Rect nearest(rounded(start), rounded(start) + rounded(step * Vec2(area.width, area.height)));
   if (step == 1 && start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
     return field.render(nearest);
-  constexpr int kReach = 5;
+  constexpr int kReach = kResamplingReach + 1;
   const cv::Rect whole = field.area();
   const cv::Rect source(cv::Point(std::clamp(nearest.x - kReach, 0, whole.width - 1),
                                   std::clamp(nearest.y - kReach, 0, whole.height - 1)),
                         cv::Point(std::clamp(nearest.br().x + kReach, 1, whole.width),
                                   std::clamp(nearest.br().y + kReach, 1, whole.height)));
-  ComplexImage shifted;
-  cv::warpAffine(field.render(source), shifted,
-                 cv::Matx23d(step, 0, start.x() - source.x, 0, step, start.y() - source.y), area.size(),
-                 cv::INTER_LANCZOS4 | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
-  return shifted;
+  return resampled(field.render(source), start - Vec2(source.x, source.y), step, area.size());
 }
 
 void Mosaic::join_phases(int channel, Run& run) {

@@ -36,13 +36,12 @@ std::vector<double> spread_offsets(int count, const std::vector<PhaseLink>& link
 }  // namespace
 
 void PhasePlane::apply(ComplexImage& image, const cv::Point& origin) const {
-  std::vector<Complex> across(image.cols);
+  Eigen::ArrayXcf across(image.cols);
   for (int col = 0; col < image.cols; ++col)
     across[col] = std::polar(1.0, slope.x() * (origin.x + col - centre.x()));
   for (int row = 0; row < image.rows; ++row) {
     const Complex down(std::polar(1.0, offset + slope.y() * (origin.y + row - centre.y())));
-    Complex* line = image[row];
-    for (int col = 0; col < image.cols; ++col) line[col] *= down * across[col];
+    Eigen::Map<Eigen::ArrayXcf>(image[row], image.cols) *= down * across;
   }
 }
 
