@@ -4,6 +4,7 @@ The field is a simulated one of `--preset paper-crop`, repeated, so its image me
 shows arcs over the whole field, for the calibration. Each takes 17.6 GB in FOLDER while it is measured.
 """
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -54,6 +55,9 @@ def main() -> None:
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
         for program in (PROGRAMS / "arcfpm", *map(Path, sys.argv[3:])):
+            # Each finds the same in the page cache, and the disk idle.
+            os.sync()
+            read_once(data)
             table = bench(data, "--pose", pose_file(pose), "--memory", "4G", program=program)
             rows.append(host_row(f"{shape[1]}x{shape[0]}, {program}", table))
     print_table(HOST_COLUMNS, rows)
