@@ -1,6 +1,7 @@
 #pragma once
 
-// The numbers by which the ranking, the refinement and a field's check decide between two courses.
+// The numbers by which the proposers, the ranking, the refinement and a field's check decide between two
+// courses.
 
 namespace arcfpm {
 
@@ -14,12 +15,29 @@ inline constexpr double kCurvaturePrior = 0.03;
 
 // Proposing.
 
+/// A field is learned from instead of an earlier one if it is this much richer.
+inline constexpr double kClearlyRicher = 1.5;
 /// Shares of the arc frames' pixels on the right side. A pose that is right reaches the first even with soft
 /// arcs and a dense specimen; under the second it is little better than a guess.
 inline constexpr double kGoodAgreement = 0.9;
 inline constexpr double kLeastAgreement = 0.75;
+/// From this share on, the board of the paper's circles is in the right basin, and no search is needed.
+inline constexpr double kTrustedStart = 0.95;
 /// Arcs that fix the wave vectors to this share of the NA are as good as the spectra could be.
 inline constexpr double kTightShare = 0.03;
+/// The spectra's scores have unit variance, and the best of a million random boards reaches about this.
+inline constexpr double kChanceScore = 5.5;
+/// On the score of a turned or mirrored board, so that the stated layout wins a near tie.
+inline constexpr double kTurnedHandicap = 0.9;
+/// In standard deviations: by how much one radius of free discs must lead. Chance gives about 0.3.
+inline constexpr double kLeastDiscLead = 1;
+/// The stated NA is kept within what the discs' radius can be off, as a share of it: with free centres, with
+/// known ones, and per share of smear.
+inline constexpr double kFreeCentresError = 0.04;
+inline constexpr double kSharpRimError = 0.015;
+inline constexpr double kSmearError = 0.4;
+/// In NAs: a board from patterns that is less sure than this is no better than the stated one.
+inline constexpr double kMostShiftDoubt = 0.12;
 /// A pose explains the arcs of patterns if it leaves less than this share of what even lighting would.
 inline constexpr double kMostUnexplainedPatterns = 0.6;
 /// A tilt within so many of its sigmas from zero may be chance.
@@ -52,6 +70,10 @@ inline constexpr double kSettledPupil = 0.03;
 inline constexpr double kSettledGain = 0.02;
 /// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
 inline constexpr double kShrunkStep = 0.2;
+/// In units of chance: a likeness of opposite frequencies that is surely the specimen's, and the factor that
+/// a hidden drift must add to it.
+inline constexpr double kLeastLikeness = 2;
+inline constexpr double kLikenessGain = 1.02;
 
 // What leaves no trace in the image.
 
@@ -78,6 +100,8 @@ inline constexpr int kTellingWrongFrames = 3;
 /// Shares of unseen frames' contrast that go unpredicted. docs/quality.md shows what images they go with.
 inline constexpr double kGoodPrediction = 0.1;
 inline constexpr double kPoorPrediction = 0.45;
+/// In unseen frames of pure contrast: less can come from noise alone, and tests nothing.
+inline constexpr double kLeastClearFrames = 0.3;
 /// Nobody mounts a board this far off; a wrong pitch or NA is likelier.
 inline constexpr double kSuspectHeightShare = 0.25;
 inline constexpr double kSuspectTiltDeg = 16;

@@ -42,6 +42,24 @@ TEST(TileContent, ASmoothFaintCellInOneFrameIsNoGlass) {
   }
 }
 
+TEST(TileContent, FringesThatReachFarFromTheEdgeAreNoDetail) {
+  SimulatedScene glass("bare", bare());
+  const Vec2 point = centre_of(glass.microscope, left_part());
+  const auto add_fringes = [&](double from_na, double to_na) {
+    for (int led = 0; led < glass.microscope.led_count(); ++led) {
+      const double radius = glass.true_light.incidence(led, point).norm() / glass.microscope.na;
+      if (radius < from_na || radius > to_na) continue;
+      glass.survey.frames[led].thumbnail.forEach(
+          [](float& value, const int* at) { value += 200 * std::sin(static_cast<float>(2 * at[1])); });
+    }
+  };
+  add_fringes(0.51, 1.49);
+  EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, left_part()));
+  // Only a grating on the slide would show there.
+  add_fringes(2, 2.2);
+  EXPECT_FALSE(is_bare_glass(glass.survey, glass.true_light, left_part()));
+}
+
 TEST(TileContent, AHotPixelIsNoDetail) {
   SimulatedScene glass("bare", bare());
   for (FrameSurvey& frame : glass.survey.frames) frame.thumbnail(glass.survey.binned({40, 80, 1, 1})) += 300;

@@ -4,6 +4,7 @@
 
 #include "frames/checks.hpp"
 #include "io/containers/json_file.hpp"
+#include "model/thresholds.hpp"
 #include "pipeline/backends.hpp"
 #include "pipeline/stack_queue.hpp"
 #include "propose/candidates.hpp"
@@ -49,9 +50,7 @@ void validate(const CalibrationOptions& options, const DatasetContents& dataset)
 }
 
 std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const CalibrationOptions& options) {
-  // So many are looked at, and one must be this much better than an earlier one to go before it.
   constexpr int kMostCompared = 24;
-  constexpr double kClearlyRicher = 1.5;
   const int count = length(dataset.info.stage_positions_m);
   int best = options.position;
   const Illumination light = illumination_of(dataset.info, options.channel, {nominal_pose(dataset.info)});

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "frames/arcs.hpp"
+#include "model/thresholds.hpp"
 #include "model/tiling.hpp"
 #include "propose/bright_spectra.hpp"
 
@@ -11,11 +12,6 @@ namespace arcfpm {
 namespace {
 
 constexpr int kSpectraPerPatch = 12;
-/// How far the radius can be off, as a share of it: with free centres, with known ones, and per share of
-/// smear.
-constexpr double kFreeCentresError = 0.04;
-constexpr double kSharpRimError = 0.015;
-constexpr double kSmearError = 0.4;
 
 /// Factors on the stated NA, evenly spaced in their logarithm.
 struct ScaleScan {
@@ -56,8 +52,6 @@ ScaleScan rough_scan() { return {1, 0.02, 21}; }
 
 /// Each disc wherever it fits best, in the best patch.
 std::optional<double> scale_of_free_discs(const Patch& patch, const Microscope& microscope) {
-  // In standard deviations. Chance gives a lead of about 0.3.
-  constexpr double kLead = 1;
   const int side = patch.area.width;
   const int pairs = length(patch.spectra) / 2;
   ScaleScan scan = rough_scan();
@@ -68,7 +62,7 @@ std::optional<double> scale_of_free_discs(const Patch& patch, const Microscope& 
         scan.scores[trial] += *std::max_element(scores[0], scores[0] + scores.total()) / (2.0 * pairs);
     }
   });
-  return scan.best(kLead);
+  return scan.best(kLeastDiscLead);
 }
 
 /// Each disc where the arcs put it, in the two best patches.

@@ -3,12 +3,10 @@
 // A brightfield frame's spectrum shows two discs of the pupil's radius, at plus and minus its wave vector.
 
 #include "frames/survey.hpp"
+#include "model/thresholds.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
-
-/// Scores have unit variance, and the best of a million random boards reaches about this.
-inline constexpr double kChanceScore = 5.5;
 
 /// How much a frame's spectrum looks like the pupil, for every centre. Periodic, as aliased spectra are.
 struct CircleMap {

@@ -19,8 +19,6 @@ constexpr double kMostBright = 0.85;
 constexpr double kThreshold = 0.4;
 constexpr std::size_t kMinArcs = 3;
 constexpr int kMinPoints = 12;
-/// The agreement from which the circles' own board is in the right basin, and no search is needed.
-constexpr double kTrustedStart = 0.95;
 
 struct Arc {
   int led;

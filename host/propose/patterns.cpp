@@ -14,8 +14,6 @@ constexpr double kSearchStep = 0.07;
 constexpr double kMiddleBlur = 0.025;
 constexpr int kImprovedStarts = 10;
 constexpr double kTurnPriorDeg = 15;
-/// In NAs: a board that is less sure than this is no better than the stated one.
-constexpr double kMostShiftDoubt = 0.12;
 constexpr const char* kRemedy =
     "take a short scan of single LEDs on the same rig, calibrate that, and give its pose with --pose";
 

@@ -15,8 +15,6 @@ namespace {
 
 /// Enough to find the board; the search's time grows with their number.
 constexpr int kSearchedSpectra = 24;
-/// The stated layout wins a near tie.
-constexpr double kTurnedHandicap = 0.9;
 
 std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, const Microscope& microscope,
                                    const cv::Rect& patch) {

@@ -142,9 +142,6 @@ void DriftModel::apply(const Vec2& given, const Vec2& further) const {
 }
 
 Vec2 DriftModel::with_hidden_part(const Vec2& further, bool drifts) const {
-  // In units of chance: a likeness that is surely the specimen's, and what a drift must add to it.
-  constexpr double kLeastLikeness = 2;
-  constexpr double kLikenessGain = 1.02;
   if (!by_rows_) return further;
   const Vec2 step = kHiddenStep / cutoff_ * slope_.normalized();
   const std::vector<ComplexImage> images = probes_->images();

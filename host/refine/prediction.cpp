@@ -3,6 +3,7 @@
 #include <opencv2/imgproc.hpp>
 #include <span>
 
+#include "model/thresholds.hpp"
 #include "optics/geometry.hpp"
 #include "support/numbers.hpp"
 #include "support/transform.hpp"
@@ -156,8 +157,6 @@ std::optional<double> unpredicted_share(Probes& probes, const std::vector<TileOu
       clear_frames += square(signal) * signal;
     }
   }
-  // Less than this, in frames of pure contrast, can come from noise alone.
-  constexpr double kLeastClearFrames = 0.3;
   return clear_frames > kLeastClearFrames ? std::optional(std::clamp(unexplained / contrast, 0.0, 1.0))
                                           : std::nullopt;
 }

@@ -15,6 +15,7 @@ TEST(Trial, AsksForNothingUnderTheRightInstrumentAndElseForWhatIsWrong) {
   EXPECT_LT(sound.aberration.cwiseAbs().maxCoeff(), kSuspectAberration / 2);
   EXPECT_LT(sound.unevenness, kHarmlessRelief / 2);
   EXPECT_FALSE(sound.drifts);
+  EXPECT_EQ(sound.sites.size(), 4);
   EXPECT_NEAR(1e3 * defocus_distance(sound.field.focus.at(Vec2::Zero())[kDefocusTerm], small.microscope.na,
                                      small.microscope.wavelength_mm),
               small.truth.defocus_um, 3);
