@@ -64,10 +64,11 @@ inline constexpr double kHiddenFactor = 3;
 /// A field has a quarter of its full weight where its power is this many times its misfit or background.
 inline constexpr double kClearPower = 5;
 /// A round is the last if it moves by less: the wave vectors, in those pixels, the pupil, in radians, and a
-/// typical frame's gain, as a share. Noise alone moves that by 1%.
+/// typical frame's gain, as a share. Noise moves that by 1 or 2%, and a real board's first guess by 10 to
+/// 30%.
 inline constexpr double kSettledShift = 0.05;
 inline constexpr double kSettledPupil = 0.03;
-inline constexpr double kSettledGain = 0.02;
+inline constexpr double kSettledGain = 0.05;
 /// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
 inline constexpr double kShrunkStep = 0.2;
 /// In units of chance: a likeness of opposite frequencies that is surely the specimen's, and the factor that

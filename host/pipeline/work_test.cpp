@@ -31,7 +31,7 @@ class CountedWork : public InFolder {
   }
 
   std::map<std::string, Limit> of_a_field{
-      {"check", {7, 16}}, {"test", {1, 2}}, {"blocks", {4.2, 1}}, {"solve", {12.5, 4}}};
+      {"check", {4.5, 11}}, {"test", {1, 2}}, {"blocks", {4.2, 1}}, {"solve", {12.5, 4}}};
 };
 
 TEST_F(CountedWork, OfABlindJob) {
