@@ -52,7 +52,7 @@ class FieldCheck {
     if (geometry == Geometry::learned && recipe.pupil_zernike)
       report(changes_of_pupil(refined.instrument.pupil.at(middle) - instrument_.pupil.at(middle)));
     instrument_ = refined.instrument;
-    trial_ = Trial(scene_, instrument_, refined.drift);
+    trial_ = Trial(scene_, instrument_, refined.drift, refined.sites);
   }
 
   CheckedField finish(const TileGrid& grid) {

@@ -38,7 +38,7 @@ Contender winner_of(const Scene& scene, std::vector<Contender> contenders) {
   std::vector<Trial> trials;
   trials.reserve(contenders.size());
   for (const auto& [refined, score, is_incumbent] : contenders)
-    trials.emplace_back(scene, refined.instrument, refined.drift);
+    trials.emplace_back(scene, refined.instrument, refined.drift, refined.sites);
   const std::vector<double> scores = probe_scores(trials);
   for (int i = 0; i < length(scores); ++i) contenders[i].score.probes = scores[i];
   Contender best = std::ranges::min(contenders, {}, total);

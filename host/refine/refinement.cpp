@@ -33,7 +33,7 @@ class Refinement {
         state_{.pose = instrument.light.pose(), .own = std::vector<Vec3>(rigid_.led_count(), Vec3::Zero())},
         fitted_(state_) {
     factory_.emplace(scene.stack, scene.survey, instrument, scene.recipe, scene.area, scene.skipped);
-    sites_ = focused_sites(scene, *factory_);
+    sites = focused_sites(scene, *factory_);
     field = factory_->first_guess();
     for (int round = 0; round < kMostRounds && !next_round(); ++round) {
     }
@@ -45,6 +45,7 @@ class Refinement {
 
   Instrument instrument;
   Field field;
+  std::vector<ProbeSite> sites;
   /// If the geometry was free, and the probes said anything of it.
   std::optional<BoardEstimate> board;
   double scatter_mm = 0;
@@ -58,18 +59,18 @@ class Refinement {
     }
     if (!probes_) {
       // Each LED is seen by three probes or more.
-      probes_.emplace(*factory_, sites_, field, scene_.solvers, [&](TileProblem& problem, int i) {
-        thin_out_frames(problem, factory_->light, std::max(1, length(sites_) / 3), i);
+      probes_.emplace(*factory_, sites, field, scene_.solvers, [&](TileProblem& problem, int i) {
+        thin_out_frames(problem, factory_->light, std::max(1, length(sites) / 3), i);
       });
     }
     for (int i = 0; i < probes_->count(); ++i) {
       TileProblem& problem = probes_->problem(i);
-      problem.aberration = sites_[i].aberration;
+      problem.aberration = sites[i].aberration;
       aim(i, problem.modes);
       for (FramePrior& frame : problem.frames) {
         frame.gain = field.gains[frame.number];
         if (frame.lighting == Lighting::darkfield) frame.stray = field.stray[frame.number];
-        displace(frame, field.drift * frame_time(frame.number, rigid_.frame_count()), sites_[i].area.width);
+        displace(frame, field.drift * frame_time(frame.number, rigid_.frame_count()), sites[i].area.width);
       }
     }
   }
@@ -152,7 +153,7 @@ class Refinement {
       ZernikeVector pupil = instrument.pupil.at(probes_->point(i));
       if (outcomes[i].status == TileStatus::converged)
         pupil[kDefocusTerm] = (outcomes[i].aberration + owed)[kDefocusTerm];
-      changes.push_back((pupil - std::exchange(sites_[i].aberration, pupil)).norm());
+      changes.push_back((pupil - std::exchange(sites[i].aberration, pupil)).norm());
     }
     const double moved = distance(instrument.light, before.light) * probes_->pixels_per_na();
     // In units of what is too little to matter.
@@ -171,7 +172,6 @@ class Refinement {
   std::optional<double> first_step_;
   /// Only the pupil and the gains still move.
   bool at_rest_ = false;
-  std::vector<ProbeSite> sites_;
   std::optional<TileFactory> factory_;
   std::optional<Probes> probes_;
 };
@@ -191,7 +191,7 @@ Instrument first_instrument(const Scene& scene, const PoseEstimate& estimate,
 
 Refined refine(const Scene& scene, const BoardEstimate& board) {
   const Refinement found(scene, first_instrument(scene, board, board.source_blur), BoardPrior::around(board));
-  Refined refined{found.instrument, board, found.field.drift, found.settled};
+  Refined refined{found.instrument, board, found.field.drift, found.settled, found.sites};
   const Illumination& light = found.instrument.light;
   const bool strays = found.scatter_mm > kHarmlessScatter * light.na() * board.pose.height_mm;
   if (light.is_multiplexed()) {
@@ -232,10 +232,11 @@ Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
 
 Refined refine_pupil(const Scene& scene, const Instrument& instrument) {
   const Refinement found(scene, instrument, std::nullopt);
-  if (found.settled) return {found.instrument, {}, found.field.drift};
+  if (found.settled) return {found.instrument, {}, found.field.drift, true, found.sites};
   Scene still = scene;
   still.recipe.drift = false;
-  return {Refinement(still, instrument, std::nullopt).instrument, {}};
+  const Refinement again(still, instrument, std::nullopt);
+  return {again.instrument, {}, Vec2::Zero(), true, again.sites};
 }
 
 }  // namespace arcfpm

@@ -12,6 +12,8 @@ struct Refined {
   Vec2 drift = Vec2::Zero();
   /// If not, the probes kept asking for more, as they do where the model does not suit the frames.
   bool settled = true;
+  /// The probes' places, with their pupils and foci.
+  std::vector<ProbeSite> sites{};
 };
 
 /// Solves the probes and moves the instrument to suit them, pass by pass: its pupil, its LEDs' brightness and

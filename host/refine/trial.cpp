@@ -36,11 +36,12 @@ std::pair<Pose, double> asked_pose(const Probes& probes, const Illumination& lig
 
 }  // namespace
 
-Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift)
+Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift,
+             std::vector<ProbeSite> focused)
     : pose(instrument.light.pose()) {
   const TileFactory factory = scene.factory(instrument);
   const Recipe& recipe = factory.recipe;
-  sites = focused_sites(scene, factory);
+  sites = focused.empty() ? focused_sites(scene, factory) : std::move(focused);
   field = factory.first_guess();
   field.drift = drift;
   // The inner frames give the focus, which few places would not show to be uneven. All else is left to the

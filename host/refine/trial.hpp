@@ -7,7 +7,8 @@ namespace arcfpm {
 /// One short solve of a few probes under an instrument, with some frames held out. It gives what belongs to
 /// the field, and shows how well the instrument fits it.
 struct Trial {
-  Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift = Vec2::Zero());
+  Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift = Vec2::Zero(),
+        std::vector<ProbeSite> focused = {});
 
   Field field;
   /// As far as the probes tell it.

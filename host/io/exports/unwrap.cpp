@@ -104,6 +104,8 @@ cv::Mat1i count_turns(const cv::Mat1f& amplitude, const cv::Mat1f& phase) {
   constexpr int kUnseen = INT_MIN;
   cv::Mat1i turns(phase.size(), kUnseen);
   std::array<std::vector<std::pair<int, int>>, kStepClasses> steps;
+  // By pixel: the class of the easiest step to it so far.
+  cv::Mat1b offered(phase.size(), kStepClasses);
   steps[0].emplace_back(0, 0);
   for (int easiest = 0; easiest < kStepClasses;) {
     if (steps.at(easiest).empty()) {
@@ -114,16 +116,19 @@ cv::Mat1i count_turns(const cv::Mat1f& amplitude, const cv::Mat1f& phase) {
     steps.at(easiest).pop_back();
     if (turns(pixel) != kUnseen) continue;
     turns(pixel) = own_turns;
+    offered(pixel) = 0;
     const int col = pixel % cols;
     for (const int next :
          {col > 0 ? pixel - 1 : -1, col + 1 < cols ? pixel + 1 : -1, pixel - cols, pixel + cols}) {
-      if (next < 0 || next >= count || turns(next) != kUnseen) continue;
+      if (next < 0 || next >= count || offered(next) == 0) continue;
       const float change = (phase(next) - phase(pixel)) / kTurn;
       const int wraps = change > 0.5F ? 1 : change < -0.5F ? -1 : 0;
       // Where the field is dark, its phase can slip by a whole turn.
       const float risk = std::abs(change - static_cast<float>(wraps)) +
                          0.5F * square(std::max(0.0F, 1 - std::min(amplitude(pixel), amplitude(next))));
       const int kind = risk < 1 ? static_cast<int>(risk * kStepClasses) : kStepClasses - 1;
+      if (kind >= offered(next)) continue;
+      offered(next) = static_cast<std::uint8_t>(kind);
       steps.at(kind).emplace_back(next, own_turns - wraps);
       easiest = std::min(easiest, kind);
     }
