@@ -56,7 +56,7 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options, con
     // Patterns have no other proposal, and no lighting maps to be scored by.
     if (scene.stated.is_multiplexed())
       return options.flip ? flipped_estimate(refined.estimate) : refined.estimate;
-    contenders.push_back({refined, quick_score(scene, refined.estimate)});
+    if (!refined.diverged) contenders.push_back({refined, quick_score(scene, refined.estimate)});
     if (refined.settled) continue;
     Scene still = scene;
     still.recipe.drift = false;

@@ -50,6 +50,7 @@ class Refinement {
   std::optional<BoardEstimate> board;
   double scatter_mm = 0;
   bool settled = false;
+  bool diverged = false;
 
  private:
   void prepare_probes() {
@@ -160,6 +161,7 @@ class Refinement {
     const double step = std::max(moved / kSettledShift, drift ? 2 * further.norm() / drift->harmless() : 0);
     first_step_ = first_step_.value_or(step);
     settled = step < std::max(1.0, kShrunkStep * *first_step_);
+    diverged = step > std::max(1.0, *first_step_);
     at_rest_ = !is_first && step < 1;
     return at_rest_ && median(changes) < kSettledPupil && median(gain_changes) < kSettledGain;
   }
@@ -191,7 +193,7 @@ Instrument first_instrument(const Scene& scene, const PoseEstimate& estimate,
 
 Refined refine(const Scene& scene, const BoardEstimate& board) {
   const Refinement found(scene, first_instrument(scene, board, board.source_blur), BoardPrior::around(board));
-  Refined refined{found.instrument, board, found.field.drift, found.settled, found.sites};
+  Refined refined{found.instrument, board, found.field.drift, found.settled, found.sites, found.diverged};
   const Illumination& light = found.instrument.light;
   const bool strays = found.scatter_mm > kHarmlessScatter * light.na() * board.pose.height_mm;
   if (light.is_multiplexed()) {

@@ -14,6 +14,8 @@ struct Refined {
   bool settled = true;
   /// The probes' places, with their pupils and foci.
   std::vector<ProbeSite> sites{};
+  /// Its last step was longer than its first.
+  bool diverged = false;
 };
 
 /// Solves the probes and moves the instrument to suit them, pass by pass: its pupil, its LEDs' brightness and
