@@ -51,8 +51,9 @@ TEST_P(RandomRig, IsRecoveredWithoutAGuess) {
   EXPECT_LT(verdict.sigmas, 4);
 }
 
-// The last three are domes and rings that are tilted by 7 to 9 degrees.
-INSTANTIATE_TEST_SUITE_P(Calibrate, RandomRig, ::testing::Values(0U, 1U, 2U, 3U, 4U, 5U, 11U, 13U));
+// Rigs 5 to 13 are domes and rings that are tilted by 7 to 9 degrees. On 49 the refinement runs away, and on
+// 80 the fine scan finds the NA too small.
+INSTANTIATE_TEST_SUITE_P(Calibrate, RandomRig, ::testing::Values(0U, 1U, 2U, 3U, 4U, 5U, 11U, 13U, 49U, 80U));
 
 TEST(Calibrate, WithoutArcsCirclesSaysWhyAndAutoReadsTheSpectra) {
   const SimulationOptions truth = patch_simulation();
