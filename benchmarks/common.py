@@ -13,6 +13,7 @@ from scipy import fft, ndimage, optimize, signal
 
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = ROOT / "build" / "bin"
+OURS = PROGRAMS / "arcfpm"
 WORK = ROOT / "build" / "benchmark-data"
 POSE_KEYS = (
     "dx_mm",
@@ -26,8 +27,8 @@ POSE_KEYS = (
 Array = NDArray[Any]
 
 
-def arcfpm(*arguments: object) -> str:
-    done = subprocess.run([PROGRAMS / "arcfpm", *map(str, arguments)], capture_output=True, text=True)
+def arcfpm(*arguments: object, program: Path = OURS) -> str:
+    done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode != 0:
         raise RuntimeError(done.stderr)
     return done.stdout
@@ -35,7 +36,7 @@ def arcfpm(*arguments: object) -> str:
 
 def measured(*arguments: object) -> tuple[float, float]:
     """Seconds and peak MiB."""
-    command = ["/usr/bin/time", "-f", "%e %M", str(PROGRAMS / "arcfpm"), *map(str, arguments)]
+    command = ["/usr/bin/time", "-f", "%e %M", str(OURS), *map(str, arguments)]
     seconds, kibibytes = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()[
         -2:
     ]
@@ -66,14 +67,14 @@ def pose_file(pose: dict[str, float]) -> Path:
     return path
 
 
-def calibrate(dataset: Path, *options: object) -> dict[str, Any]:
-    arcfpm("calibrate", dataset, "-o", scratch("pose.json"), "--overwrite", *options)
+def calibrate(dataset: Path, *options: object, program: Path = OURS) -> dict[str, Any]:
+    arcfpm("calibrate", dataset, "-o", scratch("pose.json"), "--overwrite", *options, program=program)
     return dict(json.loads(scratch("pose.json").read_text()))
 
 
-def reconstruct(dataset: Path, *options: object) -> Array:
+def reconstruct(dataset: Path, *options: object, program: Path = OURS) -> Array:
     """The complex image. Its file stays at scratch("result.h5")."""
-    arcfpm("reconstruct", dataset, "-o", scratch("result.h5"), "--overwrite", *options)
+    arcfpm("reconstruct", dataset, "-o", scratch("result.h5"), "--overwrite", *options, program=program)
     with h5py.File(scratch("result.h5")) as file:
         return np.asarray(file["amplitude"][0] * np.exp(1j * file["phase"][0]))
 

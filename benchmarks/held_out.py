@@ -1,39 +1,59 @@
-"""held_out.py: how well each solver predicts the frames of real data that it was not given.
+"""held_out.py [OTHER_PROGRAM ...]: how well solvers predict the frames of real data that they were not given.
 
-ARCFPM_DATA names the data's folder. Every seventh frame of a central patch is left out. All solvers get the
-same calibrated wave vectors, and each is scored by whichever form of the forward model suits it best.
+ARCFPM_DATA names the data's folder. Every seventh frame of a central patch is left out, and each solver is
+scored by whichever form of the forward model suits it best. PtyLab gets our calibrated wave vectors. Other
+builds of arcfpm calibrate for themselves, and are also compared on the whole field, by `--skip-leds`.
 """
 
 import itertools
+import os
+import sys
 from collections.abc import Callable
+from pathlib import Path
 
+import h5py
 import numpy as np
-from common import ROOT, Array, calibrate, print_table
-from patches import SIDE, Patch, Solution, central_patch, solve_with_arcfpm
+from common import OURS, ROOT, Array, arcfpm, calibrate, print_table, reconstruct, scratch
+from patches import Patch, Solution, central_patch, solve_with_arcfpm
 from peers import solve_with_ptylab
 from scipy import fft, ndimage
 
 SETS = ("elfpie-usaf", "zuo-usaf", "uconn-blood-red", "uconn-blood-green", "uconn-blood-blue")
+MORE_SETS = ("pyfpm-blood", "thu-phase-target", "opaque-target", "curved-usaf", "pjohn-usaf")
 INNER = np.s_[8:-8, 8:-8]
 
 
-def real_patch(name: str) -> Patch:
-    rig = ROOT / "datasets" / f"{name}.toml"
-    return central_patch(rig, calibrate(rig))
+def imported(name: str) -> Path:
+    """As one file, which builds that know fewer rig keys read too."""
+    rig, path = ROOT / "datasets" / f"{name}.toml", scratch(f"{name}.h5")
+    if not rig.exists():
+        return Path(os.environ["ARCFPM_DATA"], name, "frames.h5")
+    if not path.exists():
+        arcfpm("import", rig, "-o", path)
+    return path
+
+
+def real_patch(name: str, program: Path = OURS) -> Patch:
+    return central_patch(imported(name), calibrate(imported(name), program=program))
+
+
+def every_seventh(patch: Patch) -> Array:
+    return np.argsort(np.hypot(*patch.directions.T), kind="stable")[3::7]
 
 
 def predicted(solution: Solution, patch: Patch, shift: Array, fractional: bool, wide_pixels: bool) -> Array:
-    spectrum = np.pad(fft.fftshift(fft.fft2(solution.field)), SIDE)
+    side = patch.side
+    spectrum = np.pad(fft.fftshift(fft.fft2(solution.field)), side)
     whole = np.rint(shift).astype(int)
-    left, top = len(spectrum) // 2 - SIDE // 2 - whole
+    left, top = len(spectrum) // 2 - side // 2 - whole
     pupil = solution.pupil
-    k = np.arange(SIDE) - SIDE // 2
+    k = np.arange(side) - side // 2
     rest = (shift - whole) * fractional
     if fractional:
         pupil = ndimage.shift(pupil, -rest[::-1], order=1, mode="nearest")
-    radius = patch.na * SIDE * patch.pixel_m / patch.wavelength_m
+    radius = patch.na * side * patch.pixel_m / patch.wavelength_m
     opening = np.clip(radius + 0.5 - np.hypot(k + rest[0], k[:, None] + rest[1]), 0, 1)
-    fine = fft.ifft2(spectrum[top : top + SIDE, left : left + SIDE] * pupil * opening, (3 * SIDE, 3 * SIDE))
+    fine = fft.ifft2(spectrum[top : top + side, left : left + side] * pupil * opening, (3 * side, 3 * side))
     intensity = ndimage.uniform_filter(abs(fine) ** 2, 3 if wide_pixels else 1)
     return np.asarray(intensity[::3, ::3])
 
@@ -43,10 +63,11 @@ def unexplained(frame: Array, prediction: Array) -> float:
     return float(1 - max(0, np.corrcoef(frame[INNER].ravel(), prediction[INNER].ravel())[0, 1]) ** 2)
 
 
-def prediction_error(patch: Patch, solve: Callable[[Patch], Solution]) -> float:
-    by_angle = np.argsort(np.hypot(*patch.directions.T), kind="stable")
-    left_out = by_angle[3::7]
-    solution = solve(patch.only(np.setdiff1d(by_angle, left_out)))
+def prediction_error(
+    patch: Patch, solve: Callable[[Patch], Solution], left_out: Array | None = None
+) -> float:
+    left_out = every_seventh(patch) if left_out is None else left_out
+    solution = solve(patch.only(np.setdiff1d(np.arange(len(patch.frames)), left_out)))
     return min(
         float(
             np.mean(
@@ -60,7 +81,7 @@ def prediction_error(patch: Patch, solve: Callable[[Patch], Solution]) -> float:
     )
 
 
-def compare(name: str) -> list[object]:
+def against_peers(name: str) -> list[object]:
     patch = real_patch(name)
     solvers: list[Callable[[Patch], Solution]] = [
         solve_with_arcfpm,
@@ -71,5 +92,29 @@ def compare(name: str) -> list[object]:
     return [name, *(prediction_error(patch, solve) for solve in solvers)]
 
 
+def both_errors(name: str, program: Path, left_out: Array) -> list[float]:
+    """On the patch, and the mean of the whole field's /tiles/held_out_misfit."""
+    patch = real_patch(name, program)
+    error = prediction_error(patch, lambda kept: solve_with_arcfpm(kept, program=program), left_out)
+    reconstruct(imported(name), "--skip-leds", ",".join(map(str, left_out)), program=program)
+    with h5py.File(scratch("result.h5")) as file:
+        return [error, float(np.nanmean(file["tiles/held_out_misfit"]))]
+
+
+def against_builds(name: str, programs: list[Path]) -> list[object]:
+    # The same frames for all, and the same whenever our own calibration changes.
+    left_out = every_seventh(real_patch(name, programs[-1]))
+    return [name, *np.transpose([both_errors(name, program, left_out) for program in programs]).flat]
+
+
+def main() -> None:
+    programs = [OURS, *map(Path, sys.argv[1:])]
+    if len(programs) == 1:
+        header = ["data", "arcfpm", "baseline", "PtyLab qNewton", "PtyLab mqNewton"]
+        return print_table(header, map(against_peers, SETS))
+    header = ["data", *(f"{part}, {program}" for part in ("patch", "field") for program in programs)]
+    return print_table(header, (against_builds(name, programs) for name in SETS + MORE_SETS))
+
+
 if __name__ == "__main__":
-    print_table(["data", "arcfpm", "baseline", "PtyLab qNewton", "PtyLab mqNewton"], map(compare, SETS))
+    main()

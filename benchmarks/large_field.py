@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from common import PROGRAMS, measured, pose_file, print_table, true_pose
+from common import OURS, measured, pose_file, print_table, true_pose
 from throughput import HOST_COLUMNS, bench, host_row
 
 FULL = (3648, 5472)
@@ -54,7 +54,7 @@ def main() -> None:
     rows = []
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
-        for program in (PROGRAMS / "arcfpm", *map(Path, sys.argv[3:])):
+        for program in (OURS, *map(Path, sys.argv[3:])):
             # Each finds the same in the page cache, and the disk idle.
             os.sync()
             read_once(data)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from common import POSE_KEYS, Array, arcfpm, pose_file, reconstruct, scratch
+from common import OURS, POSE_KEYS, Array, arcfpm, pose_file, reconstruct, scratch
 from scipy import fft
 
 SIDE = 128
@@ -52,12 +52,13 @@ class Patch:
 @dataclass(frozen=True)
 class Solution:
     field: Array
-    pupil: Array  # SIDE x SIDE, with zero frequency in the middle
+    pupil: Array  # As wide as the patch, with zero frequency in the middle
     seconds: float = 0
 
 
 def central_patch(dataset: Path, pose: dict[str, float], side: int = SIDE) -> Patch:
     facts = json.loads(arcfpm("inspect", dataset, "--json", "--pose", pose_file(pose)))
+    side = min(side, *facts["frame_px"])
     x, y = ((whole - side) // 2 for whole in facts["frame_px"])
     if dataset.suffix != ".h5":
         arcfpm("import", dataset, "-o", scratch("imported.h5"), "--overwrite")
@@ -98,18 +99,21 @@ def write_dataset(patch: Patch) -> tuple[Path, Path]:
     return scratch("patch.h5"), pose_file(pose)
 
 
-def solve_with_arcfpm(patch: Patch, *options: object) -> Solution:
+def solve_with_arcfpm(patch: Patch, *options: object, program: Path = OURS) -> Solution:
     dataset, pose = write_dataset(patch)
-    field = reconstruct(dataset, "--pose", pose, "--tile-size", SIDE, "--threads", 1, *options)
+    side = patch.side
+    field = reconstruct(
+        dataset, "--pose", pose, "--tile-size", side, "--threads", 1, *options, program=program
+    )
     with h5py.File(scratch("result.h5")) as file:
         window = file["tiles/pupil_0"][0, 0]
         seconds = sum(json.loads(file.attrs["provenance"])["seconds"].values())
     # The first pixel of a result lies half of its own size from the edge, and that of a frame half of its.
-    frequencies = fft.fftfreq(len(field), SIDE / len(field))
-    turn = np.exp(2j * np.pi * frequencies * (0.5 - 0.5 * SIDE / len(field)))
-    before = SIDE // 2 - len(window) // 2
+    frequencies = fft.fftfreq(len(field), side / len(field))
+    turn = np.exp(2j * np.pi * frequencies * (0.5 - 0.5 * side / len(field)))
+    before = side // 2 - len(window) // 2
     return Solution(
         fft.ifft2(fft.fft2(field) * np.outer(turn, turn)),
-        np.pad(window, (before, SIDE - len(window) - before), "edge"),
+        np.pad(window, (before, side - len(window) - before), "edge"),
         seconds,
     )

@@ -14,7 +14,19 @@ from typing import Any
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
 import h5py
-from common import PROGRAMS, arcfpm, calibrate, image_errors, measured, pose_file, print_table, reconstruct, scratch, simulated, true_pose
+from common import (
+    PROGRAMS,
+    arcfpm,
+    calibrate,
+    image_errors,
+    measured,
+    pose_file,
+    print_table,
+    reconstruct,
+    scratch,
+    simulated,
+    true_pose,
+)
 from patches import Patch, Solution, central_patch
 from peers import solve_with_fpm_rs, solve_with_ptylab
 

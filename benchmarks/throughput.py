@@ -13,7 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from common import PROGRAMS, ROOT, calibrate, pose_file, print_table, scratch, simulated
+from common import OURS, ROOT, calibrate, pose_file, print_table, scratch, simulated
 from PIL import Image
 
 FIELD, STEP = 256, 192
@@ -29,10 +29,8 @@ DEVICE_KEYS = (
 )
 
 
-def bench(
-    dataset: Path, *options: object, program: Path = PROGRAMS / "arcfpm", device: bool = False
-) -> dict[str, Any]:
-    ours = ("--no-device",) if program.parent == PROGRAMS and not device else ()
+def bench(dataset: Path, *options: object, program: Path = OURS, device: bool = False) -> dict[str, Any]:
+    ours = ("--no-device",) if program == OURS and not device else ()
     command = [
         str(part) for part in (program, "bench", dataset, "--backend", "cpu", "--json", *ours, *options)
     ]
@@ -100,7 +98,14 @@ def side_by_side(fields: list[Path]) -> Path:
         slide["led_positions_m"] = source["led_positions_m"][...]
         frames = source["frames"]
         shape = (len(fields), 1, *frames.shape[-3:])
-        copies = slide.create_dataset("frames", shape, frames.dtype, chunks=(1, 1, *frames.chunks), compression=frames.compression, shuffle=frames.shuffle)
+        copies = slide.create_dataset(
+            "frames",
+            shape,
+            frames.dtype,
+            chunks=(1, 1, *frames.chunks),
+            compression=frames.compression,
+            shuffle=frames.shuffle,
+        )
         for position, field in enumerate(fields):
             with h5py.File(field) as own:
                 chunks = own["frames"].id
