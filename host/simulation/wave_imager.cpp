@@ -4,6 +4,7 @@
 
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/transform.hpp"
 
 namespace arcfpm {
 namespace {
@@ -54,7 +55,7 @@ WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, i
     for (int col = 0; col < spectrum_.cols; ++col)
       spectrum_(row, col) *= down * fade(col, spectrum_.cols, grid.margin.x);
   }
-  cv::dft(spectrum_, spectrum_, cv::DFT_SCALE);
+  transform_2d(spectrum_, spectrum_, cv::DFT_SCALE);
 
   // Mutually incoherent points with the second moment of the LED's square; more of them for a large one.
   const double width = options.led_size_mm / options.pose.height_mm;
@@ -114,13 +115,13 @@ void WaveImager::displace(Field& spectrum, int frame) const {
 WaveImager::Field WaveImager::camera_field(const Field& spectrum) const {
   Field field;
   if (planes_.empty()) {
-    cv::dft(spectrum, field, cv::DFT_INVERSE);
+    transform_2d(spectrum, field, cv::DFT_INVERSE);
     return field;
   }
   Field sum(size_, {0, 0});
   for (const auto& [defocus, share] : planes_) {
     cv::mulSpectrums(spectrum, defocus, field, 0);
-    cv::dft(field, field, cv::DFT_INVERSE);
+    transform_2d(field, field, cv::DFT_INVERSE);
     for (int i = 0; i < size_.area(); ++i) sum(i) += share(i) * field(i);
   }
   return sum;
@@ -151,33 +152,44 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
   const cv::Point carrier(round_to_int(ratio.x()), round_to_int(ratio.y()));
   // Moves the first sample from the middle of a specimen pixel to that of a coarser one.
   const double nudge = kPi * (1.0 / grid_.pupil_samples - 1.0 / grid_.specimen_samples);
+  const auto nudged = [&](int frequency, int side) {
+    return std::polar(1.0F, static_cast<float>(nudge * frequency / side));
+  };
+  std::vector<std::complex<float>> across(size_.width);
+  for (int col = 0; col < size_.width; ++col)
+    across[col] = nudged(signed_frequency(col, size_.width) - carrier.x, grid_.padded.width);
   Field field(size_, {0, 0});
   for (int row = 0; row < size_.height; ++row) {
     const int fy = signed_frequency(row, size_.height) - carrier.y;
+    const std::complex<float> down = nudged(fy, grid_.padded.height);
     for (int col = 0; col < size_.width && 2 * std::abs(fy) < spectrum_.rows; ++col) {
       const int fx = signed_frequency(col, size_.width) - carrier.x;
       if (2 * std::abs(fx) >= spectrum_.cols) continue;
-      const auto turn = static_cast<float>(nudge * (static_cast<double>(fx) / grid_.padded.width +
-                                                    static_cast<double>(fy) / grid_.padded.height));
       field(row, col) = spectrum_(fy < 0 ? fy + spectrum_.rows : fy, fx < 0 ? fx + spectrum_.cols : fx) *
-                        std::polar(1.0F, turn);
+                        (down * across[col]);
     }
   }
-  cv::dft(field, field, cv::DFT_INVERSE);
+  transform_2d(field, field, cv::DFT_INVERSE);
+  const Vec2 first = microscope_.point(0.5 / grid_.pupil_samples - grid_.margin.x,
+                                       0.5 / grid_.pupil_samples - grid_.margin.y);
+  cv::Mat1f angles(1, size_.width);
+  cv::Mat1f cosines;
+  cv::Mat1f sines;
   for (int row = 0; row < size_.height; ++row) {
     for (int col = 0; col < size_.width; ++col) {
-      const Vec2 point = microscope_.point((col + 0.5) / grid_.pupil_samples - grid_.margin.x,
-                                           (row + 0.5) / grid_.pupil_samples - grid_.margin.y);
+      const Vec2 point = first + microscope_.pixel_mm / grid_.pupil_samples * Vec2(col, row);
       const double path = std::sqrt((point - led.xy).squaredNorm() + square(led.depth)) -
                           options_->pose.pupil_curvature_per_mm * point.squaredNorm() / 2;
       const double turns = path / microscope_.wavelength_mm -
                            static_cast<double>(carrier.x) * col / size_.width -
                            static_cast<double>(carrier.y) * row / size_.height;
-      field(row, col) *= std::polar(
-          1.0F, static_cast<float>(2 * kPi * (turns - static_cast<double>(static_cast<long long>(turns)))));
+      angles(col) =
+          static_cast<float>(2 * kPi * (turns - static_cast<double>(static_cast<long long>(turns))));
     }
+    cv::polarToCart(cv::noArray(), angles, cosines, sines);
+    for (int col = 0; col < size_.width; ++col) field(row, col) *= std::complex(cosines(col), sines(col));
   }
-  cv::dft(field, field, cv::DFT_SCALE);
+  transform_2d(field, field, cv::DFT_SCALE);
   return field;
 }
 
