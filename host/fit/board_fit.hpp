@@ -29,6 +29,8 @@ struct BoardEstimate : PoseEstimate {
   bool ambiguous = false;
   /// As in Instrument, if the fit was one to the arcs.
   std::optional<double> source_blur{};
+  /// How far the LEDs seem to stray from the board.
+  double scatter_mm = 0;
 };
 
 /// Normal equations, with residuals in standard deviations.

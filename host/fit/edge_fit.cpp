@@ -333,6 +333,7 @@ BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std:
   BoardEstimate estimate = fit.estimate(state, doubtful);
   widen_for_radius(estimate.sigma, state.pose, microscope, model_error / microscope.na);
   estimate.source_blur = blur;
+  estimate.scatter_mm = prior.placement_mm;
   estimate.method = "arcs";
   estimate.quality = {
       {"arc_frames", arcs.arc_count()}, {"edge_blur_na", blur}, {"led_scatter_mm", prior.placement_mm}};

@@ -56,6 +56,9 @@ inline constexpr double kHopelessLead = 0.7;
 
 // Refining.
 
+/// A field of so many tiles is probed and tested in more places, which then cost little beside the tiles.
+inline constexpr int kLargeGrid = 49;
+inline constexpr int kHugeGrid = 256;
 /// In pixels of a probe's spectrum: how well it can place a frame at best.
 inline constexpr double kLeastDirectionScatter = 0.1;
 /// The object takes up most of a wrong wave vector or drift: an error is about this many times what a pass

@@ -50,6 +50,20 @@ TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
               ::testing::ThrowsMessage<InputError>(HasSubstr("offsets for 5 LEDs")));
 }
 
+TEST_F(Flaws, DarkfieldFramesOfAnUnstatedExposureCostLittle) {
+  const SimulationOptions truth = small_simulation();
+  const Errors stated = solve(Dataset::open(small_dataset()), with_true_pose());
+  for (const double exposure : {0.125, 8.0}) {
+    const std::vector<float> frames = changed_frames([&](int, cv::Mat1f& frame) {
+      if (cv::mean(frame)[0] < 0.05 * truth.photons)
+        frame = truth.dark_level + exposure * (frame - truth.dark_level);
+    });
+    const Errors found = solve(Dataset::from_memory(truth.microscope, frames), with_true_pose());
+    EXPECT_LT(found.amplitude, 1.2 * stated.amplitude) << exposure;
+    EXPECT_LT(found.phase_detail, 1.1 * stated.phase_detail) << exposure;
+  }
+}
+
 TEST_F(Flaws, EachColourGetsItsOwnPose) {
   SimulationOptions aside = small_simulation();
   aside.pose.dy_mm += 0.65;

@@ -140,16 +140,16 @@ void add_rim_scores(const Patch& patch, const Illumination& light, double edge_b
 }  // namespace
 
 double na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                       const PoseEstimate* from_arcs) {
+                       const std::optional<BoardEstimate>& from_arcs) {
   const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
   if (patches.empty()) return microscope.na;
-  const std::optional<double> rough = from_arcs != nullptr
+  const std::optional<double> rough = from_arcs
                                           ? scale_of_placed_discs(patches, {microscope, from_arcs->pose})
                                           : scale_of_free_discs(patches[0], microscope);
   if (!rough) return microscope.na;
   double scale = *rough;
   double error = kFreeCentresError;
-  if (from_arcs != nullptr) {
+  if (from_arcs) {
     const double edge_blur = Arcs(survey, microscope).shapes(from_arcs->pose).blur;
     ScaleScan fine{*rough, 0.007, 5};
     for (const Patch& patch : patches) add_rim_scores(patch, {microscope, from_arcs->pose}, edge_blur, fine);
@@ -157,7 +157,7 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
     // The rim is smeared by the source, by the wave vector's change across a patch, and by LEDs that stray.
     const double sweep =
         std::abs(wavefront_curvature(from_arcs->pose)) * patches[0].area.width * microscope.pixel_mm;
-    const double stray = 2 * from_arcs->quality.at("led_scatter_mm") / from_arcs->pose.height_mm;
+    const double stray = 2 * from_arcs->scatter_mm / from_arcs->pose.height_mm;
     error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2, stray) / microscope.na);
     // What else is wrong shows in the two scans' disagreement.
     error = std::hypot(error, (scale - *rough) / 2);

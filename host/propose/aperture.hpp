@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "fit/board_fit.hpp"
 #include "frames/survey.hpp"
 
 namespace arcfpm {
@@ -10,6 +11,6 @@ namespace arcfpm {
 /// another. Arcs fix only the product of NA and height, but with it each disc's centre in units of its
 /// radius.
 double na_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                       const PoseEstimate* from_arcs);
+                       const std::optional<BoardEstimate>& from_arcs);
 
 }  // namespace arcfpm

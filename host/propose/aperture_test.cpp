@@ -11,10 +11,11 @@ TEST(Aperture, IsReadFromTheSpectraWithAndWithoutArcsAndARightOneIsKept) {
     Microscope stated = small.microscope;
     stated.na *= factor;
     // Arcs fix the NA times the height.
-    PoseEstimate board{.pose = small.truth.pose, .quality = {{"led_scatter_mm", 0}}};
+    BoardEstimate board{{small.truth.pose}};
     board.pose.height_mm /= factor;
     board.pose.pupil_curvature_per_mm *= factor;
-    return na_from_spectra(small.stack, small.survey, stated, with_arcs ? &board : nullptr) /
+    return na_from_spectra(small.stack, small.survey, stated,
+                           with_arcs ? std::optional(board) : std::nullopt) /
            small.microscope.na;
   };
   EXPECT_NEAR(found(1.15, true), 1, 0.02);

@@ -3,7 +3,6 @@
 #include "fit/edge_fit.hpp"
 #include "fit/uncertainty.hpp"
 #include "model/thresholds.hpp"
-#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -23,16 +22,16 @@ Pose chosen_twin(const Pose& pose, const CalibrationOptions& options) {
   return options.flip ? far : near;
 }
 
-BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
+Proposal pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run) {
   if (arcs.arc_count() < 2) {
-    fail<CalibrationError>("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
+    return no_board("{} frames show a brightfield/darkfield arc, and 2 are needed", arcs.arc_count());
   }
   const RoughPose rough = search_pose(arcs);
   run.checkpoint();
   BoardEstimate estimate =
       without_chance_tilt(fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run));
   if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
-    fail<CalibrationError>(
+    return no_board(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
         100 * agreement);
   }
@@ -42,14 +41,13 @@ BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options
     estimate.warnings.emplace_back(
         "another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg "
         "with --fix");
-  if (const double scatter_mm = estimate.quality.at("led_scatter_mm");
-      scatter_mm > kHarmlessScatter * arcs.microscope.na * estimate.pose.height_mm) {
+  if (estimate.scatter_mm > kHarmlessScatter * arcs.microscope.na * estimate.pose.height_mm) {
     estimate.warnings.push_back(
         fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be "
                     "off by as much; a clearer field would do better",
-                    scatter_mm));
+                    estimate.scatter_mm));
   }
-  return estimate;
+  return {estimate};
 }
 
 }  // namespace arcfpm

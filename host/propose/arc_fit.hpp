@@ -1,16 +1,16 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
-#include "fit/board_fit.hpp"
 #include "frames/arcs.hpp"
+#include "propose/proposal.hpp"
 
 namespace arcfpm {
 
 /// Of a pose and its twin, the one that the options ask for.
 Pose chosen_twin(const Pose& pose, const CalibrationOptions& options);
 
-/// A circle per arc, then the board: the method of Zheng et al. Throws CalibrationError.
-PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options);
+/// A circle per arc, then the board: the method of Zheng et al.
+Proposal pose_from_circles(const Arcs& arcs, const CalibrationOptions& options);
 
 struct RoughPose {
   Pose pose;
@@ -22,7 +22,7 @@ struct RoughPose {
 /// lighting.
 RoughPose search_pose(const Arcs& arcs, const std::optional<Pose>& extra_start = {});
 
-/// The search, and then the fit of the edges. Throws CalibrationError.
-BoardEstimate pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
+/// The search, and then the fit of the edges.
+Proposal pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

@@ -1,32 +1,32 @@
 #include "propose/candidates.hpp"
 
 #include "frames/lit_edges.hpp"
+#include "io/containers/json_file.hpp"
 #include "model/thresholds.hpp"
 #include "propose/aperture.hpp"
 #include "propose/arc_fit.hpp"
 #include "propose/patterns.hpp"
 #include "propose/spectrum.hpp"
-#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
-struct Proposals {
-  std::vector<BoardEstimate> boards;
-  std::vector<std::string> objections;
-
-  void ask(const std::function<BoardEstimate()>& proposer) {
-    try {
-      boards.push_back(proposer());
-    } catch (const CalibrationError& error) {
-      objections.emplace_back(error.what());
-    }
+void add(Candidates& found, Proposal proposal, double measured_na) {
+  if (!proposal.board) return found.objections.push_back(proposal.objection);
+  proposal.board->objective_na = measured_na;
+  try {
+    validate(proposal.board->pose, "the fit ended on an impossible board");
+    found.boards.push_back(*proposal.board);
+  } catch (const InputError& error) {
+    found.objections.emplace_back(error.what());
   }
-};
+}
 
-bool explains(const Arcs& arcs, const Proposals& found) {
-  return !found.boards.empty() && arcs.fair_agreement(found.boards[0].pose) >= kGoodAgreement;
+/// The proposal's board if it explains the arcs.
+std::optional<BoardEstimate> convincing(const Proposal& proposal, const Arcs& arcs) {
+  return proposal.board && arcs.fair_agreement(proposal.board->pose) >= kGoodAgreement ? proposal.board
+                                                                                       : std::nullopt;
 }
 
 /// Few arcs leave the board loose in ways that the spectra may pin down.
@@ -37,13 +37,13 @@ bool is_tight(const BoardEstimate& estimate, const Microscope& microscope) {
 }
 
 /// The stated board in the orientation that darkfield shows.
-BoardEstimate pose_from_edges(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                              const CalibrationOptions& options) {
+Proposal pose_from_edges(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                         const CalibrationOptions& options) {
   BoardEstimate estimate{stated_pose(microscope, {})};
   const auto needed = orientation_from_edges(stack, survey, {microscope, estimate.pose});
   if (!needed || !needed->is_needed()) {
-    fail<CalibrationError>("the darkfield frames {}", needed ? "confirm the stated orientation"
-                                                             : "cannot test the stated orientation either");
+    return no_board("the darkfield frames {}",
+                    needed ? "confirm the stated orientation" : "cannot test the stated orientation either");
   }
   estimate.method = "edges";
   estimate.pose.mirrored = needed->mirrored;
@@ -51,7 +51,7 @@ BoardEstimate pose_from_edges(const Stack& stack, const Survey& survey, const Mi
   estimate.pose = chosen_twin(estimate.pose, options);
   estimate.sigma = stated_pose(microscope, options).sigma;
   BoardPrior().hold(options.fixed, estimate.pose);
-  return estimate;
+  return {estimate};
 }
 
 }  // namespace
@@ -79,34 +79,31 @@ Microscope with_held_na(Microscope microscope, const CalibrationOptions& options
   return microscope;
 }
 
-std::vector<BoardEstimate> propose_boards(const Stack& stack, const Survey& survey, const Microscope& stated,
-                                          const CalibrationOptions& options, Run& run) {
+Candidates propose_boards(const Stack& stack, const Survey& survey, const Microscope& stated,
+                          const CalibrationOptions& options, Run& run) {
   Microscope microscope = with_held_na(stated, options);
-  const Arcs arcs(survey, microscope);
-  Proposals found;
+  Candidates found;
+  const auto take = [&](const Proposal& proposal) {
+    add(found, proposal, microscope.na != stated.na ? microscope.na : 0);
+  };
   if (microscope.is_multiplexed()) {
-    found.boards.push_back(pose_from_patterns(survey, microscope, options, run));
-  } else {
-    const bool measures_na = !options.fixed.contains(kNaKey);
-    if (measures_na) {
-      // A height that is held would be at odds with an NA that is still wrong.
-      found.ask([&] { return pose_from_arcs(arcs, {.flip = options.flip, .seed = options.seed}, run); });
-      microscope.na =
-          na_from_spectra(stack, survey, microscope, explains(arcs, found) ? found.boards.data() : nullptr);
-    }
-    if (microscope.na != stated.na || !options.fixed.empty()) {
-      found = {};
-      found.ask([&] { return pose_from_arcs(arcs, options, run); });
-    }
-    if (found.boards.empty()) run.info(found.objections[0] + "; trying the frames' spectra");
-    if (!explains(arcs, found) || !is_tight(found.boards[0], microscope))
-      found.ask([&] { return pose_from_spectra(stack, survey, microscope, options); });
-    if (found.boards.empty()) found.ask([&] { return pose_from_edges(stack, survey, microscope, options); });
-    if (found.boards.empty()) fail<CalibrationError>("{}", fmt::join(found.objections, "; "));
+    take(pose_from_patterns(survey, microscope, options, run));
+    return found;
   }
-  for (BoardEstimate& board : found.boards)
-    board.objective_na = microscope.na != stated.na ? microscope.na : 0;
-  return found.boards;
+  const Arcs arcs(survey, microscope);
+  Proposal from_arcs;
+  if (!options.fixed.contains(kNaKey)) {
+    // A height that is held would be at odds with an NA that is still wrong.
+    from_arcs = pose_from_arcs(arcs, {.flip = options.flip, .seed = options.seed}, run);
+    microscope.na = na_from_spectra(stack, survey, microscope, convincing(from_arcs, arcs));
+  }
+  if (microscope.na != stated.na || !options.fixed.empty()) from_arcs = pose_from_arcs(arcs, options, run);
+  take(from_arcs);
+  if (found.boards.empty()) run.info(found.objections[0] + "; trying the frames' spectra");
+  if (found.boards.empty() || !convincing(from_arcs, arcs) || !is_tight(found.boards[0], microscope))
+    take(pose_from_spectra(stack, survey, microscope, options));
+  if (found.boards.empty()) take(pose_from_edges(stack, survey, microscope, options));
+  return found;
 }
 
 }  // namespace arcfpm

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
-#include "fit/board_fit.hpp"
 #include "frames/survey.hpp"
+#include "propose/proposal.hpp"
 
 namespace arcfpm {
 
@@ -14,9 +14,15 @@ PoseEstimate stated_pose(const Microscope& microscope, const CalibrationOptions&
 /// The microscope with the NA that the user holds, if any.
 Microscope with_held_na(Microscope microscope, const CalibrationOptions& options);
 
-/// The boards that arcs, spectra, darkfield edges or patterns suggest, each with the NA that was measured.
-/// Throws CalibrationError, which says why, if there is none.
-std::vector<BoardEstimate> propose_boards(const Stack& stack, const Survey& survey, const Microscope& stated,
-                                          const CalibrationOptions& options, Run& run);
+struct Candidates {
+  /// Each with the NA that was measured.
+  std::vector<BoardEstimate> boards;
+  /// Of the proposers that gave none.
+  std::vector<std::string> objections;
+};
+
+/// Asks the patterns; or the arcs, then the spectra, then the darkfield edges, until the board is settled.
+Candidates propose_boards(const Stack& stack, const Survey& survey, const Microscope& stated,
+                          const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

@@ -7,7 +7,7 @@ namespace {
 
 TEST(Candidates, TightArcsNeedNoOtherAndAPatchHasItsSpectra) {
   const auto check = [](SimulatedScene&& seen, const char* method, double most) {
-    const auto boards = propose_boards(seen.stack, seen.survey, seen.microscope, {}, seen.run);
+    const auto boards = propose_boards(seen.stack, seen.survey, seen.microscope, {}, seen.run).boards;
     ASSERT_EQ(boards.size(), 1);
     EXPECT_EQ(boards[0].method, method);
     EXPECT_EQ(boards[0].objective_na, 0);
@@ -22,9 +22,10 @@ TEST(Candidates, WithoutAnyEachProposerSaysWhy) {
   glass.coverage = 0;
   SimulatedScene seen("glass-patch", glass);
   using ::testing::HasSubstr;
-  EXPECT_THAT([&] { propose_boards(seen.stack, seen.survey, seen.microscope, {}, seen.run); },
-              ::testing::ThrowsMessage<CalibrationError>(
-                  ::testing::AllOf(HasSubstr("arc"), HasSubstr("spectra"), HasSubstr("darkfield frames"))));
+  const Candidates found = propose_boards(seen.stack, seen.survey, seen.microscope, {}, seen.run);
+  EXPECT_TRUE(found.boards.empty());
+  EXPECT_THAT(found.objections,
+              ::testing::ElementsAre(HasSubstr("arc"), HasSubstr("spectra"), HasSubstr("darkfield frames")));
 }
 
 }  // namespace

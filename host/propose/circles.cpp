@@ -7,7 +7,6 @@
 #include "fit/uncertainty.hpp"
 #include "model/thresholds.hpp"
 #include "propose/arc_fit.hpp"
-#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -116,11 +115,11 @@ Pose pose_from_centres(const std::vector<Arc>& arcs, double radius, const Micros
 
 }  // namespace
 
-PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& options) {
+Proposal pose_from_circles(const Arcs& arcs, const CalibrationOptions& options) {
   const Microscope& microscope = arcs.microscope;
   std::vector<Arc> found = find_arcs(arcs, options.seed);
   if (found.size() < kMinArcs) {
-    fail<CalibrationError>(
+    return no_board(
         "{} frames show a brightfield/darkfield arc with 15% to 85% of the field bright, and 3 are needed",
         found.size());
   }
@@ -159,7 +158,7 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
 
   const double agreement = arcs.agreement(state.pose);
   if (!(agreement > kLeastAgreement))
-    fail<CalibrationError>(
+    return no_board(
         "no rigid board explains the arcs' circles (the best puts {:.0f}% of their pixels on the right side)",
         100 * agreement);
   Pose sigma = fit.estimate(state, prior).sigma;
@@ -168,10 +167,10 @@ PoseEstimate pose_from_circles(const Arcs& arcs, const CalibrationOptions& optio
       sigma, state.pose, microscope,
       0.25 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), arcs.shapes(state.pose).blur) /
           microscope.na);
-  return {.pose = state.pose,
-          .sigma = sigma,
-          .method = "circles",
-          .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}};
+  return {BoardEstimate{{.pose = state.pose,
+                         .sigma = sigma,
+                         .method = "circles",
+                         .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}}}};
 }
 
 }  // namespace arcfpm

@@ -6,11 +6,11 @@ namespace {
 
 TEST(Circles, GiveTheBoardOrSayThatArcsAreMissing) {
   const SimulatedScene small;
-  const Pose found = pose_from_circles({small.survey, small.microscope}, {}).pose;
+  const Pose found = pose_from_circles({small.survey, small.microscope}, {}).board.value().pose;
   EXPECT_LT(small.miss({small.microscope, found}),
             small.miss({small.microscope, nominal_pose(small.dataset.info())}) / 2);
   const SimulatedScene patch("patch", patch_simulation());
-  EXPECT_THROW(pose_from_circles({patch.survey, patch.microscope}, {}), CalibrationError);
+  EXPECT_FALSE(pose_from_circles({patch.survey, patch.microscope}, {}).board);
 }
 
 }  // namespace

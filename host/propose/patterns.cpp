@@ -2,7 +2,6 @@
 
 #include "fit/pattern_arcs.hpp"
 #include "model/thresholds.hpp"
-#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -70,12 +69,11 @@ std::vector<Pose> searched_poses(const PatternArcs& arcs, const Microscope& micr
 
 }  // namespace
 
-BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microscope,
-                                 const CalibrationOptions& options, Run& run) {
+Proposal pose_from_patterns(const Survey& survey, const Microscope& microscope,
+                            const CalibrationOptions& options, Run& run) {
   BoardPrior prior = pattern_prior(microscope, options);
   if (Illumination(microscope, prior.centre).is_dense_brightfield())
-    fail<CalibrationError>("patterns of so many LEDs blur their arcs; if the source is not as stated, {}",
-                           kRemedy);
+    return no_board("patterns of so many LEDs blur their arcs; if the source is not as stated, {}", kRemedy);
 
   const std::vector<Pose> starts = searched_poses({survey, microscope, 10}, microscope, options);
   run.checkpoint();
@@ -98,13 +96,12 @@ BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microsc
   const Pose& sigma = estimate.sigma;
   const double doubt = std::hypot(sigma.dx_mm, sigma.dy_mm) / (microscope.na * microscope.height_mm);
   if (!(left < kMostUnexplainedPatterns && doubt < kMostShiftDoubt))
-    fail<CalibrationError>("the patterns show too few arcs that a board near the stated one explains; {}",
-                           kRemedy);
+    return no_board("the patterns show too few arcs that a board near the stated one explains; {}", kRemedy);
   estimate.sigma.theta_x_deg = prior.sigma[kThetaX];
   estimate.sigma.theta_y_deg = prior.sigma[kThetaY];
   estimate.method = "patterns";
   estimate.quality = {{"unexplained_lighting", left}, {"edge_blur_na", std::exp(best.log_blur)}};
-  return estimate;
+  return {estimate};
 }
 
 }  // namespace arcfpm

@@ -1,14 +1,13 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
-#include "fit/board_fit.hpp"
 #include "frames/survey.hpp"
+#include "propose/proposal.hpp"
 
 namespace arcfpm {
 
 /// Fits sums of edges to multiplexed frames, for a board that lies about as it is stated and has no tilt.
-/// Throws CalibrationError.
-BoardEstimate pose_from_patterns(const Survey& survey, const Microscope& microscope,
-                                 const CalibrationOptions& options, Run& run);
+Proposal pose_from_patterns(const Survey& survey, const Microscope& microscope,
+                            const CalibrationOptions& options, Run& run);
 
 }  // namespace arcfpm

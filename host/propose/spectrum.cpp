@@ -7,7 +7,6 @@
 #include "model/thresholds.hpp"
 #include "propose/arc_fit.hpp"
 #include "propose/bright_spectra.hpp"
-#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -132,13 +131,13 @@ std::vector<Direction> nearest_peaks(const std::vector<CircleMap>& maps, const I
 
 }  // namespace
 
-BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
-                                const CalibrationOptions& options) {
+Proposal pose_from_spectra(const Stack& stack, const Survey& survey, const Microscope& microscope,
+                           const CalibrationOptions& options) {
   const std::vector<cv::Rect> patches = choose_patches(survey, microscope);
   std::vector<CircleMap> maps = circle_maps(stack, survey, microscope, patches[0]);
   if (maps.size() < 3)
-    fail<CalibrationError>(
-        "{} frames are in brightfield, and their spectra can place the board only from 3 on", maps.size());
+    return no_board("{} frames are in brightfield, and their spectra can place the board only from 3 on",
+                    maps.size());
 
   std::vector<CircleMap> few = maps;
   if (few.size() > kSearchedSpectra) {
@@ -157,7 +156,7 @@ BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const 
 
   const double contrast = -cost(pose);
   if (contrast < kChanceScore / std::sqrt(maps.size()))
-    fail<CalibrationError>("the brightfield frames' spectra show no clear pupil circles");
+    return no_board("the brightfield frames' spectra show no clear pupil circles");
 
   prior = BoardPrior::around_nominal(microscope);
   prior.sigma[kCurvature] = kCurvaturePrior;
@@ -181,7 +180,7 @@ BoardEstimate pose_from_spectra(const Stack& stack, const Survey& survey, const 
   widen_for_radius(estimate.sigma, estimate.pose, microscope, pixel_na / 2 / microscope.na);
   estimate.method = "spectrum";
   estimate.quality.insert({{"spectra", length(maps)}, {"contrast", contrast}});
-  return estimate;
+  return {estimate};
 }
 
 }  // namespace arcfpm

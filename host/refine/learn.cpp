@@ -47,11 +47,13 @@ Contender winner_of(const Scene& scene, std::vector<Contender> contenders) {
   return best;
 }
 
-PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options, const PoseEstimate& incumbent) {
+PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
+                      const std::optional<PoseEstimate>& known) {
+  const auto [boards, objections] =
+      propose_boards(scene.stack, scene.survey, scene.stated, options, scene.run);
+  if (boards.empty()) fail<CalibrationError>("{}", fmt::join(objections, "; "));
   std::vector<Contender> contenders;
-  for (const BoardEstimate& board :
-       propose_boards(scene.stack, scene.survey, scene.stated, options, scene.run)) {
-    require_possible(board.pose);
+  for (const BoardEstimate& board : boards) {
     const Refined refined = refine(scene, board);
     // Patterns have no other proposal, and no lighting maps to be scored by.
     if (scene.stated.is_multiplexed())
@@ -63,6 +65,7 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options, con
     contenders.push_back({refine_optics(still, board), quick_score(scene, board)});
     contenders.back().score.prior -= kFreedomCost;
   }
+  const PoseEstimate incumbent = known.value_or(stated_pose(scene.stated, options));
   // It borrows the first one's optics, as a short trial would not find its own.
   Refined unchanged = contenders[0].refined;
   unchanged.estimate = incumbent;
@@ -71,32 +74,32 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options, con
   unchanged.instrument.light = illumination_of(scene.stated, incumbent);
   contenders.push_back({unchanged, quick_score(scene, incumbent), true});
   contenders.back().score.prior -= kFreedomCost;
-  const std::string challenger = contenders[0].refined.estimate.method;
   Contender best = winner_of(scene, std::move(contenders));
   PoseEstimate& estimate = best.refined.estimate;
   if (!best.is_incumbent) return estimate;
-  if (estimate.method == "nominal") {
+  if (!known) {
     estimate.warnings.push_back(fmt::format(
         "the pose by the method '{}' explains the frames no better than the nominal one, which is kept",
-        challenger));
+        boards[0].method));
   }
   return refine_optics(scene, estimate).estimate;
 }
 
 PoseEstimate by_comparator(const Scene& scene, const CalibrationOptions& options) {
   Microscope microscope = with_held_na(scene.stated, options);
-  PoseEstimate estimate;
+  Proposal proposal;
   if (options.method == CalibrationMethod::circles) {
-    estimate = pose_from_circles({scene.survey, microscope}, options);
+    proposal = pose_from_circles({scene.survey, microscope}, options);
   } else if (options.method == CalibrationMethod::annealing) {
-    estimate = pose_from_annealing(scene, microscope, options);
+    proposal.board = {pose_from_annealing(scene, microscope, options)};
   } else {
     if (!options.fixed.contains(kNaKey))
-      microscope.na = na_from_spectra(scene.stack, scene.survey, microscope, nullptr);
-    estimate = pose_from_spectra(scene.stack, scene.survey, microscope, options);
+      microscope.na = na_from_spectra(scene.stack, scene.survey, microscope, std::nullopt);
+    proposal = pose_from_spectra(scene.stack, scene.survey, microscope, options);
   }
-  if (microscope.na != scene.stated.na) estimate.objective_na = microscope.na;
-  return estimate;
+  if (!proposal.board) throw CalibrationError(proposal.objection);
+  if (microscope.na != scene.stated.na) proposal.board->objective_na = microscope.na;
+  return *proposal.board;
 }
 
 void comment_on_na(PoseEstimate& estimate, double stated_na, Run& run) {
@@ -148,9 +151,7 @@ PoseEstimate learn_instrument(const Scene& scene, const CalibrationOptions& opti
                               const std::optional<PoseEstimate>& incumbent) {
   scene.run.stage("calibrate");
   const bool automatic = options.method == CalibrationMethod::automatic;
-  PoseEstimate estimate =
-      automatic ? by_score(scene, options, incumbent.value_or(stated_pose(scene.stated, options)))
-                : by_comparator(scene, options);
+  PoseEstimate estimate = automatic ? by_score(scene, options, incumbent) : by_comparator(scene, options);
   require_possible(estimate.pose);
   // The sign of the phase stays as it was.
   if (incumbent &&

@@ -27,20 +27,24 @@ std::vector<ProbeSite> textured_sites(const Scene& scene, int side, int per_side
   return sites;
 }
 
+/// The pupil is a quadratic over the field, which takes three; larger fields can afford to check it.
+int probes_per_side(const TileGrid& tiles) {
+  if (tiles.count() < kLargeGrid) return 3;
+  return tiles.count() < kHugeGrid ? 4 : 5;
+}
+
 }  // namespace
 
 std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory) {
-  constexpr int kLeastPerSide = 3;
   const TileGrid tiles = plan_probes({scene.stated, {.height_mm = scene.stated.height_mm}}, scene.area);
-  const int per_side = kLeastPerSide + (tiles.count() >= kLargeGrid ? 1 : 0) + (tiles.count() >= 256 ? 1 : 0);
   const auto focused = [&](int side) {
-    std::vector<ProbeSite> sites = textured_sites(scene, side, per_side);
+    std::vector<ProbeSite> sites = textured_sites(scene, side, probes_per_side(tiles));
     const Field field = factory.first_guess();
     for (ProbeSite& site : sites) site.aberration = factory.aberration(site.area, field);
     if (!factory.recipe.focus_search) return sites;
     // Over a small field the focus stays within the reach of the solve, so one probe finds it for all.
     std::vector<ProbeSite> searched = sites;
-    if (per_side == kLeastPerSide)
+    if (tiles.count() < kLargeGrid)
       searched = {std::ranges::max(sites, {},
                                    [&](const ProbeSite& site) { return scene.survey.texture(site.area); })};
     scene.solvers.for_each_batch(

@@ -9,9 +9,6 @@
 
 namespace arcfpm {
 
-/// A field of so many tiles is probed and tested in more places.
-inline constexpr int kLargeGrid = 49;
-
 /// A stack to learn from, and the means to do it.
 struct Scene {
   const Stack& stack;
@@ -24,6 +21,8 @@ struct Scene {
   Recipe recipe{};
   /// Frames that are only measured.
   std::vector<int> skipped{};
+  /// The job has other fields, whose checks add to this one's.
+  bool is_of_a_slide = false;
 
   /// An instrument is learned from all of the frames and with all steps, whatever the job solves.
   [[nodiscard]] Scene for_learning() const {

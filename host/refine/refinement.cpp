@@ -4,6 +4,7 @@
 #include "fit/pattern_arcs.hpp"
 #include "fit/uncertainty.hpp"
 #include "model/thresholds.hpp"
+#include "model/tile_content.hpp"
 #include "refine/drift.hpp"
 
 namespace arcfpm {
@@ -21,6 +22,27 @@ constexpr double kStepMomentum = 0.4;
 /// In pixels of a probe's spectrum. Which pixels are ignored depends on the pose, so after a longer move the
 /// probes are loaded again.
 constexpr double kStaleMasks = 0.5;
+
+/// Probes only set a frame's gain against its neighbours', so an error that all frames beyond some angle
+/// share is mended at that angle alone. The rings further out get the same change.
+void carry_gains_outwards(const Illumination& light, const std::vector<float>& before,
+                          std::vector<float>& gains) {
+  std::map<int, std::vector<int>> rings;
+  for (int led = 0; !light.is_multiplexed() && led < light.led_count(); ++led) {
+    // Two rings to the NA, so that their windows share most of the spectrum.
+    const int ring = floor_to_int(2 * (light.incidence(led).norm() / light.na() - kInnerReach));
+    if (ring >= 0) rings[ring].push_back(led);
+  }
+  double carried = 0;
+  for (const auto& [ring, leds] : rings) {
+    std::vector<double> changes;
+    for (const int led : leds) changes.push_back(std::log(gains[led] / before[led]));
+    const double own = median(changes);
+    const double owed = carried - std::clamp(own, std::min(0.0, carried), std::max(0.0, carried));
+    for (const int led : leds) gains[led] *= static_cast<float>(std::exp(owed));
+    carried = own + owed;
+  }
+}
 
 class Refinement {
  public:
@@ -136,6 +158,7 @@ class Refinement {
     if (samples.empty()) return true;
     std::vector<float> gain_changes = field.gains;
     pool_levels(outcomes, field);
+    carry_gains_outwards(instrument.light, gain_changes, field.gains);
     for (int i = 0; i < length(gain_changes); ++i)
       gain_changes[i] = std::abs(std::log(gain_changes[i] / field.gains[i]));
     ZernikeVector owed = ZernikeVector::Zero();

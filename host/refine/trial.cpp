@@ -11,6 +11,8 @@ namespace {
 constexpr int kTrialPasses = 5;
 constexpr int kTrialInnerPasses = 6;
 constexpr int kLeastWholeProbes = 4;
+/// On a slide, small fields take fewer, down to two, so that they cover no more than this share.
+constexpr double kMostWholeShare = 1.0 / 8;
 /// Of a field, beyond its whole probes. More would cost like the tiles, which find their own focus anyway.
 constexpr double kMostProbedShare = 1.0 / 3;
 
@@ -48,9 +50,12 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   // better half of the probes.
   std::ranges::stable_sort(sites, {},
                            [&](const ProbeSite& site) { return -scene.survey.texture(site.area); });
-  const int whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
-  const int affordable = floor_to_int(kMostProbedShare * scene.area.area() / sites[0].area.area());
-  sites.resize(std::clamp(affordable, whole, length(sites)));
+  const auto covering = [&](double share) {
+    return floor_to_int(share * scene.area.area() / sites[0].area.area());
+  };
+  int whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
+  sites.resize(std::clamp(covering(kMostProbedShare), whole, length(sites)));
+  if (scene.is_of_a_slide) whole = std::min(whole, std::max(2, covering(kMostWholeShare)));
   Probes probes(factory, sites, field, scene.solvers, [&](TileProblem& problem, int i) {
     if (i < whole) {
       thin_out_frames(problem, factory.light, std::max(1, whole / 2), i);
