@@ -19,6 +19,11 @@ constexpr double kBand = 0.8;
 constexpr double kDarkBand = 2;
 constexpr double kFringes = 5;
 constexpr double kNotch = 7;
+/// A boundary is never narrower than a tile can resolve, in pixels of its spectrum. But in a tile of a few
+/// dozen pixels that would put most bright frames on the boundary and notch most of their windows, so it is
+/// limited to a share of the pupil's radius.
+constexpr double kResolvedWidth = 0.8;
+constexpr double kMostResolvedShare = 0.04;
 /// A tile that starts from a block has those frequencies already, and its notch is wider by this factor.
 constexpr float kStartedNotch = 2;
 /// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.
@@ -147,8 +152,8 @@ struct TileFactory::Boundary {
 
 TileFactory::Boundary TileFactory::boundary_in(const cv::Rect& tile) const {
   const double scale = light.microscope().pixels_per_na(tile.width);
-  // Never less than what the tile can resolve.
-  const double width = std::max(edge_width_ * scale, 0.8);
+  const double width =
+      std::max(edge_width_ * scale, std::min(kResolvedWidth, kMostResolvedShare * light.na() * scale));
   return {light.na() * scale, width, std::abs(optics_.curvature) * square(tile.width) / 2,
           (recipe.boundary_frames ? kBand : 0.8 * kFringes) * width};
 }
