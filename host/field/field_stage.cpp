@@ -28,8 +28,9 @@ class FieldCheck {
     std::vector<std::string> signs;
     if (trial_.move > kNotableMove) {
       signs = changes_of_light(instrument_.light, asked);
-    } else if (Arcs(scene_.survey, asked.microscope()).shapes(instrument_.light.pose()).typical_move() >
-               kNotableMove * asked.na()) {
+    } else if (Arcs(scene_.survey, asked.microscope())
+                   .shapes(instrument_.light.pose(), instrument_.source_blur)
+                   .typical_move() > kNotableMove * asked.na()) {
       signs = {"the board has shifted, as its arcs show"};
     } else if (!asked.is_multiplexed() &&
                length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {
@@ -55,13 +56,14 @@ class FieldCheck {
     trial_ = Trial(scene_, instrument_, refined.drift, refined.sites);
   }
 
-  CheckedField finish(const TileGrid& grid) {
+  CheckedField finish(const TileGrid& grid, bool measures_resolution) {
     const TileFactory factory = scene_.factory(instrument_);
     CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
     scene_.run.stage("test");
-    checked.quality.resolution_m =
-        half_set_resolution(factory, trial_.sites[0], trial_.field, scene_.solvers);
+    if (measures_resolution)
+      checked.quality.resolution_m =
+          half_set_resolution(factory, trial_.sites[0], trial_.field, scene_.solvers);
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
     // word.
     if (checked.quality.prediction_error.value_or(1) > kGoodPrediction)
@@ -124,12 +126,12 @@ class FieldCheck {
 }  // namespace
 
 CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
-                         const TileGrid& grid, const CalibrationOptions& options) {
+                         const TileGrid& grid, const CalibrationOptions& options, bool measures_resolution) {
   scene.run.stage("check");
   FieldCheck check(scene, known);
   check.check_geometry(geometry, options);
   check.check_pupil_and_drift(geometry);
-  CheckedField checked = check.finish(grid);
+  CheckedField checked = check.finish(grid, measures_resolution);
   checked.confirmed =
       geometry == Geometry::learned && checked.quality.prediction_error.value_or(1) <= kGoodPrediction;
   return checked;

@@ -82,7 +82,7 @@ double Arcs::lighting_misfit(const Pose& pose) const {
   return sum[0] / sum[1];
 }
 
-ArcShapes Arcs::shapes(const Pose& pose) const {
+ArcShapes Arcs::shapes(const Pose& pose, double known_blur) const {
   // Of the NA: the steps in which an arc's place is searched to either side, and the widest blur that is
   // tried.
   constexpr double kPlaceStep = 0.004;
@@ -108,13 +108,14 @@ ArcShapes Arcs::shapes(const Pose& pose) const {
   };
   const auto place = [&](int step) { return (step - kPlaceSteps) * kPlaceStep * microscope.na; };
   const auto blur = [&](int trial) { return kWidestBlur * microscope.na * std::pow(0.8, trial); };
-  ArcShapes shapes{.blur = blur(kBlurs / 2)};
+  ArcShapes shapes{.blur = known_blur > 0 ? known_blur : blur(kBlurs / 2)};
   for (int round = 0; round < 2; ++round) {
     const EdgeProfile profile(fresnel_width, shapes.blur);
     for (const auto& arc : by_led) {
       shapes.deeper[arc.first] = place(
           best_of(2 * kPlaceSteps + 1, [&](int step) { return misfit(arc.first, profile, place(step)); }));
     }
+    if (known_blur > 0) break;
     shapes.blur = blur(best_of(kBlurs, [&](int trial) {
       const EdgeProfile tried(fresnel_width, blur(trial));
       double sum = 0;

@@ -31,8 +31,9 @@ struct Arcs {
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
   /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
   [[nodiscard]] double lighting_misfit(const Pose& pose) const;
-  /// The places and the blur that make the pose's edges most like the observed ones.
-  [[nodiscard]] ArcShapes shapes(const Pose& pose) const;
+  /// The places and the blur that make the pose's edges most like the observed ones. A blur that is known is
+  /// held.
+  [[nodiscard]] ArcShapes shapes(const Pose& pose, double known_blur = 0) const;
 
   const Survey& survey;
   const Microscope& microscope;

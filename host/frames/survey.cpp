@@ -172,25 +172,28 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
   }
   const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
   const double slack = microscope.pitch_mm() / 4;
+  const auto is_outshone = [&](int led, const std::vector<int>& others, const auto& light_of) {
+    std::vector<double> around(others.size());
+    std::ranges::transform(others, around.begin(), light_of);
+    const double own = std::max(signal[led], survey.noise / survey.bin / survey.frames[led].exposure);
+    return around.size() >= 3 && quantile(around, 0.3) > 8 * own;
+  };
   std::map<int, std::vector<int>> neighbours_of_faint;
   std::vector<double> lights(signal.size(), 0);
   for (int led = 0; led < length(signal); ++led) {
     if (signal[led] * survey.frames[led].exposure > 2 * survey.noise + 1e-6 * survey.white) continue;
-    for (const int other : microscope.neighbours(led, 8)) {
-      if (radius(other) < radius(led) - slack) continue;
-      neighbours_of_faint[led].push_back(other);
-      lights[other] = 1;
-    }
+    std::vector<int> others = microscope.neighbours(led, 8);
+    std::erase_if(others, [&](int other) { return radius(other) < radius(led) - slack; });
+    // The specimen's light is at most twice a frame's RMS, which settles most cases without looking for it.
+    if (!is_outshone(led, others, [&](int other) { return 2 * signal[other]; })) continue;
+    for (const int other : others) lights[other] = 1;
+    neighbours_of_faint[led] = std::move(others);
   }
   parallel_for(length(lights), [&](int led) {
     if (lights[led] > 0) lights[led] = specimen_light(survey, survey.frames[led]);
   });
-  for (const auto& [led, others] : neighbours_of_faint) {
-    std::vector<double> around(others.size());
-    std::ranges::transform(others, around.begin(), [&](int other) { return lights[other]; });
-    const double own = std::max(signal[led], survey.noise / survey.bin / survey.frames[led].exposure);
-    survey.frames[led].dead = around.size() >= 3 && quantile(around, 0.3) > 8 * own;
-  }
+  for (const auto& [led, others] : neighbours_of_faint)
+    survey.frames[led].dead = is_outshone(led, others, [&](int other) { return lights[other]; });
 }
 
 void find_lighting(Survey& survey) {

@@ -1,5 +1,7 @@
 #include "frames/thumbnails.hpp"
 
+#include <Eigen/Core>
+
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -15,6 +17,7 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
   std::vector<Sum> sums(width, 0);
   std::vector<Pixel> peaks(width, 0);
   std::vector<int> gaps(width, 0);
+  Eigen::ArrayXd totals(thumbnail.means.cols);
   cv::Mat strip;
   for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
     if (row % strip_rows == 0)
@@ -36,8 +39,17 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
     }
     if (row % bin != bin - 1) continue;
     float* means = thumbnail.means[row / bin];
-    for (int col = 0; col < thumbnail.means.cols; ++col, sum += bin, gap += bin) {
-      const int lacking = std::is_integral_v<Pixel> ? 0 : std::accumulate(gap, gap + bin, 0);
+    if constexpr (std::is_integral_v<Pixel>) {
+      // Bins are narrow, so the vectors run across them.
+      using Strided = Eigen::Map<const Eigen::ArrayXi, 0, Eigen::InnerStride<>>;
+      totals.setZero();
+      for (int i = 0; i < bin; ++i)
+        totals += Strided(sum + i, totals.size(), Eigen::InnerStride<>(bin)).cast<double>();
+      Eigen::Map<Eigen::ArrayXf>(means, totals.size()) = (totals / square(bin)).cast<float>();
+    }
+    for (int col = 0; !std::is_integral_v<Pixel> && col < thumbnail.means.cols;
+         ++col, sum += bin, gap += bin) {
+      const int lacking = std::accumulate(gap, gap + bin, 0);
       const double mean = std::accumulate(sum, sum + bin, 0.0) / (square(bin) - lacking);
       const float before = row >= bin ? means[col - thumbnail.means.cols] : col > 0 ? means[col - 1] : 0;
       means[col] = std::isfinite(mean) ? static_cast<float>(mean) : before;

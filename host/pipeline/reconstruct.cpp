@@ -51,7 +51,8 @@ class Reconstruction {
             run_,
             area_of(dataset_.info, options_),
             recipe_of(options_),
-            options_.skip_leds};
+            options_.skip_leds,
+            dataset_.info.stage_positions_m.size() > 1};
   }
 
   /// Whether the user or a comparator has set the geometry.
@@ -79,7 +80,10 @@ class Reconstruction {
     const Geometry geometry = keeps_geometry()                ? Geometry::given
                               : position == layout.learned_at ? Geometry::learned_here
                                                               : Geometry::learned;
-    return check_field(seen, known, geometry, layout.grid, options_.calibration);
+    // A result states one resolution, the median, for which a sample of its fields will do.
+    constexpr int kResolutionStride = 4;
+    return check_field(seen, known, geometry, layout.grid, options_.calibration,
+                       position == learning_order_[0] || position % kResolutionStride == 0);
   }
 
   /// The instrument is settled on one field, and is then the same for all fields and shards.
@@ -121,8 +125,7 @@ class Reconstruction {
         for (const Json& warning : journal_.read(kWarningsKey, false).notes) run_.warn(warning);
       }
     } else {
-      at_first_lit_field(fields_to_learn_from(dataset_, options_.calibration),
-                         [&](int position) { layout_ = layout_from(position); });
+      at_first_lit_field(learning_order_, [&](int position) { layout_ = layout_from(position); });
       layout_ = begin_journal(journal_, layout_, dataset_, options_);
     }
     summary_ = {.pose = layout_.pose, .backend = backend_->name(), .resumed_tiles = journal_.tile_count()};
@@ -200,6 +203,7 @@ class Reconstruction {
   std::unique_ptr<Backend> backend_;
   OutputFile output_;
   Journal journal_;
+  std::vector<int> learning_order_ = fields_to_learn_from(dataset_, options_.calibration);
   Layout layout_;
   StackQueue stacks_{dataset_, output_.folder(), run_};
   std::unique_ptr<Solvers> solvers_ =

@@ -15,8 +15,8 @@ class CountedWork : public InFolder {
   };
 
   /// No stage does more than its limit, and one without a limit does next to nothing.
-  void expect_within(const ReconstructionOptions& options, const std::map<std::string, Limit>& limits) {
-    const Dataset dataset = Dataset::open(small_dataset());
+  void expect_within(const ReconstructionOptions& options, const std::map<std::string, Limit>& limits,
+                     const Dataset& dataset = Dataset::open(small_dataset())) {
     const DatasetInfo& info = dataset.info();
     arcfpm::Run run;
     reconstruct_on([] { return make_simd_backend(2); }, dataset, folder / "result.h5", options, run);
@@ -41,6 +41,21 @@ TEST_F(CountedWork, OfABlindJob) {
 
 TEST_F(CountedWork, OfAJobWithASavedInstrument) {
   expect_within({.pose = calibrate(Dataset::open(small_dataset()))}, of_a_field);
+}
+
+TEST_F(CountedWork, OfASlideWhoseFieldsShareTheCalibrationAndTheTest) {
+  const Dataset field = Dataset::open(small_dataset());
+  DatasetInfo info = field.info();
+  info.stage_positions_m = {{0, 0}, {4e-4, 0}, {8e-4, 0}, {12e-4, 0}};
+  std::vector<float> frames;
+  for (int i = 0; i < 4; ++i) std::ranges::copy(frames_of(field), std::back_inserter(frames));
+  expect_within({},
+                {{"calibrate", {31, 28}},
+                 {"check", {12, 34}},
+                 {"test", {1, 2}},
+                 {"blocks", {17, 4}},
+                 {"solve", {50, 16}}},
+                Dataset::from_memory(info, frames));
 }
 
 }  // namespace

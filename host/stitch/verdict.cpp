@@ -50,7 +50,7 @@ class Judge {
     place_.clear();
     if (const std::string doubt = doubt_about_stage(layout_.info); !doubt.empty())
       object(Grade::doubtful, doubt);
-    if (resolutions_.empty()) {
+    if (!predicted_ && resolutions_.empty()) {
       object(Grade::doubtful,
              "the frames show too little above their noise for the image to be tested; expose the darkfield "
              "frames "
@@ -74,7 +74,8 @@ class Judge {
   }
 
   void judge_prediction(double error, double resolution_m) {
-    resolutions_.push_back(resolution_m);
+    predicted_ = true;
+    if (resolution_m > 0) resolutions_.push_back(resolution_m);
     quality_.prediction_error = std::max(quality_.prediction_error, error);
     if (error <= kGoodPrediction) return;
     const bool poor = error > kPoorPrediction;
@@ -112,6 +113,7 @@ class Judge {
   const Layout& layout_;
   Quality quality_{.verdict = Grade::good};
   bool judged_ = false;
+  bool predicted_ = false;
   std::vector<double> resolutions_;
   /// What the current stack's reasons begin with.
   std::string place_;
