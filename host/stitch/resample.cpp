@@ -19,7 +19,7 @@ ComplexImage resampled_rows(const ComplexImage& image, double start, double step
   constexpr int kTaps = 2 * kResamplingReach;
   ComplexImage result(rows, image.cols);
   for (int row = 0; row < rows; ++row) {
-    const double place = start + step * row;
+    const double place = std::floor((start + step * row) * kPlacesPerPixel + 0.5) / kPlacesPerPixel;
     const int first = floor_to_int(place) - kResamplingReach + 1;
     Eigen::Array<float, kTaps, 1> weights;
     std::array<const float*, kTaps> lines{};

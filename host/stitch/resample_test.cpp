@@ -16,12 +16,14 @@ ComplexImage wave() {
 }
 
 TEST(Resample, AWaveIsMovedAndScaledBetweenPixels) {
+  const auto placed = [](double place) { return std::round(place * kPlacesPerPixel) / kPlacesPerPixel; };
   for (const double step : {1.0, 0.99}) {
     const ComplexImage moved = resampled(wave(), {5.3, 7.85}, step, {31, 20});
     ASSERT_EQ(moved.size(), cv::Size(31, 20));
     for (int row = 0; row < moved.rows; ++row) {
       for (int col = 0; col < moved.cols; ++col)
-        ASSERT_LT(std::abs(moved(row, col) - wave_at(5.3 + step * col, 7.85 + step * row)), 0.02);
+        ASSERT_LT(std::abs(moved(row, col) - wave_at(placed(5.3 + step * col), placed(7.85 + step * row))),
+                  0.02);
     }
   }
 }
