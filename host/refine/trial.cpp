@@ -12,7 +12,7 @@ constexpr int kTrialPasses = 5;
 constexpr int kTrialInnerPasses = 6;
 constexpr int kLeastWholeProbes = 4;
 /// On a slide, small fields take fewer, down to two, so that they cover no more than this share.
-constexpr double kMostWholeShare = 1.0 / 8;
+constexpr double kMostWholeShare = 0.1;
 /// Of a field, beyond its whole probes. More would cost like the tiles, which find their own focus anyway.
 constexpr double kMostProbedShare = 1.0 / 3;
 
