@@ -92,9 +92,8 @@ def against_peers(name: str) -> list[object]:
     return [name, *(prediction_error(patch, solve) for solve in solvers)]
 
 
-def both_errors(name: str, program: Path, left_out: Array) -> list[float]:
+def both_errors(name: str, patch: Patch, program: Path, left_out: Array) -> list[float]:
     """On the patch, and the mean of the whole field's /tiles/held_out_misfit."""
-    patch = real_patch(name, program)
     error = prediction_error(patch, lambda kept: solve_with_arcfpm(kept, program=program), left_out)
     reconstruct(imported(name), "--skip-leds", ",".join(map(str, left_out)), program=program)
     with h5py.File(scratch("result.h5")) as file:
@@ -103,8 +102,10 @@ def both_errors(name: str, program: Path, left_out: Array) -> list[float]:
 
 def against_builds(name: str, programs: list[Path]) -> list[object]:
     # The same frames for all, and the same whenever our own calibration changes.
-    left_out = every_seventh(real_patch(name, programs[-1]))
-    return [name, *np.transpose([both_errors(name, program, left_out) for program in programs]).flat]
+    patches = [real_patch(name, program) for program in programs]
+    left_out = every_seventh(patches[-1])
+    errors = [both_errors(name, *own, left_out) for own in zip(patches, programs, strict=True)]
+    return [name, *np.transpose(errors).flat]
 
 
 def main() -> None:

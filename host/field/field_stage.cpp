@@ -56,12 +56,12 @@ class FieldCheck {
     trial_ = Trial(scene_, instrument_, refined.drift, refined.sites);
   }
 
-  CheckedField finish(const TileGrid& grid, bool measures_resolution) {
+  CheckedField finish(const TileGrid& grid) {
     const TileFactory factory = scene_.factory(instrument_);
     CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
     scene_.run.stage("test");
-    if (measures_resolution)
+    if (!scene_.follows_a_lead)
       checked.quality.resolution_m =
           half_set_resolution(factory, trial_.sites[0], trial_.field, scene_.solvers);
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
@@ -126,12 +126,12 @@ class FieldCheck {
 }  // namespace
 
 CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
-                         const TileGrid& grid, const CalibrationOptions& options, bool measures_resolution) {
+                         const TileGrid& grid, const CalibrationOptions& options) {
   scene.run.stage("check");
   FieldCheck check(scene, known);
   check.check_geometry(geometry, options);
   check.check_pupil_and_drift(geometry);
-  CheckedField checked = check.finish(grid, measures_resolution);
+  CheckedField checked = check.finish(grid);
   checked.confirmed =
       geometry == Geometry::learned && checked.quality.prediction_error.value_or(1) <= kGoodPrediction;
   return checked;

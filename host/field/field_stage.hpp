@@ -31,6 +31,6 @@ struct CheckedField {
 /// instrument itself are learned only if the check calls for them. Nothing depends on the threads or the
 /// shard.
 CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
-                         const TileGrid& grid, const CalibrationOptions& options, bool measures_resolution);
+                         const TileGrid& grid, const CalibrationOptions& options);
 
 }  // namespace arcfpm

@@ -29,11 +29,14 @@ void for_arc_pixels(const Arcs& arcs, const Pose& pose, int stride, Visit visit)
   }
 }
 
-double share_on_right_side(const Arcs& arcs, const Pose& pose, double boundary) {
-  double right = 0;
+/// Of the geometric boundary, and of the place where a sharp edge is half bright.
+Vec2 shares_on_right_side(const Arcs& arcs, const Pose& pose) {
+  const double half_bright = kHalfBrightDepth * Illumination(arcs.microscope, pose).fresnel_width();
+  Vec2 right = Vec2::Zero();
   double all = 0;
   for_arc_pixels(arcs, pose, 1, [&](double lighting, double inside, int /*led*/) {
-    right += (lighting > 0.5) == (inside > boundary) ? 1 : 0;
+    const bool bright = lighting > 0.5;
+    right += Vec2(bright == (inside > 0) ? 1 : 0, bright == (inside > half_bright) ? 1 : 0);
     ++all;
   });
   return right / std::max(1.0, all);
@@ -55,13 +58,9 @@ std::vector<int> Arcs::leds() const {
 
 int Arcs::arc_count() const { return static_cast<int>(std::ranges::count_if(maps, &LightingMap::has_arc)); }
 
-double Arcs::agreement(const Pose& pose) const { return share_on_right_side(*this, pose, 0); }
+double Arcs::agreement(const Pose& pose) const { return shares_on_right_side(*this, pose)[0]; }
 
-double Arcs::fair_agreement(const Pose& pose) const {
-  return std::max(
-      agreement(pose),
-      share_on_right_side(*this, pose, kHalfBrightDepth * Illumination(microscope, pose).fresnel_width()));
-}
+double Arcs::fair_agreement(const Pose& pose) const { return shares_on_right_side(*this, pose).maxCoeff(); }
 
 double Arcs::lighting_misfit(const Pose& pose) const {
   // Of the NA: about that of a large LED, so that neither a sharp edge nor a soft one is far from it.

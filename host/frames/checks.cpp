@@ -67,12 +67,13 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
       stack.frames.area();
   const cv::Rect binned = survey.binned(patch);
   const double reference = cv::mean(survey.reference(binned))[0];
-  const auto lighting = [&](int led) { return survey.mean_lighting(led, patch); };
+  std::vector<double> lighting(microscope.led_count());
+  for (int led = 0; led < length(lighting); ++led) lighting[led] = survey.mean_lighting(led, patch);
   std::vector<double> contrasts;
   std::vector<double> scattered;
-  for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return -lighting(i); })) {
-    const bool bright = lighting(led) > 0.8;
-    if (bright ? contrasts.size() >= 12 : lighting(led) > 0.25 || scattered.size() >= 12) continue;
+  for (const int led : sorted_indices(microscope.led_count(), [&](int i) { return -lighting[i]; })) {
+    const bool bright = lighting[led] > 0.8;
+    if (bright ? contrasts.size() >= 12 : lighting[led] > 0.25 || scattered.size() >= 12) continue;
     cv::Mat1f pixels;
     stack.frames.read(led, patch).convertTo(pixels, CV_32F, 1 / (reference * survey.frames[led].exposure));
     // Clipping takes the contrast away.
@@ -82,8 +83,8 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
     cv::Scalar deviation;
     cv::meanStdDev(pixels, mean, deviation, numbers);
     (bright ? contrasts : scattered)
-        .push_back(bright ? square(deviation[0] / (2 * lighting(led)))
-                          : mean[0] - quantile(values_of(pixels, numbers), 0.02));
+        .push_back(bright ? square(deviation[0] / (2 * lighting[led]))
+                          : mean[0] - quantile(sample_of(pixels, numbers), 0.02));
   }
   // On empty glass there is only noise to compare.
   if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)

@@ -26,6 +26,8 @@ double mean_of(const cv::Mat1f& image) {
   return sum / static_cast<double>(image.total());
 }
 
+Eigen::Map<Eigen::ArrayXf> as_array(cv::Mat1f& whole) { return {whole[0], whole.size().area()}; }
+
 cv::Mat1f without_dark(const Stack& stack, int frame, const cv::Rect& area) {
   cv::Mat1f pixels;
   stack.frames.read(frame, area).convertTo(pixels, CV_32F);
@@ -119,14 +121,16 @@ cv::Mat1f flattening_of(const DatasetContents& dataset, const Stack& stack, cons
 }
 
 void find_reference(Survey& survey) {
-  cv::Mat1f limits = survey.frames[0].thumbnail.clone();
-  for (const FrameSurvey& frame : survey.frames) limits = cv::max(limits, frame.thumbnail);
-  limits *= 0.4;
-  std::vector<cv::Mat1f> bright(survey.frames.size());
-  parallel_for(length(bright), [&](int i) {
-    if (cv::countNonZero(survey.frames[i].thumbnail > limits) > 0) bright[i] = survey.frames[i].thumbnail;
-  });
-  std::erase_if(bright, [](const cv::Mat1f& thumbnail) { return thumbnail.empty(); });
+  // Of a pixel's brightest frame.
+  constexpr float kBrightShare = 0.4F;
+  cv::Mat1f limits(survey.frames[0].thumbnail.size(), -HUGE_VALF);
+  std::vector<cv::Mat1f> bright;
+  for (const int i : sorted_indices(length(survey.frames), [&](int j) { return -survey.frames[j].peak; })) {
+    FrameSurvey& frame = survey.frames[i];
+    if (frame.peak <= as_array(limits).minCoeff()) break;
+    as_array(limits) = as_array(limits).max(kBrightShare * as_array(frame.thumbnail));
+    if ((as_array(frame.thumbnail) > as_array(limits)).any()) bright.push_back(frame.thumbnail);
+  }
   survey.reference = cv::Mat1f::zeros(limits.size());
   parallel_for(survey.reference.rows, [&](int row) {
     std::vector<float> values;
@@ -162,13 +166,9 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
   std::vector<double> signal;
   Vec3 centre(0, 0, 1e-30);
   for (const FrameSurvey& frame : survey.frames) {
-    const double mean = mean_of(frame.thumbnail);
-    const double power =
-        Eigen::Map<const Eigen::VectorXf>(frame.thumbnail[0], frame.thumbnail.size().area()).squaredNorm() /
-        frame.thumbnail.size().area();
     const Vec3& led = microscope.board[signal.size()];
-    centre += square(mean) * Vec3(led.x(), led.y(), 1);
-    signal.push_back(std::sqrt(std::max(0.0, power - square(std::min(0.0, mean)))));
+    centre += square(frame.mean) * Vec3(led.x(), led.y(), 1);
+    signal.push_back(std::sqrt(std::max(0.0, square(frame.rms) - square(std::min(0.0, frame.mean)))));
   }
   const auto radius = [&](int led) { return (microscope.board[led] - centre / centre.z()).head<2>().norm(); };
   const double slack = microscope.pitch_mm() / 4;
@@ -203,13 +203,15 @@ void find_lighting(Survey& survey) {
   limits.setTo(HUGE_VALF, ~survey.usable);
   const double usable = std::max(1, cv::countNonZero(survey.usable));
   double floors = 0;
+  const float lowest_limit = as_array(limits).minCoeff();
   parallel_for(length(survey.frames), [&](int i) {
-    survey.frames[i].bright_share = cv::countNonZero(survey.frames[i].thumbnail > limits) / usable;
+    FrameSurvey& frame = survey.frames[i];
+    if (frame.peak > lowest_limit) frame.bright_share = cv::countNonZero(frame.thumbnail > limits) / usable;
   });
   for (const FrameSurvey& frame : survey.frames) {
     if (frame.bright_share > 0.001 || frame.dead) continue;
     // Frames near brightfield hold most of the scattered light, and the least noise for it.
-    const double weight = std::max(0.0, mean_of(frame.thumbnail) - frame.floor);
+    const double weight = std::max(0.0, frame.mean - frame.floor);
     cv::scaleAdd(frame.thumbnail, weight, survey.scatter, survey.scatter);
     floors += weight * frame.floor;
     total_weight += weight;
@@ -279,7 +281,7 @@ double Survey::mean_lighting(int led, const cv::Rect& area) const {
 bool Survey::has_direct_light(int frame) const {
   // One LED beside several gives this much, and scattered light less.
   constexpr double kLeastDirectLight = 0.15;
-  return mean_of(frames[frame].thumbnail) > kLeastDirectLight * mean_of(reference);
+  return frames[frame].mean > kLeastDirectLight * mean_of(reference);
 }
 
 double Survey::texture(const cv::Rect& area) const {
@@ -326,11 +328,19 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   std::atomic<long long> nans = 0;
   run.stage("survey", frames.count);
   const double decoding_memory = std::min(512 * kMebibyte, run.memory_bytes() / 4);
+  const cv::Mat1f dark =
+      stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;
+  std::vector<double> means(frames.count);
+  std::vector<std::array<double, 2>> low_levels(frames.count);
   parallel_for(
       frames.count,
       [&](int led) {
-        const Thumbnail thumbnail = make_thumbnail(frames, led, survey.bin);
+        Thumbnail thumbnail = make_thumbnail(frames, led, survey.bin);
+        if (!dark.empty()) thumbnail.means -= dark;
         survey.frames[led].thumbnail = thumbnail.means;
+        means[led] = mean_of(thumbnail.means);
+        const std::vector<float> values = sample_of(thumbnail.means);
+        low_levels[led] = {quantile(values, 0.02), quantile(values, 0.4)};
         peaks[led] = thumbnail.peak;
         nans += thumbnail.nans;
         run.advance();
@@ -338,14 +348,9 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
       frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
   survey.nan_share = static_cast<double>(nans) / frames.count / frames.size.area();
 
-  const cv::Mat1f dark =
-      stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;
-  std::vector<double> means;
-  for (FrameSurvey& frame : survey.frames) {
-    if (!dark.empty()) frame.thumbnail -= dark;
+  for (const FrameSurvey& frame : survey.frames) {
     survey.digest =
         libdeflate_crc32(survey.digest, frame.thumbnail.data, frame.thumbnail.total() * sizeof(float));
-    means.push_back(mean_of(frame.thumbnail));
   }
   survey.saturation = info.saturation_level ? *info.saturation_level : camera_ceiling(frames, peaks, means);
   for (int led = 0; led < frames.count; ++led) {
@@ -360,13 +365,12 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   // Whole counts are rounded, even where no other noise makes them flicker.
   survey.noise = std::max(pixel_noise(stack, darkest[darkest.size() / 2]),
                           frames.depth == CV_32F ? 0 : std::sqrt(1.0 / 12));
-  parallel_for(frames.count, [&](int led) {
+  for (int led = 0; led < frames.count; ++led) {
     // Noise alone puts the 2% quantile two standard deviations below the true level. The noise is
     // overestimated where every pixel has signal, so a higher quantile caps that.
-    const std::vector<float> values = sample_of(survey.frames[led].thumbnail);
     survey.frames[led].floor =
-        std::min(quantile(values, 0.02) + 2 * survey.noise / survey.bin, quantile(values, 0.4));
-  });
+        std::min(low_levels[led][0] + 2 * survey.noise / survey.bin, low_levels[led][1]);
+  }
   std::vector<double> floors(darkest.size());
   std::ranges::transform(darkest, floors.begin(), [&](int led) { return survey.frames[led].floor; });
   const Illumination stated(microscope, nominal_pose(info));
@@ -382,8 +386,12 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
   parallel_for(frames.count, [&](int led) {
     FrameSurvey& frame = survey.frames[led];
     if (!info.exposures.empty()) frame.exposure = info.exposures[led] / std::ranges::min(info.exposures);
-    frame.thumbnail = (frame.thumbnail - survey.offset) / frame.exposure;
-    if (!flattening.empty()) frame.thumbnail = frame.thumbnail.mul(flattening);
+    auto pixels = as_array(frame.thumbnail);
+    pixels = (pixels - static_cast<float>(survey.offset)) * static_cast<float>(1 / frame.exposure);
+    if (!flattening.empty()) pixels *= as_array(flattening);
+    frame.mean = pixels.mean();
+    frame.rms = std::sqrt(pixels.square().mean());
+    frame.peak = pixels.maxCoeff();
     frame.floor = std::max(0.0, frame.floor - survey.offset) / frame.exposure;
   });
   find_reference(survey);

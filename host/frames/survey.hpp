@@ -27,6 +27,10 @@ struct FrameSurvey {
   /// Some pixel reaches the camera's ceiling.
   bool clipped = false;
   bool dead = false;
+  /// Of the thumbnail.
+  double mean = 0;
+  double rms = 0;
+  double peak = 0;
 };
 
 /// A frame's lighting with the specimen removed: 1 in brightfield and 0 in darkfield.

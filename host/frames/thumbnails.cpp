@@ -1,35 +1,25 @@
 #include "frames/thumbnails.hpp"
 
-#include <Eigen/Core>
-
 #include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
 
+/// A few rows of a frame, added up column by column.
 template <class Pixel>
-Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
-  using Sum = std::conditional_t<std::is_integral_v<Pixel>, std::int32_t, float>;
-  constexpr int kStripRows = 128;
-  const int width = frames.size.width;
-  const int strip_rows = frames.whole_frames ? frames.size.height : kStripRows;
-  Thumbnail thumbnail{cv::Mat1f(frames.size.height / bin, frames.size.width / bin)};
-  std::vector<Sum> sums(width, 0);
-  std::vector<Pixel> peaks(width, 0);
-  std::vector<int> gaps(width, 0);
-  Eigen::ArrayXd totals(thumbnail.means.cols);
-  cv::Mat strip;
-  for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
-    if (row % strip_rows == 0)
-      strip = frames.read(frame, cv::Rect(0, row, width, strip_rows) & frames.area());
-    const Pixel* __restrict line = strip.ptr<Pixel>(row % strip_rows);
-    Sum* __restrict sum = sums.data();
-    Pixel* __restrict peak = peaks.data();
-    int* __restrict gap = gaps.data();
+class ColumnSums {
+ public:
+  explicit ColumnSums(int width) : sums_(width, 0), peaks_(width, 0), gaps_(kWhole ? 0 : width, 0) {}
+
+  void add(const Pixel* __restrict line) {
+    Sum* __restrict sum = sums_.data();
+    Pixel* __restrict peak = peaks_.data();
+    int* __restrict gap = gaps_.data();
+    const int width = length(sums_);
 #pragma omp simd
     for (int col = 0; col < width; ++col) {
       Pixel value = line[col];
-      if constexpr (!std::is_integral_v<Pixel>) {
+      if constexpr (!kWhole) {
         const bool finite = std::abs(value) < HUGE_VALF;
         gap[col] += finite ? 0 : 1;
         value = finite ? value : 0;
@@ -37,28 +27,76 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
       sum[col] += value;
       peak[col] = value > peak[col] ? value : peak[col];
     }
-    if (row % bin != bin - 1) continue;
-    float* means = thumbnail.means[row / bin];
-    if constexpr (std::is_integral_v<Pixel>) {
-      // Bins are narrow, so the vectors run across them.
-      using Strided = Eigen::Map<const Eigen::ArrayXi, 0, Eigen::InnerStride<>>;
-      totals.setZero();
-      for (int i = 0; i < bin; ++i)
-        totals += Strided(sum + i, totals.size(), Eigen::InnerStride<>(bin)).cast<double>();
-      Eigen::Map<Eigen::ArrayXf>(means, totals.size()) = (totals / square(bin)).cast<float>();
-    }
-    for (int col = 0; !std::is_integral_v<Pixel> && col < thumbnail.means.cols;
-         ++col, sum += bin, gap += bin) {
-      const int lacking = std::accumulate(gap, gap + bin, 0);
-      const double mean = std::accumulate(sum, sum + bin, 0.0) / (square(bin) - lacking);
-      const float before = row >= bin ? means[col - thumbnail.means.cols] : col > 0 ? means[col - 1] : 0;
-      means[col] = std::isfinite(mean) ? static_cast<float>(mean) : before;
-      thumbnail.nans += lacking;
-    }
-    std::ranges::fill(sums, 0);
-    if (!std::is_integral_v<Pixel>) std::ranges::fill(gaps, 0);
   }
-  thumbnail.peak = std::ranges::max(peaks);
+
+  /// Gives a row of the thumbnail its means, and starts again.
+  void finish_row(int row, int bin, Thumbnail& thumbnail) {
+    float* means = thumbnail.means[row];
+    const int cols = thumbnail.means.cols;
+    if constexpr (kWhole) {
+      whole_means<2, 3, 4>(bin, cols, means);
+    } else {
+      for (int col = 0; col < cols; ++col) {
+        const auto total = [&](const auto& values) {
+          return std::accumulate(values.begin() + col * bin, values.begin() + (col + 1) * bin, 0.0);
+        };
+        const double mean = total(sums_) / (square(bin) - total(gaps_));
+        const float before = row > 0 ? means[col - cols] : col > 0 ? means[col - 1] : 0;
+        means[col] = std::isfinite(mean) ? static_cast<float>(mean) : before;
+        thumbnail.nans += round_to_int(total(gaps_));
+      }
+    }
+    std::ranges::fill(sums_, 0);
+    std::ranges::fill(gaps_, 0);
+  }
+
+  [[nodiscard]] float peak() const { return std::ranges::max(peaks_); }
+
+ private:
+  static constexpr bool kWhole = std::is_integral_v<Pixel>;
+  using Sum = std::conditional_t<kWhole, std::int32_t, float>;
+
+  /// Narrow bins are many, and are only vectorised if their width is known.
+  template <int Narrow = 0, int... Wider>
+  void whole_means(int bin, int cols, float* __restrict means) const {
+    const Sum* __restrict sums = sums_.data();
+    if constexpr (Narrow == 0) {
+      for (int col = 0; col < cols; ++col, sums += bin)
+        means[col] = static_cast<float>(std::accumulate(sums, sums + bin, 0.0) / square(bin));
+    } else if (bin != Narrow) {
+      whole_means<Wider...>(bin, cols, means);
+    } else {
+#pragma omp simd
+      for (std::ptrdiff_t col = 0; col < cols; ++col) {
+        Sum total = 0;
+#pragma GCC unroll 4
+        for (int i = 0; i < Narrow; ++i) total += sums[col * Narrow + i];
+        means[col] = static_cast<float>(total) / square(Narrow);
+      }
+    }
+  }
+
+  std::vector<Sum> sums_;
+  std::vector<Pixel> peaks_;
+  /// How many pixels are no finite number.
+  std::vector<int> gaps_;
+};
+
+template <class Pixel>
+Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
+  constexpr int kStripRows = 128;
+  const int width = frames.size.width;
+  const int strip_rows = frames.whole_frames ? frames.size.height : kStripRows;
+  Thumbnail thumbnail{cv::Mat1f(frames.size.height / bin, frames.size.width / bin)};
+  ColumnSums<Pixel> sums(width);
+  cv::Mat strip;
+  for (int row = 0; row < thumbnail.means.rows * bin; ++row) {
+    if (row % strip_rows == 0)
+      strip = frames.read(frame, cv::Rect(0, row, width, strip_rows) & frames.area());
+    sums.add(strip.ptr<Pixel>(row % strip_rows));
+    if (row % bin == bin - 1) sums.finish_row(row / bin, bin, thumbnail);
+  }
+  thumbnail.peak = sums.peak();
   return thumbnail;
 }
 

@@ -37,11 +37,15 @@ bool shows_detail(const cv::Mat1f& excess, int frames = 1) {
     const double share = kRarity / (pixels * frames);
     return kNoiseRoom + 2 * (std::sqrt(share) + share);
   };
+  const auto as_array = [](const cv::Mat1f& whole) {
+    return Eigen::Map<const Eigen::ArrayXf>(whole[0], whole.size().area());
+  };
+  if (!(as_array(excess).mean() < limit(excess.size().area()) && as_array(excess).maxCoeff() < limit(1)))
+    return true;
   cv::Mat1f around;
   // A mirrored border would count its pixels twice.
   cv::blur(excess, around, {5, 5}, {-1, -1}, cv::BORDER_CONSTANT);
-  return !(cv::norm(excess, cv::NORM_INF) < limit(1) && cv::norm(around, cv::NORM_INF) < limit(25) &&
-           cv::mean(excess)[0] < limit(excess.size().area()));
+  return !(as_array(around).maxCoeff() < limit(25));
 }
 
 bool is_bright(const Survey& survey, const cv::Rect& area) {
@@ -59,11 +63,15 @@ std::vector<double> radii_at(const Illumination& light, const cv::Rect& area) {
 
 double reach_of_detail(const Survey& survey, const Illumination& light, const cv::Rect& area) {
   const std::vector<double> radii = radii_at(light, area);
-  for (const int led : sorted_indices(length(radii), [&](int i) { return -radii[i]; })) {
-    if (radii[led] < kInnerReach * light.na()) break;
-    if (shows_detail(excess_of(survey, led, area))) return radii[led];
+  const double farthest = std::ranges::max(radii);
+  const double inner = kInnerReach * light.na();
+  const auto reach = [&](int led) { return radii[led] + light.na(); };
+  // Of the frames that would reach the farthest, the innermost is likeliest to show something.
+  for (const int led : sorted_indices(
+           length(radii), [&](int i) { return std::pair(-std::min(farthest, reach(i)), radii[i]); })) {
+    if (radii[led] >= inner && shows_detail(excess_of(survey, led, area))) return reach(led);
   }
-  return 0;
+  return inner + light.na();
 }
 
 bool is_bare_glass(const Survey& survey, const Illumination& light, const cv::Rect& area) {

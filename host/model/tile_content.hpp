@@ -11,8 +11,9 @@ namespace arcfpm {
 /// In NAs: frames from within this hold the phase of middle periods, and the tails of the arcs.
 inline constexpr double kInnerReach = 1.4;
 
-/// In NA: how far from the axis the farthest frame is lit that shows more than noise in an area. It is 0 if
-/// that is one of the inner frames. For single LEDs.
+/// In NA: how far from the axis the frames are lit that add anything to an area. That is one NA beyond the
+/// inner frames and all that show more than noise: frames that are each too faint to show it still add to the
+/// detail of those whose windows they share. For single LEDs.
 double reach_of_detail(const Survey& survey, const Illumination& light, const cv::Rect& area);
 
 /// Whether an area is bright, and shows nothing but noise in all frames that have no fringes there.

@@ -19,9 +19,10 @@ TEST(TileContent, GlassUnderArcsIsBareAndTissueIsNot) {
   const SimulatedScene tissue;
   for (const cv::Rect& area : {left_part(), right_part()}) {
     EXPECT_TRUE(is_bare_glass(glass.survey, glass.true_light, area));
-    EXPECT_EQ(reach_of_detail(glass.survey, glass.true_light, area), 0);
+    EXPECT_DOUBLE_EQ(reach_of_detail(glass.survey, glass.true_light, area),
+                     (kInnerReach + 1) * glass.microscope.na);
     EXPECT_FALSE(is_bare_glass(tissue.survey, tissue.true_light, area));
-    EXPECT_GT(reach_of_detail(tissue.survey, tissue.true_light, area), 2 * tissue.microscope.na);
+    EXPECT_GT(reach_of_detail(tissue.survey, tissue.true_light, area), 3 * tissue.microscope.na);
   }
 }
 

@@ -260,8 +260,7 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const Field& field, RawRe
 
 void TileFactory::drop_silent_frames(TileProblem& problem, const cv::Rect& tile) const {
   if (patterns || !recipe.silent_frames) return;
-  // Frames that are each too faint to show it still add to the detail of those whose windows they share.
-  const double reach = std::max(reach_of_detail(survey, light, tile), kInnerReach * light.na()) + light.na();
+  const double reach = reach_of_detail(survey, light, tile);
   const Vec2 point = centre_of(light.microscope(), tile);
   for (FramePrior& frame : problem.frames) {
     if (frame.use == FrameUse::solve && light.incidence(frame.number, point).norm() > reach)

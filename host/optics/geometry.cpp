@@ -53,10 +53,16 @@ Led Microscope::led(const Pose& pose, int index) const {
 }
 
 std::vector<int> Microscope::neighbours(int index, int count) const {
-  auto order = sorted_indices(led_count(), [&](int i) { return (board[i] - board[index]).squaredNorm(); });
-  std::erase(order, index);
-  order.resize(std::min(count, length(order)));
-  return order;
+  std::vector<std::pair<double, int>> others;
+  others.reserve(board.size());
+  for (int i = 0; i < led_count(); ++i) {
+    if (i != index) others.emplace_back((board[i] - board[index]).squaredNorm(), i);
+  }
+  std::vector<int> nearest(std::min(count, length(others)));
+  const auto end = others.begin() + length(nearest);
+  std::partial_sort(others.begin(), end, others.end());
+  std::transform(others.begin(), end, nearest.begin(), [](const auto& other) { return other.second; });
+  return nearest;
 }
 
 double Microscope::pitch_mm() const {

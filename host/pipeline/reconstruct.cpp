@@ -51,8 +51,7 @@ class Reconstruction {
             run_,
             area_of(dataset_.info, options_),
             recipe_of(options_),
-            options_.skip_leds,
-            dataset_.info.stage_positions_m.size() > 1};
+            options_.skip_leds};
   }
 
   /// Whether the user or a comparator has set the geometry.
@@ -61,8 +60,19 @@ class Reconstruction {
                          : options_.calibration.method != CalibrationMethod::automatic;
   }
 
+  bool is_empty(const Layout& layout, int position, int channel) {
+    const Survey& survey = stacks_.open(position, channel).survey;
+    const Illumination light = illumination_of(dataset_.info, channel, layout.pose);
+    std::atomic<bool> empty = true;
+    parallel_for(layout.grid.count(), [&](int tile) {
+      if (empty && !is_left_empty(survey, light, layout.grid.tile(tile), options_)) empty = false;
+    });
+    return empty;
+  }
+
   CheckedField checked(const Layout& layout, int position, int channel) {
-    const Scene seen = scene(position, channel);
+    Scene seen = scene(position, channel);
+    seen.follows_a_lead = layout.lead && position != layout.lead;
     const PoseEstimate known = channel_of(layout.pose, dataset_.info, channel);
     const Instrument instrument = instrument_of(known, seen.stated);
     CheckedField unchecked{instrument, seen.factory(instrument).first_guess()};
@@ -70,20 +80,12 @@ class Reconstruction {
       unchecked.quality.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na();
       return unchecked;
     }
-    std::atomic<bool> is_empty = true;
-    parallel_for(layout.grid.count(), [&](int tile) {
-      if (is_empty && !is_left_empty(seen.survey, instrument.light, layout.grid.tile(tile), options_))
-        is_empty = false;
-    });
-    unchecked.is_empty = is_empty;
-    if (is_empty) return unchecked;
+    unchecked.is_empty = is_empty(layout, position, channel);
+    if (unchecked.is_empty) return unchecked;
     const Geometry geometry = keeps_geometry()                ? Geometry::given
                               : position == layout.learned_at ? Geometry::learned_here
                                                               : Geometry::learned;
-    // A result states one resolution, the median, for which a sample of its fields will do.
-    constexpr int kResolutionStride = 4;
-    return check_field(seen, known, geometry, layout.grid, options_.calibration,
-                       position == learning_order_[0] || position % kResolutionStride == 0);
+    return check_field(seen, known, geometry, layout.grid, options_.calibration);
   }
 
   /// The instrument is settled on one field, and is then the same for all fields and shards.
@@ -96,6 +98,7 @@ class Reconstruction {
       Layout layout = make_layout(dataset_.info, pose, options_);
       layout.pose = with_instruments(pose, dataset_.info, scene_of);
       layout.learned_at = learned_at;
+      if (layout.positions() > 1 && !is_empty(layout, position, calibration.channel)) layout.lead = position;
       return layout;
     };
     if (!options_.pose) {
@@ -125,7 +128,8 @@ class Reconstruction {
         for (const Json& warning : journal_.read(kWarningsKey, false).notes) run_.warn(warning);
       }
     } else {
-      at_first_lit_field(learning_order_, [&](int position) { layout_ = layout_from(position); });
+      at_first_lit_field(fields_to_learn_from(dataset_, options_.calibration),
+                         [&](int position) { layout_ = layout_from(position); });
       layout_ = begin_journal(journal_, layout_, dataset_, options_);
     }
     summary_ = {.pose = layout_.pose, .backend = backend_->name(), .resumed_tiles = journal_.tile_count()};
@@ -203,7 +207,6 @@ class Reconstruction {
   std::unique_ptr<Backend> backend_;
   OutputFile output_;
   Journal journal_;
-  std::vector<int> learning_order_ = fields_to_learn_from(dataset_, options_.calibration);
   Layout layout_;
   StackQueue stacks_{dataset_, output_.folder(), run_};
   std::unique_ptr<Solvers> solvers_ =

@@ -2,10 +2,44 @@
 
 #include <fmt/format.h>
 
+#include "frames/checks.hpp"
+
 namespace arcfpm {
+namespace {
+
+/// Tells the user what the check and the frames show, and adds what is harmful to the doubts.
+CheckedField with_findings(CheckedField checked, const OpenStack& open, const SolvingJob& job) {
+  Run& run = job.run;
+  const Illumination& light = checked.instrument.light;
+  const bool linear = is_linear(light, job.options);
+  for (const std::string& doubt : checked.quality.doubts) run.warn(doubt);
+  if (light.is_multiplexed() && light.lacks_darkfield()) {
+    checked.quality.doubts.push_back(
+        std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
+                    "right as the stated source") +
+        (linear ? "; the specimen is taken to be weak and in focus" : ""));
+  }
+  if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * checked.field.drift; !drift_um.isZero()) {
+    run.info(fmt::format(
+        "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
+        drift_um.x(), drift_um.y()));
+  }
+  for (const Finding& finding : check_data(open.stack, open.survey, light, checked.confirmed)) {
+    run.warn(finding.text);
+    if (finding.harmful) checked.quality.doubts.push_back(finding.text);
+  }
+  job.journal.append(kWarningsKey, {run.warnings()});
+  checked.field.focus.add(ZernikeVector::Unit(kDefocusTerm) * 1e-3 * job.options.focus_um /
+                          defocus_distance(1, light.na(), light.microscope().wavelength_mm));
+  return checked;
+}
+
+}  // namespace
 
 void StackGroup::add(std::shared_ptr<const OpenStack> open, const Scene& scene, CheckedField checked,
                      const std::vector<int>& tiles) {
+  checked = with_findings(std::move(checked), *open, job_);
+  job_.run.stage("solve");
   if (stacks_.emplace_back(job_, std::move(open), scene, std::move(checked), tiles).tile_count() == 0) {
     stacks_.pop_back();
   } else if (is_full()) {

@@ -1,10 +1,7 @@
 #include "pipeline/stack_solver.hpp"
 
-#include <fmt/format.h>
-
 #include <opencv2/imgproc.hpp>
 
-#include "frames/checks.hpp"
 #include "model/block_image.hpp"
 #include "model/pupil_edge.hpp"
 #include "model/tile_content.hpp"
@@ -62,33 +59,6 @@ RawReader remembering(RawReader read, int frames) {
   };
 }
 
-/// Tells the user what the check and the frames show, and adds what is harmful to the doubts.
-CheckedField with_findings(CheckedField checked, const OpenStack& open, const SolvingJob& job) {
-  Run& run = job.run;
-  const Illumination& light = checked.instrument.light;
-  const bool linear = is_linear(light, job.options);
-  for (const std::string& doubt : checked.quality.doubts) run.warn(doubt);
-  if (light.is_multiplexed() && light.lacks_darkfield()) {
-    checked.quality.doubts.push_back(
-        std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
-                    "right as the stated source") +
-        (linear ? "; the specimen is taken to be weak and in focus" : ""));
-  }
-  if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * checked.field.drift; !drift_um.isZero()) {
-    run.info(fmt::format(
-        "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
-        drift_um.x(), drift_um.y()));
-  }
-  for (const Finding& finding : check_data(open.stack, open.survey, light, checked.confirmed)) {
-    run.warn(finding.text);
-    if (finding.harmful) checked.quality.doubts.push_back(finding.text);
-  }
-  job.journal.append(kWarningsKey, {run.warnings()});
-  checked.field.focus.add(ZernikeVector::Unit(kDefocusTerm) * 1e-3 * job.options.focus_um /
-                          defocus_distance(1, light.na(), light.microscope().wavelength_mm));
-  return checked;
-}
-
 }  // namespace
 
 void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
@@ -112,7 +82,7 @@ StackSolver::StackSolver(const SolvingJob& job, std::shared_ptr<const OpenStack>
                          CheckedField checked, const std::vector<int>& tiles)
     : job_(job),
       open_(std::move(open)),
-      checked_(with_findings(std::move(checked), *open_, job)),
+      checked_(std::move(checked)),
       factory_(scene.factory(checked_.instrument)),
       first_key_(job.layout.first_key(open_->position, open_->channel)),
       growth_(factory_.growth(job.layout.grid, checked_.field)),
@@ -121,7 +91,6 @@ StackSolver::StackSolver(const SolvingJob& job, std::shared_ptr<const OpenStack>
       kept_pupil_(kept_sizes(factory_.light, job.layout)) {
   const TileGrid& grid = job.layout.grid;
   if (!factory_.patterns) blocks_.emplace(factory_, grid.area, first_key_ / grid.count(), job.journal);
-  job.run.stage("solve");
   std::vector<char> empty(tiles.size());
   parallel_for(length(tiles), [&](int i) {
     job.run.checkpoint();

@@ -49,7 +49,7 @@ inline constexpr double kRimReach = 4;
 /// Positive just inside the pupil's rim and negative just outside, with no mean. All are in pixels.
 inline double rim_weight(double distance, double radius, double width) {
   const double inside = (radius - distance) / width;
-  return inside * std::exp(-square(inside) / 2) / std::max(1.0, distance);
+  return inside * std::exp(static_cast<float>(-square(inside) / 2)) / std::max(1.0, distance);
 }
 /// Transformed, and real as it is symmetric.
 cv::Mat1f rim_filter(int side, double radius);

@@ -14,13 +14,10 @@ namespace {
 
 void add(Candidates& found, Proposal proposal, double measured_na) {
   if (!proposal.board) return found.objections.push_back(proposal.objection);
+  if (const auto reason = why_impossible(proposal.board->pose))
+    return found.objections.push_back("a proposed board is impossible: " + *reason);
   proposal.board->objective_na = measured_na;
-  try {
-    validate(proposal.board->pose, "the fit ended on an impossible board");
-    found.boards.push_back(*proposal.board);
-  } catch (const InputError& error) {
-    found.objections.emplace_back(error.what());
-  }
+  found.boards.push_back(*proposal.board);
 }
 
 /// The proposal's board if it explains the arcs.

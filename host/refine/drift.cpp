@@ -28,7 +28,8 @@ class OppositeProducts {
     cv::Mat1f window;
     cv::createHanningWindow(window, image.size(), CV_32F);
     for (int i = 0; i < image.size().area(); ++i)
-      detail(i) = window(i) * (image(i) - detail(i)) * std::conj(detail(i)) / (std::abs(detail(i)) + 0.05F);
+      detail(i) = window(i) * (image(i) - detail(i)) * std::conj(detail(i)) /
+                  (std::sqrt(std::norm(detail(i))) + 0.05F);
     transform_2d(detail, detail);
     const int side = image.rows;
     const int reach = std::min(side, size.spectrum) / 2 - 1;
@@ -36,10 +37,11 @@ class OppositeProducts {
     rings_.resize(kRings);
     for (int fy = 1; fy <= reach; ++fy) {
       for (int fx = -reach; fx <= reach; ++fx) {
-        const int ring = floor_to_int(kRings * std::hypot(fx, fy) / reach);
+        const int ring = floor_to_int(kRings * std::sqrt(square(fx) + square(fy)) / reach);
         const Complex product = detail(fy, wrapped(fx, side)) * detail(side - fy, wrapped(-fx, side));
-        if (ring > 0 && ring < kRings && std::abs(product) > 0)
-          rings_[ring].push_back({Vec2(fx, fy) / size.camera, product / std::sqrt(std::abs(product))});
+        const float magnitude = std::sqrt(std::norm(product));
+        if (ring > 0 && ring < kRings && magnitude > 0)
+          rings_[ring].push_back({Vec2(fx, fy) / size.camera, product / std::sqrt(magnitude)});
       }
     }
   }

@@ -20,14 +20,6 @@ struct Contender {
   bool is_incumbent = false;
 };
 
-void require_possible(const Pose& pose) {
-  try {
-    validate(pose, "the fit ended on an impossible board");
-  } catch (const InputError& error) {
-    throw CalibrationError(error.what());
-  }
-}
-
 /// Only those that the lighting leaves a chance are tried on probes.
 Contender winner_of(const Scene& scene, std::vector<Contender> contenders) {
   const auto total = [](const Contender& contender) { return contender.score.total(); };
@@ -152,7 +144,8 @@ PoseEstimate learn_instrument(const Scene& scene, const CalibrationOptions& opti
   scene.run.stage("calibrate");
   const bool automatic = options.method == CalibrationMethod::automatic;
   PoseEstimate estimate = automatic ? by_score(scene, options, incumbent) : by_comparator(scene, options);
-  require_possible(estimate.pose);
+  if (const auto reason = why_impossible(estimate.pose))
+    fail<CalibrationError>("the fit ended on an impossible board: {}", *reason);
   // The sign of the phase stays as it was.
   if (incumbent &&
       std::abs(std::remainder(estimate.pose.theta_z_deg - incumbent->pose.theta_z_deg, 360)) > 90)

@@ -21,8 +21,8 @@ struct Scene {
   Recipe recipe{};
   /// Frames that are only measured.
   std::vector<int> skipped{};
-  /// The job has other fields, whose checks add to this one's.
-  bool is_of_a_slide = false;
+  /// Another field of the slide has checked the instrument in depth, and has given the resolution.
+  bool follows_a_lead = false;
 
   /// An instrument is learned from all of the frames and with all steps, whatever the job solves.
   [[nodiscard]] Scene for_learning() const {
@@ -95,7 +95,7 @@ double clarity(double power, const TilePass& pass, int frame, const TileSizes& s
 /// What the probes' pupils have over `known`, from those that converged.
 std::vector<PupilSample> pupil_samples(const Probes& probes, const std::vector<TileOutcome>& outcomes,
                                        const PupilField& known = {});
-/// Gives a field the gains and the stray light that its probes have found.
-void pool_levels(const std::vector<TileOutcome>& outcomes, Field& field);
+/// Gives a field the stray light that its probes have found, and that share of the change in their gains.
+void pool_levels(const std::vector<TileOutcome>& outcomes, Field& field, double gain_share = 1);
 
 }  // namespace arcfpm

@@ -11,7 +11,7 @@ namespace {
 constexpr int kTrialPasses = 5;
 constexpr int kTrialInnerPasses = 6;
 constexpr int kLeastWholeProbes = 4;
-/// On a slide, small fields take fewer, down to two, so that they cover no more than this share.
+/// After a slide's lead, small fields take fewer, so that they cover no more than this share.
 constexpr double kMostWholeShare = 0.1;
 /// Of a field, beyond its whole probes. More would cost like the tiles, which find their own focus anyway.
 constexpr double kMostProbedShare = 1.0 / 3;
@@ -53,9 +53,9 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   const auto covering = [&](double share) {
     return floor_to_int(share * scene.area.area() / sites[0].area.area());
   };
-  int whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
-  sites.resize(std::clamp(covering(kMostProbedShare), whole, length(sites)));
-  if (scene.is_of_a_slide) whole = std::min(whole, std::max(2, covering(kMostWholeShare)));
+  const int most_whole = std::max(std::min(kLeastWholeProbes, length(sites)), length(sites) / 2);
+  sites.resize(std::clamp(covering(kMostProbedShare), most_whole, length(sites)));
+  const int whole = scene.follows_a_lead ? std::clamp(covering(kMostWholeShare), 1, most_whole) : most_whole;
   Probes probes(factory, sites, field, scene.solvers, [&](TileProblem& problem, int i) {
     if (i < whole) {
       thin_out_frames(problem, factory.light, std::max(1, whole / 2), i);
@@ -82,7 +82,8 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
     drifts = kHiddenFactor * model.step().norm() > model.harmless();
   });
   quality.prediction_error = unpredicted_share(probes, outcomes);
-  pool_levels(outcomes, field);
+  // Fewer probes leave more to the instrument's gains, which are those of single LEDs.
+  pool_levels(outcomes, field, factory.patterns ? 1 : static_cast<double>(whole) / most_whole);
 
   residuals.setConstant(probes.count(), factory.light.frame_count(), NAN);
   std::vector<float> misfits;

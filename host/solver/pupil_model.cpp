@@ -1,6 +1,7 @@
 #include "solver/pupil_model.hpp"
 
 #include <Eigen/Cholesky>
+#include <opencv2/core.hpp>
 
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
@@ -21,6 +22,19 @@ Eigen::Map<const Eigen::ArrayXf> as_array(const std::vector<float>& values) {
   return {values.data(), length(values)};
 }
 
+/// From each column of an array to the next.
+Eigen::ArrayXXf slope_across(const Eigen::ArrayXXf& phase) {
+  // Beyond a radian per pixel the pupil is undersampled, and small_turn() would not hold.
+  constexpr float kSteepest = 1.5F;
+  Eigen::ArrayXXf slope(phase.rows(), phase.cols());
+  for (Eigen::Index col = 0; col < phase.cols(); ++col) {
+    const Eigen::Index before = std::max<Eigen::Index>(0, col - 1);
+    const Eigen::Index after = std::min(phase.cols() - 1, col + 1);
+    slope.col(col) = (phase.col(after) - phase.col(before)) / static_cast<float>(after - before);
+  }
+  return slope.max(-kSteepest).min(kSteepest);
+}
+
 }  // namespace
 
 PupilModel::PupilModel(const TileSizes& size) : size_(size), basis_(square(size.window), kZernikeCount) {
@@ -36,21 +50,17 @@ PupilModel::PupilModel(const TileSizes& size) : size_(size), basis_(square(size.
 
 Pupil PupilModel::sample(const ZernikeVector& aberration) const {
   const int side = size_.window;
-  const Eigen::VectorXf phase = basis_ * aberration.cast<float>();
-  const auto slope = [&](int i, int position, int stride) {
-    const int before = position > 0 ? 1 : 0;
-    const int after = position < side - 1 ? 1 : 0;
-    // Beyond a radian per pixel the pupil is undersampled, and small_turn() would not hold.
-    return std::clamp(
-        (phase[i + after * stride] - phase[i - before * stride]) / static_cast<float>(before + after), -1.5F,
-        1.5F);
-  };
-  Pupil pupil;
-  for (int i = 0; i < phase.size(); ++i) {
-    pupil.value.push_back(std::polar(1.0F, phase[i]));
-    pupil.slope_x.push_back(slope(i, i % side, 1));
-    pupil.slope_y.push_back(slope(i, i / side, side));
-  }
+  const Eigen::ArrayXf phase = basis_ * aberration.cast<float>();
+  std::vector<float> cosines;
+  std::vector<float> sines;
+  cv::polarToCart({}, cv::_InputArray(phase.data(), square(side)), cosines, sines);
+  Pupil pupil{std::vector<Complex>(phase.size()), std::vector<float>(phase.size()),
+              std::vector<float>(phase.size())};
+  for (int i = 0; i < phase.size(); ++i) pupil.value[i] = {cosines[i], sines[i]};
+  Eigen::Map<Eigen::ArrayXXf> slope_x(pupil.slope_x.data(), side, side);
+  Eigen::Map<Eigen::ArrayXXf> slope_y(pupil.slope_y.data(), side, side);
+  slope_x = slope_across(phase.reshaped(side, side).transpose()).transpose();
+  slope_y = slope_across(phase.reshaped(side, side));
   return pupil;
 }
 
@@ -65,8 +75,9 @@ ZernikeVector PupilModel::low_order_step(const TilePass& pass, const ZernikeVect
                                          bool focus_alone) const {
   const int terms = focus_alone ? kDefocusTerm + 1 : kZernikeCount;
   const auto basis = basis_.leftCols(terms);
-  const Eigen::MatrixXf weighted = basis.transpose() * scattered_power(pass).matrix().asDiagonal();
-  Eigen::MatrixXf normal = weighted * basis;
+  const Eigen::MatrixXf weighted = scattered_power(pass).matrix().asDiagonal() * basis;
+  Eigen::MatrixXf normal = Eigen::MatrixXf::Zero(terms, terms);
+  normal.triangularView<Eigen::Lower>() = basis.transpose() * weighted;
   normal.diagonal().array() += static_cast<float>(kLowOrderDamping * information(pass) + 1e-3);
   Eigen::VectorXf descent = basis.transpose() * as_array(pass.pupil_descent).matrix();
   for (int term = kDefocusTerm; term < terms; ++term) {

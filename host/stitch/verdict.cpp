@@ -37,10 +37,11 @@ class Judge {
     judged_ = true;
     place_ = (layout_.positions() > 1 ? fmt::format("field {}: ", position) : "") +
              (layout_.channels() > 1 ? fmt::format("channel {}: ", channel) : "");
-    if (stack->prediction_error) judge_prediction(*stack->prediction_error, stack->resolution_m);
-    if (!stack->prediction_error && stack->resolution_m > 0 && !layout_.info.patterns.empty() &&
-        !stack->doubts.empty())
-      resolutions_.push_back(stack->resolution_m);
+    if (stack->prediction_error) judge_prediction(*stack->prediction_error);
+    // Patterns without darkfield have no frame to spare, and say so.
+    tested_ = tested_ || stack->prediction_error ||
+              (stack->resolution_m > 0 && !layout_.info.patterns.empty() && !stack->doubts.empty());
+    if (stack->resolution_m > 0) resolutions_.push_back(stack->resolution_m);
     for (const std::string& doubt : stack->doubts) object(Grade::doubtful, doubt);
     judge_tiles(first);
   }
@@ -50,13 +51,13 @@ class Judge {
     place_.clear();
     if (const std::string doubt = doubt_about_stage(layout_.info); !doubt.empty())
       object(Grade::doubtful, doubt);
-    if (!predicted_ && resolutions_.empty()) {
+    if (!tested_) {
       object(Grade::doubtful,
              "the frames show too little above their noise for the image to be tested; expose the darkfield "
              "frames "
              "longer, or choose a field with more detail");
     }
-    quality_.resolution_m = resolutions_.empty()
+    quality_.resolution_m = !tested_ || resolutions_.empty()
                                 ? layout_.info.channels[0].wavelength_m / layout_.info.objective_na
                                 : median(resolutions_);
     if (const int more = length(quality_.reasons) - kMostReasons; more > 0) {
@@ -73,9 +74,7 @@ class Judge {
                             place_ + reason);
   }
 
-  void judge_prediction(double error, double resolution_m) {
-    predicted_ = true;
-    if (resolution_m > 0) resolutions_.push_back(resolution_m);
+  void judge_prediction(double error) {
     quality_.prediction_error = std::max(quality_.prediction_error, error);
     if (error <= kGoodPrediction) return;
     const bool poor = error > kPoorPrediction;
@@ -113,7 +112,7 @@ class Judge {
   const Layout& layout_;
   Quality quality_{.verdict = Grade::good};
   bool judged_ = false;
-  bool predicted_ = false;
+  bool tested_ = false;
   std::vector<double> resolutions_;
   /// What the current stack's reasons begin with.
   std::string place_;

@@ -157,6 +157,7 @@ Json layout_to_json(const Layout& layout) {
           {"phase_ramps", layout.phase_ramps},
           {"glass_levelling", layout.glass_levelling},
           {"learned_at", layout.learned_at ? Json(*layout.learned_at) : Json()},
+          {"lead", layout.lead ? Json(*layout.lead) : Json()},
           {"shard", layout.shard},
           {"file_stamps", layout.file_stamps}};
 }
@@ -178,6 +179,7 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
                   document.value("glass_levelling", false)};
     if (const Json at = document.value("learned_at", Json()); !at.is_null())
       layout.learned_at = at.get<int>();
+    if (const Json at = document.value("lead", Json()); !at.is_null()) layout.lead = at.get<int>();
     validate(layout.info, path);
     if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");

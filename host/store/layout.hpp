@@ -22,6 +22,9 @@ struct Layout {
   bool glass_levelling = false;
   /// The field that gave the pose, if one of this data set did.
   std::optional<int> learned_at{};
+  /// The field on which the instrument was learned or first checked, unless it is bare. It is checked in
+  /// depth and gives the resolution; without one, all are.
+  std::optional<int> lead{};
 
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }

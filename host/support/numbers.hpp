@@ -44,12 +44,37 @@ constexpr std::size_t volume(Sizes... sizes) {
   return (static_cast<std::size_t>(sizes) * ...);
 }
 
+/// Moves the values that pass a test to the front, and counts them. std::partition branches on each value,
+/// which takes three times as long on noise.
+template <class T, class Test>
+int move_to_front(T* values, int count, Test test) {
+  int passed = 0;
+  for (int i = 0; i < count; ++i) {
+    const T value = values[i];
+    values[i] = values[passed];
+    values[passed] = value;
+    passed += test(value) ? 1 : 0;
+  }
+  return passed;
+}
+
 /// The value below which `fraction` of the values lie; 0 for none.
 template <class T>
 double quantile(std::vector<T> values, double fraction) {
   if (values.empty()) return 0;
-  const auto at = values.begin() + round_to_int(fraction * (length(values) - 1));
-  std::nth_element(values.begin(), at, values.end());
+  T* first = values.data();
+  T* last = first + values.size();
+  T* const at = first + round_to_int(fraction * (length(values) - 1));
+  // Quickselect, as long as the range shrinks well; equal values and NaNs are left to the library.
+  for (int count = length(values), poor_cuts = 0; count > 16 && poor_cuts < 4;) {
+    const auto [low, high] = std::minmax(first[count / 4], last[-1 - count / 4]);
+    const T pivot = std::max(low, std::min(high, first[count / 2]));
+    T* const cut = first + move_to_front(first, count, [&](T value) { return value < pivot; });
+    (at < cut ? last : first) = cut;
+    poor_cuts += last - first > count - count / 8 ? 1 : 0;
+    count = static_cast<int>(last - first);
+  }
+  std::nth_element(first, at, last);
   return *at;
 }
 

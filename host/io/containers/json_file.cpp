@@ -122,9 +122,10 @@ std::string dump_json(const Json& value, int indent) {
   return value.dump(indent, ' ', false, Json::error_handler_t::replace);
 }
 
-void validate(const Pose& pose, const fs::path& path) {
+std::optional<std::string> why_impossible(const Pose& pose) {
+  std::optional<std::string> reason;
   const auto require = [&](bool plausible, const char* what) {
-    if (!plausible) refuse(path, "{}; check the values and their units", what);
+    if (!plausible && !reason) reason = what;
   };
   require(pose.height_mm >= 2 && pose.height_mm <= 3000, "height_mm must be from 2 to 3000");
   require(std::hypot(pose.dx_mm, pose.dy_mm) <= 10 * pose.height_mm,
@@ -133,6 +134,11 @@ void validate(const Pose& pose, const fs::path& path) {
           "theta_x_deg and theta_y_deg must be within 60 degrees");
   require(std::abs(pose.theta_z_deg) <= 720, "theta_z_deg must be an angle in degrees");
   require(std::abs(pose.pupil_curvature_per_mm) <= 2, "pupil_curvature_per_mm must be from -2 to 2");
+  return reason;
+}
+
+void validate(const Pose& pose, const fs::path& path) {
+  if (const auto reason = why_impossible(pose)) refuse(path, "{}; check the values and their units", *reason);
 }
 
 Json quality_to_json(const Quality& quality) {

@@ -23,5 +23,7 @@ PoseEstimate pose_from_json(const Json& document, const std::filesystem::path& p
 void validate(const Pose& pose, const std::filesystem::path& path);
 /// With its instrument and its channels.
 void validate(const PoseEstimate& estimate, const std::filesystem::path& path);
+/// The first thing that no board can have, if a pose has any.
+std::optional<std::string> why_impossible(const Pose& pose);
 
 }  // namespace arcfpm
