@@ -72,7 +72,7 @@ inline constexpr double kClearPower = 5;
 inline constexpr double kSettledShift = 0.05;
 inline constexpr double kSettledPupil = 0.03;
 inline constexpr double kSettledGain = 0.05;
-/// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
+/// Steps on a real drift shrink to this share of the first round's. Those on a flaw of the model go on.
 inline constexpr double kShrunkStep = 0.2;
 /// In units of chance: a likeness of opposite frequencies that is surely the specimen's, and the factor that
 /// a hidden drift must add to it.

@@ -71,8 +71,9 @@ class Refinement {
   /// If the geometry was free, and the probes said anything of it.
   std::optional<BoardEstimate> board;
   double scatter_mm = 0;
-  bool settled = false;
-  bool diverged = false;
+  Ending ending = Ending::moving;
+  /// The steps have become a small part of the first.
+  bool shrank = false;
 
  private:
   void prepare_probes() {
@@ -183,8 +184,8 @@ class Refinement {
     // In units of what is too little to matter.
     const double step = std::max(moved / kSettledShift, drift ? 2 * further.norm() / drift->harmless() : 0);
     first_step_ = first_step_.value_or(step);
-    settled = step < std::max(1.0, kShrunkStep * *first_step_);
-    diverged = step > std::max(1.0, *first_step_);
+    shrank = step < std::max(1.0, kShrunkStep * *first_step_);
+    ending = step < 1 ? Ending::at_rest : step > *first_step_ ? Ending::diverged : Ending::moving;
     at_rest_ = !is_first && step < 1;
     return at_rest_ && median(changes) < kSettledPupil && median(gain_changes) < kSettledGain;
   }
@@ -216,7 +217,7 @@ Instrument first_instrument(const Scene& scene, const PoseEstimate& estimate,
 
 Refined refine(const Scene& scene, const BoardEstimate& board) {
   const Refinement found(scene, first_instrument(scene, board, board.source_blur), BoardPrior::around(board));
-  Refined refined{found.instrument, board, found.field.drift, found.settled, found.sites, found.diverged};
+  Refined refined{found.instrument, board, found.field.drift, found.sites, found.ending};
   const Illumination& light = found.instrument.light;
   const bool strays = found.scatter_mm > kHarmlessScatter * light.na() * board.pose.height_mm;
   if (light.is_multiplexed()) {
@@ -257,11 +258,11 @@ Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
 
 Refined refine_pupil(const Scene& scene, const Instrument& instrument) {
   const Refinement found(scene, instrument, std::nullopt);
-  if (found.settled) return {found.instrument, {}, found.field.drift, true, found.sites};
+  if (found.shrank) return {found.instrument, {}, found.field.drift, found.sites};
   Scene still = scene;
   still.recipe.drift = false;
   const Refinement again(still, instrument, std::nullopt);
-  return {again.instrument, {}, Vec2::Zero(), true, again.sites};
+  return {again.instrument, {}, Vec2::Zero(), again.sites};
 }
 
 }  // namespace arcfpm

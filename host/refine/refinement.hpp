@@ -4,18 +4,22 @@
 
 namespace arcfpm {
 
+/// How the geometry and the drift ended. They go on moving where the model does not suit the frames.
+enum class Ending {
+  at_rest,
+  moving,
+  diverged,  ///< The last round's step was longer than the first one's.
+};
+
 struct Refined {
   Instrument instrument;
   /// With the instrument's pose, and the offsets if the LEDs stray enough to matter.
   PoseEstimate estimate;
   /// As in Field.
   Vec2 drift = Vec2::Zero();
-  /// If not, the probes kept asking for more, as they do where the model does not suit the frames.
-  bool settled = true;
   /// The probes' places, with their pupils and foci.
   std::vector<ProbeSite> sites{};
-  /// Its last step was longer than its first.
-  bool diverged = false;
+  Ending ending = Ending::at_rest;
 };
 
 /// Solves the probes and moves the instrument to suit them, pass by pass: its pupil, its LEDs' brightness and

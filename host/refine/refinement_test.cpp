@@ -11,7 +11,7 @@ TEST(Refinement, CorrectsADoubtfulPoseAndLeavesWhatIsHeld) {
   SimulatedScene patch("patch", patch_simulation());
   const Pose start{0.35, -0.3, 0, 0, 3.5, 73, 0};
   const Refined free = refine(patch.scene, board_at(start, {0.2, 0.2, 1, 1, 1, 2, 0}));
-  EXPECT_TRUE(free.settled);
+  EXPECT_EQ(free.ending, Ending::at_rest);
   EXPECT_LT(patch.miss(free.instrument.light), 0.1 * patch.miss({patch.microscope, start}));
   EXPECT_TRUE(free.estimate.led_offsets_mm.empty());
 
