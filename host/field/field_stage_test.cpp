@@ -94,5 +94,19 @@ TEST_F(KnownInstrument, IsLearnedFromAFieldWithTissue) {
   EXPECT_EQ(calibrate(Dataset::from_memory(info, frames)).pose.height_mm, saved().pose.height_mm);
 }
 
+TEST_F(KnownInstrument, ABareLeadLeavesTheResolutionToTheOtherFields) {
+  truth.coverage = 0;
+  const Dataset tissue = Dataset::open(small_dataset());
+  const std::vector<float> glass = frames_of(Dataset::open(simulated("small-glass", truth)));
+  std::vector<float> frames = glass;
+  std::ranges::copy(glass, std::back_inserter(frames));
+  std::ranges::copy(frames_of(tissue), std::back_inserter(frames));
+  DatasetInfo info = tissue.info();
+  info.stage_positions_m = {{0, 0}, {4e-4, 0}, {8e-4, 0}};
+  ReconstructionOptions options{.pose = saved()};
+  options.calibration.position = 1;
+  EXPECT_LT(reconstruct(Dataset::from_memory(info, frames), result, options).quality.resolution_m, 2.2e-6);
+}
+
 }  // namespace
 }  // namespace arcfpm::test

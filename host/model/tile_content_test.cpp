@@ -22,7 +22,9 @@ TEST(TileContent, GlassUnderArcsIsBareAndTissueIsNot) {
     EXPECT_DOUBLE_EQ(reach_of_detail(glass.survey, glass.true_light, area),
                      (kInnerReach + 1) * glass.microscope.na);
     EXPECT_FALSE(is_bare_glass(tissue.survey, tissue.true_light, area));
-    EXPECT_GT(reach_of_detail(tissue.survey, tissue.true_light, area), 3 * tissue.microscope.na);
+    const double reach = reach_of_detail(tissue.survey, tissue.true_light, area);
+    for (int led = 0; led < tissue.microscope.led_count(); ++led)
+      EXPECT_LT(tissue.true_light.incidence(led, centre_of(tissue.microscope, area)).norm(), reach);
   }
 }
 

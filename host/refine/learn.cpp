@@ -50,7 +50,8 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
     // Patterns have no other proposal, and no lighting maps to be scored by.
     if (scene.stated.is_multiplexed())
       return options.flip ? flipped_estimate(refined.estimate) : refined.estimate;
-    if (refined.ending != Ending::diverged) contenders.push_back({refined, quick_score(scene, refined.estimate)});
+    if (refined.ending != Ending::diverged)
+      contenders.push_back({refined, quick_score(scene, refined.estimate)});
     if (refined.ending == Ending::at_rest) continue;
     Scene still = scene;
     still.recipe.drift = false;

@@ -187,7 +187,11 @@ class Refinement {
     shrank = step < std::max(1.0, kShrunkStep * *first_step_);
     ending = step < 1 ? Ending::at_rest : step > *first_step_ ? Ending::diverged : Ending::moving;
     at_rest_ = !is_first && step < 1;
-    return at_rest_ && median(changes) < kSettledPupil && median(gain_changes) < kSettledGain;
+    // The pupil's steps shrink as they did, but by no more than half.
+    const double pupil_step = median(changes);
+    const double next_pupil_step = pupil_step * std::clamp(pupil_step / pupil_step_, 0.5, 1.0);
+    pupil_step_ = std::max(pupil_step, 1e-9);
+    return at_rest_ && next_pupil_step < kSettledPupil && median(gain_changes) < kSettledGain;
   }
 
   const Scene& scene_;
@@ -196,6 +200,7 @@ class Refinement {
   /// That of the probes, and the same without the momentum.
   BoardState state_, fitted_;
   std::optional<double> first_step_;
+  double pupil_step_ = HUGE_VAL;
   /// Only the pupil and the gains still move.
   bool at_rest_ = false;
   std::optional<TileFactory> factory_;
