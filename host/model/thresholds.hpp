@@ -66,13 +66,17 @@ inline constexpr double kLeastDirectionScatter = 0.1;
 inline constexpr double kHiddenFactor = 3;
 /// A field has a quarter of its full weight where its power is this many times its misfit or background.
 inline constexpr double kClearPower = 5;
+/// What the model leaves of the bright frames spills into darkfield, and would pass for too dim LEDs there.
+/// The gain that a ring of frames shares has half its say where the first ring's signal is this share of that
+/// misfit.
+inline constexpr double kSpilledShare = 0.1;
 /// A round is the last if it moves by less: the wave vectors, in those pixels, and a typical frame's gain, as
 /// a share. Noise moves that by 1 or 2%, and a real board's first guess by 10 to 30%.
 inline constexpr double kSettledShift = 0.05;
 inline constexpr double kSettledGain = 0.05;
 /// In radians: the next round must also be expected to move the pupil by less.
 inline constexpr double kSettledPupil = 0.025;
-/// Steps on a real drift shrink to this share of the first round's. Those on a flaw of the model go on.
+/// Steps on a real error shrink to this share of the first round's. Those on a flaw of the model go on.
 inline constexpr double kShrunkStep = 0.2;
 /// In units of chance: a likeness of opposite frequencies that is surely the specimen's, and the factor that
 /// a hidden drift must add to it.

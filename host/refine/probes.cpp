@@ -220,24 +220,4 @@ std::vector<PupilSample> pupil_samples(const Probes& probes, const std::vector<T
   return samples;
 }
 
-void pool_levels(const std::vector<TileOutcome>& outcomes, Field& field, double gain_share) {
-  std::vector<Vec2> log_gains(field.gains.size(), Vec2::Zero());
-  std::vector<std::vector<float>> stray(field.gains.size());
-  for (const TileOutcome& outcome : outcomes) {
-    for (const FramePrior& frame : outcome.frames) {
-      if (outcome.status != TileStatus::converged || frame.use == FrameUse::skip) continue;
-      // On the boundary a gain also stands for the tile's place on the edge, which other tiles do not share.
-      const double weight =
-          (frame.lighting == Lighting::boundary ? 1e-3 : 1) * (outcome.pupil_information + 1e-9);
-      log_gains[frame.number] += weight * Vec2(std::log(frame.gain / field.gains[frame.number]), 1);
-      if (frame.lighting == Lighting::darkfield) stray[frame.number].push_back(frame.stray);
-    }
-  }
-  for (int led = 0; led < length(log_gains); ++led) {
-    if (log_gains[led][1] > 0)
-      field.gains[led] *= static_cast<float>(std::exp(gain_share * log_gains[led][0] / log_gains[led][1]));
-    if (!stray[led].empty()) field.stray[led] = static_cast<float>(quantile(stray[led], 0.25));
-  }
-}
-
 }  // namespace arcfpm

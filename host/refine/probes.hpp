@@ -95,7 +95,5 @@ double clarity(double power, const TilePass& pass, int frame, const TileSizes& s
 /// What the probes' pupils have over `known`, from those that converged.
 std::vector<PupilSample> pupil_samples(const Probes& probes, const std::vector<TileOutcome>& outcomes,
                                        const PupilField& known = {});
-/// Gives a field the stray light that its probes have found, and that share of the change in their gains.
-void pool_levels(const std::vector<TileOutcome>& outcomes, Field& field, double gain_share = 1);
 
 }  // namespace arcfpm

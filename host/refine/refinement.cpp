@@ -4,8 +4,8 @@
 #include "fit/pattern_arcs.hpp"
 #include "fit/uncertainty.hpp"
 #include "model/thresholds.hpp"
-#include "model/tile_content.hpp"
 #include "refine/drift.hpp"
+#include "refine/levels.hpp"
 
 namespace arcfpm {
 namespace {
@@ -23,25 +23,11 @@ constexpr double kStepMomentum = 0.4;
 /// probes are loaded again.
 constexpr double kStaleMasks = 0.5;
 
-/// Probes only set a frame's gain against its neighbours', so an error that all frames beyond some angle
-/// share is mended at that angle alone. The rings further out get the same change.
-void carry_gains_outwards(const Illumination& light, const std::vector<float>& before,
-                          std::vector<float>& gains) {
-  std::map<int, std::vector<int>> rings;
-  for (int led = 0; !light.is_multiplexed() && led < light.led_count(); ++led) {
-    // Two rings to the NA, so that their windows share most of the spectrum.
-    const int ring = floor_to_int(2 * (light.incidence(led).norm() / light.na() - kInnerReach));
-    if (ring >= 0) rings[ring].push_back(led);
-  }
-  double carried = 0;
-  for (const auto& [ring, leds] : rings) {
-    std::vector<double> changes;
-    for (const int led : leds) changes.push_back(std::log(gains[led] / before[led]));
-    const double own = median(changes);
-    const double owed = carried - std::clamp(own, std::min(0.0, carried), std::max(0.0, carried));
-    for (const int led : leds) gains[led] *= static_cast<float>(std::exp(owed));
-    carried = own + owed;
-  }
+/// Both steps are in units of what is too little to matter.
+Ending ending_of(double step, double first) {
+  if (step < 1) return Ending::at_rest;
+  if (step < kShrunkStep * first) return Ending::slowing;
+  return step > first ? Ending::diverged : Ending::moving;
 }
 
 class Refinement {
@@ -72,8 +58,6 @@ class Refinement {
   std::optional<BoardEstimate> board;
   double scatter_mm = 0;
   Ending ending = Ending::moving;
-  /// The steps have become a small part of the first.
-  bool shrank = false;
 
  private:
   void prepare_probes() {
@@ -158,8 +142,7 @@ class Refinement {
     std::vector<PupilSample> samples = pupil_samples(*probes_, outcomes);
     if (samples.empty()) return true;
     std::vector<float> gain_changes = field.gains;
-    pool_levels(outcomes, field);
-    carry_gains_outwards(instrument.light, gain_changes, field.gains);
+    pool_levels(outcomes, instrument.light, field, {.carries = true});
     for (int i = 0; i < length(gain_changes); ++i)
       gain_changes[i] = std::abs(std::log(gain_changes[i] / field.gains[i]));
     ZernikeVector owed = ZernikeVector::Zero();
@@ -181,11 +164,9 @@ class Refinement {
       changes.push_back((pupil - std::exchange(sites[i].aberration, pupil)).norm());
     }
     const double moved = distance(instrument.light, before.light) * probes_->pixels_per_na();
-    // In units of what is too little to matter.
     const double step = std::max(moved / kSettledShift, drift ? 2 * further.norm() / drift->harmless() : 0);
     first_step_ = first_step_.value_or(step);
-    shrank = step < std::max(1.0, kShrunkStep * *first_step_);
-    ending = step < 1 ? Ending::at_rest : step > *first_step_ ? Ending::diverged : Ending::moving;
+    ending = ending_of(step, *first_step_);
     at_rest_ = !is_first && step < 1;
     // The pupil's steps shrink as they did, but by no more than half.
     const double pupil_step = median(changes);
@@ -263,7 +244,7 @@ Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
 
 Refined refine_pupil(const Scene& scene, const Instrument& instrument) {
   const Refinement found(scene, instrument, std::nullopt);
-  if (found.shrank) return {found.instrument, {}, found.field.drift, found.sites};
+  if (found.ending <= Ending::slowing) return {found.instrument, {}, found.field.drift, found.sites};
   Scene still = scene;
   still.recipe.drift = false;
   const Refinement again(still, instrument, std::nullopt);

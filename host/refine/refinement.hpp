@@ -7,8 +7,9 @@ namespace arcfpm {
 /// How the geometry and the drift ended. They go on moving where the model does not suit the frames.
 enum class Ending {
   at_rest,
+  slowing,  ///< The last step was a small part of the first.
   moving,
-  diverged,  ///< The last round's step was longer than the first one's.
+  diverged,  ///< It was longer than the first.
 };
 
 struct Refined {

@@ -3,6 +3,7 @@
 #include "frames/arcs.hpp"
 #include "model/thresholds.hpp"
 #include "refine/drift.hpp"
+#include "refine/levels.hpp"
 #include "refine/prediction.hpp"
 
 namespace arcfpm {
@@ -83,7 +84,8 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   });
   quality.prediction_error = unpredicted_share(probes, outcomes);
   // Fewer probes leave more to the instrument's gains, which are those of single LEDs.
-  pool_levels(outcomes, field, factory.patterns ? 1 : static_cast<double>(whole) / most_whole);
+  pool_levels(outcomes, factory.light, field,
+              {.share = factory.patterns ? 1 : static_cast<double>(whole) / most_whole});
 
   residuals.setConstant(probes.count(), factory.light.frame_count(), NAN);
   std::vector<float> misfits;

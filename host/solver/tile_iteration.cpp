@@ -79,8 +79,8 @@ TilePass& TileIteration::next_pass(bool waits) {
     float step = frame.lighting == Lighting::darkfield ? now_.darkfield_step : now_.step;
     if (frame.use == FrameUse::measure) step = 0;
     if (frame.use == FrameUse::skip || (inner && (!frame.inner || step == 0))) step = -1;
-    pass_.frames.push_back({frame.gain, (frame.pedestal + frame.stray) * square(frame.gain), frame.notch,
-                            step, frame.ceiling, frame.move_x, frame.move_y});
+    pass_.frames.push_back(
+        {frame.gain, background_of(frame), frame.notch, step, frame.ceiling, frame.move_x, frame.move_y});
   }
   // An arc's misfit is large because it has most to tell, and a pattern has no one place in the spectrum.
   if (plan_.recipe.frame_weights && now_.stage == PassStage::cooling && passes() >= 2 &&
@@ -185,10 +185,8 @@ void TileIteration::learn_levels() {
     const FramePrior& prior = problem_->frames[j];
     const FrameSums& sums = pass_.sums[j];
     if (frame.use == FrameUse::skip || sums.power <= 0) continue;
-    const double background = pass_.frames[j].background;
     if (plan_.recipe.led_gains) {
-      // The share of the model that is signal: only that says anything about the LED's brightness.
-      const double signal = std::clamp(1 - background * std::sqrt(sums.inverse_power / sums.power), 0.0, 1.0);
+      const double signal = signal_share(frame, sums);
       const double log_ratio = std::log(std::max(1e-6, double{sums.data_power()} / sums.power)) / 2;
       const double decay = frame.lighting != Lighting::darkfield ? 0
                            : problem_->multiplexed               ? kSummedGainDecay

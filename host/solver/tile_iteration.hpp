@@ -32,6 +32,16 @@ struct FramePrior {
   bool inner = true;
 };
 
+/// As in FrameControl.
+inline float background_of(const FramePrior& frame) {
+  return (frame.pedestal + frame.stray) * (frame.gain * frame.gain);
+}
+
+/// The share of a frame's model that is the specimen's light: only that says anything about its gain.
+inline double signal_share(const FramePrior& frame, const FrameSums& sums) {
+  return std::clamp(1 - double{background_of(frame)} * std::sqrt(sums.inverse_power / sums.power), 0.0, 1.0);
+}
+
 struct TileProblem {
   TileInput input;
   std::vector<FramePrior> frames;
