@@ -26,8 +26,6 @@ double mean_of(const cv::Mat1f& image) {
   return sum / static_cast<double>(image.total());
 }
 
-Eigen::Map<Eigen::ArrayXf> as_array(cv::Mat1f& whole) { return {whole[0], whole.size().area()}; }
-
 cv::Mat1f without_dark(const Stack& stack, int frame, const cv::Rect& area) {
   cv::Mat1f pixels;
   stack.frames.read(frame, area).convertTo(pixels, CV_32F);

@@ -102,6 +102,9 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
 /// variance of the image's noise.
 cv::Mat1f noise_of(const cv::Mat1f& image);
 
+/// The pixels of an image that is no part of a larger one.
+inline Eigen::Map<Eigen::ArrayXf> as_array(cv::Mat1f whole) { return {whole[0], whole.size().area()}; }
+
 /// Enough of an image's values, spread evenly, for its quantiles.
 std::vector<float> sample_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});
 std::vector<float> values_of(const cv::Mat1f& image, const cv::Mat1b& mask = {});

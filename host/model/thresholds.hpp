@@ -67,8 +67,8 @@ inline constexpr double kHiddenFactor = 3;
 /// A field has a quarter of its full weight where its power is this many times its misfit or background.
 inline constexpr double kClearPower = 5;
 /// What the model leaves of the bright frames spills into darkfield, and would pass for too dim LEDs there.
-/// The gain that a ring of frames shares has half its say where the first ring's signal is this share of that
-/// misfit.
+/// The gain that a ring of frames shares takes half its step where the first ring's signal is this share of
+/// that misfit.
 inline constexpr double kSpilledShare = 0.1;
 /// A round is the last if it moves by less: the wave vectors, in those pixels, and a typical frame's gain, as
 /// a share. Noise moves that by 1 or 2%, and a real board's first guess by 10 to 30%.

@@ -37,9 +37,6 @@ bool shows_detail(const cv::Mat1f& excess, int frames = 1) {
     const double share = kRarity / (pixels * frames);
     return kNoiseRoom + 2 * (std::sqrt(share) + share);
   };
-  const auto as_array = [](const cv::Mat1f& whole) {
-    return Eigen::Map<const Eigen::ArrayXf>(whole[0], whole.size().area());
-  };
   if (!(as_array(excess).mean() < limit(excess.size().area()) && as_array(excess).maxCoeff() < limit(1)))
     return true;
   cv::Mat1f around;

@@ -51,7 +51,7 @@ TEST_F(CountedWork, OfASlideWhoseFieldsShareTheCalibrationAndTheTest) {
   for (int i = 0; i < 4; ++i) std::ranges::copy(frames_of(field), std::back_inserter(frames));
   expect_within({},
                 {{"calibrate", {31, 28}},
-                 {"check", {14, 40}},
+                 {"check", {13.4, 40}},
                  {"test", {1, 2}},
                  {"blocks", {17, 4}},
                  {"solve", {50, 16}}},

@@ -40,12 +40,12 @@ void settle_rings(const Illumination& light, std::vector<FrameLevels>& frames, b
   }
   if (rings.empty()) return;
   const double signal = square(median_of(rings.begin()->second, &FrameLevels::signal));
-  const double say =
+  const double trust =
       signal / (signal + square(kSpilledShare * median_of(bright, &FrameLevels::misfit)) + 1e-300);
   double change = 0;
   for (const auto& [ring, members] : rings) {
     const double asked = median_of(members, &FrameLevels::change);
-    const double own = say * asked;
+    const double own = trust * asked;
     const double carried = carries ? change : 0;
     change = own + carried - std::clamp(own, std::min(0.0, carried), std::max(0.0, carried));
     for (FrameLevels* frame : members) frame->change += change - (frame->weight > 0 ? asked : 0);

@@ -2,17 +2,17 @@
 
 #include <gtest/gtest.h>
 
-#include <random>
+#include <opencv2/core.hpp>
 
 namespace arcfpm::test {
 namespace {
 
 TEST(Quantile, IsTheValueThatSortingPutsThere) {
-  std::mt19937 random(1);
+  cv::RNG random(1);
   for (const int count : {1, 2, 17, 100, 1201}) {
     for (const int levels : {1, 3, 1 << 20}) {
       std::vector<float> values(count);
-      for (float& value : values) value = static_cast<float>(random() % levels);
+      for (float& value : values) value = static_cast<float>(random.uniform(0, levels));
       std::vector<float> sorted = values;
       std::ranges::sort(sorted);
       for (const double fraction : {0.0, 0.02, 0.5, 0.999, 1.0}) {
