@@ -89,15 +89,20 @@ Candidates propose_boards(const Stack& stack, const Survey& survey, const Micros
   }
   const Arcs arcs(survey, microscope);
   Proposal from_arcs;
+  std::optional<BoardEstimate> convinced;
+  const auto ask_arcs = [&](const CalibrationOptions& asked) {
+    from_arcs = pose_from_arcs(arcs, asked, run);
+    convinced = convincing(from_arcs, arcs);
+  };
   if (!options.fixed.contains(kNaKey)) {
     // A height that is held would be at odds with an NA that is still wrong.
-    from_arcs = pose_from_arcs(arcs, {.flip = options.flip, .seed = options.seed}, run);
-    microscope.na = na_from_spectra(stack, survey, microscope, convincing(from_arcs, arcs));
+    ask_arcs({.flip = options.flip, .seed = options.seed});
+    microscope.na = na_from_spectra(stack, survey, microscope, convinced);
   }
-  if (microscope.na != stated.na || !options.fixed.empty()) from_arcs = pose_from_arcs(arcs, options, run);
+  if (microscope.na != stated.na || !options.fixed.empty()) ask_arcs(options);
   take(from_arcs);
   if (found.boards.empty()) run.info(found.objections[0] + "; trying the frames' spectra");
-  if (found.boards.empty() || !convincing(from_arcs, arcs) || !is_tight(found.boards[0], microscope))
+  if (found.boards.empty() || !convinced || !is_tight(found.boards[0], microscope))
     take(pose_from_spectra(stack, survey, microscope, options));
   if (found.boards.empty()) take(pose_from_edges(stack, survey, microscope, options));
   return found;

@@ -50,12 +50,12 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
     // Patterns have no other proposal, and no lighting maps to be scored by.
     if (scene.stated.is_multiplexed())
       return options.flip ? flipped_estimate(refined.estimate) : refined.estimate;
-    const Score before = quick_score(scene, board);
     const Score after = quick_score(scene, refined.estimate);
     if (refined.ending != Ending::diverged) contenders.push_back({refined, after});
+    if (refined.ending == Ending::at_rest) continue;
+    const Score before = quick_score(scene, board);
     // Steps on a flaw of the model can slow down too, but they leave the arcs behind.
-    const bool keeps_arcs = after.lighting < before.lighting + kHopelessLead;
-    if (refined.ending <= (keeps_arcs ? Ending::slowing : Ending::at_rest)) continue;
+    if (refined.ending == Ending::slowing && after.lighting < before.lighting + kHopelessLead) continue;
     Scene still = scene;
     still.recipe.drift = false;
     contenders.push_back({refine_optics(still, board), before});

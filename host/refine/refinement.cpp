@@ -167,7 +167,7 @@ class Refinement {
     const double step = std::max(moved / kSettledShift, drift ? 2 * further.norm() / drift->harmless() : 0);
     first_step_ = first_step_.value_or(step);
     ending = ending_of(step, *first_step_);
-    at_rest_ = !is_first && step < 1;
+    at_rest_ = !is_first && ending == Ending::at_rest;
     // The pupil's steps shrink as they did, but by no more than half.
     const double pupil_step = median(changes);
     const double next_pupil_step = pupil_step * std::clamp(pupil_step / pupil_step_, 0.5, 1.0);

@@ -45,7 +45,7 @@ constexpr std::size_t volume(Sizes... sizes) {
 }
 
 /// Moves the values that pass a test to the front, and counts them. std::partition branches on each value,
-/// which takes three times as long on noise.
+/// which noise makes unpredictable.
 template <class T, class Test>
 int move_to_front(T* values, int count, Test test) {
   int passed = 0;
