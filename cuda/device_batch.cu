@@ -51,6 +51,7 @@ class DeviceBatch final : public Batch {
         shape_(&shape),
         size_(shape.size),
         capacity_(capacity),
+        step_capacity_(step_capacity(size_, capacity)),
         window_(square(size_.window)),
         amplitudes_(volume(capacity, size_.frames, size_.grid, size_.grid)),
         spectra_(volume(capacity, size_.spectrum, size_.spectrum)),
@@ -58,7 +59,7 @@ class DeviceBatch final : public Batch {
         starts_(spectra_.size()),
         exit_(volume(most_fields(), window_)),
         field_(volume(most_fields(), size_.grid, size_.grid)),
-        group_sums_(volume(capacity, kRowGroups, size_.grid)),
+        group_sums_(volume(step_capacity_, kRowGroups, size_.grid)),
         column_sums_(volume(capacity, size_.frames, size_.grid)),
         column_gradients_(volume(most_fields(), size_.window)),
         peaks_(volume(capacity, size_.frames)),
@@ -98,7 +99,7 @@ class DeviceBatch final : public Batch {
   void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) override {
     const ProfiledRange range("pass");
     select_device();
-    const std::vector<DeviceStep> steps = send_controls(tiles);
+    const std::vector<DeviceStep> steps = send_controls(tiles, update);
     const bool differentiate = update == PupilUpdate::pooled && tiles[0]->differentiate;
     stream_.clear(cursor_);
     if (update == PupilUpdate::pooled) stream_.clear(pooled_.device);
@@ -137,13 +138,13 @@ class DeviceBatch final : public Batch {
   /// A batch may be used from another thread than the one that made it.
   void select_device() const { check(cudaSetDevice(device_), "selecting a device"); }
 
-  [[nodiscard]] int most_fields() const { return padded_fields(capacity_ * size_.modes); }
+  [[nodiscard]] int most_fields() const { return padded_fields(step_capacity_ * size_.modes); }
 
   StepPlans& plans_for(int fields) {
     return plans_.try_emplace(fields, size_, fields, stream_).first->second;
   }
 
-  std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles) {
+  std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles, PupilUpdate update) {
     for (int i = 0; i < length(tiles); ++i) {
       const TilePass& tile = *tiles[i];
       tile_controls_.host.data()[i] = {tile.active, tile.restart, tile.momentum};
@@ -156,7 +157,7 @@ class DeviceBatch final : public Batch {
         pupil[k] = {tile.pupil.value[k], tile.pupil.slope_x[k], tile.pupil.slope_y[k]};
       stream_.upload(pupils_, window_, volume(i, window_));
     }
-    DeviceSteps all = device_steps(size_, tiles);
+    DeviceSteps all = device_steps(size_, tiles, update, step_capacity_);
     std::copy(all.fields.begin(), all.fields.end(), step_fields_.host.data());
     if (!all.fields.empty()) stream_.upload(step_fields_, all.fields.size());
     stream_.upload(tile_controls_, tiles.size());
@@ -192,15 +193,15 @@ class DeviceBatch final : public Batch {
   template <PupilUpdate Update>
   void enqueue_step(const DeviceStep& step, const StepPlans& plans, bool differentiate = false) {
     const BatchView batch = view(step.fields);
-    const int tiles = std::min(step.fields, capacity_);
+    const int frames = std::min(step.fields, step_capacity_);
     stream_.launch(step.fields, square(size_.grid), Gather<Update>{batch});
     plans.rows.run(batch.field, batch.field, CUFFT_INVERSE);
     plans.columns.run(batch.field, batch.field, CUFFT_INVERSE);
-    stream_.launch(tiles, kRowGroups * size_.grid, Constrain{batch});
+    stream_.launch(frames, kRowGroups * size_.grid, Constrain{batch});
     plans.columns.run(batch.field, batch.field, CUFFT_FORWARD);
     plans.rows.run(batch.field, batch.field, CUFFT_FORWARD);
     for (int mode = 0; mode < step.modes; ++mode)
-      stream_.launch(tiles, std::max(window_, size_.grid), Scatter<Update>{batch, mode});
+      stream_.launch(frames, std::max(window_, size_.grid), Scatter<Update>{batch, mode});
     if (differentiate) {
       stream_.launch(step.fields, size_.window, Differentiate{batch});
       stream_.launch(step.fields, 1, FoldGradient{batch});
@@ -250,6 +251,7 @@ class DeviceBatch final : public Batch {
   const TileShape* shape_;
   TileSizes size_;
   int capacity_;
+  int step_capacity_;
   int window_;
   /// Those that are loaded.
   int tiles_ = capacity_;

@@ -149,13 +149,13 @@ struct Gather {
   }
 };
 
-/// By the step's tiles. Each thread takes every kRowGroups-th pixel of a column, so that a warp reads
+/// By the step's frames. Each thread takes every kRowGroups-th pixel of a column, so that a warp reads
 /// neighbouring columns.
 struct Constrain {
   BatchView batch;
 
   __device__ void operator()(int place, int element) const {
-    const int first = batch.step_field(place).first_of_tile;
+    const int first = batch.step_field(place).first_of_frame;
     if (first < 0) return;
     const StepField own = batch.step_field(first);
     const FrameControl control = batch.controls[batch.of_frame(own)];
@@ -175,7 +175,7 @@ struct Constrain {
   }
 };
 
-/// Updates spectrum and pupil, by the step's tiles. A frame's windows overlap, so each mode has a launch of
+/// Updates spectrum and pupil, by the step's frames. A frame's windows overlap, so each mode has a launch of
 /// its own. The first threads also fold the constraint's sums, which saves one.
 template <PupilUpdate Update>
 struct Scatter {
@@ -183,7 +183,7 @@ struct Scatter {
   int mode;
 
   __device__ void operator()(int place, int element) const {
-    const int first = batch.step_field(place).first_of_tile;
+    const int first = batch.step_field(place).first_of_frame;
     if (first < 0 || mode >= batch.step_field(first).modes) return;
     const StepField own = batch.step_field(first + mode);
     const int grid = batch.size.grid;

@@ -168,13 +168,19 @@ class Reconstruction {
     if (finished_key) require_same_frames(journal_, *finished_key, stack.survey.digest);
     if (pending.empty()) return;
 
-    if (first_key + pending.front() == 0 && !journal_.has(kPreviewKey))
-      journal_.append(kPreviewKey,
-                      {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
     read_ahead_of(position, channel);
     const bool is_checked = checked_first_ && checked_first_->first == first_key;
-    group.add(stacks_.shared(), scene(position, channel),
-              is_checked ? checked_first_->second : checked(layout_, position, channel), pending);
+    const auto add = [&] {
+      group.add(stacks_.shared(), scene(position, channel),
+                is_checked ? checked_first_->second : checked(layout_, position, channel), pending);
+    };
+    const auto keep_preview = [&] {
+      if (first_key > 0 || layout_.own_tiles(0, 0).front() > 0 || journal_.has(kPreviewKey)) return;
+      journal_.append(kPreviewKey,
+                      {preview_to_json(make_preview(stack.stack, stack.survey, light, layout_.grid.area))});
+    };
+    side_by_side({add, keep_preview});
+    if (group.is_full()) group.solve();
   }
 
   void read_ahead_of(int position, int channel) {

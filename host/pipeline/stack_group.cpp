@@ -40,14 +40,12 @@ void StackGroup::add(std::shared_ptr<const OpenStack> open, const Scene& scene, 
                      const std::vector<int>& tiles) {
   checked = with_findings(std::move(checked), *open, job_);
   job_.run.stage("solve");
-  if (stacks_.emplace_back(job_, std::move(open), scene, std::move(checked), tiles).tile_count() == 0) {
+  if (stacks_.emplace_back(job_, std::move(open), scene, std::move(checked), tiles).tile_count() == 0)
     stacks_.pop_back();
-  } else if (is_full()) {
-    solve();
-  }
 }
 
 bool StackGroup::is_full() const {
+  if (stacks_.empty()) return false;
   const OpenStack& last = stacks_.back().stack();
   const FrameSource& frames = last.stack.frames;
   const double bytes_each = frames.count * (frames.frame_bytes() + 4.0 * last.survey.reference.size().area());
@@ -55,9 +53,7 @@ bool StackGroup::is_full() const {
   if ((length(stacks_) + 2) * bytes_each > MemoryPlan(job_.run.memory_bytes()).staging) return true;
   int tiles = 0;
   for (const StackSolver& stack : stacks_) tiles += stack.tile_count();
-  // Each colour has a shape, and so batches, of its own.
-  const int fill = job_.solvers.tiles_to_fill(stacks_.back().shape());
-  return fill == 1 || tiles >= fill * job_.layout.channels();
+  return tiles >= job_.solvers.tiles_to_fill(stacks_.back().shape(), job_.layout.channels());
 }
 
 void StackGroup::solve() {

@@ -12,15 +12,14 @@ class StackGroup {
  public:
   StackGroup(const SolvingJob& job, ReconstructionSummary& summary) : job_(job), summary_(&summary) {}
 
-  /// Solves the group if that makes it large enough, or if memory has no room for more.
   void add(std::shared_ptr<const OpenStack> open, const Scene& scene, CheckedField checked,
            const std::vector<int>& tiles);
+  /// Whether it is large enough, or memory has no room for more.
+  [[nodiscard]] bool is_full() const;
   /// Solves what it holds into the journal, and adds the counts to the summary.
   void solve();
 
  private:
-  [[nodiscard]] bool is_full() const;
-
   SolvingJob job_;
   ReconstructionSummary* summary_;
   std::deque<StackSolver> stacks_;

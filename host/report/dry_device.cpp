@@ -71,7 +71,7 @@ class DryBatch final : public Batch {
     // The gather's write, both axes there and back, and the constraint; then spectrum and pupil, twice.
     const double field_bytes =
         kComplexBytes * (7.5 * grid + 4 * size_.grid * size_.window + (pooled ? 12 : 8) * window);
-    const DeviceSteps all = device_steps(size_, tiles);
+    const DeviceSteps all = device_steps(size_, tiles, update, step_capacity(size_, capacity()));
     for (const DeviceStep& step : all.steps) {
       demand_->launches += launches_of(step, pooled && tiles[0]->differentiate);
       const auto tiles_of_128 = static_cast<unsigned>(std::max(1.0, step.fields * grid / square(128)));
@@ -104,6 +104,7 @@ class DryBatch final : public Batch {
 }  // namespace
 
 int DryDevice::full_batch() const { return kFullDeviceBatch; }
+int DryDevice::backlog() const { return backlog_for(kWorkersPerDevice); }
 
 std::unique_ptr<Batch> DryDevice::make_batch(int /*worker*/, const TileShape& shape, int wanted) const {
   const TileSizes& size = shape.size;

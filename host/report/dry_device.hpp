@@ -33,6 +33,7 @@ class DryDevice final : public Backend {
   /// With one, all time outside its batches is on the critical path.
   [[nodiscard]] int workers() const override { return 1; }
   [[nodiscard]] int full_batch() const override;
+  [[nodiscard]] int backlog() const override;
   [[nodiscard]] std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                   int wanted) const override;
 

@@ -248,6 +248,9 @@ class Batch {
   virtual std::vector<std::vector<Complex>> images() = 0;
 };
 
+/// Workers that had one batch each would mostly wait for the slowest.
+inline int backlog_for(int workers) { return 1 + 4 * (workers - 1); }
+
 class Backend {
  public:
   Backend() = default;
@@ -262,6 +265,8 @@ class Backend {
   /// work for all of the hardware to be.
   [[nodiscard]] virtual int full_batch() const { return 1; }
   [[nodiscard]] virtual int processors() const { return workers(); }
+  /// How many batches keep all workers busy for a while.
+  [[nodiscard]] virtual int backlog() const { return backlog_for(workers()); }
   /// A batch for 1 to `wanted` tiles. `shape` must outlive it.
   [[nodiscard]] virtual std::unique_ptr<Batch> make_batch(int worker, const TileShape& shape,
                                                           int wanted) const = 0;

@@ -85,10 +85,9 @@ int Solvers::full_batch(const TileShape& shape) const {
   return tiles == 1 ? 1 : std::max(1, tiles * square(128) / square(shape.size.grid));
 }
 
-int Solvers::tiles_to_fill(const TileShape& shape) const {
-  // Workers that have one batch each would mostly wait for the slowest.
-  constexpr int kBatchesPerWorker = 4;
-  return (kBatchesPerWorker * workers() - kBatchesPerWorker + 1) * full_batch(shape);
+int Solvers::tiles_to_fill(const TileShape& shape, int shapes) const {
+  // Each shape has batches of its own.
+  return backend_.backlog() * (1 + shapes * (full_batch(shape) - 1));
 }
 
 void Solvers::for_each_batch(const TileShape& shape, int count,

@@ -28,8 +28,8 @@ class Solvers {
       : backend_(backend), budget_bytes_(budget_bytes), run_(run) {}
 
   [[nodiscard]] int workers() const { return backend_.workers(); }
-  /// How many tiles of a shape keep all workers busy for a while.
-  [[nodiscard]] int tiles_to_fill(const TileShape& shape) const;
+  /// How many tiles keep all workers busy for a while, if they have so many shapes like this one.
+  [[nodiscard]] int tiles_to_fill(const TileShape& shape, int shapes) const;
   /// Its capacity may be less than is wanted.
   Lease lease(int worker, const TileShape& shape, int wanted);
   /// Loads problem(first), problem(first + 1), ... into a worker's solver and calls body(solver, first),

@@ -21,9 +21,15 @@ TEST_F(Device, UsesEveryDevice) {
 
 TEST_F(Device, AStepIsOneGraphWithTheLaunchesThatBenchCounts) {
   disagreement(*backend, 0, *make_reference_backend(1),
-               {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::none, .modes = 1});
+               {.frames = 5, .tiles = 1, .passes = 3, .update = PupilUpdate::sequential, .modes = 1});
   EXPECT_EQ(emulation::counters().graph_launches, 3 * 5);
   EXPECT_EQ(emulation::counters().graph_nodes, 3 * 5 * launches_of({1, 1}, false));
+}
+
+TEST_F(Device, FramesThatLieApartShareAStepAndStillMatchTheReference) {
+  const Exercise exercise{.frames = 40, .tiles = 2, .passes = 1, .update = PupilUpdate::none, .modes = 1};
+  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise));
+  EXPECT_LT(emulation::counters().graph_launches, 32);
 }
 
 TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {
