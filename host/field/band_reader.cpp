@@ -1,7 +1,7 @@
 #include "field/band_reader.hpp"
 
-#include <map>
 #include <opencv2/core.hpp>
+#include <set>
 
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -10,8 +10,8 @@
 namespace arcfpm {
 namespace {
 
-/// So many that a band is at most `width` wide, if one tile is; and as few as gives no more bands.
-int tiles_per_band(const TileGrid& grid, double width) {
+/// So many that a strip is at most `width` wide, if one tile is; and as few as gives no more strips.
+int tiles_per_strip(const TileGrid& grid, double width) {
   const int step = grid.columns() > 1 ? divide_up(grid.lefts.back() - grid.lefts[0], grid.columns() - 1) : 1;
   const int most = floor_to_int(std::clamp<double>(1 + (width - grid.size) / step, 1, grid.columns()));
   return divide_up(grid.columns(), divide_up(grid.columns(), most));
@@ -20,73 +20,54 @@ int tiles_per_band(const TileGrid& grid, double width) {
 }  // namespace
 
 BandReader::BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles,
-                       double band_bytes, double seam_bytes)
-    : source_(std::move(source)), grid_(grid), band_of_tile_(grid.count()) {
+                       double budget_bytes)
+    : source_(std::move(source)), grid_(grid), order_(tiles), bands_of_tile_(grid.count()) {
   const double bytes_per_pixel = source_.count * source_.frame_bytes() / source_.size.area();
-  const int per_band = tiles_per_band(grid, band_bytes / bytes_per_pixel / grid.size);
-  std::map<std::pair<int, int>, Band*> by_place;
+  const int across =
+      tiles_per_strip(grid, budget_bytes / bytes_per_pixel / (2 * grid.size + source_.chunk.height));
+  const auto strip_of = [&](int tile) { return tile % grid.columns() / across; };
+  std::ranges::stable_sort(order_, {}, strip_of);
+  std::set<int> cuts;
+  for (const int tile : tiles) cuts.insert({stored_area(tile).y, stored_area(tile).br().y});
   for (const int tile : tiles) {
-    Band*& band = by_place[{tile / grid.columns(), tile % grid.columns() / per_band}];
-    if (band == nullptr) band = &bands_.emplace_back();
-    band->area |= grid.tile(tile) & source_.area();
-    band->reads_left += source_.count;
-    band_of_tile_[tile] = band;
-  }
-  std::vector<double> kept_by_row(grid.tops.size(), 0);
-  for (const auto& [place, band] : by_place) {
-    const auto above = by_place.find({place.first - 1, place.second});
-    if (above == by_place.end()) continue;
-    const cv::Rect shared = band->area & above->second->body_area();
-    if (shared.tl() != band->area.tl() || shared.width < band->area.width ||
-        shared.height == band->area.height)
-      continue;
-    kept_by_row[place.first] += shared.area() * bytes_per_pixel;
-    if (kept_by_row[place.first] > seam_bytes) continue;
-    band->seam_area = shared;
-    band->above = above->second;
-    above->second->below = band;
+    const cv::Rect area = stored_area(tile);
+    for (auto top = cuts.find(area.y); *top < area.br().y; ++top) {
+      Band& band = bands_[{strip_of(tile), *top}];
+      band.area |= cv::Rect(area.x, *top, area.width, *std::next(top) - *top);
+      band.reads_left += source_.count;
+      bands_of_tile_[tile].push_back(&band);
+    }
   }
 }
 
-void BandReader::load(Band& band) {
-  tbb::collaborative_call_once(band.loaded, [&] {
-    if (band.above != nullptr) load(*band.above);
-    const cv::Rect area = band.body_area();
-    std::vector<cv::Mat> bodies(source_.count);
-    std::vector<cv::Mat> seams(source_.count);
-    parallel_for(source_.count, [&](int frame) {
-      bodies[frame] = source_.read(frame, area);
-      if (band.below != nullptr) seams[frame] = bodies[frame](band.below->seam_area - area.tl()).clone();
-    });
-    const std::lock_guard lock(mutex_);
-    if (band.reads_left > 0) band.bodies = std::move(bodies);
-    if (band.below != nullptr && band.below->reads_left > 0) band.below->seams = std::move(seams);
-  });
+cv::Rect BandReader::stored_area(int tile) const {
+  const cv::Rect area = grid_.tile(tile) & source_.area();
+  const auto [width, height] = source_.chunk;
+  return cv::Rect(cv::Point(area.x / width * width, area.y / height * height),
+                  cv::Point(round_up(area.br().x, width), round_up(area.br().y, height))) &
+         source_.area();
 }
 
 cv::Mat BandReader::read(int tile, int frame) {
-  Band& band = *band_of_tile_.at(tile);
-  ARCFPM_CHECK(band.reads_left > 0);
-  load(band);
-  const auto part = [&](const std::vector<cv::Mat>& frames, const cv::Rect& held) {
-    return frames.at(frame)((grid_.tile(tile) & held) - held.tl());
-  };
-  cv::Mat pixels;
-  if (band.above == nullptr) {
-    pixels = part(band.bodies, band.area);
-  } else {
-    cv::vconcat(part(band.seams, band.seam_area), part(band.bodies, band.body_area()), pixels);
+  const cv::Rect area = grid_.tile(tile) & source_.area();
+  cv::Mat pixels(area.size(), source_.depth);
+  for (Band* band : bands_of_tile_.at(tile)) {
+    ARCFPM_CHECK(band->reads_left > 0);
+    tbb::collaborative_call_once(band->loaded, [&] {
+      band->frames.resize(source_.count);
+      parallel_for(source_.count, [&](int i) { band->frames[i] = source_.read(i, band->area); });
+    });
+    const cv::Rect shared = area & band->area;
+    if (!shared.empty()) band->frames.at(frame)(shared - band->area.tl()).copyTo(pixels(shared - area.tl()));
   }
   forgo(tile, 1);
   return pixels;
 }
 
 void BandReader::forgo(int tile, int frames) {
-  Band& band = *band_of_tile_.at(tile);
-  if (frames == 0 || band.reads_left.fetch_sub(frames) != frames) return;
-  const std::lock_guard lock(mutex_);
-  band.seams.clear();
-  band.bodies.clear();
+  for (Band* band : bands_of_tile_.at(tile)) {
+    if (frames > 0 && band->reads_left.fetch_sub(frames) == frames) band->frames.clear();
+  }
 }
 
 }  // namespace arcfpm

@@ -3,23 +3,24 @@
 #include <tbb/collaborative_call_once.h>
 
 #include <atomic>
-#include <deque>
-#include <mutex>
+#include <map>
 
 #include "io/containers/frame_source.hpp"
 #include "model/tiling.hpp"
 
 namespace arcfpm {
 
-/// Reads neighbouring tiles' frames together, when the first of them is wanted, and lets go of them when the
-/// last has been read.
+/// Reads a stack that does not fit in memory, each pixel about once. Tiles are taken in upright strips, which
+/// are cut into bands wherever a tile begins or ends. A band of all frames is read when its first tile wants
+/// it, and goes with its last.
 class BandReader {
  public:
-  /// Each of `tiles` is to be read once for each frame that it needs, in about the order given. Up to
-  /// `seam_bytes` are kept of what one row of tiles shares with the next, which then is not read again.
-  BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles, double band_bytes,
-             double seam_bytes = 0);
+  /// Each of `tiles` is to be read once for each frame that it needs. Strips are so narrow that two rows of
+  /// tiles take about `budget_bytes`, or are one tile wide.
+  BandReader(FrameSource source, const TileGrid& grid, const std::vector<int>& tiles, double budget_bytes);
 
+  /// The tiles in about the order in which they must be read to keep to the budget.
+  [[nodiscard]] const std::vector<int>& order() const { return order_; }
   /// The part of the tile that lies inside the frames.
   cv::Mat read(int tile, int frame);
   /// So many frames of the tile will not be read.
@@ -28,27 +29,20 @@ class BandReader {
  private:
   struct Band {
     cv::Rect area;
-    /// Its first rows, if they come from the band above, which hands them on as it is loaded.
-    cv::Rect seam_area;
-    Band* above = nullptr;
-    Band* below = nullptr;
     tbb::collaborative_once_flag loaded;
-    /// By frame. `bodies` hold the rows below the seam.
-    std::vector<cv::Mat> seams, bodies;
+    std::vector<cv::Mat> frames;
     std::atomic<long long> reads_left = 0;
-
-    [[nodiscard]] cv::Rect body_area() const {
-      return {area.x, area.y + seam_area.height, area.width, area.height - seam_area.height};
-    }
   };
 
-  void load(Band& band);
+  /// With all of the chunks that it touches.
+  [[nodiscard]] cv::Rect stored_area(int tile) const;
 
-  std::mutex mutex_;
   FrameSource source_;
   TileGrid grid_;
-  std::deque<Band> bands_;
-  std::vector<Band*> band_of_tile_;
+  std::vector<int> order_;
+  /// By strip and first row.
+  std::map<std::pair<int, int>, Band> bands_;
+  std::vector<std::vector<Band*>> bands_of_tile_;
 };
 
 }  // namespace arcfpm

@@ -15,7 +15,7 @@ constexpr int kFrames = 3;
 constexpr double kPlenty = 1e9;
 
 /// Reads every frame of `tiles` and compares it. Returns how often the stack was read for that.
-double times_read(const TileGrid& grid, const std::vector<int>& tiles, double band_bytes, double seam_bytes) {
+double times_read(const TileGrid& grid, const std::vector<int>& tiles, double budget_bytes, int chunk = 1) {
   std::vector<cv::Mat> frames;
   cv::RNG random(1);
   for (int i = 0; i < kFrames; ++i)
@@ -23,25 +23,29 @@ double times_read(const TileGrid& grid, const std::vector<int>& tiles, double ba
   std::atomic<int> pixels = 0;
   FrameSource source = memory_frames(frames);
   source.read = [&, read = source.read](int frame, const cv::Rect& area) {
+    EXPECT_EQ(area.x % chunk + area.y % chunk, 0);
     pixels += area.area();
     return read(frame, area);
   };
-  BandReader reader(source, grid, tiles, band_bytes, seam_bytes);
+  source.chunk = {chunk, chunk};
+  BandReader reader(source, grid, tiles, budget_bytes);
+  EXPECT_TRUE(std::ranges::is_permutation(tiles, reader.order()));
   for_each_on_workers(3, length(tiles), [&](int, int i) {
+    const int tile = reader.order()[i];
     for (int frame = 0; frame < kFrames; ++frame)
-      EXPECT_EQ(cv::norm(reader.read(tiles[i], frame), frames[frame](grid.tile(tiles[i]) & grid.area)), 0);
+      EXPECT_EQ(cv::norm(reader.read(tile, frame), frames[frame](grid.tile(tile) & grid.area)), 0);
   });
   return static_cast<double>(pixels) / kFrames / grid.area.area();
 }
 
-TEST(BandReader, ReadsWhatRowsOfTilesShareOnce) {
+TEST(BandReader, ReadsWhatTilesShareOnce) {
   const TileGrid grid{{0, 0, 92, 72}, 32, {0, 20, 40, 60}, {0, 20, 40}};
   std::vector<int> all(grid.count());
   std::iota(all.begin(), all.end(), 0);
-  EXPECT_DOUBLE_EQ(times_read(grid, all, kPlenty, kPlenty), 1);
-  EXPECT_DOUBLE_EQ(times_read(grid, all, kPlenty, 0), 3 * 32 / 72.0);
-  // Room for three tiles gives two bands of two.
-  EXPECT_DOUBLE_EQ(times_read(grid, all, 2.0 * kFrames * 32 * 72, kPlenty), 2 * 52 / 92.0);
+  EXPECT_DOUBLE_EQ(times_read(grid, all, kPlenty), 1);
+  EXPECT_DOUBLE_EQ(times_read(grid, all, kPlenty, 16), 1);
+  // Room for three tiles gives two strips of two.
+  EXPECT_DOUBLE_EQ(times_read(grid, all, 2.0 * kFrames * 65 * 72), 2 * 52 / 92.0);
 }
 
 TEST(BandReader, GivesAnyTilesTheirPixelsWithinAnyBudget) {
@@ -56,7 +60,7 @@ TEST(BandReader, GivesAnyTilesTheirPixelsWithinAnyBudget) {
     for (int tile = 0; tile < grid.count(); ++tile) {
       if (random.uniform(0, 4) > 0) tiles.push_back(tile);
     }
-    times_read(grid, tiles, random.uniform(1.0, 4e4), random.uniform(0.0, 2e4));
+    times_read(grid, tiles, random.uniform(1.0, 8e4), random.uniform(1, 40));
   }
 }
 

@@ -8,16 +8,15 @@ namespace arcfpm {
 /// How the job's memory is divided. The rest is left for the libraries, the survey and the allocator.
 struct MemoryPlan {
   explicit MemoryPlan(double total_bytes)
-      : staging(0.4 * total_bytes), band(0.18 * total_bytes), solvers(0.2 * total_bytes) {}
+      : staging(0.4 * total_bytes), bands(0.3 * total_bytes), solvers(0.2 * total_bytes) {}
 
-  /// For the rows that two bands share. A stack in memory has nothing to gain.
-  [[nodiscard]] double seams(const FrameSource& frames) const {
-    return frames.count * frames.frame_bytes() <= staging ? 0 : band / 2;
+  [[nodiscard]] bool holds(const FrameSource& frames) const {
+    return frames.count * frames.frame_bytes() <= staging;
   }
 
-  /// A stack that fits is kept in memory; otherwise two bands of it are.
+  /// A stack that fits is kept in memory; otherwise some bands of it are.
   double staging;
-  double band;
+  double bands;
   double solvers;
 };
 

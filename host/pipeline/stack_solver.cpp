@@ -143,6 +143,7 @@ void StackSolver::follow_relief() {
       4 * std::ranges::count_if(reliefs_in(samples), &Relief::is_uneven) < length(samples))
     return;
   job_.run.info("the focus changes within tiles, so each is solved for several planes, which takes longer");
+  open_reader();
   std::vector<cv::Rect> areas(tiles_.size());
   std::ranges::transform(tiles_, areas.begin(), [&](int tile) { return solved_.tile(tile); });
   const std::vector<Relief> reliefs = reliefs_in(areas);
@@ -153,7 +154,6 @@ void StackSolver::follow_relief() {
   solve_blocks_under(planes);
 
   job_.run.stage("solve", length(tiles_));
-  open_reader();
   const auto body = [&](BatchSolver& solver, int first) {
     const auto start = [&](int i, int plane) { return blocks_->image({areas[first + i], plane}); };
     SolvedTiles solved = solve_planes(solver, shape_, std::span(reliefs).subspan(first), start, plan());
@@ -169,16 +169,19 @@ void StackSolver::follow_relief() {
 void StackSolver::open_reader() {
   const MemoryPlan memory(job_.run.memory_bytes());
   const FrameSource& frames = factory_.stack.frames;
-  reader_ = std::make_unique<BandReader>(frames, solved_, tiles_, memory.band, memory.seams(frames));
+  if (memory.holds(frames)) return;
+  reader_ = std::make_unique<BandReader>(frames, solved_, tiles_, memory.bands);
+  tiles_ = reader_->order();
 }
 
 TileProblem StackSolver::problem(int tile, bool is_loaded_again) {
   const int frames = factory_.stack.frames.count;
-  RawReader read = [this, tile](int frame) { return reader_->read(tile, frame); };
-  if (is_loaded_again) read = remembering(std::move(read), frames);
+  RawReader read;
+  if (reader_) read = [this, tile](int frame) { return reader_->read(tile, frame); };
+  if (reader_ && is_loaded_again) read = remembering(std::move(read), frames);
   TileProblem made = factory_.problem(solved_.tile(tile), checked_.field, std::move(read));
   if (job_.options.iterations == 0) factory_.drop_silent_frames(made, solved_.tile(tile));
-  reader_->forgo(tile, frames - frames_needed(made));
+  if (reader_) reader_->forgo(tile, frames - frames_needed(made));
   return made;
 }
 

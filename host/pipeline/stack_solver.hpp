@@ -59,6 +59,7 @@ class StackSolver {
   [[nodiscard]] SolvePlan plan() const;
   [[nodiscard]] std::vector<Relief> reliefs_in(const std::vector<cv::Rect>& areas) const;
   void solve_blocks_under(const std::vector<FocusedArea>& areas) const;
+  /// May change the order of the tiles.
   void open_reader();
   [[nodiscard]] TileProblem problem(int tile, bool is_loaded_again);
   void solve_linearly();
@@ -83,6 +84,7 @@ class StackSolver {
   /// Those that are still to be solved, and their first guesses while they are.
   std::vector<int> tiles_;
   std::vector<ComplexImage> starts_;
+  /// Only for a stack that is not in memory.
   std::unique_ptr<BandReader> reader_;
 };
 

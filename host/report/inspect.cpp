@@ -55,7 +55,7 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
   const MemoryPlan memory(run.memory_bytes());
   const double frames_held = stack_bytes <= memory.staging
                                  ? stack_bytes
-                                 : 2 * std::min(memory.band, stack_bytes / length(layout.grid.tops) * 1.2);
+                                 : std::min(memory.bands, 2 * stack_bytes / length(layout.grid.tops) * 1.2);
   const double result_bytes = 8 * stacks * layout.field_size().width * layout.field_size().height;
   // The blocks cost about as much as this many updates of each tile.
   constexpr double kBlockUpdates = 400;

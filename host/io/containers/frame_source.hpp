@@ -17,6 +17,8 @@ struct FrameSource {
   bool whole_frames = false;
   /// The result may share the source's memory and must not be written to.
   std::function<cv::Mat(int frame, const cv::Rect& area)> read{};
+  /// Part of one of these chunks costs as much to read as all of it.
+  cv::Size chunk{1, 1};
 
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, size}; }
   [[nodiscard]] double frame_bytes() const { return static_cast<double>(size.area()) * CV_ELEM_SIZE1(depth); }

@@ -64,22 +64,31 @@ class ChunkReader {
     }
     corner.resize(chunk_.size());
     cv::Mat image(area.size(), depth_);
-    Bytes bytes;
-    Bytes spare;
+    const int left = area.x - area.x % size_.width;
+    std::vector<Chunk> row(divide_up(area.br().x - left, size_.width));
+    std::array<Bytes, 2> buffers;
     for (int top = area.y - area.y % size_.height; top < area.br().y; top += size_.height) {
-      for (int left = area.x - area.x % size_.width; left < area.br().x; left += size_.width) {
-        corner[corner.size() - 2] = top;
-        corner.back() = left;
-        if (!decode(corner, bytes, spare)) return from_library(frame, area);
-        const cv::Mat decoded(size_, depth_, bytes.data() + plane * size_.area() * image.elemSize());
-        const cv::Rect shared = area & cv::Rect({left, top}, size_);
-        decoded(shared - cv::Point(left, top)).copyTo(image(shared - area.tl()));
+      corner[corner.size() - 2] = top;
+      corner.back() = left;
+      if (!fetch(corner, row)) return from_library(frame, area);
+      for (int i = 0; i < length(row); ++i) {
+        Bytes* bytes = decode(row[i], buffers);
+        if (bytes == nullptr) return from_library(frame, area);
+        const cv::Mat decoded(size_, depth_, bytes->data() + plane * size_.area() * image.elemSize());
+        const cv::Point at(left + i * size_.width, top);
+        const cv::Rect shared = area & cv::Rect(at, size_);
+        decoded(shared - at).copyTo(image(shared - area.tl()));
       }
     }
     return with_frame_depth(image);
   }
 
  private:
+  struct Chunk {
+    Bytes stored;
+    std::uint32_t skipped_filters = 0;
+  };
+
   [[nodiscard]] cv::Mat from_library(int frame, const cv::Rect& area) const {
     try {
       return library_(frame, area);
@@ -88,26 +97,34 @@ class ChunkReader {
     }
   }
 
-  /// False for a chunk that was never written, cannot be found or is not as expected.
-  bool decode(const h5::Shape& corner, Bytes& bytes, Bytes& spare) const {
-    std::uint32_t skipped_filters = 0;
-    {
-      const auto guard = h5::lock();
-      hsize_t stored = 0;
-      if (H5Dget_chunk_storage_size(array_.id(), corner.data(), &stored) < 0 || stored == 0 ||
-          stored > 2 * bytes_ + 1024)
+  /// Several at a time, since threads that meet at the lock sleep. False if one was never written or cannot
+  /// be found.
+  bool fetch(h5::Shape corner, std::vector<Chunk>& row) const {
+    const auto guard = h5::lock();
+    for (auto& [stored, skipped_filters] : row) {
+      hsize_t size = 0;
+      if (H5Dget_chunk_storage_size(array_.id(), corner.data(), &size) < 0 || size == 0 ||
+          size > 2 * bytes_ + 1024)
         return false;
-      bytes.resize(stored);
-      if (H5Dread_chunk(array_.id(), H5P_DEFAULT, corner.data(), &skipped_filters, bytes.data()) < 0)
+      stored.resize(size);
+      if (H5Dread_chunk(array_.id(), H5P_DEFAULT, corner.data(), &skipped_filters, stored.data()) < 0)
         return false;
+      corner.back() += size_.width;
     }
+    return true;
+  }
+
+  /// Where the chunk's values are then; null if it is not as expected.
+  Bytes* decode(Chunk& chunk, std::array<Bytes, 2>& buffers) const {
+    Bytes* bytes = &chunk.stored;
     for (int i = length(filters_) - 1; i >= 0; --i) {
-      if ((skipped_filters >> i & 1) != 0) continue;
-      spare.resize(bytes_);
-      if (!undo(filters_[i], bytes, spare)) return false;
-      bytes.swap(spare);
+      if ((chunk.skipped_filters >> i & 1) != 0) continue;
+      Bytes& next = buffers.at(bytes == buffers.data() ? 1 : 0);
+      next.resize(bytes_);
+      if (!undo(filters_[i], *bytes, next)) return nullptr;
+      bytes = &next;
     }
-    return bytes.size() == bytes_;
+    return bytes->size() == bytes_ ? bytes : nullptr;
   }
 
   bool undo(H5Z_filter_t filter, Bytes& from, Bytes& to) const {
@@ -151,6 +168,7 @@ void read_chunks_directly(const h5::Node& array, const h5::Shape& leading, hid_t
            array.name(), elements);
   }
   source.whole_frames = elements > 512 * 512 || chunk[leading.size()] > 1 || chunk.back() > 1024;
+  source.chunk = {static_cast<int>(chunk.back()), static_cast<int>(chunk[leading.size() + 1])};
   // An option may leave the chunks at the edges unfiltered, and their masks do not say so.
   if (unsigned options = 1; depth < 0 || H5Pget_chunk_opts(creation, &options) < 0 || options != 0) return;
   std::vector<H5Z_filter_t> filters;
@@ -164,6 +182,15 @@ void read_chunks_directly(const h5::Node& array, const h5::Shape& leading, hid_t
     filters.push_back(filter);
   }
   source.read = ChunkReader(array, leading, chunk, filters, depth, source.read);
+}
+
+bool was_written(const h5::Node& array, H5D_layout_t layout) {
+  // The size of all takes a walk over every chunk, of every stack.
+  const h5::Shape origin(array.shape().size(), 0);
+  hsize_t first = 0;
+  return (layout == H5D_CHUNKED && H5Dget_chunk_storage_size(array.id(), origin.data(), &first) >= 0 &&
+          first > 0) ||
+         H5Dget_storage_size(array.id()) > 0;
 }
 
 /// Where HDF5 looks for a virtual data set's source, in its order; empty if it is in none of those places.
@@ -228,7 +255,7 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
   }
   const h5::Id creation(H5Dget_create_plist(array.id()));
   const H5D_layout_t layout = H5Pget_layout(creation);
-  if (layout != H5D_VIRTUAL && H5Pget_external_count(creation) == 0 && H5Dget_storage_size(array.id()) == 0) {
+  if (layout != H5D_VIRTUAL && H5Pget_external_count(creation) == 0 && !was_written(array, layout)) {
     refuse(array.path(), "{} was never written, so all frames are black; export the file again",
            array.name());
   }
