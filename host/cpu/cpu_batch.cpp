@@ -4,6 +4,7 @@
 
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 #include "support/transform.hpp"
 
 namespace arcfpm {
@@ -19,24 +20,22 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
 }
 
 std::vector<std::vector<Complex>> SingleTileBatch::images() {
-  std::vector<std::vector<Complex>> images(1, std::vector<Complex>(volume(size.image, size.image)));
+  std::vector<std::vector<Complex>> images(1);
+  images[0].resize(volume(size.image, size.image));
   cv::Mat_<Complex> image(size.image, size.image, images[0].data());
   const int centre = size.spectrum / 2;
   const int reach = image_reach(size);
-  const auto multiply = [](Complex* line, int count, const Complex* across, Complex down) {
-    for (int i = 0; i < count; ++i) line[i] *= down * across[i];
-  };
   std::vector<Complex> row(size.spectrum);
   for (int fy = -reach; fy <= reach; ++fy) {
     read_spectrum(centre + fy, row.data());
-    multiply(row.data(), size.spectrum, shape.centring.data(), shape.centring[centre + fy]);
+    multiply_row(row.data(), size.spectrum, shape.centring.data(), shape.centring[centre + fy]);
     Complex* line = image[wrapped(fy, size.image)];
     std::copy_n(&row[centre], reach + 1, line);
     std::copy_n(&row[centre - reach], reach, line + size.image - reach);
   }
   fourier_transform(image, true);
   for (int y = 0; y < size.image; ++y)
-    multiply(image[y], size.image, shape.flattening.data(), shape.flattening[y]);
+    multiply_row(image[y], size.image, shape.flattening.data(), shape.flattening[y]);
   return images;
 }
 

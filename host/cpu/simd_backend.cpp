@@ -83,6 +83,7 @@ class SimdBatch final : public SingleTileBatch {
     } else {
       extrapolate(tile.momentum);
     }
+    widen_reach(tile);
     if (update == PupilUpdate::none) apply_frames<PupilUpdate::none>(tile);
     if (update == PupilUpdate::sequential) {
       apply_frames<PupilUpdate::sequential>(tile);
@@ -123,29 +124,52 @@ class SimdBatch final : public SingleTileBatch {
       }
     }
     std::copy_n(spectrum_.data(), spectrum_.size(), previous_.data());
+    reach_ = 0;
+  }
+
+  void widen_reach(const TilePass& tile) {
+    for (const int j : visits_of(tile)) {
+      for (int m = 0, count = mode_count(size, tile, j); m < count; ++m) {
+        const SplitShift shift = split_shift(tile.modes[j * size.modes + m]);
+        reach_ =
+            std::max(reach_, std::max(std::abs(shift.whole_x), std::abs(shift.whole_y)) + size.window / 2);
+      }
+    }
+  }
+
+  /// Calls visit(first, end) for each row of real parts, and of imaginary ones, as far as passes have
+  /// reached.
+  template <class Visit>
+  HWY_INLINE void for_rows_in_reach(Visit visit) const {
+    const std::ptrdiff_t first = size.spectrum / 2 - reach_;
+    const std::ptrdiff_t end = size.spectrum / 2 + reach_ + 1;
+    for (std::ptrdiff_t row = 2 * first; row < 2 * end; ++row)
+      visit(row * stride_ + first / kLanes * kLanes, row * stride_ + end);
   }
 
   void extrapolate(float momentum) {
     float* spectrum = spectrum_.data();
     float* previous = previous_.data();
-    for (std::size_t i = 0, end = spectrum_.size(); i < end; i += kLanes) {
-      const V now = load_real(spectrum + i);
-      store_real(hn::MulAdd(splat(momentum), now - load_real(previous + i), now), spectrum + i);
-      store_real(now, previous + i);
-    }
+    for_rows_in_reach([&](std::ptrdiff_t first, std::ptrdiff_t end) ARCFPM_LAMBDA {
+      for (std::ptrdiff_t i = first; i < end; i += kLanes) {
+        const V now = load_real(spectrum + i);
+        store_real(hn::MulAdd(splat(momentum), now - load_real(previous + i), now), spectrum + i);
+        store_real(now, previous + i);
+      }
+    });
   }
 
   [[nodiscard]] float change() const {
     float all = 0;
     // Row by row, which keeps the rounding small.
-    for (std::ptrdiff_t row = 0; row < size.spectrum; ++row) {
+    for_rows_in_reach([&](std::ptrdiff_t first, std::ptrdiff_t end) ARCFPM_LAMBDA {
       V sum = hn::Zero(Tag());
-      for (std::ptrdiff_t i = 2 * stride_ * row; i < 2 * stride_ * (row + 1); i += kLanes) {
+      for (std::ptrdiff_t i = first; i < end; i += kLanes) {
         const V difference = load_real(spectrum_.data() + i) - load_real(previous_.data() + i);
         sum = hn::MulAdd(difference, difference, sum);
       }
       all += total(sum);
-    }
+    });
     return all;
   }
 
@@ -390,6 +414,8 @@ class SimdBatch final : public SingleTileBatch {
   /// The two factors of displacement(): real and imaginary parts by column, then by row.
   AlignedFloats displacements_;
   std::vector<Complex> start_;
+  /// Beyond this frequency, along either axis, the spectrum is still the first guess.
+  int reach_ = 0;
 };
 
 std::unique_ptr<Batch> make_simd_batch(const TileShape& shape) { return std::make_unique<SimdBatch>(shape); }

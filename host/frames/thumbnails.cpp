@@ -1,6 +1,7 @@
 #include "frames/thumbnails.hpp"
 
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -83,7 +84,7 @@ class ColumnSums {
 };
 
 template <class Pixel>
-Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
+ARCFPM_WIDE Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
   constexpr int kStripRows = 128;
   const int width = frames.size.width;
   const int strip_rows = frames.whole_frames ? frames.size.height : kStripRows;

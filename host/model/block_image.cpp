@@ -3,6 +3,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -69,7 +70,9 @@ ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect
 }
 
 void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double cutoff) {
-  const int side = std::min({start.rows, image.rows, ceil_to_int(3 * cutoff)});
+  // Means over a whole number of pixels are much faster.
+  int side = std::min({start.rows, image.rows, ceil_to_int(2 * cutoff)});
+  while (image.rows % side != 0) ++side;
   const auto coarse = [&](const ComplexImage& fine) {
     ComplexImage small;
     cv::resize(fine, small, {side, side}, 0, 0, cv::INTER_AREA);
@@ -78,9 +81,9 @@ void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double c
   ComplexImage difference;
   cv::mulSpectrums(coarse(start), coarse(image), difference, 0, true);
   cv::GaussianBlur(difference, difference, {}, kSlowBlur * side / cutoff);
-  for (Complex& turn : difference) turn = (turn + 1e-12F) / std::abs(turn + 1e-12F);
+  for (Complex& turn : difference) turn = (turn + 1e-12F) / std::sqrt(std::norm(turn + 1e-12F));
   cv::resize(difference, difference, image.size(), 0, 0, cv::INTER_LINEAR);
-  cv::mulSpectrums(image, difference, image, 0);
+  for (int row = 0; row < image.rows; ++row) multiply_row(image[row], image.cols, difference[row]);
 }
 
 }  // namespace arcfpm

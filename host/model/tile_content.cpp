@@ -8,41 +8,57 @@
 namespace arcfpm {
 namespace {
 
+using Patch = Eigen::Array<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// The side of the squares in which pixels are averaged.
+constexpr int kBox = 5;
+
+/// Those that lie wholly inside. On so few pixels, cv::blur would take several times as long to set up.
+Patch box_means(const Eigen::Ref<const Patch>& values) {
+  const Eigen::Index rows = values.rows() - kBox + 1;
+  const Eigen::Index cols = values.cols() - kBox + 1;
+  const auto down = [&](int i) { return values.middleRows(i, rows); };
+  const Patch sums = down(0) + down(1) + down(2) + down(3) + down(4);
+  const auto across = [&](int i) { return sums.middleCols(i, cols); };
+  return (across(0) + across(1) + across(2) + across(3) + across(4)) * (1.0F / square(kBox));
+}
+
 /// The square of the detail in a frame's thumbnail over an area, in variances of its noise.
-cv::Mat1f excess_of(const Survey& survey, int frame, const cv::Rect& area) {
-  const cv::Mat1f values = survey.frames[frame].thumbnail(survey.binned(area));
+Patch excess_of(const Survey& survey, int frame, const cv::Rect& area) {
+  constexpr int kRim = kBox / 2;
+  const cv::Rect binned = survey.binned(area);
+  cv::Mat1f padded;
+  cv::copyMakeBorder(survey.frames[frame].thumbnail(binned), padded, kRim, kRim, kRim, kRim,
+                     cv::BORDER_DEFAULT);
+  const Eigen::Map<const Patch> around(padded[0], padded.rows, padded.cols);
+  const auto values = around.block(kRim, kRim, binned.height, binned.width);
   const double exposure = survey.frames[frame].exposure;
-  const cv::Mat1f variances = (square(survey.noise) + survey.shot_noise * exposure * cv::max(values, 0)) /
-                                  square(survey.bin * exposure) +
-                              1e-30;
-  cv::Mat1f smooth;
-  cv::blur(values, smooth, {5, 5});
-  const cv::Mat1f detail = values - smooth;
-  cv::Mat1f excess = detail.mul(detail) / variances;
+  const auto of_dark = static_cast<float>(square(survey.noise / (survey.bin * exposure)) + 1e-30);
+  const auto per_count = static_cast<float>(survey.shot_noise / (square(survey.bin) * exposure));
+  Patch excess = (values - box_means(around)).square() / (of_dark + per_count * values.max(0));
   for (const cv::Point& hot : survey.hot_pixels) {
-    const cv::Point at = survey.binned({hot, cv::Size(1, 1)}).tl() - survey.binned(area).tl();
-    const cv::Rect around = cv::Rect(at.x - 2, at.y - 2, 5, 5) & cv::Rect({0, 0}, values.size());
-    if (!around.empty()) excess(around) = 0;
+    const cv::Point at = survey.binned({hot, cv::Size(1, 1)}).tl();
+    const cv::Rect spoiled = cv::Rect(at.x - kRim, at.y - kRim, kBox, kBox) & binned;
+    if (!spoiled.empty())
+      excess.block(spoiled.y - binned.y, spoiled.x - binned.x, spoiled.height, spoiled.width) = 0;
   }
   return excess;
 }
 
 /// Whether the mean excess of some frames is more than chance: at a pixel, around one, or all over.
-bool shows_detail(const cv::Mat1f& excess, int frames = 1) {
+bool shows_detail(const Patch& excess, int frames = 1) {
   // The mean of n squares exceeds 1 + 2 sqrt(x / n) + 2 x / n less often than exp(-x). The noise may also be
   // somewhat more than is assumed.
   constexpr double kRarity = 13;
   constexpr double kNoiseRoom = 1.1;
-  const auto limit = [&](int pixels) {
-    const double share = kRarity / (pixels * frames);
+  const auto limit = [&](Eigen::Index pixels) {
+    const double share = kRarity / static_cast<double>(pixels * frames);
     return kNoiseRoom + 2 * (std::sqrt(share) + share);
   };
-  if (!(as_array(excess).mean() < limit(excess.size().area()) && as_array(excess).maxCoeff() < limit(1)))
-    return true;
-  cv::Mat1f around;
-  // A mirrored border would count its pixels twice.
-  cv::blur(excess, around, {5, 5}, {-1, -1}, cv::BORDER_CONSTANT);
-  return !(as_array(around).maxCoeff() < limit(25));
+  if (!(excess.mean() < limit(excess.size()) && excess.maxCoeff() < limit(1))) return true;
+  // A square that reaches over the border holds less than one inside.
+  return std::min(excess.rows(), excess.cols()) >= kBox &&
+         !(box_means(excess).maxCoeff() < limit(square(kBox)));
 }
 
 bool is_bright(const Survey& survey, const cv::Rect& area) {
@@ -83,12 +99,12 @@ bool is_bare_glass(const Survey& survey, const Illumination& light, const cv::Re
   const std::vector<double> radii = radii_at(light, area);
   int frames = 0;
   int bright = 0;
-  cv::Mat1f pooled = cv::Mat1f::zeros(survey.binned(area).size());
+  Patch pooled = Patch::Zero(survey.binned(area).height, survey.binned(area).width);
   for (const int led : sorted_indices(length(radii), [&](int i) { return radii[i]; })) {
     const double reach =
         std::max(sweep + kFringeReach * light.fresnel_width(), frames > 0 ? light.na() / 2 : 0);
     if (std::abs(radii[led] - light.na()) < reach) continue;
-    const cv::Mat1f excess = excess_of(survey, led, area);
+    const Patch excess = excess_of(survey, led, area);
     if (shows_detail(excess)) return false;
     ++frames;
     if (radii[led] > light.na()) continue;

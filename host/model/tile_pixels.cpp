@@ -3,6 +3,7 @@
 #include <opencv2/core.hpp>
 
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -85,7 +86,7 @@ class TilePixels {
   }
 
   template <class Sample>
-  void convert(const cv::Mat& raw, float* pixels) const {
+  ARCFPM_WIDE void convert(const cv::Mat& raw, float* pixels) const {
     // A tile's rows are short and far apart in their frame, so the processor does not foresee them.
     constexpr int kRowsAhead = 8;
     constexpr int kSamplesPerLine = 64 / sizeof(Sample);

@@ -1,6 +1,7 @@
 #include <opencv2/core.hpp>
 
 #include "io/exports/result_file.hpp"
+#include "io/exports/result_writer.hpp"
 #include "optics/illumination.hpp"
 #include "stitch/phase_graph.hpp"
 #include "store/layout.hpp"
@@ -61,12 +62,10 @@ void refocus(const fs::path& result, const fs::path& output, double distance_m, 
   OutputFile partial(output, overwrite);
   {
     const h5::Node file = h5::Node::create(partial.partial());
-    write_result_image(
-        file, source.info,
-        [&](int channel, const cv::Rect& area) {
-          return propagated(source, channel, area, halo, distance_m);
-        },
-        run);
+    write_result_image(file, source.info, {[&](int channel, const cv::Rect& area) {
+                         return propagated(source, channel, area, halo, distance_m);
+                       }},
+                       run);
     for (const char* name : {"tiles", "field_origins_px", "preview"}) {
       if (source.file.has(name)) source.file.copy_to(name, file);
     }

@@ -135,10 +135,10 @@ std::optional<double> unpredicted_share(Probes& probes, const std::vector<TileOu
   }
   probes.measure(uniform);
 
-  double unexplained = 0;
-  double contrast = 0;
-  double clear_frames = 0;
-  for (int i = 0; i < length(outcomes); ++i) {
+  Eigen::ArrayXd unexplained = Eigen::ArrayXd::Zero(length(outcomes));
+  Eigen::ArrayXd contrast = unexplained;
+  Eigen::ArrayXd clear_frames = unexplained;
+  parallel_for(length(outcomes), [&](int i) {
     for (int j = 0; j < length(uniform[i].frames); ++j) {
       const FrameControl& frame = uniform[i].frames[j];
       const double variance = uniform[i].sums[j].misfit_at_best_gain();
@@ -152,13 +152,14 @@ std::optional<double> unpredicted_share(Probes& probes, const std::vector<TileOu
       const double signal = std::max(0.0, 1 - noise);
       // Faint frames hold the finest detail and must count, but less than those that make most of the image.
       const double weight = square(signal) * std::sqrt(variance / pixels);
-      unexplained += weight * (misfit - noise);
-      contrast += weight * signal;
-      clear_frames += square(signal) * signal;
+      unexplained[i] += weight * (misfit - noise);
+      contrast[i] += weight * signal;
+      clear_frames[i] += square(signal) * signal;
     }
-  }
-  return clear_frames > kLeastClearFrames ? std::optional(std::clamp(unexplained / contrast, 0.0, 1.0))
-                                          : std::nullopt;
+  });
+  return clear_frames.sum() > kLeastClearFrames
+             ? std::optional(std::clamp(unexplained.sum() / contrast.sum(), 0.0, 1.0))
+             : std::nullopt;
 }
 
 std::optional<double> prediction_error(const TileFactory& factory, const TileGrid& grid, const Field& field,

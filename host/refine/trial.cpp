@@ -10,6 +10,8 @@ namespace arcfpm {
 namespace {
 
 constexpr int kTrialPasses = 5;
+/// As many as a tile makes: the lead has had one more to learn the pupil in.
+constexpr int kFollowingPasses = 4;
 constexpr int kTrialInnerPasses = 6;
 constexpr int kLeastWholeProbes = 4;
 /// After a slide's lead, small fields take fewer, so that they cover no more than this share.
@@ -66,9 +68,9 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
       if (!frame.inner || frame.use == FrameUse::measure) frame.use = FrameUse::skip;
     }
   });
-  const int passes = kTrialPasses * effort(probes.problem(0));
+  const int passes = (scene.follows_a_lead ? kFollowingPasses : kTrialPasses) * effort(probes.problem(0));
   // That is the pass inwards, which sets each frame against those further out as well.
-  const int asked = passes - 3;
+  const int asked = std::max(2, passes - 3);
   const SolvePlan plan{.recipe = recipe,
                        .passes = passes,
                        .pupil = PupilLearning::low_orders,

@@ -1,6 +1,6 @@
 #include "stitch/assemble.hpp"
 
-#include "io/exports/result_file.hpp"
+#include "io/exports/result_writer.hpp"
 #include "optics/zernike.hpp"
 #include "stitch/mosaic.hpp"
 #include "stitch/verdict.hpp"
@@ -83,22 +83,36 @@ void announce(const Quality& quality, Run& run) {
 
 Quality assemble(const TileStore& store, const Layout& layout, Provenance provenance, const fs::path& path,
                  Run& run) {
-  const Mosaic mosaic(store, layout, run);
   const h5::Node file = h5::Node::create(path);
-  const std::vector<float> periods = write_tile_table(file, store, layout);
+  std::optional<Mosaic> joined;
+  std::vector<float> periods;
+  Quality quality;
+  side_by_side({[&] { joined.emplace(store, layout, run); },
+                [&] {
+                  periods = write_tile_table(file, store, layout);
+                  quality = judge_result(store, layout);
+                  if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
+                }});
+  const Mosaic& mosaic = joined.value();
   // What nine tenths of the tiles reach.
-  const ResultInfo info{mosaic.size().height,       mosaic.size().width, layout.pixel_size_m(),
-                        layout.info.channels,       layout.pose,         quantile(periods, 0.1),
-                        judge_result(store, layout)};
+  const ResultInfo info{mosaic.size().height,
+                        mosaic.size().width,
+                        layout.pixel_size_m(),
+                        layout.info.channels,
+                        layout.pose,
+                        quantile(periods, 0.1),
+                        quality};
   if (info.longest_phase_period_m > 0) {
     run.info(fmt::format("phase can be trusted up to periods of {:.0f} um; slower phase is too weak",
                          info.longest_phase_period_m * 1e6));
   }
+  // So many rows stay in the cache through all steps of their rendering.
+  constexpr int kStripRows = 64;
   write_result_image(
-      file, info, [&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, run);
+      file, info,
+      {[&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, kStripRows}, run);
   file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
            mosaic.origins()[0].data());
-  if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
   file.set("options", dump_json(layout.options));
   file.set("layout", dump_json(layout_to_json(layout)));
   absorb(provenance, provenance_to_json({.warnings = run.warnings(), .seconds = run.seconds()}));

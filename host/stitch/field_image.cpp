@@ -5,6 +5,7 @@
 #include "store/tile_record.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -18,10 +19,14 @@ float trust(const TileRecord& record) {
   return status == TileStatus::failed || status == TileStatus::empty ? 1e-2F : 1;
 }
 
-std::vector<float> tile_feather(const std::vector<int>& origins, int index, int size, int upsampling) {
-  const int before = index > 0 ? origins[index - 1] + size - origins[index] : 0;
-  const int after = index + 1 < length(origins) ? origins[index] + size - origins[index + 1] : 0;
-  return feather(size * upsampling, before * upsampling, after * upsampling);
+std::vector<std::vector<float>> tile_feathers(const std::vector<int>& origins, int size, int upsampling) {
+  std::vector<std::vector<float>> feathers(origins.size());
+  for (int i = 0; i < length(origins); ++i) {
+    const int before = i > 0 ? origins[i - 1] + size - origins[i] : 0;
+    const int after = i + 1 < length(origins) ? origins[i] + size - origins[i + 1] : 0;
+    feathers[i] = feather(size * upsampling, before * upsampling, after * upsampling);
+  }
+  return feathers;
 }
 
 void sum_cells(const ComplexImage& pixels, int cell, CellMeans means) {
@@ -41,36 +46,22 @@ void sum_cells(const ComplexImage& pixels, int cell, CellMeans means) {
   }
 }
 
-}  // namespace
-
-void Blend::add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down) {
-  const cv::Rect shared = cv::Rect(origin, piece.size()) & area_;
-  for (int y = shared.y; y < shared.br().y; ++y) {
-    const auto* from = piece.ptr<float>(y - origin.y, shared.x - origin.x);
-    const float* weights = across + (shared.x - origin.x);
-    auto* sum = sum_.ptr<float>(y - area_.y, shared.x - area_.x);
-    float* amplitudes = amplitudes_[y - area_.y] + (shared.x - area_.x);
-    float* totals = weights_[y - area_.y] + (shared.x - area_.x);
-    const float share = down[y - origin.y];
+/// Pixels are pairs of floats.
+ARCFPM_WIDE void add_row(const float* from, const float* weights, float share, int count, float* sum,
+                         float* amplitudes, float* totals) {
 #pragma omp simd
-    for (std::ptrdiff_t i = 0; i < shared.width; ++i) {
-      const float weight = share * weights[i];
-      const float re = from[2 * i];
-      const float im = from[2 * i + 1];
-      sum[2 * i] += weight * re;
-      sum[2 * i + 1] += weight * im;
-      amplitudes[i] += weight * std::sqrt(re * re + im * im);
-      totals[i] += weight;
-    }
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    const float weight = share * weights[i];
+    const float re = from[2 * i];
+    const float im = from[2 * i + 1];
+    sum[2 * i] += weight * re;
+    sum[2 * i + 1] += weight * im;
+    amplitudes[i] += weight * std::sqrt(re * re + im * im);
+    totals[i] += weight;
   }
 }
 
-ComplexImage Blend::finish() {
-  // Loops over std::complex are not vectorised.
-  auto* sum = sum_.ptr<float>();
-  const float* amplitudes = amplitudes_[0];
-  const float* totals = weights_[0];
-  const int count = area_.area();
+ARCFPM_WIDE void divide_sums(int count, float* sum, const float* amplitudes, const float* totals) {
 #pragma omp simd
   for (std::ptrdiff_t i = 0; i < count; ++i) {
     const float per_weight = 1 / (totals[i] + 1e-30F);
@@ -80,6 +71,22 @@ ComplexImage Blend::finish() {
     sum[2 * i] = re * scale;
     sum[2 * i + 1] = im * scale;
   }
+}
+
+}  // namespace
+
+void Blend::add(const ComplexImage& piece, const cv::Point& origin, const float* across, const float* down) {
+  const cv::Rect shared = cv::Rect(origin, piece.size()) & area_;
+  for (int y = shared.y; y < shared.br().y; ++y) {
+    const cv::Point from = cv::Point(shared.x, y) - origin;
+    const cv::Point to = cv::Point(shared.x, y) - area_.tl();
+    add_row(piece.ptr<float>(from.y, from.x), across + from.x, down[from.y], shared.width,
+            sum_.ptr<float>(to.y, to.x), &amplitudes_(to), &weights_(to));
+  }
+}
+
+ComplexImage Blend::finish() {
+  divide_sums(area_.area(), sum_.ptr<float>(), amplitudes_[0], weights_[0]);
   return sum_;
 }
 
@@ -118,7 +125,12 @@ cv::Rect FieldImage::cells_of(int tile, int cell) const {
 }
 
 FieldImage::FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run)
-    : store_(&store), layout_(&layout), first_key_(layout.first_key(position, channel)) {
+    : store_(&store),
+      layout_(&layout),
+      first_key_(layout.first_key(position, channel)),
+      trust_(layout.grid.count()),
+      across_(tile_feathers(layout.grid.lefts, layout.grid.size, layout.upsampling)),
+      down_(tile_feathers(layout.grid.tops, layout.grid.size, layout.upsampling)) {
   const int columns = layout.grid.columns();
   const int count = layout.grid.count();
   // The trusted middle of a tile's overlap with a later one.
@@ -127,13 +139,12 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     const int trim = round_to_int(1.5 * kSpoiledShare * std::min(both.width, both.height));
     return cv::Rect(both.x + trim, both.y + trim, both.width - 2 * trim, both.height - 2 * trim);
   };
-  std::vector<PhaseLink> links;
   std::vector<Vec2> centres(count);
   const double cutoff = illumination_of(layout.info, channel, layout.pose).microscope().cutoff();
   const int cell = std::clamp(round_to_int(kLevelCell * layout.upsampling / cutoff), 1,
                               std::min(area().width, area().height));
   CellMeans means{ComplexImage(area().size() / cell, Complex()), cv::Mat1f(area().size() / cell, 0)};
-  // What a tile shares with each of its neighbours. Only two rows of tiles hold theirs at a time.
+  // What a tile shares with each of its neighbours. Only a few rows of tiles hold theirs at a time.
   struct Strips {
     ComplexImage left, top, right, bottom;
   };
@@ -143,6 +154,7 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     if (length(record.image) != own.area())
       fail("tile {} has the wrong size; its file is damaged, so reconstruct it again", first_key_ + tile);
     const ComplexImage image = as_square(record.image);
+    trust_[tile] = trust(record);
     if (tile + 1 == count) white_ = record.white;
     if (const cv::Rect cells = cells_of(tile, cell); !cells.empty() && record.status != TileStatus::failed) {
       sum_cells(image(cv::Rect(cells.tl() * cell, cells.size() * cell) - own.tl()), cell,
@@ -151,28 +163,31 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
     centres[tile] = {own.x + own.width / 2.0, own.y + own.height / 2.0};
     run.advance();
     const auto strip = [&](bool exists, int earlier, int later) {
-      return exists ? ComplexImage(image(overlap(earlier, later) - own.tl()) * std::sqrt(trust(record)))
+      return exists ? ComplexImage(image(overlap(earlier, later) - own.tl()) * std::sqrt(trust_[tile]))
                     : ComplexImage();
     };
     return Strips{strip(tile % columns > 0, tile - 1, tile), strip(tile >= columns, tile - columns, tile),
                   strip((tile + 1) % columns > 0, tile, tile + 1),
                   strip(tile + columns < count, tile, tile + columns)};
   };
-  std::vector<Strips> above(columns);
-  std::vector<Strips> row(columns);
-  for (int first = 0; first < count; first += columns) {
-    parallel_for(columns, [&](int column) { row[column] = take_in(first + column); });
-    for (int column = 0; column < columns; ++column) {
-      const int tile = first + column;
-      const auto link = [&](int earlier, const ComplexImage& its, const ComplexImage& own) {
-        std::ranges::copy(link_overlap(earlier, tile, its, own, overlap(earlier, tile).tl()),
-                          std::back_inserter(links));
-      };
-      if (column > 0) link(tile - 1, row[column - 1].right, row[column].left);
-      if (first > 0) link(tile - columns, above[column].bottom, row[column].top);
-    }
-    std::swap(above, row);
+  std::vector<Strips> strips(count);
+  std::vector<std::vector<PhaseLink>> links_of(count);
+  const auto link_to_earlier = [&](int tile) {
+    const auto link = [&](int earlier, ComplexImage& its, ComplexImage& own) {
+      std::ranges::copy(link_overlap(earlier, tile, its, own, overlap(earlier, tile).tl()),
+                        std::back_inserter(links_of[tile]));
+      its = own = ComplexImage();
+    };
+    if (tile % columns > 0) link(tile - 1, strips[tile - 1].right, strips[tile].left);
+    if (tile >= columns) link(tile - columns, strips[tile - columns].bottom, strips[tile].top);
+  };
+  for (int first = 0, at_once = 8 * run.threads(); first < count; first += at_once) {
+    const int taken = std::min(at_once, count - first);
+    parallel_for(taken, [&](int i) { strips[first + i] = take_in(first + i); });
+    parallel_for(taken, [&](int i) { link_to_earlier(first + i); });
   }
+  std::vector<PhaseLink> links;
+  for (const std::vector<PhaseLink>& own : links_of) links.insert(links.end(), own.begin(), own.end());
   planes_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
   parallel_for(count, [&](int tile) {
     const cv::Rect cells = cells_of(tile, cell);
@@ -200,15 +215,11 @@ ComplexImage FieldImage::render(const cv::Rect& area) const {
     const cv::Rect own = tile_area(tile);
     const cv::Rect wanted = own & area;
     if (wanted.empty()) continue;
-    TileRecord record = read_tile(*store_, first_key_ + tile, true);
-    ComplexImage part = as_square(record.image)(wanted - own.tl());
+    ComplexImage part = store_->read_part(first_key_ + tile, wanted - own.tl());
     planes_[tile].apply(part, wanted.tl());
-    const std::vector<float> across =
-        tile_feather(grid.lefts, tile % grid.columns(), grid.size, layout_->upsampling);
-    std::vector<float> down = tile_feather(grid.tops, tile / grid.columns(), grid.size, layout_->upsampling);
-    const float share = trust(record);
-    for (float& weight : down) weight *= share;
-    blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
+    std::vector<float> down = down_[tile / grid.columns()];
+    for (float& weight : down) weight *= trust_[tile];
+    blend.add(part, wanted.tl(), &across_[tile % grid.columns()][wanted.x - own.x], &down[wanted.y - own.y]);
   }
   ComplexImage image = blend.finish();
   level_.remove(image, area.tl());

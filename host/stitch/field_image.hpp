@@ -52,6 +52,9 @@ class FieldImage {
   const Layout* layout_;
   int first_key_;
   std::vector<PhasePlane> planes_;
+  /// By tile: how far it is trusted. By column and by row of tiles: how they fade into their neighbours.
+  std::vector<float> trust_;
+  std::vector<std::vector<float>> across_, down_;
   GlassLevel level_;
   cv::Mat1f coarse_power_;
   double white_ = 0;

@@ -5,6 +5,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -73,6 +74,8 @@ cv::Mat1f glass_of(const CellMeans& means) {
 /// The weight of a miss in a least-squares fit that ignores those far beyond `scale`.
 double robust(double miss, double scale) { return 1 / square(1 + square(miss / scale)); }
 
+using SparseSolver = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>;
+
 /// Normal equations for a change of the spline's coefficients.
 class SplineFit {
  public:
@@ -87,7 +90,8 @@ class SplineFit {
     patch.descent += weight * miss * row;
   }
 
-  [[nodiscard]] cv::Mat1d solve() {
+  /// All fits of one spline have the same pattern, which a solver analyses only the first time.
+  [[nodiscard]] cv::Mat1d solve(SparseSolver& solver) {
     parallel_for(now_.rows - 2, [&](int y) {
       for (int x = 0; x + 2 < now_.cols; ++x) stiffen({x, y});
     });
@@ -107,7 +111,9 @@ class SplineFit {
       }
     }
     normal.makeCompressed();
-    Eigen::VectorXd change = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(descent);
+    if (solver.rows() == 0) solver.analyzePattern(normal);
+    solver.factorize(normal);
+    Eigen::VectorXd change = solver.solve(descent);
     return now_ + cv::Mat1d(now_.rows, now_.cols, change.data());
   }
 
@@ -189,8 +195,8 @@ cv::Mat1d overall_bend(const ComplexImage& field, const cv::Size& knots) {
   return coefficients;
 }
 
-cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, const cv::Mat1f& glass,
-                   int round) {
+cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, const cv::Mat1f& glass, int round,
+                   SparseSolver& solver) {
   SplineFit fit(coefficients);
   const auto knots = [](double cells) { return cells / kCellsPerKnot; };
   const auto add_row = [&](int y) {
@@ -217,7 +223,7 @@ cv::Mat1d refitted(const cv::Mat1d& coefficients, const ComplexImage& rest, cons
       if (floor_to_int(knots(y + 0.5)) == knot) add_row(y);
     }
   });
-  return fit.solve();
+  return fit.solve(solver);
 }
 
 }  // namespace
@@ -245,33 +251,34 @@ GlassLevel::GlassLevel(const CellMeans& means, int cell) : spacing_(kCellsPerKno
   }
   coefficients_ = overall_bend(means.field, coefficients_.size());
   cv::Mat1d overall = coefficients_.clone();
+  SparseSolver solver;
   for (int round = 0; round < length(kSlopeMisses); ++round) {
     if (round == kSlopeRounds) {
       const double level = commonest_phase(rest(), glass);
       coefficients_ += level;
       overall += level;
     }
-    coefficients_ = overall + refitted(coefficients_ - overall, rest(), glass, round);
+    coefficients_ = overall + refitted(coefficients_ - overall, rest(), glass, round, solver);
   }
   spacing_ *= cell;
 }
 
 void GlassLevel::remove(ComplexImage& image, const cv::Point& origin) const {
   if (coefficients_.empty()) return;
-  std::vector<Basis> columns;
-  columns.reserve(image.cols);
-  for (int col = 0; col < image.cols; ++col) columns.emplace_back((origin.x + col + 0.5) / spacing_);
-  cv::Mat1f phases(1, image.cols);
-  cv::Mat1f cosines;
-  cv::Mat1f sines;
-  for (int row = 0; row < image.rows; ++row) {
+  // The spline along the three rows of knots that reach the row at hand.
+  Eigen::MatrixX3f lines(image.cols, 3);
+  Eigen::VectorXf phases(image.cols);
+  for (int row = 0, first = -1; row < image.rows; ++row) {
     const Basis down((origin.y + row + 0.5) / spacing_);
-    const cv::Mat1d line =
-        cv::Mat1d(cv::Matx13d(down.value.data())) * coefficients_.rowRange(down.first, down.first + 3);
-    for (int col = 0; col < image.cols; ++col)
-      phases(col) = static_cast<float>(columns[col].value.dot(Vec3(line[0] + columns[col].first)));
-    cv::polarToCart(cv::noArray(), phases, cosines, sines);
-    for (int col = 0; col < image.cols; ++col) image(row, col) *= Complex(cosines(col), -sines(col));
+    for (int col = 0; down.first != first && col < image.cols; ++col) {
+      const Basis across((origin.x + col + 0.5) / spacing_);
+      for (int k = 0; k < 3; ++k)
+        lines(col, k) =
+            static_cast<float>(across.value.dot(Vec3(&coefficients_(down.first + k, across.first))));
+    }
+    first = down.first;
+    phases.noalias() = lines.lazyProduct(-down.value.cast<float>());
+    turn_row(image[row], image.cols, phases.data());
   }
 }
 

@@ -4,6 +4,7 @@
 #include <queue>
 
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -36,12 +37,13 @@ std::vector<double> spread_offsets(int count, const std::vector<PhaseLink>& link
 }  // namespace
 
 void PhasePlane::apply(ComplexImage& image, const cv::Point& origin) const {
-  Eigen::ArrayXcf across(image.cols);
-  for (int col = 0; col < image.cols; ++col)
-    across[col] = std::polar(1.0, slope.x() * (origin.x + col - centre.x()));
+  std::vector<Complex> across(image.cols);
+  const std::complex<double> step = std::polar(1.0, slope.x());
+  std::complex<double> turn = std::polar(1.0, slope.x() * (origin.x - centre.x()));
+  for (Complex& value : across) value = std::exchange(turn, turn * step);
   for (int row = 0; row < image.rows; ++row) {
     const Complex down(std::polar(1.0, offset + slope.y() * (origin.y + row - centre.y())));
-    Eigen::Map<Eigen::ArrayXcf>(image[row], image.cols) *= down * across;
+    multiply_row(image[row], image.cols, across.data(), down);
   }
 }
 

@@ -71,10 +71,20 @@ Shading::Shading(const std::vector<SharedView>& overlaps, const cv::Size& field)
 }
 
 void Shading::remove(ComplexImage& image, const cv::Point& origin) const {
+  // It is straight over so small a part of the field.
+  const int step = divide_up(field_.width, 256);
   for (int row = 0; row < image.rows && depth_ > 0; ++row) {
-    for (int col = 0; col < image.cols; ++col) {
-      const Vec2 place((origin.x + col + 0.5) / field_.width, (origin.y + row + 0.5) / field_.height);
-      image(row, col) *= std::exp(static_cast<float>(top_ - coefficients_.dot(terms(place))) / 2);
+    const auto gain_at = [&](int x) {
+      const Vec2 place((x + 0.5) / field_.width, (origin.y + row + 0.5) / field_.height);
+      return std::exp(static_cast<float>(top_ - coefficients_.dot(terms(place))) / 2);
+    };
+    Complex* line = image[row];
+    float next = gain_at(origin.x);
+    for (int first = 0; first < image.cols; first += step) {
+      const float gain = std::exchange(next, gain_at(origin.x + first + step));
+      const float slope = (next - gain) / static_cast<float>(step);
+      for (int i = 0; i < std::min(step, image.cols - first); ++i)
+        line[first + i] *= gain + slope * static_cast<float>(i);
     }
   }
 }

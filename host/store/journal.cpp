@@ -7,6 +7,7 @@
 #include <span>
 
 #include "support/fail.hpp"
+#include "support/numbers.hpp"
 
 namespace arcfpm {
 namespace {
@@ -118,12 +119,9 @@ cv::Mat_<Complex> Journal::read_part(int key, const cv::Rect& part) const {
   if (header.bytes[2] == 0 || part.empty()) return {};
   at += sizeof header + header.bytes[0] + header.bytes[1];
   const std::uint64_t count = header.bytes[2] / sizeof(Complex);
-  const std::uint64_t side = std::llround(std::sqrt(count));
-  cv::Mat_<Complex> image(part.size());
-  for (int row = 0; row < part.height; ++row)
-    file_.read(at + ((part.y + row) * side + part.x) * sizeof(Complex), image[row],
-               part.width * sizeof(Complex));
-  return image;
+  cv::Mat_<Complex> rows(part.height, round_to_int(std::sqrt(count)));
+  file_.read(at + part.y * rows.step, rows.data, rows.rows * rows.step);
+  return rows.colRange(part.x, part.br().x);
 }
 
 }  // namespace arcfpm

@@ -22,8 +22,7 @@ class Journal final : public TileStore {
   void append(int key, const Record& record);
   [[nodiscard]] bool has(int key) const override;
   [[nodiscard]] Record read(int key, bool with_image) const override;
-  /// Of a record's square image, or nothing if it has none.
-  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const;
+  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const override;
   [[nodiscard]] int tile_count() const;
   [[nodiscard]] const fs::path& path() const { return file_.path(); }
   void discard();

@@ -26,7 +26,7 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
   if (shape.size() != 2 || shape[0] != shape[1] || shape[0] > 8192)
     refuse(group.path(), "{} is damaged; reconstruct this shard again", array.name());
   std::vector<Complex> values(shape[0] * shape[1]);
-  array.read_all(h5::Type::complex64, values.data());
+  array.read_rows(0, shape[0], h5::Type::complex64, values.data());
   return values;
 }
 
@@ -108,6 +108,13 @@ class ShardSet final : public TileStore {
     const h5::Node group = file_of(key).child(record_name(key));
     return {parse_json(group.text("notes"), group.path()),
             with_image ? get_square(group, "image") : std::vector<Complex>(), get_square(group, "pupil")};
+  }
+
+  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const override {
+    const h5::Node array = file_of(key).child(record_name(key) + "/image");
+    cv::Mat_<Complex> rows(part.height, static_cast<int>(array.shape().at(1)));
+    array.read_rows(part.y, part.height, h5::Type::complex64, rows.data);
+    return rows.colRange(part.x, part.br().x);
   }
 
   Layout layout;

@@ -33,6 +33,8 @@ class TileStore {
 
   [[nodiscard]] virtual bool has(int key) const = 0;
   [[nodiscard]] virtual Record read(int key, bool with_image) const = 0;
+  /// Of a record's image, within which it must lie; nothing if it has none.
+  [[nodiscard]] virtual cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const = 0;
 };
 
 /// A square array as a matrix that shares its memory.

@@ -84,7 +84,8 @@ void File::write(std::uint64_t offset, const void* data, std::size_t bytes) cons
 }
 
 void File::truncate(std::uint64_t bytes) const {
-  if (ftruncate(descriptor_, static_cast<off_t>(bytes)) != 0) write_failed();
+  // Once a file has been cut to nothing, ext4 writes it out when it is closed, even if it was removed.
+  if (bytes != size() && ftruncate(descriptor_, static_cast<off_t>(bytes)) != 0) write_failed();
 }
 
 void File::sync() const {

@@ -95,8 +95,12 @@ std::vector<std::string> Run::warnings() {
 }
 
 void parallel_for(int count, const std::function<void(int)>& body, int at_once) {
-  const auto loop = [&] { tbb::parallel_for(0, count, body); };
-  if (at_once > 0 && at_once < tbb::this_task_arena::max_concurrency()) {
+  if (at_once <= 0) return tbb::parallel_for(0, count, body);
+  // A thread that waits for an inner loop must not take on another item meanwhile, with all of its memory.
+  const auto loop = [&] {
+    tbb::parallel_for(0, count, [&](int i) { tbb::this_task_arena::isolate([&] { body(i); }); });
+  };
+  if (at_once < tbb::this_task_arena::max_concurrency()) {
     tbb::task_arena(at_once).execute(loop);
   } else {
     loop();

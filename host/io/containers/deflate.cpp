@@ -19,23 +19,30 @@ std::string deflated(const cv::Mat& image) {
   return bytes;
 }
 
-void for_each_deflated_chunk(
-    const cv::Mat& image, const cv::Size& size,
-    const std::function<void(const cv::Point& corner, const std::string& bytes)>& store) {
-  const int bytes = static_cast<int>(image.elemSize());
+void for_each_chunk(const cv::Mat& image, const cv::Size& size,
+                    const std::function<void(const cv::Point& corner, const cv::Mat& chunk)>& store) {
   cv::Mat chunk(size, image.type());
-  cv::Mat1b shuffled(bytes, size.area());
-  std::vector<cv::Mat> planes(bytes);
-  for (int i = 0; i < bytes; ++i) planes[i] = shuffled.row(i);
   for (int top = 0; top < image.rows; top += size.height) {
     for (int left = 0; left < image.cols; left += size.width) {
       const cv::Rect area = cv::Rect({left, top}, size) & cv::Rect({0, 0}, image.size());
       if (area.size() != size) chunk = 0;
       image(area).copyTo(chunk({{0, 0}, area.size()}));
-      cv::split(cv::Mat(1, size.area(), CV_8UC(bytes), chunk.data), planes.data());
-      store(area.tl(), deflated(shuffled));
+      store(area.tl(), chunk);
     }
   }
+}
+
+void for_each_deflated_chunk(
+    const cv::Mat& image, const cv::Size& size,
+    const std::function<void(const cv::Point& corner, const std::string& bytes)>& store) {
+  const int bytes = static_cast<int>(image.elemSize());
+  cv::Mat1b shuffled(bytes, size.area());
+  std::vector<cv::Mat> planes(bytes);
+  for (int i = 0; i < bytes; ++i) planes[i] = shuffled.row(i);
+  for_each_chunk(image, size, [&](const cv::Point& corner, const cv::Mat& chunk) {
+    cv::split(cv::Mat(1, size.area(), CV_8UC(bytes), chunk.data), planes.data());
+    store(corner, deflated(shuffled));
+  });
 }
 
 }  // namespace arcfpm

@@ -306,17 +306,20 @@ fs::path Node::holder() const {
   return name_from([&](char* text, std::size_t size) { return H5Fget_name(id_, text, size); });
 }
 
-void Node::read_all(Type type, void* data) const {
+void Node::read_rows(hsize_t first, hsize_t count, Type type, void* data) const {
   auto guard = lock();
-  const Shape all = shape();
+  Shape sides = shape();
+  ARCFPM_CHECK(first + count <= sides.at(0));
+  Shape start(sides.size(), 0);
+  start[0] = first;
+  sides[0] = count;
   const Id memory_type = native(type);
   const auto offset = contiguous_offset();
-  if (!offset || H5Tequal(Id(H5Dget_type(id_)), memory_type) <= 0)
-    return read(Shape(all.size(), 0), all, type, data);
-  std::size_t bytes = H5Tget_size(memory_type);
-  for (const hsize_t side : all) bytes *= side;
+  if (!offset || H5Tequal(Id(H5Dget_type(id_)), memory_type) <= 0) return read(start, sides, type, data);
+  std::size_t row_bytes = H5Tget_size(memory_type);
+  for (std::size_t axis = 1; axis < sides.size(); ++axis) row_bytes *= sides[axis];
   guard.unlock();
-  File(holder(), O_RDONLY).read(*offset, data, bytes);
+  File(holder(), O_RDONLY).read(*offset + first * row_bytes, data, count * row_bytes);
 }
 
 void Node::read(const Shape& start, const Shape& count, Type type, void* data) const {
@@ -337,7 +340,7 @@ void Node::write(const Shape& start, const Shape& count, Type type, const void* 
   written(H5Dwrite(id_, memory_type, memory_space, file_space, H5P_DEFAULT, data));
 }
 
-void Node::write_chunk(const Shape& start, const std::string& bytes) const {
+void Node::write_chunk(const Shape& start, std::string_view bytes) const {
   const auto guard = lock();
   written(H5Dwrite_chunk(id_, H5P_DEFAULT, 0, start.data(), bytes.size(), bytes.data()));
 }

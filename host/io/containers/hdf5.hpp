@@ -94,12 +94,13 @@ class Node {
   [[nodiscard]] std::optional<std::uint64_t> contiguous_offset() const;
   /// The file that holds it, which a link makes another than path().
   [[nodiscard]] std::filesystem::path holder() const;
-  /// A whole array. One that is stored plainly is read without the lock, so that threads read side by side.
-  void read_all(Type type, void* data) const;
+  /// Whole entries of the first axis. Those that are stored plainly are read without the lock, so that
+  /// threads read side by side.
+  void read_rows(hsize_t first, hsize_t count, Type type, void* data) const;
   void read(const Shape& start, const Shape& count, Type type, void* data) const;
   void write(const Shape& start, const Shape& count, Type type, const void* data) const;
   /// A whole chunk, as the array's filters would have left it.
-  void write_chunk(const Shape& start, const std::string& bytes) const;
+  void write_chunk(const Shape& start, std::string_view bytes) const;
   /// An array without `chunk` is contiguous.
   [[nodiscard]] Node make_array(const std::string& name, Type type, const Shape& shape,
                                 const Shape& chunk = {}, bool compress = false) const;

@@ -1,50 +1,20 @@
 #include "io/exports/result_file.hpp"
 
-#include <fcntl.h>
-
 #include <opencv2/imgproc.hpp>
 
-#include "io/containers/deflate.hpp"
 #include "io/containers/limits.hpp"
 #include "io/datasets/dataset_hdf5.hpp"
-#include "io/exports/unwrap.hpp"
+#include "io/exports/result_format.hpp"
 #include "optics/geometry.hpp"
-#include "support/files.hpp"
 #include "support/numbers.hpp"
+#include "support/run.hpp"
 
 namespace arcfpm {
 namespace {
 
-constexpr int kResultVersion = 1;
-constexpr const char* kResultFormat = "arcfpm-result";
-constexpr int kChunk = 256;
-constexpr int kBlock = 4 * kChunk;
-
 std::vector<float> read_region(const ResultFile& file, Quantity quantity, const Region& region, int channel) {
   const cv::Mat1f pixels = file.read(quantity, channel, {region.x, region.y, region.width, region.height});
   return {pixels[0], pixels[0] + pixels.total()};
-}
-
-/// Branch-free, so that it vectorises; good to 2e-7 radians. std::atan2 would take longer than the rest of
-/// stitching.
-void to_polar(const std::complex<float>* __restrict values, int count, float* __restrict amplitudes,
-              float* __restrict phases) {
-  constexpr auto kHalfTurn = static_cast<float>(kPi);
-#pragma omp simd
-  for (int i = 0; i < count; ++i) {
-    const float re = values[i].real();
-    const float im = values[i].imag();
-    const float modulus = std::sqrt(re * re + im * im);
-    // tan(angle / 4) in the right half-plane is at most 0.42, where the series is short.
-    const float along = std::abs(re) + modulus;
-    const float t = std::abs(im) / (along + std::sqrt(along * along + im * im) + 1e-37F);
-    float series = 0;
-#pragma GCC unroll 8
-    for (int k = 15; k > 0; k -= 2) series = 1 / static_cast<float>(k) - t * t * series;
-    const float angle = 4 * t * series;
-    amplitudes[i] = modulus;
-    phases[i] = std::copysign(kHalfTurn / 2 - std::copysign(kHalfTurn / 2 - angle, re), im);
-  }
 }
 
 cv::Mat read_plainly(const h5::Node& array, int channel, const cv::Rect& part, int type) {
@@ -80,116 +50,7 @@ cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int
   return pixels;
 }
 
-void write_block(const h5::Node& array, int channel, const cv::Rect& part, const cv::Mat& pixels) {
-  array.write(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width), h5::Type::f32,
-              pixels.data);
-}
-
-void for_each_block(const ResultInfo& info, int at_once,
-                    const std::function<void(int channel, const cv::Rect&)>& body) {
-  const int across = divide_up(info.cols, kBlock);
-  const int per_channel = across * divide_up(info.rows, kBlock);
-  parallel_for(
-      per_channel * length(info.channels),
-      [&](int item) {
-        body(item / per_channel,
-             cv::Rect(item % across * kBlock, item % per_channel / across * kBlock, kBlock, kBlock) &
-                 cv::Rect(0, 0, info.cols, info.rows));
-      },
-      at_once);
-}
-
-std::string pyramid_name(Quantity quantity, int level) {
-  return fmt::format("{}_{}", quantity == Quantity::amplitude ? "amplitude" : "unwrapped_phase", 1 << level);
-}
-
-/// Every second level, which adds a fifteenth to the file.
-void write_pyramid(const h5::Node& file, const ResultInfo& info, int at_once, Run& run) {
-  constexpr int kTopLevel = 10;
-  static_assert(1 << kTopLevel <= kBlock);
-  const int side = std::max(info.rows, info.cols);
-  // Smaller results are shrunk faster than a picture of them is sent.
-  if (side <= 2 * kBlock) return;
-  const h5::Node group = file.make_group("pyramid");
-  std::vector<std::array<h5::Node, 2>> levels;
-  for (int level = 2; level <= kTopLevel && side >> level >= kChunk / 4; level += 2) {
-    const auto array = [&](Quantity quantity) {
-      return group.make_array(pyramid_name(quantity, level), h5::Type::f32,
-                              h5::shape_of(info.channels.size(), divide_up(info.rows, 1 << level),
-                                           divide_up(info.cols, 1 << level)),
-                              h5::shape_of(1, std::max(16, kBlock >> level), std::max(16, kBlock >> level)));
-    };
-    levels.push_back({array(Quantity::amplitude), array(Quantity::unwrapped_phase)});
-  }
-  const std::array sources{file.child("amplitude"), file.child("phase"), file.child("phase_turns")};
-  for_each_block(info, at_once, [&](int channel, const cv::Rect& area) {
-    std::array<cv::Mat, 2> means{read_block(sources[0], channel, area, CV_32F),
-                                 read_block(sources[1], channel, area, CV_32F)};
-    cv::Mat1f turns;
-    read_block(sources[2], channel, area, CV_32S).convertTo(turns, CV_32F, 2 * kPi);
-    means[1] += turns;
-    for (int i = 0; i < length(levels); ++i) {
-      for (const int k : {0, 1}) {
-        means.at(k) = shrunk(means.at(k), 4, Quantity::amplitude);
-        write_block(levels[i].at(k), channel, {area.tl() / (4 << 2 * i), means.at(k).size()}, means.at(k));
-      }
-    }
-    run.checkpoint();
-  });
-}
-
 }  // namespace
-
-void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run) {
-  h5::set_format(file, kResultFormat, kResultVersion);
-  file.set("arcfpm_version", version());
-  file.set("pixel_size_m", info.pixel_size_m);
-  if (info.longest_phase_period_m > 0) file.set("longest_phase_period_m", info.longest_phase_period_m);
-  file.set("quality", dump_json(quality_to_json(info.quality)));
-  write_channels(file, info.channels);
-  const h5::Node pose = file.make_group("pose");
-  for (const auto& [name, value] : kPoseParameters) pose.set(std::string(name), info.pose.pose.*value);
-  pose.set("json", dump_json(pose_to_json(info.pose)));
-
-  const h5::Shape shape = h5::shape_of(info.channels.size(), info.rows, info.cols);
-  const h5::Node amplitude = file.make_array("amplitude", h5::Type::f32, shape, {1, kChunk, kChunk});
-  const h5::Node phase = file.make_array("phase", h5::Type::f32, shape, {1, kChunk, kChunk});
-  constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
-  const int at_once = run.at_once(kBytesPerBlock);
-  run.stage("write",
-            1LL * divide_up(info.cols, kBlock) * divide_up(info.rows, kBlock) * length(info.channels));
-  const File on_disk(file.path(), O_RDONLY);
-  for_each_block(info, at_once, [&](int channel, const cv::Rect& area) {
-    const auto image = render(channel, area);
-    cv::Mat1f amplitudes(area.size());
-    cv::Mat1f phases(area.size());
-    for (int row = 0; row < area.height; ++row)
-      to_polar(image[row], area.width, amplitudes[row], phases[row]);
-    write_block(amplitude, channel, area, amplitudes);
-    write_block(phase, channel, area, phases);
-    on_disk.start_sync();
-    run.advance();
-  });
-
-  // Chunks without turns are never written, and read as zero.
-  const h5::Node turns = file.make_array("phase_turns", h5::Type::i32, shape, {1, kChunk, kChunk}, true);
-  const cv::Size chunk(std::min(kChunk, info.cols), std::min(kChunk, info.rows));
-  for (int channel = 0; channel < length(info.channels); ++channel) {
-    count_turns(
-        {info.cols, info.rows}, kBlock,
-        [&](const cv::Rect& area) {
-          return PolarImage{read_block(amplitude, channel, area, CV_32F),
-                            read_block(phase, channel, area, CV_32F)};
-        },
-        [&](const cv::Rect& area, const cv::Mat1i& counts) {
-          for_each_deflated_chunk(counts, chunk, [&](const cv::Point& at, const std::string& bytes) {
-            turns.write_chunk(h5::shape_of(channel, area.y + at.y, area.x + at.x), bytes);
-          });
-        },
-        at_once, run);
-  }
-  write_pyramid(file, info, at_once, run);
-}
 
 ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(path)) {
   h5::require_format(file, kResultFormat, kResultVersion);
@@ -292,9 +153,10 @@ cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {
                    [](float y, float x) { return std::atan2(y, x); });
     return angles;
   }
-  cv::Mat padded;
-  cv::copyMakeBorder(image, padded, 0, round_up(image.rows, factor) - image.rows, 0,
-                     round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
+  cv::Mat padded = image;
+  if (image.rows % factor != 0 || image.cols % factor != 0)
+    cv::copyMakeBorder(image, padded, 0, round_up(image.rows, factor) - image.rows, 0,
+                       round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
   cv::resize(padded, padded, padded.size() / factor, 0, 0, cv::INTER_AREA);
   return padded;
 }

@@ -9,13 +9,6 @@
 
 namespace arcfpm {
 
-/// Gives the complex pixels of an area of a channel. Called from several threads.
-using Renderer = std::function<cv::Mat_<std::complex<float>>(int channel, const cv::Rect& area)>;
-
-/// Writes the format's attributes, the pose, /amplitude, /phase, /phase_turns and /pyramid, a block at a
-/// time.
-void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run);
-
 class ResultFile {
  public:
   explicit ResultFile(const std::filesystem::path& path);

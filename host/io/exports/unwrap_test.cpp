@@ -20,13 +20,14 @@ TEST(Unwrap, AHillOverSeveralBlocksIsContinuousWithItsGlassAtZeroDespiteADarkNoi
   cv::RNG(1).fill(wrapped_phase(dark), cv::RNG::UNIFORM, -kPi, kPi);
 
   cv::Mat1f turns(truth.size(), 0.0F);
-  arcfpm::Run run;
-  count_turns(
-      truth.size(), 64,
-      [&](const cv::Rect& area) {
-        return PolarImage{amplitude(area).clone(), wrapped_phase(area).clone()};
-      },
-      [&](const cv::Rect& area, const cv::Mat1i& counts) { counts.convertTo(turns(area), CV_32F); }, 0, run);
+  BlockUnwrapper unwrapper(truth.size(), 64);
+  for (int i = 0; i < unwrapper.count(); ++i) {
+    const cv::Rect seen = unwrapper.with_halo(i);
+    const cv::Mat1i own = unwrapper.own_turns(i, {amplitude(seen).clone(), wrapped_phase(seen).clone()});
+    if (!own.empty()) own.convertTo(turns(unwrapper.block(i)), CV_32F);
+  }
+  const std::vector<int> offsets = unwrapper.offsets();
+  for (int i = 0; i < unwrapper.count(); ++i) turns(unwrapper.block(i)) += offsets[i];
   EXPECT_LT(cv::norm(wrapped_phase + 2 * kPi * turns, truth, cv::NORM_INF, amplitude == 1), 1e-4);
 }
 

@@ -16,6 +16,10 @@ struct global_control {
 };
 
 namespace this_task_arena {
+template <class Work>
+void isolate(const Work& work) {
+  work();
+}
 inline int max_concurrency() { return 3; }
 }  // namespace this_task_arena
 
