@@ -25,7 +25,7 @@ struct alignas(8) PooledPixel {
 
 struct TileControl {
   bool active, restart;
-  float momentum;
+  float momentum, momentum_reach;
 };
 
 /// The bits of the largest |object|^2 and |pupil|^2 in a window: non-negative floats order like integers.
@@ -82,7 +82,9 @@ struct StartPass {
     const int side = batch.size.spectrum;
     const std::int64_t at = std::int64_t{tile} * side * side + element;
     const DeviceComplex now = control.restart ? batch.starts[at] : batch.spectra[at];
-    batch.spectra[at] = control.restart ? now : now + control.momentum * (now - batch.previous[at]);
+    const float momentum = control.momentum * momentum_weight(batch.size, control.momentum_reach,
+                                                              element % side, element / side);
+    batch.spectra[at] = control.restart ? now : now + momentum * (now - batch.previous[at]);
     batch.previous[at] = now;
   }
 };

@@ -52,7 +52,8 @@ class ReferenceBatch final : public SingleTileBatch {
     for (int row = 0; row < size.spectrum; ++row) {
       for (int col = 0; col < size.spectrum; ++col) {
         const Complex now = tile.restart ? start_[row * size.spectrum + col] : spectrum_(row, col);
-        spectrum_(row, col) = tile.restart ? now : now + tile.momentum * (now - previous_(row, col));
+        const float momentum = tile.momentum * momentum_weight(size, tile.momentum_reach, col, row);
+        spectrum_(row, col) = tile.restart ? now : now + momentum * (now - previous_(row, col));
         previous_(row, col) = now;
       }
     }

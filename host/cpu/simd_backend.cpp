@@ -81,7 +81,7 @@ class SimdBatch final : public SingleTileBatch {
     if (tile.restart) {
       restart();
     } else {
-      extrapolate(tile.momentum);
+      extrapolate(tile.momentum, tile.momentum_reach);
     }
     widen_reach(tile);
     if (update == PupilUpdate::none) apply_frames<PupilUpdate::none>(tile);
@@ -137,23 +137,28 @@ class SimdBatch final : public SingleTileBatch {
     }
   }
 
-  /// Calls visit(first, end) for each row of real parts, and of imaginary ones, as far as passes have
+  /// Calls visit(row, first, end) for each row of real parts, and of imaginary ones, as far as passes have
   /// reached.
   template <class Visit>
   HWY_INLINE void for_rows_in_reach(Visit visit) const {
-    const std::ptrdiff_t first = size.spectrum / 2 - reach_;
-    const std::ptrdiff_t end = size.spectrum / 2 + reach_ + 1;
-    for (std::ptrdiff_t row = 2 * first; row < 2 * end; ++row)
-      visit(row * stride_ + first / kLanes * kLanes, row * stride_ + end);
+    const int first = size.spectrum / 2 - reach_;
+    const int end = size.spectrum / 2 + reach_ + 1;
+    for (int line = 2 * first; line < 2 * end; ++line)
+      visit(line, static_cast<int>(first / kLanes * kLanes), end);
   }
 
-  void extrapolate(float momentum) {
-    float* spectrum = spectrum_.data();
-    float* previous = previous_.data();
-    for_rows_in_reach([&](std::ptrdiff_t first, std::ptrdiff_t end) ARCFPM_LAMBDA {
-      for (std::ptrdiff_t i = first; i < end; i += kLanes) {
+  void extrapolate(float momentum, float momentum_reach) {
+    const int centre = size.spectrum / 2;
+    for_rows_in_reach([&](int line, int first, int end) ARCFPM_LAMBDA {
+      float* spectrum = spectrum_.data() + line * stride_;
+      float* previous = previous_.data() + line * stride_;
+      const int fy = line / 2 - centre;
+      for (int i = first; i < end; i += kLanes) {
+        const V passed =
+            notch_weights(momentum_reach, static_cast<float>(i - centre), static_cast<float>(fy));
         const V now = load_real(spectrum + i);
-        store_real(hn::MulAdd(splat(momentum), now - load_real(previous + i), now), spectrum + i);
+        store_real(hn::MulAdd(splat(momentum) * (splat(1) - passed), now - load_real(previous + i), now),
+                   spectrum + i);
         store_real(now, previous + i);
       }
     });
@@ -162,9 +167,9 @@ class SimdBatch final : public SingleTileBatch {
   [[nodiscard]] float change() const {
     float all = 0;
     // Row by row, which keeps the rounding small.
-    for_rows_in_reach([&](std::ptrdiff_t first, std::ptrdiff_t end) ARCFPM_LAMBDA {
+    for_rows_in_reach([&](int line, int first, int end) ARCFPM_LAMBDA {
       V sum = hn::Zero(Tag());
-      for (std::ptrdiff_t i = first; i < end; i += kLanes) {
+      for (std::ptrdiff_t i = line * stride_ + first; i < line * stride_ + end; i += kLanes) {
         const V difference = load_real(spectrum_.data() + i) - load_real(previous_.data() + i);
         sum = hn::MulAdd(difference, difference, sum);
       }
@@ -306,11 +311,17 @@ class SimdBatch final : public SingleTileBatch {
                hn::GetLane(hn::MaxOfLanes(Tag(), pupil_peak))};
   }
 
-  static HWY_INLINE V notch_weight_at(const FrameControl& frame, const SplitShift& shift, const Span& span) {
-    const V fx = hn::Iota(Tag(), 0) + splat(span.kx - static_cast<float>(shift.whole_x));
-    const V f_squared = hn::MulAdd(fx, fx, splat(square(span.ky - static_cast<float>(shift.whole_y))));
+  /// notch_weight() for the lanes from `first_fx` on.
+  static HWY_INLINE V notch_weights(float notch, float first_fx, float fy) {
+    const V fx = hn::Iota(Tag(), 0) + splat(first_fx);
+    const V f_squared = hn::MulAdd(fx, fx, splat(square(fy)));
     const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
-    return fourth_power / (fourth_power + splat(square(frame.notch)));
+    return fourth_power / (fourth_power + splat(square(notch)));
+  }
+
+  static HWY_INLINE V notch_weight_at(const FrameControl& frame, const SplitShift& shift, const Span& span) {
+    return notch_weights(frame.notch, span.kx - static_cast<float>(shift.whole_x),
+                         span.ky - static_cast<float>(shift.whole_y));
   }
 
   template <PupilUpdate Update>

@@ -17,10 +17,24 @@ float depth_weight(int index, int size) {
   return square(depth / static_cast<float>(size));
 }
 
+/// Without the outer quarter of its overlaps, where its neighbours weigh nine times as much or more.
+cv::Rect telling_part(const TileGrid& blocks, int block) {
+  const auto span = [&](const std::vector<int>& origins, int i) {
+    const auto quarter = [&](int later) {
+      return later > 0 && later < length(origins) ? (origins[later - 1] + blocks.size - origins[later]) / 4
+                                                  : 0;
+    };
+    return cv::Range(origins[i] + quarter(i), origins[i] + blocks.size - quarter(i + 1));
+  };
+  const cv::Range cols = span(blocks.lefts, block % blocks.columns());
+  const cv::Range rows = span(blocks.tops, block / blocks.columns());
+  return {cols.start, rows.start, cols.size(), rows.size()};
+}
+
 }  // namespace
 
 std::vector<int> blocks_under(const TileGrid& blocks, const cv::Rect& area) {
-  const auto shared = [&](int block) { return (blocks.tile(block) & blocks.area & area).area(); };
+  const auto shared = [&](int block) { return (telling_part(blocks, block) & blocks.area & area).area(); };
   std::vector<int> found = sorted_indices(blocks.count(), [&](int block) { return -shared(block); });
   std::erase_if(found, [&](int block) { return shared(block) == 0; });
   return found;

@@ -21,6 +21,9 @@ using Complex = std::complex<float>;
 /// The width of an edge that is as sharp as the spectrum's pixels allow: it has their second moment.
 inline constexpr float kSharpEdge = 1.29F;
 
+/// A squared radius that holds any spectrum.
+inline constexpr float kEverywhere = 1e12F;
+
 /// Sample i of the grid is the sum over t of weights[i * taps + t] * pixel[first[i] + t], along both axes.
 struct Resampler {
   int taps = 0;
@@ -189,6 +192,8 @@ struct TilePass {
   bool restart = true;
   /// First add this share of the previous pass's change to the spectrum.
   float momentum = 0;
+  /// The squared radius around zero frequency beyond which that share fades out.
+  float momentum_reach = kEverywhere;
   /// Apply the frames from the last to the first.
   bool inwards = false;
   std::vector<FrameControl> frames;

@@ -91,6 +91,7 @@ Tiles make_tiles(const Exercise& exercise) {
     aberration.segment<4>(kDefocusTerm) << 0.4, -0.2, 0.1 * (tile % 4), 0.1;
     pass.pupil = model.sample(aberration);
     pass.momentum = 0.5;
+    if (tile % 2 == 0) pass.momentum_reach = square(tiles.shape.size.pupil_radius);
     pass.inwards = tile % 2 == 1;
     pass.differentiate = true;
     tiles.inputs.push_back(std::move(input));

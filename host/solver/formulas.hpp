@@ -102,6 +102,12 @@ ARCFPM_SAMPLE float notch_weight(float notch, float fx, float fy) {
   return fourth_power / (fourth_power + notch * notch);
 }
 
+/// How much of the momentum is applied at a pixel of the spectrum.
+ARCFPM_SAMPLE float momentum_weight(const TileSizes& size, float reach, int col, int row) {
+  const int centre = size.spectrum / 2;
+  return 1 - notch_weight(reach, static_cast<float>(col - centre), static_cast<float>(row - centre));
+}
+
 /// The wave vector's change from the tile's centre to a row or column of the grid.
 ARCFPM_SAMPLE float sweep_at(const TileSizes& size, int index) {
   return size.sweep * (static_cast<float>(index) - 0.5F * static_cast<float>(size.grid - 1));

@@ -24,8 +24,10 @@ constexpr float kMostMomentum = 0.65F;
 /// the noise which it leaves is below the second.
 constexpr double kConverged = 0.008;
 constexpr double kAveraged = 0.02;
-/// A pass over patterns moves each LED's window by only its share of a step.
-constexpr double kMultiplexedConverged = kConverged / 4;
+/// Patterns show phase only in the difference of their LEDs, so they need all the passes and more momentum.
+/// Their darkfield frames add little from one pass to the next.
+constexpr float kPatternMomentum = 0.92F;
+constexpr int kPatternTurns = 4;
 /// So few at the full step are better spent on a pass inwards than on momentum.
 constexpr int kMostShortPasses = 3;
 constexpr int kMostPasses = 40;
@@ -60,39 +62,44 @@ void Schedule::enter(PassStage stage) {
   if (length_of(stage) == 0) enter(static_cast<PassStage>(static_cast<int>(stage) + 1));
 }
 
+ScheduledPass Schedule::hot_pass() const {
+  if (traits_.multiplexed && length_of(PassStage::inner) > 0)
+    return {stage_, kInnerStep, 1, nesterov(index_, kPatternMomentum), false, kPatternTurns};
+  if (length_of(stage_) > kMostShortPasses)
+    return {stage_, 1, 1, nesterov(index_, traits_.multiplexed ? kMostInnerMomentum : kMostMomentum)};
+  // Momentum would repeat the change of direction.
+  const bool extends = index_ == 0 && plan_.recipe.inward_passes;
+  return {.stage = stage_, .darkfield_step = extends ? kFirstDarkfieldStep : 1, .inwards = index_ == 1};
+}
+
+ScheduledPass Schedule::cooling_pass() const {
+  const bool is_last = index_ + 1 == cooling_;
+  const auto share = static_cast<float>(is_last ? 1.0 / averaging_ : std::pow(kCoolingFactor, index_));
+  const float step = plan_.recipe.step_control ? kCoolingStep * share : 1;
+  // The frames that hold least noise have the last word.
+  return {stage_, step, step, nesterov(index_, kMostInnerMomentum), is_last && made_ > 0};
+}
+
 ScheduledPass Schedule::pass() const {
-  const Recipe& recipe = plan_.recipe;
-  ScheduledPass pass{stage_};
-  bool extends = false;
-  if (stage_ == PassStage::inner) {
-    pass.step = kInnerStep;
-    pass.momentum = nesterov(index_, kMostInnerMomentum);
-  } else if (stage_ == PassStage::hot) {
-    // Momentum would repeat the change of direction.
-    const bool is_short = length_of(stage_) <= kMostShortPasses;
-    extends = index_ == 0 && is_short;
-    pass.inwards = index_ == 1 && is_short;
-    pass.momentum = is_short ? 0 : nesterov(index_, traits_.multiplexed ? kMostInnerMomentum : kMostMomentum);
-  } else {
-    const bool is_last = index_ + 1 == cooling_;
-    const auto share = static_cast<float>(is_last ? 1.0 / averaging_ : std::pow(kCoolingFactor, index_));
-    pass.step = recipe.step_control ? kCoolingStep * share : 1;
-    pass.momentum = nesterov(index_, kMostInnerMomentum);
-    // The frames that hold least noise have the last word.
-    pass.inwards = is_last && made_ > 0;
+  ScheduledPass pass = stage_ == PassStage::hot     ? hot_pass()
+                       : stage_ == PassStage::inner ? ScheduledPass{stage_, kInnerStep, kInnerStep,
+                                                                    nesterov(index_, kMostInnerMomentum)}
+                                                    : cooling_pass();
+  if (traits_.cautious) {
+    pass.step /= 2;
+    pass.darkfield_step /= 2;
   }
-  if (traits_.cautious) pass.step /= 2;
-  pass.darkfield_step = extends && recipe.inward_passes ? kFirstDarkfieldStep : pass.step;
-  pass.inwards = pass.inwards && recipe.inward_passes;
-  if (!recipe.momentum) pass.momentum = 0;
+  pass.inwards = pass.inwards && plan_.recipe.inward_passes;
+  if (!plan_.recipe.momentum) pass.momentum = 0;
   return pass;
 }
 
 bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
-  if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2) return false;
-  const bool converged = change < (traits_.multiplexed ? kMultiplexedConverged : kConverged) && !pupil_moves;
-  return stage_ == PassStage::inner && traits_.started && !traits_.multiplexed ? !pupil_moves : converged;
+  if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2 || pupil_moves) return false;
+  if (stage_ == PassStage::inner && traits_.started) return true;
+  // A pass over patterns moves each LED's window by only its share of a step.
+  return change < (traits_.multiplexed ? kConverged / 4 : kConverged);
 }
 
 void Schedule::advance(double change, bool pupil_moves) {

@@ -2,7 +2,8 @@
 
 // Which frames a tile's passes take, and at what steps. Phase of middle periods converges slowly, but only
 // the inner frames hold it, so these come first and alone. Two passes over all frames then extend the
-// spectrum, and passes of shrinking steps average the frames' noise.
+// spectrum, and passes of shrinking steps average the frames' noise. Frames of several LEDs need many passes
+// in between, in which the darkfield ones take turns.
 
 #include <array>
 #include <optional>
@@ -44,6 +45,8 @@ struct ScheduledPass {
   float darkfield_step = 1;
   float momentum = 0;
   bool inwards = false;
+  /// The frames that are not inner ones take turns: each is in one of so many passes.
+  int turns = 1;
 };
 
 class Schedule {
@@ -54,8 +57,12 @@ class Schedule {
   /// Takes the RMS by which that pass has changed the image, in amplitudes of clear glass.
   void advance(double change, bool pupil_moves);
   [[nodiscard]] int passes_made() const { return made_; }
+  /// In a tile's few passes, what a darkfield frame still lacks of its detail would pass for a wrong gain.
+  [[nodiscard]] bool settles_darkfield() const { return plan_.passes > 0 || length_of(PassStage::hot) > 2; }
 
  private:
+  [[nodiscard]] ScheduledPass hot_pass() const;
+  [[nodiscard]] ScheduledPass cooling_pass() const;
   [[nodiscard]] bool stage_is_over(double change, bool pupil_moves) const;
   [[nodiscard]] int length_of(PassStage stage) const;
   void enter(PassStage stage);

@@ -64,6 +64,19 @@ TEST(Schedule, AFixedNumberIsAllOverAllFramesAndBeginsOutwards) {
   }
 }
 
+TEST(Schedule, DarkfieldPatternsTakeTurnsUnlessPassesAreAskedForOrHaveDiverged) {
+  const auto visits = [](const SolvePlan& plan, bool cautious) {
+    double sum = 0;
+    for (const ScheduledPass& pass :
+         passes_of(plan, {true, true, cautious}, [](PassStage, int) { return 0.02; }))
+      sum += pass.stage == PassStage::inner ? 0 : 1.0 / pass.turns;
+    return sum;
+  };
+  EXPECT_EQ(visits({}, false), 12);
+  EXPECT_EQ(visits({}, true), 42);
+  EXPECT_EQ(visits({.passes = 20}, false), 20);
+}
+
 TEST(Schedule, TheBaselineHasOnlyItsShrinkingStep) {
   const auto passes =
       passes_of({.recipe = baseline_recipe()}, {}, [](PassStage, int made) { return 0.1 / made; });

@@ -70,6 +70,8 @@ TilePass& TileIteration::next_pass(bool waits) {
   if (!pass_.active) return pass_;
   const bool inner = now_.stage == PassStage::inner;
   pass_.momentum = now_.momentum;
+  // Between its turns, momentum would carry a frame's part of the spectrum far past the mark.
+  pass_.momentum_reach = now_.turns > 1 ? square(model_->size().pupil_radius) : kEverywhere;
   pass_.inwards = now_.inwards;
   pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
                                            passes() < plan_.differentiated[1]);
@@ -78,7 +80,8 @@ TilePass& TileIteration::next_pass(bool waits) {
   for (const FramePrior& frame : outcome_.frames) {
     float step = frame.lighting == Lighting::darkfield ? now_.darkfield_step : now_.step;
     if (frame.use == FrameUse::measure) step = 0;
-    if (frame.use == FrameUse::skip || (inner && (!frame.inner || step == 0))) step = -1;
+    const bool has_turn = frame.inner || (length(pass_.frames) + passes()) % now_.turns == 0;
+    if (frame.use == FrameUse::skip || !has_turn || (inner && (!frame.inner || step == 0))) step = -1;
     pass_.frames.push_back(
         {frame.gain, background_of(frame), frame.notch, step, frame.ceiling, frame.move_x, frame.move_y});
   }
@@ -185,7 +188,7 @@ void TileIteration::learn_levels() {
     const FramePrior& prior = problem_->frames[j];
     const FrameSums& sums = pass_.sums[j];
     if (frame.use == FrameUse::skip || sums.power <= 0) continue;
-    if (plan_.recipe.led_gains) {
+    if (plan_.recipe.led_gains && (frame.lighting != Lighting::darkfield || schedule_->settles_darkfield())) {
       const double signal = signal_share(frame, sums);
       const double log_ratio = std::log(std::max(1e-6, double{sums.data_power()} / sums.power)) / 2;
       const double decay = frame.lighting != Lighting::darkfield ? 0
