@@ -27,6 +27,7 @@ BandReader::BandReader(FrameSource source, const TileGrid& grid, const std::vect
       tiles_per_strip(grid, budget_bytes / bytes_per_pixel / (2 * grid.size + source_.chunk.height));
   const auto strip_of = [&](int tile) { return tile % grid.columns() / across; };
   std::ranges::stable_sort(order_, {}, strip_of);
+  const auto stored_area = [&](int tile) { return source_.chunks_around(grid.tile(tile) & source_.area()); };
   std::set<int> cuts;
   for (const int tile : tiles) cuts.insert({stored_area(tile).y, stored_area(tile).br().y});
   for (const int tile : tiles) {
@@ -38,14 +39,6 @@ BandReader::BandReader(FrameSource source, const TileGrid& grid, const std::vect
       bands_of_tile_[tile].push_back(&band);
     }
   }
-}
-
-cv::Rect BandReader::stored_area(int tile) const {
-  const cv::Rect area = grid_.tile(tile) & source_.area();
-  const auto [width, height] = source_.chunk;
-  return cv::Rect(cv::Point(area.x / width * width, area.y / height * height),
-                  cv::Point(round_up(area.br().x, width), round_up(area.br().y, height))) &
-         source_.area();
 }
 
 cv::Mat BandReader::read(int tile, int frame) {

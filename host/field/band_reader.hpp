@@ -34,9 +34,6 @@ class BandReader {
     std::atomic<long long> reads_left = 0;
   };
 
-  /// With all of the chunks that it touches.
-  [[nodiscard]] cv::Rect stored_area(int tile) const;
-
   FrameSource source_;
   TileGrid grid_;
   std::vector<int> order_;

@@ -1,6 +1,7 @@
 #include "frames/staging.hpp"
 
 #include <list>
+#include <span>
 
 #include "io/containers/raw_frames.hpp"
 #include "support/numbers.hpp"
@@ -37,32 +38,62 @@ FrameSource keeping_patches(FrameSource source, double budget_bytes) {
   return source;
 }
 
-}  // namespace
+FrameSource counted(FrameSource source) {
+  source.read = [plain = source](int frame, const cv::Rect& area) {
+    count_work({.pixels_read = plain.chunks_around(area).area()});
+    return plain.read(frame, area);
+  };
+  return source;
+}
 
-FrameSource staged(const FrameSource& source, double budget_bytes,
-                   const std::optional<fs::path>& scratch_folder, Run& run) {
-  const bool fits = source.count * source.frame_bytes() <= budget_bytes;
-  const double for_patches = std::min(budget_bytes / 4, 512 * kMebibyte);
-  if (!fits && !(source.whole_frames && scratch_folder)) return keeping_patches(source, for_patches);
-  run.stage("read", source.count);
-  std::vector<cv::Mat> frames(source.count);
-  const auto scratch = fits ? nullptr : std::make_shared<File>(File::scratch(scratch_folder.value_or("")));
+/// Calls keep(frame, pixels) for some whole frames, from several threads.
+void read_whole(const FrameSource& source, std::span<const int> frames, double budget_bytes, Run& run,
+                const std::function<void(int, const cv::Mat&)>& keep) {
+  if (frames.empty()) return;
+  run.stage("read", length(frames));
   parallel_for(
-      source.count,
-      [&](int led) {
-        const cv::Mat frame = source.read(led, source.area());
-        if (fits) {
-          frames[led] = frame;
-        } else {
-          const std::size_t bytes = frame.total() * frame.elemSize();
-          scratch->write(led * bytes, (frame.isContinuous() ? frame : frame.clone()).data, bytes);
-        }
+      length(frames),
+      [&](int i) {
+        keep(frames[i], source.read(frames[i], source.area()));
         run.advance();
       },
       std::max(1, floor_to_int(std::min(1e4, budget_bytes / (4 * source.frame_bytes())))));
-  return fits ? memory_frames(std::move(frames))
-              : keeping_patches(raw_frames(scratch, 0, source.count, source.size, sample_type(source.depth)),
-                                for_patches);
+}
+
+FrameSource in_a_scratch_file(const FrameSource& source, std::span<const int> frames, double budget_bytes,
+                              const fs::path& folder, Run& run) {
+  const auto scratch = std::make_shared<File>(File::scratch(folder));
+  read_whole(source, frames, budget_bytes, run, [&](int frame, const cv::Mat& pixels) {
+    const std::size_t bytes = pixels.total() * pixels.elemSize();
+    scratch->write(frame * bytes, (pixels.isContinuous() ? pixels : pixels.clone()).data, bytes);
+  });
+  return raw_frames(scratch, 0, source.count, source.size, sample_type(source.depth));
+}
+
+/// Of a stack that does not fit. To hold fewer than a tenth would take much memory and spare little.
+int frames_to_hold(const FrameSource& source, double budget_bytes) {
+  constexpr double kShareOfBudget = 0.6;
+  const int fitting = floor_to_int(kShareOfBudget * budget_bytes / source.frame_bytes());
+  return 10 * fitting < source.count ? 0 : fitting;
+}
+
+}  // namespace
+
+FrameSource staged(const FrameSource& source, const std::vector<int>& by_use, double budget_bytes,
+                   const std::optional<fs::path>& scratch_folder, Run& run) {
+  const bool fits = source.count * source.frame_bytes() <= budget_bytes;
+  FrameSource stored = counted(source);
+  if (!fits && source.whole_frames && scratch_folder)
+    stored = in_a_scratch_file(stored, by_use, budget_bytes, *scratch_folder, run);
+  std::vector<cv::Mat> held(source.count);
+  read_whole(stored, std::span(by_use).first(fits ? source.count : frames_to_hold(source, budget_bytes)),
+             budget_bytes, run, [&](int frame, const cv::Mat& pixels) { held[frame] = pixels; });
+  if (fits) return memory_frames(std::move(held));
+  stored = keeping_patches(stored, std::min(budget_bytes / 4, 512 * kMebibyte));
+  stored.read = [held = std::move(held), read = stored.read](int frame, const cv::Rect& area) {
+    return held.at(frame).empty() ? read(frame, area) : held[frame](area);
+  };
+  return stored;
 }
 
 }  // namespace arcfpm

@@ -16,12 +16,10 @@
 namespace arcfpm {
 namespace {
 
-/// The fine contrast, in counts, of a stack's frame that is lit from nearest to the axis.
-double detail_in(const Stack& stack, const Illumination& light) {
-  const auto obliqueness = [&](int frame) { return light.incidence(light.lamps(frame).at(0).led).norm(); };
+/// The fine contrast, in counts, of a frame.
+double detail_in(const Stack& stack, int frame) {
   cv::Mat1f pixels;
-  stack.frames.read(sorted_indices(light.frame_count(), obliqueness)[0], stack.frames.area())
-      .convertTo(pixels, CV_32F);
+  stack.frames.read(frame, stack.frames.area()).convertTo(pixels, CV_32F);
   cv::patchNaNs(pixels);
   // Binning leaves less of the noise, which is all that bare glass shows.
   cv::resize(pixels, pixels, pixels.size() / 2, 0, 0, cv::INTER_AREA);
@@ -53,11 +51,11 @@ std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const Cali
   constexpr int kMostCompared = 24;
   const int count = length(dataset.info.stage_positions_m);
   int best = options.position;
-  const Illumination light = illumination_of(dataset.info, options.channel, {nominal_pose(dataset.info)});
+  const int axial = frames_outwards(dataset.info, options.channel)[0];
   double most = 0;
   for (int position = 0; options.position == 0 && count > 1 && position < count;
        position += divide_up(count, kMostCompared)) {
-    const double detail = detail_in(dataset.stack(options.channel, position), light);
+    const double detail = detail_in(dataset.stack(options.channel, position), axial);
     if (detail > kClearlyRicher * most) std::tie(best, most) = std::pair(position, detail);
   }
   return sorted_indices(count, [&](int position) { return wrapped(position - best, count); });

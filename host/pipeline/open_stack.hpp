@@ -20,6 +20,9 @@ struct MemoryPlan {
   double solvers;
 };
 
+/// By the stated board. The first are those that probes and blocks read most.
+std::vector<int> frames_outwards(const DatasetInfo& info, int channel);
+
 /// A stack that is ready to be solved.
 struct OpenStack {
   OpenStack(const DatasetContents& dataset, int position, int channel,

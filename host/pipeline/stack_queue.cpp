@@ -1,14 +1,22 @@
 #include "pipeline/stack_queue.hpp"
+
 #include "frames/staging.hpp"
+#include "support/numbers.hpp"
 
 namespace arcfpm {
+
+std::vector<int> frames_outwards(const DatasetInfo& info, int channel) {
+  const Illumination light = illumination_of(info, channel, {nominal_pose(info)});
+  return sorted_indices(light.frame_count(),
+                        [&](int frame) { return light.incidence(light.lamps(frame).at(0).led).norm(); });
+}
 
 OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_channel,
                      const std::optional<fs::path>& scratch_folder, Run& run)
     : position(at_position),
       channel(of_channel),
-      stack{staged(dataset.stack(channel, position).frames, MemoryPlan(run.memory_bytes()).staging,
-                   scratch_folder, run),
+      stack{staged(dataset.stack(channel, position).frames, frames_outwards(dataset.info, channel),
+                   MemoryPlan(run.memory_bytes()).staging, scratch_folder, run),
             dataset.stack(channel, position).dark, dataset.stack(channel, position).flat},
       microscope(dataset.info, channel),
       survey(survey_stack(dataset, stack, microscope, run)) {}

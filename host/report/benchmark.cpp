@@ -73,6 +73,9 @@ class HostShare {
     const double host = all - (work_meter().seconds - backend_);
     double input_bytes = 0;
     for (const fs::path& file : dataset.files()) input_bytes += static_cast<double>(fs::file_size(file));
+    double pixels = 0;
+    for (const Stack& stack : dataset.contents().stacks)
+      pixels += 1.0 * stack.frames.count * stack.frames.size.area();
     Json table{{"job_cpu_seconds", all}, {"host_cpu_seconds", host}, {"most_gain_from_a_device", all / host}};
     if (threads > 1) {
       // Amdahl's split, from how long threads stood idle. It counts a back end that works alone as well.
@@ -82,6 +85,7 @@ class HostShare {
                     {"parallel_host_cpu_seconds", std::max(0.0, host - serial)}});
     }
     table.update({{"input_mib", input_bytes / kMebibyte},
+                  {"input_reads", static_cast<double>(work_so_far().pixels_read - pixels_read_) / pixels},
                   {"read_mib", (bytes_read() - read_) / kMebibyte},
                   {"sent_to_back_end_mib", (work_meter().bytes - sent_) / kMebibyte}});
     return table;
@@ -93,6 +97,7 @@ class HostShare {
   double backend_ = work_meter().seconds;
   double sent_ = work_meter().bytes;
   double read_ = bytes_read();
+  long long pixels_read_ = work_so_far().pixels_read;
 };
 
 Json work_by_stage(Run& run) {

@@ -22,6 +22,7 @@ void Work::add(const Work& other, int sign) {
   for (const auto& [side, count] : other.transforms) transforms[side] += sign * count;
   std::erase_if(transforms, [](const auto& entry) { return entry.second == 0; });
   solves += sign * other.solves;
+  pixels_read += sign * other.pixels_read;
 }
 
 void count_work(const Work& work) {

@@ -11,6 +11,8 @@ struct Work {
   std::map<int, long long> transforms{};
   /// Tiles, blocks and probes that were solved from their first guess.
   long long solves = 0;
+  /// Of the input's frames, with all of each chunk that is touched.
+  long long pixels_read = 0;
 
   /// The transforms' samples, in pairs of transforms of 128x128.
   [[nodiscard]] double pairs_of_128() const;

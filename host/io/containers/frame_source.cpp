@@ -6,6 +6,12 @@
 
 namespace arcfpm {
 
+cv::Rect FrameSource::chunks_around(const cv::Rect& part) const {
+  const auto [width, height] = chunk;
+  return area() & cv::Rect(cv::Point(part.x / width * width, part.y / height * height),
+                           cv::Point(round_up(part.br().x, width), round_up(part.br().y, height)));
+}
+
 FrameSource memory_frames(std::vector<cv::Mat> frames) {
   FrameSource source{length(frames), frames.at(0).size(), frames.at(0).depth()};
   source.read = [frames = std::move(frames)](int frame, const cv::Rect& area) {

@@ -21,6 +21,8 @@ struct FrameSource {
   cv::Size chunk{1, 1};
 
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, size}; }
+  /// What is read to get at a part of a frame.
+  [[nodiscard]] cv::Rect chunks_around(const cv::Rect& part) const;
   [[nodiscard]] double frame_bytes() const { return static_cast<double>(size.area()) * CV_ELEM_SIZE1(depth); }
 };
 

@@ -11,6 +11,9 @@ namespace {
 constexpr auto kTurn = static_cast<float>(2 * kPi);
 /// Steps are sorted into this many classes, which spares a heap.
 constexpr int kStepClasses = 64;
+/// No cut goes through a cell of this side whose steps are all below so many radians, so it is taken whole.
+constexpr int kCell = 8;
+constexpr double kCalmStep = 1;
 constexpr int kHalo = 32;
 /// In radians: what may be glass.
 constexpr float kNearZero = 0.3F;
@@ -23,61 +26,109 @@ std::pair<int, double> winner(const Votes& votes) {
   return *std::ranges::max_element(votes, {}, &Votes::value_type::second);
 }
 
-ARCFPM_WIDE int count_jumps(const float* before, const float* after, int count) {
-  int jumps = 0;
-#pragma omp simd reduction(+ : jumps)
-  for (int i = 0; i < count; ++i) jumps += std::abs(after[i] - before[i]) > kTurn / 2 ? 1 : 0;
-  return jumps;
+/// Raises each of `steepest` to the phase's change from its pixel to `next`.
+ARCFPM_WIDE void note_steps(const float* line, const float* next, int count, float* steepest) {
+#pragma omp simd
+  for (int i = 0; i < count; ++i) {
+    const float step = std::abs(next[i] - line[i]);
+    steepest[i] = step > steepest[i] ? step : steepest[i];
+  }
 }
 
-bool has_jumps(const cv::Mat1f& phase) {
-  for (int row = 0; row < phase.rows; ++row) {
-    if (count_jumps(phase[row], phase[row] + 1, phase.cols - 1) > 0 ||
-        count_jumps(phase[row], phase[std::max(0, row - 1)], phase.cols) > 0)
-      return true;
+/// By cell: the greatest change from one of its pixels to the next along either axis.
+cv::Mat1f steepest_steps(const cv::Mat1f& phase) {
+  cv::Mat1f cells(divide_up(phase.rows, kCell), divide_up(phase.cols, kCell));
+  Eigen::ArrayXXf steepest(kCell, cells.cols);
+  for (int cell = 0; cell < cells.rows; ++cell) {
+    steepest.setZero();
+    for (int row = cell * kCell; row < std::min(phase.rows, (cell + 1) * kCell); ++row) {
+      note_steps(phase[row], phase[row] + 1, phase.cols - 1, steepest.data());
+      note_steps(phase[row], phase[std::min(row + 1, phase.rows - 1)], phase.cols, steepest.data());
+    }
+    Eigen::Map<Eigen::RowVectorXf>(cells[cell], cells.cols) = steepest.colwise().maxCoeff();
   }
-  return false;
+  return cells;
 }
+
+/// Spreads the turns from the first pixel, always by the easiest step that is on offer.
+class Flood {
+ public:
+  Flood(const cv::Mat1f& amplitude, const cv::Mat1f& phase, cv::Mat1b calm)
+      : turns(phase.size()),
+        amplitude_(amplitude),
+        phase_(phase),
+        calm_(std::move(calm)),
+        offered_(phase.size(), kStepClasses + 1) {
+    steps_[0].push_back({});
+    while (easiest_ < kStepClasses) {
+      if (steps_.at(easiest_).empty()) {
+        ++easiest_;
+        continue;
+      }
+      const Step step = steps_.at(easiest_).back();
+      steps_.at(easiest_).pop_back();
+      if (offered_(step.to) > 0) take(step);
+    }
+  }
+
+  cv::Mat1i turns;
+
+ private:
+  struct Step {
+    cv::Point to;
+    int turns = 0;
+  };
+
+  [[nodiscard]] bool is_calm(const cv::Point& at) const { return calm_(at.y / kCell, at.x / kCell) != 0; }
+
+  void take(const Step& step) {
+    const int side = is_calm(step.to) ? kCell : 1;
+    const cv::Point first = side == 1 ? step.to : cv::Point(step.to.x / kCell, step.to.y / kCell) * kCell;
+    const cv::Point last(std::min(first.x + side, turns.cols) - 1, std::min(first.y + side, turns.rows) - 1);
+    for (int y = first.y; y <= last.y; ++y) {
+      for (int x = first.x; x <= last.x; ++x) {
+        turns(y, x) = step.turns;
+        offered_(y, x) = 0;
+      }
+    }
+    for (int y = first.y; y <= last.y; ++y) {
+      if (first.x > 0) offer({first.x, y}, {first.x - 1, y});
+      if (last.x + 1 < turns.cols) offer({last.x, y}, {last.x + 1, y});
+    }
+    for (int x = first.x; x <= last.x; ++x) {
+      if (first.y > 0) offer({x, first.y}, {x, first.y - 1});
+      if (last.y + 1 < turns.rows) offer({x, last.y}, {x, last.y + 1});
+    }
+  }
+
+  void offer(const cv::Point& from, const cv::Point& to) {
+    if (offered_(to) == 0) return;
+    const float change = (phase_(to) - phase_(from)) / kTurn;
+    const int wraps = change > 0.5F ? 1 : change < -0.5F ? -1 : 0;
+    // Where the field is dark, its phase can slip by a whole turn.
+    const float risk = std::abs(change - static_cast<float>(wraps)) +
+                       0.5F * square(std::max(0.0F, 1 - std::min(amplitude_(from), amplitude_(to))));
+    const int kind = risk < 1 ? static_cast<int>(risk * kStepClasses) : kStepClasses - 1;
+    if (kind + 1 >= offered_(to)) return;
+    offered_(to) = static_cast<std::uint8_t>(kind + 1);
+    steps_.at(kind).push_back({to, turns(from) - wraps});
+    easiest_ = std::min(easiest_, kind);
+  }
+
+  cv::Mat1f amplitude_, phase_;
+  cv::Mat1b calm_;
+  /// By pixel: 0 once it has its turns, and until then one more than the class of the easiest step to it.
+  cv::Mat1b offered_;
+  std::array<std::vector<Step>, kStepClasses> steps_;
+  int easiest_ = 0;
+};
 
 }  // namespace
 
 cv::Mat1i count_turns(const cv::Mat1f& amplitude, const cv::Mat1f& phase) {
-  const int cols = phase.cols;
-  const int count = phase.size().area();
-  if (!has_jumps(phase)) return {};
-  constexpr int kUnseen = INT_MIN;
-  cv::Mat1i turns(phase.size(), kUnseen);
-  std::array<std::vector<std::pair<int, int>>, kStepClasses> steps;
-  // By pixel: the class of the easiest step to it so far.
-  cv::Mat1b offered(phase.size(), kStepClasses);
-  steps[0].emplace_back(0, 0);
-  for (int easiest = 0; easiest < kStepClasses;) {
-    if (steps.at(easiest).empty()) {
-      ++easiest;
-      continue;
-    }
-    const auto [pixel, own_turns] = steps.at(easiest).back();
-    steps.at(easiest).pop_back();
-    if (turns(pixel) != kUnseen) continue;
-    turns(pixel) = own_turns;
-    offered(pixel) = 0;
-    const int col = pixel % cols;
-    for (const int next :
-         {col > 0 ? pixel - 1 : -1, col + 1 < cols ? pixel + 1 : -1, pixel - cols, pixel + cols}) {
-      if (next < 0 || next >= count || offered(next) == 0) continue;
-      const float change = (phase(next) - phase(pixel)) / kTurn;
-      const int wraps = change > 0.5F ? 1 : change < -0.5F ? -1 : 0;
-      // Where the field is dark, its phase can slip by a whole turn.
-      const float risk = std::abs(change - static_cast<float>(wraps)) +
-                         0.5F * square(std::max(0.0F, 1 - std::min(amplitude(pixel), amplitude(next))));
-      const int kind = risk < 1 ? static_cast<int>(risk * kStepClasses) : kStepClasses - 1;
-      if (kind >= offered(next)) continue;
-      offered(next) = static_cast<std::uint8_t>(kind);
-      steps.at(kind).emplace_back(next, own_turns - wraps);
-      easiest = std::min(easiest, kind);
-    }
-  }
-  return turns;
+  const cv::Mat1f steepest = steepest_steps(phase);
+  if (cv::countNonZero(steepest > kPi) == 0) return {};
+  return Flood(amplitude, phase, steepest < kCalmStep).turns;
 }
 
 BlockUnwrapper::BlockUnwrapper(const cv::Size& size, int side)
