@@ -46,7 +46,7 @@ def host_row(name: str, table: dict[str, Any]) -> list[object]:
         host["most_gain_from_a_device"],
         host["host_cpu_seconds"] / host["plain_io_cpu_seconds"],
         host.get("serial_share", ""),
-        host["read_mib"] / host["input_mib"],
+        host.get("input_reads", ""),
     ]
 
 
@@ -57,7 +57,7 @@ HOST_COLUMNS = [
     "most gain from a device",
     "host over plain I/O",
     "serial share",
-    "reads",
+    "reads of the input",
 ]
 
 

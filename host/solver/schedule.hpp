@@ -21,7 +21,7 @@ struct SolvePlan {
   PupilLearning pupil = PupilLearning::none;
   /// The first and the last of the passes over all frames, counted from 1, that give their modes' gradients.
   std::array<int, 2> differentiated{};
-  /// How many of a fixed number of passes shrink the step; by default half of them, and at most six.
+  /// How many of a fixed number of passes shrink the step; by default half of them, and at most five.
   std::optional<int> cooling{};
   /// Passes over the inner frames that go before a fixed number.
   int inner_passes = 0;
