@@ -1,5 +1,6 @@
 #include "pipeline/stack_queue.hpp"
 
+#include "arcfpm/calibrate.hpp"
 #include "frames/staging.hpp"
 #include "support/numbers.hpp"
 
