@@ -3,6 +3,7 @@
 #include "device_batch.hpp"
 #include "runtime.cuh"
 #include "solver/cuda_entry.hpp"
+#include "solver/device_steps.hpp"
 
 namespace arcfpm::gpu {
 namespace {
@@ -55,15 +56,19 @@ class CudaBackend final : public Backend {
     std::size_t free_bytes = 0;
     std::size_t total_bytes = 0;
     check(cudaMemGetInfo(&free_bytes, &total_bytes), "asking for the free memory");
-    const double fitting =
-        kMemoryShare * static_cast<double>(free_bytes) / static_cast<double>(bytes_per_tile(shape.size));
-    for (int capacity = static_cast<int>(std::clamp<double>(
-             fitting, 1, std::min({wanted, kMaxDeviceBatch, kMostFields / shape.size.modes})));
-         ; capacity /= 2) {
+    const TileSizes& size = shape.size;
+    const auto usable = static_cast<std::size_t>(kMemoryShare * static_cast<double>(free_bytes));
+    const int most = std::min({wanted, kMaxDeviceBatch, kMostFields / size.modes});
+    int capacity = static_cast<int>(std::clamp<std::size_t>(usable / bytes_per_tile(size), 1, most));
+    // Wider steps get only the memory that the tiles leave.
+    const std::size_t left = usable - std::min(usable, capacity * bytes_per_tile(size));
+    int step_room = static_cast<int>(
+        std::min<std::size_t>(step_capacity(size, capacity), capacity + left / bytes_per_step_frame(size)));
+    for (;; step_room = capacity = std::max(1, capacity / 2)) {
       try {
-        return make_device_batch(device, shape, capacity);
+        return make_device_batch(device, shape, capacity, step_room);
       } catch (const OutOfMemory&) {
-        if (capacity == 1) throw;
+        if (step_room == 1) throw;
       }
     }
   }

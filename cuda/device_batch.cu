@@ -35,23 +35,24 @@ struct AddSums {
 
 /// What depends on a step's number of fields.
 struct StepPlans {
-  StepPlans(const TileSizes& size, int fields, const Stream& stream)
-      : rows({size.grid}, 1, size.grid, 1LL * size.window * fields, stream),
-        columns({size.grid}, 1LL * fields * size.grid, 1, 1LL * fields * size.grid, stream) {}
+  StepPlans(const TileSizes& size, int fields, const Stream& stream, WorkArea offered)
+      : columns({size.grid}, 1LL * fields * size.grid, 1, 1LL * fields * size.grid, stream,
+                std::move(offered)),
+        rows({size.grid}, 1, size.grid, 1LL * size.window * fields, stream, columns.work_area()) {}
 
-  FftPlan rows, columns;
+  FftPlan columns, rows;
   /// By the kind of update, whether it differentiates, and the most modes.
   std::map<std::tuple<PupilUpdate, bool, int>, Graph> graphs;
 };
 
 class DeviceBatch final : public Batch {
  public:
-  DeviceBatch(int device, const TileShape& shape, int capacity)
+  DeviceBatch(int device, const TileShape& shape, int capacity, int step_room)
       : device_(device),
         shape_(&shape),
         size_(shape.size),
         capacity_(capacity),
-        step_capacity_(step_capacity(size_, capacity)),
+        step_capacity_(step_room),
         window_(square(size_.window)),
         amplitudes_(volume(capacity, size_.frames, size_.grid, size_.grid)),
         spectra_(volume(capacity, size_.spectrum, size_.spectrum)),
@@ -141,7 +142,9 @@ class DeviceBatch final : public Batch {
   [[nodiscard]] int most_fields() const { return padded_fields(step_capacity_ * size_.modes); }
 
   StepPlans& plans_for(int fields) {
-    return plans_.try_emplace(fields, size_, fields, stream_).first->second;
+    // The largest are made first, so no pass needs more memory for its transforms.
+    const WorkArea largest = plans_.empty() ? nullptr : plans_.rbegin()->second.rows.work_area();
+    return plans_.try_emplace(fields, size_, fields, stream_, largest).first->second;
   }
 
   std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles, PupilUpdate update) {
@@ -281,16 +284,19 @@ class DeviceBatch final : public Batch {
 
 }  // namespace
 
+std::size_t bytes_per_step_frame(const TileSizes& size) {
+  return volume(3 * size.modes, size.grid, size.grid, sizeof(Complex));
+}
+
 std::size_t bytes_per_tile(const TileSizes& size) {
   const std::size_t per_frame =
       volume(size.grid, size.grid, sizeof(float)) + volume(size.grid, sizeof(FrameSums));
-  return size.frames * per_frame +
-         (3 * volume(size.spectrum, size.spectrum) + volume(3 + 2 * size.modes, size.grid, size.grid)) *
-             sizeof(Complex);
+  return size.frames * per_frame + bytes_per_step_frame(size) +
+         3 * (volume(size.spectrum, size.spectrum) + volume(size.grid, size.grid)) * sizeof(Complex);
 }
 
-std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity) {
-  return std::make_unique<DeviceBatch>(device, shape, capacity);
+std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity, int step_room) {
+  return std::make_unique<DeviceBatch>(device, shape, capacity, step_room);
 }
 
 }  // namespace arcfpm::gpu

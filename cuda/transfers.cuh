@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "fft_plan.cuh"
 #include "solver/contract.hpp"

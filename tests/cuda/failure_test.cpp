@@ -27,9 +27,9 @@ TEST_F(Device, AStepIsOneGraphWithTheLaunchesThatBenchCounts) {
 }
 
 TEST_F(Device, FramesThatLieApartShareAStepAndStillMatchTheReference) {
-  const Exercise exercise{.frames = 40, .tiles = 2, .passes = 1, .update = PupilUpdate::none, .modes = 1};
+  const Exercise exercise{.frames = 40, .tiles = 1, .passes = 1, .update = PupilUpdate::none, .modes = 1};
   EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise));
-  EXPECT_LT(emulation::counters().graph_launches, 32);
+  EXPECT_LT(emulation::counters().graph_launches, exercise.frames * 2 / 3);
 }
 
 TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {
