@@ -12,7 +12,7 @@ class ColumnSums {
  public:
   explicit ColumnSums(int width) : sums_(width, 0), peaks_(width, 0), gaps_(kWhole ? 0 : width, 0) {}
 
-  void add(const Pixel* __restrict line) {
+  ARCFPM_WIDE void add(const Pixel* __restrict line) {
     Sum* __restrict sum = sums_.data();
     Pixel* __restrict peak = peaks_.data();
     int* __restrict gap = gaps_.data();
@@ -31,7 +31,7 @@ class ColumnSums {
   }
 
   /// Gives a row of the thumbnail its means, and starts again.
-  void finish_row(int row, int bin, Thumbnail& thumbnail) {
+  ARCFPM_WIDE void finish_row(int row, int bin, Thumbnail& thumbnail) {
     float* means = thumbnail.means[row];
     const int cols = thumbnail.means.cols;
     if constexpr (kWhole) {
@@ -84,7 +84,7 @@ class ColumnSums {
 };
 
 template <class Pixel>
-ARCFPM_WIDE Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
+Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
   constexpr int kStripRows = 128;
   const int width = frames.size.width;
   const int strip_rows = frames.whole_frames ? frames.size.height : kStripRows;

@@ -5,7 +5,7 @@
 #include <complex>
 
 /// Compiles a function, with what it calls, for AVX2 as well. Without fused multiply-adds both give the same
-/// numbers.
+/// numbers. It must neither read files nor allocate: GCC lets no exception out of such a function.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
 #define ARCFPM_WIDE __attribute__((target_clones("avx2", "default"), flatten))
 #else
