@@ -31,7 +31,7 @@ class CountedWork : public InFolder {
   }
 
   std::map<std::string, Limit> of_a_field{
-      {"check", {4.5, 11}}, {"test", {1, 2}}, {"blocks", {4.2, 1}}, {"solve", {12.5, 4}}};
+      {"check", {4.2, 10}}, {"test", {0.6, 2}}, {"blocks", {4, 1}}, {"solve", {11.5, 4}}};
 };
 
 TEST_F(CountedWork, OfABlindJob) {
@@ -51,10 +51,10 @@ TEST_F(CountedWork, OfASlideWhoseFieldsShareTheCalibrationAndTheTest) {
   for (int i = 0; i < 4; ++i) std::ranges::copy(frames_of(field), std::back_inserter(frames));
   expect_within({},
                 {{"calibrate", {31, 28}},
-                 {"check", {13.4, 40}},
-                 {"test", {1, 2}},
-                 {"blocks", {17, 4}},
-                 {"solve", {50, 16}}},
+                 {"check", {12.5, 40}},
+                 {"test", {0.6, 2}},
+                 {"blocks", {16, 4}},
+                 {"solve", {46, 16}}},
                 Dataset::from_memory(info, frames));
 }
 
