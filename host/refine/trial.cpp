@@ -17,7 +17,7 @@ constexpr int kLeastWholeProbes = 4;
 /// After a slide's lead, small fields take fewer, so that they cover no more than this share.
 constexpr double kMostWholeShare = 0.1;
 /// Of a field, beyond its whole probes. More would cost like the tiles, which find their own focus anyway.
-constexpr double kMostProbedShare = 1.0 / 3;
+constexpr double kMostProbedShare = 0.25;
 
 /// As in Trial.
 std::pair<Pose, double> asked_pose(const Probes& probes, const Illumination& light) {
