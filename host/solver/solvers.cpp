@@ -1,7 +1,5 @@
 #include "solver/solvers.hpp"
 
-#include <atomic>
-
 #include "arcfpm/errors.hpp"
 #include "support/numbers.hpp"
 
@@ -90,30 +88,27 @@ int Solvers::tiles_to_fill(const TileShape& shape, int shapes) const {
   return backend_.backlog() * (1 + shapes * (full_batch(shape) - 1));
 }
 
-void Solvers::for_each_batch(const TileShape& shape, int count,
-                             const std::function<TileProblem(int)>& problem,
-                             const std::function<void(BatchSolver&, int)>& body, int copies) {
+BatchQueue Solvers::queue(const TileShape& shape, int count, std::function<TileProblem(int)> problem,
+                          int copies) {
   const auto fitting = [&](double bytes) {
     return floor_to_int(std::min(1e6, budget_bytes_ / copies / bytes));
   };
   const double results = result_bytes(shape.size);
-  const int used =
-      std::clamp(fitting(results + frame_bytes(shape.size)), 1, std::min(workers(), std::max(1, count)));
+  const int room = fitting(results + frame_bytes(shape.size));
+  const int used = std::clamp(room, 1, std::min(workers(), std::max(1, count)));
   const int batches = std::max(backend_.processors(), count / full_batch(shape));
   const int wanted = std::clamp(fitting(used * results), 1, std::max(1, divide_up(count, batches)));
-  std::vector<Lease> leases(used);
-  std::atomic<int> next = 0;
-  for_each_on_workers(used, count, [&](int worker, int /*turn*/) {
-    if (next >= count) return;
-    Lease& solver = leases[worker];
-    if (!solver) solver = lease(worker, shape, wanted);
-    const int taken = std::min(solver->capacity(), wanted);
-    const int first = next.fetch_add(taken);
-    if (first >= count) return;
-    std::vector<TileProblem> problems(std::min(count - first, taken));
-    parallel_for(length(problems), [&](int i) { problems[i] = problem(first + i); });
-    solver->load(std::move(problems));
-    body(*solver, first);
+  // A device's batch is tied to it, and is its only way to be busy.
+  return {{count, wanted, used, backend_.full_batch() == 1 && room >= 2 * used},
+          [this, &shape, wanted](int worker) { return lease(worker, shape, wanted); },
+          std::move(problem)};
+}
+
+void Solvers::for_each_batch(const TileShape& shape, int count,
+                             const std::function<TileProblem(int)>& problem,
+                             const std::function<void(BatchSolver&, int)>& body, int copies) {
+  queue(shape, count, problem, copies).run([&](int, BatchQueue::Turn turn) {
+    body(*turn.solver, turn.first);
   });
 }
 
@@ -129,17 +124,20 @@ void Solvers::solve(const std::vector<TileList>& lists, const std::string& stage
     for (const TileList& list : lists) {
       for (int i = 0, count = is_alike(list) ? list.count : 0; i < count; ++i) tiles.emplace_back(&list, i);
     }
-    for_each_batch(
-        *lead.shape, length(tiles), [&](int i) { return tiles[i].first->problem(tiles[i].second); },
-        [&](BatchSolver& solver, int first) {
-          const std::vector<TileOutcome> outcomes = solver.solve(lead.plan);
-          std::vector<std::vector<Complex>> images = solver.images();
-          parallel_for(length(images), [&](int i) {
-            const auto& [list, index] = tiles[first + i];
-            list->keep(index, outcomes[i], images[i]);
-          });
-          run_.advance(length(images));
-        });
+    BatchQueue batches = queue(
+        *lead.shape, length(tiles), [&](int i) { return tiles[i].first->problem(tiles[i].second); }, 1);
+    batches.run([&](int worker, BatchQueue::Turn turn) {
+      for (;; turn = batches.next(worker, std::move(turn))) {
+        if (turn.solver->tiles().empty()) turn.solver->begin(lead.plan);
+        if (!turn.solver->next_pass()) break;
+      }
+      std::vector<std::vector<Complex>> images = turn.solver->images();
+      parallel_for(length(images), [&](int i) {
+        const auto& [list, index] = tiles[turn.first + i];
+        list->keep(index, turn.solver->tiles()[i].outcome(), images[i]);
+      });
+      run_.advance(length(images));
+    });
   }
 }
 

@@ -2,7 +2,7 @@
 
 #include <list>
 
-#include "solver/batch_solver.hpp"
+#include "solver/batch_queue.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -20,8 +20,7 @@ struct TileList {
 /// its shape. Those that have waited longest go when the budget is spent.
 class Solvers {
  public:
-  /// A solver that goes back when this is dropped.
-  using Lease = std::unique_ptr<BatchSolver, std::function<void(BatchSolver*)>>;
+  using Lease = SolverLease;
 
   /// The references must outlive it, and it must outlive its leases.
   Solvers(const Backend& backend, double budget_bytes, Run& run)
@@ -49,6 +48,7 @@ class Solvers {
   };
 
   [[nodiscard]] int full_batch(const TileShape& shape) const;
+  BatchQueue queue(const TileShape& shape, int count, std::function<TileProblem(int)> problem, int copies);
   Lease lease_of(std::list<Entry>::iterator entry);
   void drop_idle_until(double bytes);
 

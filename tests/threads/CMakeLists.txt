@@ -1,6 +1,6 @@
 # The files in which threads share state, compiled again under ThreadSanitizer. They take the place of the library's.
-set(threaded support/run.cpp frames/staging.cpp field/band_reader.cpp solver/solvers.cpp refine/probes.cpp
-  store/journal.cpp pipeline/block_stage.cpp pipeline/stack_group.cpp pipeline/stack_queue.cpp pipeline/stack_solver.cpp)
+set(threaded support/run.cpp frames/staging.cpp field/band_reader.cpp solver/batch_queue.cpp
+  solver/solvers.cpp refine/probes.cpp store/journal.cpp pipeline/block_stage.cpp pipeline/stack_group.cpp pipeline/stack_queue.cpp pipeline/stack_solver.cpp)
 list(TRANSFORM threaded PREPEND ${PROJECT_SOURCE_DIR}/host/)
 add_executable(arcfpm_thread_tests threads_test.cpp ${threaded})
 set_target_properties(arcfpm_thread_tests PROPERTIES ENABLE_EXPORTS ON)
