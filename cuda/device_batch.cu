@@ -150,7 +150,8 @@ class DeviceBatch final : public Batch {
   std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles, PupilUpdate update) {
     for (int i = 0; i < length(tiles); ++i) {
       const TilePass& tile = *tiles[i];
-      tile_controls_.host.data()[i] = {tile.active, tile.restart, tile.momentum, tile.momentum_reach};
+      tile_controls_.host.data()[i] = {tile.active, tile.restart, tile.pools, tile.momentum,
+                                       tile.momentum_reach};
       if (!tile.active) continue;
       std::copy(tile.frames.begin(), tile.frames.end(), controls_.host.data() + volume(i, size_.frames));
       std::copy(tile.modes.begin(), tile.modes.end(), modes_.host.data() + i * tile.modes.size());

@@ -24,7 +24,7 @@ struct alignas(8) PooledPixel {
 };
 
 struct TileControl {
-  bool active, restart;
+  bool active, restart, pools;
   float momentum, momentum_reach;
 };
 
@@ -214,7 +214,7 @@ struct Scatter {
                                                              fmaxf(kTiny, __int_as_float(peaks.object)) *
                                                              pixel.open * thrust::conj(object) * correction;
       step /= fmaxf(kTiny, __int_as_float(peaks.pupil));
-    } else if (Update == PupilUpdate::pooled && control.notch == 0) {
+    } else if (Update == PupilUpdate::pooled && batch.tile_controls[own.tile].pools && control.notch == 0) {
       const DeviceComplex product = batch.exit[batch.in_exit(first + mode, pixel.row, pixel.col)];
       const PooledPixel sum = batch.pooled[pixel.in_pupil];
       batch.pooled[pixel.in_pupil] = {sum.descent + (thrust::conj(product) * correction).imag(),

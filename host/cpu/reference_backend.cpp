@@ -127,7 +127,7 @@ class ReferenceBatch final : public SingleTileBatch {
         } else {
           object(pixel) += step * std::conj(pixel.transfer) * correction;
         }
-        if (update == PupilUpdate::pooled && frame.notch == 0) {
+        if (update == PupilUpdate::pooled && tile.pools && frame.notch == 0) {
           const Complex exit = exits[m](pixel.in_field);
           tile.pupil_descent[pixel.index] += (std::conj(exit) * correction).imag();
           tile.pupil_weight[pixel.index] += std::norm(exit);

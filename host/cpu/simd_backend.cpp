@@ -92,7 +92,8 @@ class SimdBatch final : public SingleTileBatch {
         tile.pupil.value[pixel] = {value[0], value[kLanes]};
       });
     }
-    if (update == PupilUpdate::pooled) {
+    if (update == PupilUpdate::pooled && !tile.pools) apply_frames<PupilUpdate::pooled>(tile);
+    if (update == PupilUpdate::pooled && tile.pools) {
       pooled_.clear();
       apply_frames<PupilUpdate::pooled>(tile);
       for_pupil_pixels([&](int pixel, std::ptrdiff_t span, int lane) {
@@ -200,7 +201,7 @@ class SimdBatch final : public SingleTileBatch {
       tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead);
       for (int m = 0; m < count && frame.step > 0; ++m) {
         projection_->leave(m, correction_.data());
-        scatter<Update>(frame, modes[m], m, peaks);
+        scatter<Update>(frame, modes[m], m, peaks, tile.pools && frame.notch == 0);
         if (!tile.gradients.empty()) tile.gradients[j * size.modes + m] = gradient(frame, modes[m], m);
       }
     }
@@ -325,7 +326,7 @@ class SimdBatch final : public SingleTileBatch {
   }
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void scatter(const FrameControl& frame, const Mode& mode, int m, Peaks peaks) {
+  HWY_NOINLINE void scatter(const FrameControl& frame, const Mode& mode, int m, Peaks peaks, bool pools) {
     const SplitShift shift = split_shift(mode);
     const float normalise = 1 / static_cast<float>(square(size.grid));
     const V step = splat(frame.step * normalise / peaks.pupil);
@@ -348,7 +349,7 @@ class SimdBatch final : public SingleTileBatch {
         const V pupil_step =
             Opening(size.pupil_radius, mode).at(span) * splat(frame.step * normalise / peaks.object);
         store_pair(add_scaled(conj_times(object, correction), pupil_step, load_pair(pupil)), pupil);
-      } else if (Update == PupilUpdate::pooled && frame.notch == 0) {
+      } else if (Update == PupilUpdate::pooled && pools) {
         float* sums = pooled_.data() + i * kPair;
         const CV exit = load_pair(exits + span.in_strips);
         const CV before = load_pair(sums);

@@ -202,7 +202,7 @@ struct TilePass {
   /// Read only when `pupil_changed`; written by sequential updates.
   Pupil pupil;
   bool pupil_changed = true;
-  /// Asks for a pooled pass.
+  /// Asks a pooled pass for the pupil's sums, which otherwise stay zero.
   bool pools = false;
   /// Asks a pooled pass for `gradients`. All tiles of a batch must agree.
   bool differentiate = false;

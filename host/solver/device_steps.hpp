@@ -93,12 +93,13 @@ inline std::vector<std::vector<int>> rounds_of(const TileSizes& size, const Tile
 inline DeviceSteps device_steps(const TileSizes& size, const std::vector<TilePass*>& tiles,
                                 PupilUpdate update, int room) {
   const auto active = std::count_if(tiles.begin(), tiles.end(), [](auto* tile) { return tile->active; });
-  // All frames meet in the pupil.
-  const int at_once = update == PupilUpdate::none && active > 0 ? room / static_cast<int>(active) : 1;
+  const int at_once = std::min(kMostFramesAtOnce, room / std::max(1, static_cast<int>(active)));
   std::vector<std::vector<std::vector<int>>> rounds;
   std::size_t fields_left = 0;
   for (const TilePass* tile : tiles) {
-    auto& own = rounds.emplace_back(rounds_of(size, *tile, std::min(at_once, kMostFramesAtOnce)));
+    const bool all_meet_in_the_pupil =
+        update == PupilUpdate::sequential || (update == PupilUpdate::pooled && tile->pools);
+    auto& own = rounds.emplace_back(rounds_of(size, *tile, all_meet_in_the_pupil ? 1 : at_once));
     std::reverse(own.begin(), own.end());
     for (const int frame : visits_of(*tile)) fields_left += mode_count(size, *tile, frame);
   }

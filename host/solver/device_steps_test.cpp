@@ -58,6 +58,8 @@ TEST(DeviceSteps, TakeFramesThatLieApartAtOnceAndAllOthersInTheirOrder) {
       EXPECT_TRUE(!overlap || step_of[earlier] < step_of[later]) << earlier << " " << later;
     }
   }
+  EXPECT_EQ(device_steps(kSpiralSize, {&tile}, PupilUpdate::pooled, 8).steps.size(), all.steps.size());
+  tile.pools = true;
   EXPECT_EQ(device_steps(kSpiralSize, {&tile}, PupilUpdate::pooled, 8).steps.size(), 150);
 }
 

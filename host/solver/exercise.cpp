@@ -93,6 +93,7 @@ Tiles make_tiles(const Exercise& exercise) {
     pass.momentum = 0.5;
     if (tile % 2 == 0) pass.momentum_reach = square(tiles.shape.size.pupil_radius);
     pass.inwards = tile % 2 == 1;
+    pass.pools = tile % 3 != 2;
     pass.differentiate = true;
     tiles.inputs.push_back(std::move(input));
     tiles.passes.push_back(std::move(pass));

@@ -30,6 +30,8 @@ TEST_F(Device, FramesThatLieApartShareAStepAndStillMatchTheReference) {
   const Exercise exercise{.frames = 40, .tiles = 1, .passes = 1, .update = PupilUpdate::none, .modes = 1};
   EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), exercise), rounding(exercise));
   EXPECT_LT(emulation::counters().graph_launches, exercise.frames * 2 / 3);
+  // The third tile gives gradients without learning its pupil.
+  EXPECT_LT(disagreement(*backend, 0, *make_reference_backend(1), {.frames = 40, .passes = 1}), rounding({}));
 }
 
 TEST_F(Device, TheBatchFollowsFreeMemoryAndHalvesWhenThatWasOverstated) {
