@@ -49,8 +49,12 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
        .update = PupilUpdate::none},
       0.1);
   const double stacks = length(dataset.stacks);
-  const double passes =
-      stacks * (kPasses * layout.grid.count() + kLearningPasses * std::min(layout.grid.count(), 9));
+  // The rate is that of 128 samples, and tiles of patterns are far larger.
+  const double tiles =
+      layout.grid.count() * (microscope.is_multiplexed()
+                                 ? square(layout.grid.size / 128.0 / natural_step(microscope.cutoff()))
+                                 : 1);
+  const double passes = stacks * (kPasses * tiles + kLearningPasses * std::min(tiles, 9.0));
   const double stack_bytes = microscope.frame_count() * dataset.stacks[0].frames.frame_bytes();
   const MemoryPlan memory(run.memory_bytes());
   const double frames_held = stack_bytes <= memory.staging
@@ -64,11 +68,8 @@ Json estimate_run(const DatasetContents& dataset, const Layout& layout, const Mi
     constexpr double kLinearUpdates = 200;
     double lamps = 0;
     for (const std::vector<Lamp>& lit : microscope.patterns) lamps += length(lit);
-    updates = light.is_dense_brightfield()
-                  ? kLinearUpdates * layout.tile_count()
-                  : kMultiplexedEffort * lamps *
-                        (passes + stacks * kPasses * layout.grid.count() *
-                                      square(layout.grid.size / 128.0 / natural_step(microscope.cutoff())));
+    updates = light.is_dense_brightfield() ? kLinearUpdates * layout.tile_count()
+                                           : kMultiplexedEffort * lamps * passes;
   }
   return {{"cpu_seconds", updates / rate / std::min(run.threads(), layout.grid.count())},
           {"threads", run.threads()},
