@@ -84,9 +84,9 @@ HWY_INLINE V add_norm(CV field, V sum) {
   return hn::MulAdd(field.re, field.re, hn::MulAdd(field.im, field.im, sum));
 }
 
-/// For one mode and no clipping: the inverse's last sweep, the constraint and the forward transform's first
+/// For one mode: the inverse's last sweep, the constraint and the forward transform's first
 /// sweep, without leaving the registers.
-template <int Size, int Inner>
+template <int Size, int Inner, bool Clipped>
 HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RESTRICT amplitudes,
                                   float* HWY_RESTRICT work, VectorSums& totals, Prefetcher& prefetcher) {
   Constraint constraint(frame);
@@ -98,8 +98,8 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
     ahead.fetch<Inner * kLanes / 16>();
     small_dft<Inner, -1>(
         [&](int i) ARCFPM_LAMBDA {
-          return scaled(field[i], constraint.factor<false>(load_real(amplitudes + (first + i) * kLanes),
-                                                           add_norm(field[i], constraint.background)));
+          return scaled(field[i], constraint.factor<Clipped>(load_real(amplitudes + (first + i) * kLanes),
+                                                             add_norm(field[i], constraint.background)));
         },
         [&](int k, CV value) ARCFPM_LAMBDA { store_pair(value, group + k * kPair); });
   }
@@ -110,9 +110,12 @@ HWY_NOINLINE void constrain_sweep(const FrameControl& frame, const float* HWY_RE
 /// The constraint alone, on a strip of `size` complex vectors for each mode.
 HWY_NOINLINE void constrain_modes(const FrameControl& frame, const float* HWY_RESTRICT amplitudes,
                                   std::ptrdiff_t size, int modes, float* HWY_RESTRICT work,
-                                  VectorSums& totals) {
+                                  VectorSums& totals, Prefetcher& prefetcher) {
+  constexpr int kPerLine = std::max<int>(1, 16 / kLanes);
   Constraint constraint(frame);
+  Prefetcher ahead = prefetcher;
   for (std::ptrdiff_t i = 0; i < size; ++i) {
+    if (i % kPerLine == 0) ahead.fetch<1>();
     V power = constraint.background;
     for (int m = 0; m < modes; ++m) power = add_norm(load_pair(work + (m * size + i) * kPair), power);
     const V factor = constraint.factor<true>(load_real(amplitudes + i * kLanes), power);
@@ -122,6 +125,7 @@ HWY_NOINLINE void constrain_modes(const FrameControl& frame, const float* HWY_RE
     }
   }
   constraint.add_to(totals);
+  prefetcher = ahead;
 }
 
 /// Transposes `blocks` squares of complex vectors.
@@ -156,7 +160,9 @@ class SizedProjection final : public Projection {
                     Prefetcher ahead) override {
     float* work = work_.data();
     VectorSums sums = zero_sums();
-    const bool fused = modes == 1 && frame.ceiling == HUGE_VALF;
+    const bool fused = modes == 1;
+    const auto sweep = frame.ceiling == HUGE_VALF ? constrain_sweep<Size, Fft::kInner, false>
+                                                  : constrain_sweep<Size, Fft::kInner, true>;
     for (std::ptrdiff_t strip = 0; strip < Size / kLanes; ++strip) {
       const float* measured = amplitudes + strip * Size * kLanes;
       for (int m = 0; m < modes; ++m) {
@@ -164,9 +170,9 @@ class SizedProjection final : public Projection {
         if (!fused) inner_sweep<Size, Fft::kInner, +1>(work + m * kWork);
       }
       if (fused) {
-        constrain_sweep<Size, Fft::kInner>(frame, measured, work, sums, ahead);
+        sweep(frame, measured, work, sums, ahead);
       } else {
-        constrain_modes(frame, measured, Size, modes, work, sums);
+        constrain_modes(frame, measured, Size, modes, work, sums, ahead);
       }
       for (int m = 0; m < modes && frame.step > 0; ++m) {
         if (!fused) inner_sweep<Size, Fft::kInner, -1>(work + m * kWork);
