@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
@@ -73,7 +74,7 @@ def against_peers() -> Iterator[list[object]]:
         options = ("--pose", saved, "--threads", 1, "--iterations", passes)
         error = image_errors(reconstruct(dataset, *options), dataset)[0]
         again = ("reconstruct", dataset, "-o", scratch("result.h5"), "--overwrite", *options)
-        ours.append((measured(*again)[0], error))
+        ours.append((median(measured(*again)[0] for _ in range(3)), error))
     yield ["arcfpm", ours[-1][1], ours[-1][0], "", ""]
     patch = central_patch(dataset, pose, 512)
     solvers: dict[str, Callable[[Patch, int], Solution]] = {
