@@ -86,8 +86,9 @@ FrameSource staged(const FrameSource& source, const std::vector<int>& by_use, do
   if (!fits && source.whole_frames && scratch_folder)
     stored = in_a_scratch_file(stored, by_use, budget_bytes, *scratch_folder, run);
   std::vector<cv::Mat> held(source.count);
-  read_whole(stored, std::span(by_use).first(fits ? source.count : frames_to_hold(source, budget_bytes)),
-             budget_bytes, run, [&](int frame, const cv::Mat& pixels) { held[frame] = pixels; });
+  const int count = fits ? source.count : scratch_folder ? frames_to_hold(source, budget_bytes) : 0;
+  read_whole(stored, std::span(by_use).first(count), budget_bytes, run,
+             [&](int frame, const cv::Mat& pixels) { held[frame] = pixels; });
   if (fits) return memory_frames(std::move(held));
   stored = keeping_patches(stored, std::min(budget_bytes / 4, 512 * kMebibyte));
   stored.read = [held = std::move(held), read = stored.read](int frame, const cv::Rect& area) {

@@ -46,6 +46,13 @@ TEST_F(Staging, OfOneThatNearlyFitsTheMostUsedFramesAreReadOnce) {
 
 TEST_F(Staging, OneThatIsFarTooLargeTakesNoRoom) { EXPECT_EQ(frames_read(3, {}), 0); }
 
+TEST_F(Staging, NorDoesOneThatIsOnlyCalibrated) {
+  const long long before = work_so_far().pixels_read;
+  arcfpm::Run run;
+  staged(source, by_use, 0.9 * kCount * source.frame_bytes(), std::nullopt, run);
+  EXPECT_EQ(work_so_far().pixels_read, before);
+}
+
 TEST_F(Staging, FramesThatOnlyDecodeWholeAreDecodedOnce) {
   source.whole_frames = true;
   EXPECT_EQ(frames_read(5.5, by_use), kCount);
