@@ -252,6 +252,9 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const Field& field, RawRe
   const std::vector<int> order = sorted_indices(length(shifts), [&](int led) { return shifts[led].norm(); });
   TileProblem problem;
   problem.aberration = aberration(tile, field);
+  constexpr double kEnoughOverlap = 10;
+  const double overlap = kPi * square(light.na() * light.pose().height_mm / light.microscope().pitch_mm());
+  problem.redundancy = floor_to_int(std::clamp(overlap / kEnoughOverlap, 1.0, 1e3));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, field);
   keep_a_brightness_reference(problem.frames);
   attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));

@@ -189,14 +189,8 @@ std::vector<Direction> Probes::directions(double stride) const {
   return found;
 }
 
-void thin_out_frames(TileProblem& problem, const Illumination& light, int most_stride, int turn) {
-  // Windows that overlap this often leave no frequency in doubt.
-  constexpr double kEnoughOverlap = 10;
-  const Microscope& microscope = light.microscope();
-  const double overlap = kPi * square(light.na() * light.pose().height_mm / microscope.pitch_mm());
-  const int stride = problem.multiplexed
-                         ? 1
-                         : std::clamp(floor_to_int(std::min(overlap / kEnoughOverlap, 1e3)), 1, most_stride);
+void thin_out_frames(TileProblem& problem, int most_stride, int turn) {
+  const int stride = std::min(problem.redundancy, most_stride);
   for (FramePrior& frame : problem.frames) {
     // The golden ratio spreads each probe's share evenly, however the LEDs are numbered.
     const int share = floor_to_int(stride * std::fmod(frame.number * std::numbers::phi, 1));

@@ -86,7 +86,7 @@ class Probes {
 
 /// Where LEDs stand far closer than a solve needs, probes take turns at the outer ones: each keeps one in at
 /// most `most_stride`.
-void thin_out_frames(TileProblem& problem, const Illumination& light, int most_stride, int turn);
+void thin_out_frames(TileProblem& problem, int most_stride, int turn);
 
 /// From 0 to 1: how far a field's power stands above its frame's misfit and background. Where it does not,
 /// the object is mostly noise that it has taken up, and the gradient has a bias that nothing restores.

@@ -68,7 +68,7 @@ class Refinement {
     if (!probes_) {
       // Each LED is seen by three probes or more.
       probes_.emplace(*factory_, sites, field, scene_.solvers, [&](TileProblem& problem, int i) {
-        thin_out_frames(problem, factory_->light, std::max(1, length(sites) / 3), i);
+        thin_out_frames(problem, std::max(1, length(sites) / 3), i);
       });
     }
     for (int i = 0; i < probes_->count(); ++i) {

@@ -61,7 +61,7 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   const int whole = scene.follows_a_lead ? std::clamp(covering(kMostWholeShare), 1, most_whole) : most_whole;
   Probes probes(factory, sites, field, scene.solvers, [&](TileProblem& problem, int i) {
     if (i < whole) {
-      thin_out_frames(problem, factory.light, std::max(1, whole / 2), i);
+      thin_out_frames(problem, std::max(1, whole / 2), i);
       return hold_out_frames(problem, sites[i].area.width, i);
     }
     for (FramePrior& frame : problem.frames) {

@@ -35,6 +35,8 @@ struct TileTraits {
   bool multiplexed = false;
   /// It has diverged before.
   bool cautious = false;
+  /// As in TileProblem.
+  int redundancy = 1;
 };
 
 enum class PassStage { inner, hot, cooling, done };

@@ -37,6 +37,19 @@ TEST(Schedule, AStartedTileWithSoundFramesTakesFourPassesThatEndInwards) {
   EXPECT_THAT(inwards, ElementsAre(false, true, false, true));
 }
 
+TEST(Schedule, TheFramesOfADenseBoardTakeTurnsWhileItCools) {
+  const auto turns_with = [](int redundancy) {
+    std::vector<int> turns;
+    const TileTraits traits{.started = true, .redundancy = redundancy};
+    for (const ScheduledPass& pass : passes_of({}, traits, [](PassStage, int) { return 0.1; })) {
+      if (pass.stage != PassStage::inner) turns.push_back(pass.turns);
+    }
+    return turns;
+  };
+  EXPECT_THAT(turns_with(1), ElementsAre(1, 1, 1, 1, 1, 1, 1));
+  EXPECT_THAT(turns_with(4), ElementsAre(1, 1, 1, 3, 3, 3, 1));
+}
+
 TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
   for (const int settled_after : {5, 17}) {
     const auto passes =

@@ -61,7 +61,8 @@ void TileIteration::start() {
   pupil_velocity_.setZero();
   pupil_request_.setZero();
   pupil_trust_ = 1;
-  schedule_.emplace(plan_, TileTraits{!problem_->input.start.empty(), problem_->multiplexed, cautious()});
+  schedule_.emplace(plan_, TileTraits{!problem_->input.start.empty(), problem_->multiplexed, cautious(),
+                                      problem_->redundancy});
   now_ = schedule_->pass();
 }
 

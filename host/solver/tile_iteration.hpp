@@ -54,6 +54,8 @@ struct TileProblem {
   bool multiplexed = false;
   /// Boundary frames are not masked, and have the modes of an extended source.
   bool models_arcs = false;
+  /// The outer frames could be dealt into so many sets, of which each leaves no frequency in doubt.
+  int redundancy = 1;
 };
 
 inline constexpr int kMultiplexedEffort = 3;
