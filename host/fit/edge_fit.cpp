@@ -6,6 +6,7 @@
 
 #include <Eigen/LU>
 #include <opencv2/imgproc.hpp>
+#include <span>
 
 #include "fit/uncertainty.hpp"
 #include "model/thresholds.hpp"
@@ -54,29 +55,49 @@ Eigen::Vector4d geometry_of(const BoardState& state, const Led& led) {
   return {led.xy.x(), led.xy.y(), led.depth, state.pose.pupil_curvature_per_mm};
 }
 
-struct Term {
-  double residual;
-  /// The residual's robust scale, and the weight that follows from it.
-  double softened, weight;
-  /// The direct light's derivative by u.
-  double slope;
-  LocalVector gradient;
-};
+/// Of a run of samples, with zeros past its end. Roots and products are far quicker for many at a time.
+struct Terms {
+  static constexpr int kCount = 128;
+  using Column = Eigen::Array<float, kCount, 1>;
 
-[[gnu::always_inline]] inline Term term_of(const Sample& sample, const Eigen::Vector4f& moved, double gain,
-                                           const EdgeProfile& profile) {
-  const float change = sample.gradient.dot(moved);
-  const EdgeProfile::Sample edge = profile.at(sample.inside + change);
-  const double light = sample.direct * edge.value + sample.scattered + sample.scattered_slope * change;
-  Term term;
-  term.residual = sample.observed - gain * light;
-  term.softened = std::sqrt(1 + square(term.residual / kOutlier) * sample.weight);
-  term.weight = sample.weight / term.softened;
-  term.slope = gain * sample.direct * edge.slope;
-  term.gradient.head<4>() = sample.gradient.cast<double>() * (term.slope + gain * sample.scattered_slope);
-  term.gradient.tail<2>() = Vec2(gain * sample.direct * edge.by_log_blur, light);
-  return term;
-}
+  Terms(std::span<const Sample> samples, const Eigen::Vector4f& moved, float gain,
+        const EdgeProfile& profile) {
+    for (int i = 0; i < std::min(kCount, length(samples)); ++i) {
+      const Sample& sample = samples[i];
+      const float change = sample.gradient.dot(moved);
+      const EdgeProfile::Sample edge = profile.at(sample.inside + change);
+      const float light = sample.direct * edge.value + sample.scattered + sample.scattered_slope * change;
+      residual[i] = sample.observed - gain * light;
+      weight[i] = sample.weight;
+      slope[i] = gain * sample.direct * edge.slope;
+      const Eigen::Vector4f by_geometry = sample.gradient * (slope[i] + gain * sample.scattered_slope);
+      gradient.col(i).head<4>() = by_geometry;
+      gradient(4, i) = gain * sample.direct * edge.by_log_blur;
+      gradient(5, i) = light;
+    }
+    const Column squares = residual.square() * weight;
+    const Column softened = (1 + squares / static_cast<float>(square(kOutlier))).sqrt();
+    cost = (2 * squares / (1 + softened)).sum();
+    weight /= softened;
+  }
+
+  /// `worth` scales all weights.
+  void add_to(LedEquations& equations, double worth) const {
+    equations.cost += worth * cost;
+    for (int k = 0; k < kLocalCount; ++k) {
+      const Column weighted = weight * gradient.row(k).transpose();
+      equations.descent[k] += worth * (weighted * residual).sum();
+      for (int m = 0; m <= k; ++m)
+        equations.normal(m, k) = equations.normal(k, m) +=
+            worth * (weighted * gradient.row(m).transpose()).sum();
+    }
+  }
+
+  double cost = 0;
+  /// The slope is the direct light's derivative by u.
+  Column residual = Column::Zero(), weight = Column::Zero(), slope = Column::Zero();
+  Eigen::Array<float, kLocalCount, kCount, Eigen::RowMajor> gradient = decltype(gradient)::Zero();
+};
 
 class EdgeModel {
  public:
@@ -139,11 +160,10 @@ class EdgeModel {
     parallel_for(length(placed), [&](int j) {
       LedEquations frame;
       const Eigen::Vector4f moved = (geometry_of(state, placed[j]) - frames_[j].origin).cast<float>();
-      for (const Sample& sample : frames_[j].samples) {
-        const Term term = term_of(sample, moved, 1 + state.own[j].z(), profile);
-        frame.cost += 2 * square(kOutlier) * (term.softened - 1) * independence_;
-        frame.add(term.gradient, term.residual, term.weight * independence_);
-      }
+      const std::span samples(frames_[j].samples);
+      const auto gain = static_cast<float>(1 + state.own[j].z());
+      for (int first = 0; first < length(samples); first += Terms::kCount)
+        Terms(samples.subspan(first), moved, gain, profile).add_to(frame, independence_);
       equations.leds[j] = frame;
     });
     return equations;
@@ -216,10 +236,13 @@ class EdgeModel {
       std::vector<double> scores(blocks_, 0);
       double information = 0;
       choose_samples(j, state, placed[j]);
-      for (const Sample& sample : frames_[j].samples) {
-        const Term term = term_of(sample, Eigen::Vector4f::Zero(), 1 + state.own[j].z(), profile);
-        scores[sample.block] += term.weight * term.slope * term.residual;
-        information += term.weight * square(term.slope);
+      const std::span samples(frames_[j].samples);
+      const auto gain = static_cast<float>(1 + state.own[j].z());
+      for (int first = 0; first < length(samples); first += Terms::kCount) {
+        const Terms terms(samples.subspan(first), Eigen::Vector4f::Zero(), gain, profile);
+        for (int i = 0; i < std::min(Terms::kCount, length(samples) - first); ++i)
+          scores[samples[first + i].block] += terms.weight[i] * terms.slope[i] * terms.residual[i];
+        information += (terms.weight * terms.slope.square()).sum();
       }
       sums[j] = {std::inner_product(scores.begin(), scores.end(), scores.begin(), 0.0), information};
     });
