@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <span>
+
 #include "field/changes.hpp"
 #include "frames/arcs.hpp"
 #include "frames/checks.hpp"
@@ -106,8 +108,11 @@ class FieldCheck {
         trial_.unevenness < kHarmlessRelief || (grid.tile(0) & grid.area) != grid.tile(0) ||
         factory.is_blurred(factory.aberration(grid.area, trial_.field)))
       return {};
+    // As many as a small field has tell whether it is uneven, and the first have most detail.
+    constexpr int kMostSamples = 9;
     std::vector<cv::Rect> tiles;
-    for (const ProbeSite& site : trial_.sites) {
+    for (const ProbeSite& site :
+         std::span(trial_.sites).first(std::min(kMostSamples, length(trial_.sites)))) {
       const cv::Point corner = site.area.tl() - cv::Point(1, 1) * ((grid.size - site.area.width) / 2);
       tiles.emplace_back(std::clamp(corner.x, grid.lefts.front(), grid.lefts.back()),
                          std::clamp(corner.y, grid.tops.front(), grid.tops.back()), grid.size, grid.size);
