@@ -77,9 +77,9 @@ ScheduledPass Schedule::cooling_pass() const {
   const auto share = static_cast<float>(is_last ? 1.0 / averaging_ : std::pow(kCoolingFactor, index_));
   const float step = plan_.recipe.step_control ? kCoolingStep * share : 1;
   // The first pass measures how the frames disagree and the last averages that. Between them, each frame has
-  // at least one turn.
-  const int turns =
-      plan_.passes > 0 || index_ == 0 || is_last ? 1 : std::min(traits_.redundancy, cooling_ - 2);
+  // at least one turn. To average noise takes twice the overlap that finds a spectrum.
+  const int sets = std::max(1, traits_.redundancy / 2);
+  const int turns = plan_.passes > 0 || index_ == 0 || is_last ? 1 : std::min(sets, cooling_ - 2);
   // The frames that hold least noise have the last word.
   return {stage_, step, step, nesterov(index_, kMostInnerMomentum), is_last && made_ > 0, turns};
 }

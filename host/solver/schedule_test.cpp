@@ -46,8 +46,8 @@ TEST(Schedule, TheFramesOfADenseBoardTakeTurnsWhileItCools) {
     }
     return turns;
   };
-  EXPECT_THAT(turns_with(1), ElementsAre(1, 1, 1, 1, 1, 1, 1));
-  EXPECT_THAT(turns_with(4), ElementsAre(1, 1, 1, 3, 3, 3, 1));
+  EXPECT_THAT(turns_with(3), ElementsAre(1, 1, 1, 1, 1, 1, 1));
+  EXPECT_THAT(turns_with(8), ElementsAre(1, 1, 1, 3, 3, 3, 1));
 }
 
 TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
