@@ -1,5 +1,6 @@
 #include "io/exports/unwrap.hpp"
 
+#include <Eigen/Core>
 #include <queue>
 
 #include "support/numbers.hpp"
