@@ -24,6 +24,8 @@ constexpr float kMostMomentum = 0.65F;
 /// the noise which it leaves is below the second.
 constexpr double kConverged = 0.008;
 constexpr double kAveraged = 0.02;
+/// Of the change before.
+constexpr double kStalled = 0.95;
 /// Patterns show phase only in the difference of their LEDs, so they need all the passes and more momentum.
 /// Their darkfield frames add little from one pass to the next.
 constexpr float kPatternMomentum = 0.92F;
@@ -102,6 +104,9 @@ bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
   if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2 || pupil_moves) return false;
   if (stage_ == PassStage::inner && traits_.started) return true;
+  // Without momentum, a change that no longer shrinks is the frames' disagreement. More passes at the full
+  // step would only let the baseline's pupil wander off.
+  if (!plan_.recipe.momentum && change > kStalled * last_change_) return true;
   // A pass over patterns moves each LED's window by only its share of a step.
   return change < (traits_.multiplexed ? kConverged / 4 : kConverged);
 }
@@ -114,6 +119,7 @@ void Schedule::advance(double change, bool pupil_moves) {
     cooling_ = std::min(averaging_, kMostCoolingPasses);
   }
   if (stage_is_over(change, pupil_moves)) enter(static_cast<PassStage>(static_cast<int>(stage_) + 1));
+  last_change_ = change;
 }
 
 }  // namespace arcfpm

@@ -78,6 +78,7 @@ class Schedule {
   /// Its passes, and its first step over its last.
   int cooling_ = 2;
   int averaging_ = 2;
+  double last_change_ = 0;
 };
 
 }  // namespace arcfpm

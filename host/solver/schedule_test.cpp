@@ -50,6 +50,12 @@ TEST(Schedule, TheFramesOfADenseBoardTakeTurnsWhileItCools) {
   EXPECT_THAT(turns_with(8), ElementsAre(1, 1, 1, 3, 3, 3, 1));
 }
 
+TEST(Schedule, TheBaselineCoolsOnceItsChangeNoLongerShrinks) {
+  const auto passes = passes_of({.recipe = baseline_recipe()}, {},
+                                [](PassStage, int number) { return std::max(0.05, 0.2 / number); });
+  EXPECT_EQ(count_of(passes, PassStage::hot), 5);
+}
+
 TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
   for (const int settled_after : {5, 17}) {
     const auto passes =
