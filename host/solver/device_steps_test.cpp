@@ -67,6 +67,7 @@ TEST(DeviceSteps, ShareOutTilesOfFewerFramesEvenlyWithinTheirRoom) {
   std::vector<TilePass> tiles;
   std::vector<TilePass*> batch;
   tiles.reserve(20);
+  batch.reserve(20);
   for (int i = 0; i < 20; ++i) batch.push_back(&tiles.emplace_back(spiral(i < 4 ? 120 : 60)));
   for (const DeviceStep& step : device_steps(kSpiralSize, batch, PupilUpdate::none, 20).steps)
     EXPECT_EQ(step.fields, 12);
