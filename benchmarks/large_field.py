@@ -45,6 +45,15 @@ def read_once(path: Path) -> float:
     return time.perf_counter() - start
 
 
+def settled_read(path: Path) -> float:
+    """Idles the disk and reads until that gets no quicker: a new file is not yet all in the page cache."""
+    os.sync()
+    before, seconds = float("inf"), read_once(path)
+    while seconds < 0.8 * before:
+        before, seconds = seconds, read_once(path)
+    return min(before, seconds)
+
+
 def main() -> None:
     source, folder = Path(sys.argv[1]), Path(sys.argv[2])
     data = folder / "large.h5"
@@ -55,14 +64,12 @@ def main() -> None:
     for shape in ((1152, 1732), FULL):
         enlarge(source, data, shape, arcs=False)
         for program in (OURS, *map(Path, sys.argv[3:])):
-            # Each finds the same in the page cache, and the disk idle.
-            os.sync()
-            read_once(data)
+            settled_read(data)
             table = bench(data, "--pose", pose_file(pose), "--memory", "4G", program=program)
             rows.append(host_row(f"{shape[1]}x{shape[0]}, {program}", table))
     print_table(HOST_COLUMNS, rows)
     enlarge(source, data, FULL, arcs=True)
-    reading = min(read_once(data), read_once(data))
+    reading = settled_read(data)
     seconds, peak = measured("calibrate", data, "-o", folder / "large-pose.json", "--overwrite")
     print_table(
         ["reading once, s", "calibrating, s", "ratio", "peak MiB"],
