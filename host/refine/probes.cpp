@@ -192,9 +192,7 @@ std::vector<Direction> Probes::directions(double stride) const {
 void thin_out_frames(TileProblem& problem, int most_stride, int turn) {
   const int stride = std::min(problem.redundancy, most_stride);
   for (FramePrior& frame : problem.frames) {
-    // The golden ratio spreads each probe's share evenly, however the LEDs are numbered.
-    const int share = floor_to_int(stride * std::fmod(frame.number * std::numbers::phi, 1));
-    if (!frame.inner && share != turn % stride) frame.use = FrameUse::skip;
+    if (!has_turn(frame, turn, stride)) frame.use = FrameUse::skip;
   }
 }
 

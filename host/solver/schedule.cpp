@@ -64,6 +64,9 @@ void Schedule::enter(PassStage stage) {
   if (length_of(stage) == 0) enter(static_cast<PassStage>(static_cast<int>(stage) + 1));
 }
 
+/// To average noise takes twice the overlap that finds a spectrum.
+int Schedule::turns() const { return plan_.passes > 0 ? 1 : std::max(1, traits_.redundancy / 2); }
+
 ScheduledPass Schedule::hot_pass() const {
   if (traits_.multiplexed && length_of(PassStage::inner) > 0)
     return {stage_, kInnerStep, 1, nesterov(index_, kPatternMomentum), false, kPatternTurns};
@@ -71,19 +74,19 @@ ScheduledPass Schedule::hot_pass() const {
     return {stage_, 1, 1, nesterov(index_, traits_.multiplexed ? kMostInnerMomentum : kMostMomentum)};
   // Momentum would repeat the change of direction.
   const bool extends = index_ == 0 && plan_.recipe.inward_passes;
-  return {.stage = stage_, .darkfield_step = extends ? kFirstDarkfieldStep : 1, .inwards = index_ == 1};
+  return {.stage = stage_,
+          .darkfield_step = extends ? kFirstDarkfieldStep : 1,
+          .inwards = index_ == 1,
+          .turns = extends ? turns() : 1};
 }
 
 ScheduledPass Schedule::cooling_pass() const {
   const bool is_last = index_ + 1 == cooling_;
   const auto share = static_cast<float>(is_last ? 1.0 / averaging_ : std::pow(kCoolingFactor, index_));
   const float step = plan_.recipe.step_control ? kCoolingStep * share : 1;
-  // The first pass measures how the frames disagree and the last averages that. Between them, each frame has
-  // at least one turn. To average noise takes twice the overlap that finds a spectrum.
-  const int sets = std::max(1, traits_.redundancy / 2);
-  const int turns = plan_.passes > 0 || index_ == 0 || is_last ? 1 : std::min(sets, cooling_ - 2);
-  // The frames that hold least noise have the last word.
-  return {stage_, step, step, nesterov(index_, kMostInnerMomentum), is_last && made_ > 0, turns};
+  // The last pass averages all frames, and those that hold least noise have the last word.
+  return {
+      stage_, step, step, nesterov(index_, kMostInnerMomentum), is_last && made_ > 0, is_last ? 1 : turns()};
 }
 
 ScheduledPass Schedule::pass() const {
@@ -104,9 +107,9 @@ bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
   if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2 || pupil_moves) return false;
   if (stage_ == PassStage::inner && traits_.started) return true;
-  // Without momentum, a change that no longer shrinks is the frames' disagreement. More passes at the full
-  // step would only let the baseline's pupil wander off.
-  if (!plan_.recipe.momentum && change > kStalled * last_change_) return true;
+  // In the baseline, a change that no longer shrinks is the frames' disagreement. More passes at the full
+  // step would only let its pupil wander off.
+  if (plan_.recipe.sequential_pupil && change > kStalled * last_change_) return true;
   // A pass over patterns moves each LED's window by only its share of a step.
   return change < (traits_.multiplexed ? kConverged / 4 : kConverged);
 }

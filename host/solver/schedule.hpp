@@ -63,6 +63,7 @@ class Schedule {
   [[nodiscard]] bool settles_darkfield() const { return plan_.passes > 0 || length_of(PassStage::hot) > 2; }
 
  private:
+  [[nodiscard]] int turns() const;
   [[nodiscard]] ScheduledPass hot_pass() const;
   [[nodiscard]] ScheduledPass cooling_pass() const;
   [[nodiscard]] bool stage_is_over(double change, bool pupil_moves) const;

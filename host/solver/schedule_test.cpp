@@ -37,7 +37,7 @@ TEST(Schedule, AStartedTileWithSoundFramesTakesFourPassesThatEndInwards) {
   EXPECT_THAT(inwards, ElementsAre(false, true, false, true));
 }
 
-TEST(Schedule, TheFramesOfADenseBoardTakeTurnsWhileItCools) {
+TEST(Schedule, TheFramesOfADenseBoardTakeTurnsOnTheWayOutwards) {
   const auto turns_with = [](int redundancy) {
     std::vector<int> turns;
     const TileTraits traits{.started = true, .redundancy = redundancy};
@@ -47,7 +47,7 @@ TEST(Schedule, TheFramesOfADenseBoardTakeTurnsWhileItCools) {
     return turns;
   };
   EXPECT_THAT(turns_with(3), ElementsAre(1, 1, 1, 1, 1, 1, 1));
-  EXPECT_THAT(turns_with(8), ElementsAre(1, 1, 1, 3, 3, 3, 1));
+  EXPECT_THAT(turns_with(8), ElementsAre(4, 1, 4, 4, 4, 4, 1));
 }
 
 TEST(Schedule, TheBaselineCoolsOnceItsChangeNoLongerShrinks) {

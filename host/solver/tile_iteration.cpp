@@ -81,8 +81,9 @@ TilePass& TileIteration::next_pass(bool waits) {
   for (const FramePrior& frame : outcome_.frames) {
     float step = frame.lighting == Lighting::darkfield ? now_.darkfield_step : now_.step;
     if (frame.use == FrameUse::measure) step = 0;
-    const bool has_turn = frame.inner || (length(pass_.frames) + passes()) % now_.turns == 0;
-    if (frame.use == FrameUse::skip || !has_turn || (inner && (!frame.inner || step == 0))) step = -1;
+    if (frame.use == FrameUse::skip || !has_turn(frame, passes(), now_.turns) ||
+        (inner && (!frame.inner || step == 0)))
+      step = -1;
     pass_.frames.push_back(
         {frame.gain, background_of(frame), frame.notch, step, frame.ceiling, frame.move_x, frame.move_y});
   }
@@ -105,7 +106,8 @@ void TileIteration::weigh_steps() {
   if (step_factors_.empty()) {
     Eigen::ArrayXf weights(count), x(count), y(count);
     for (int j = 0; j < count; ++j) {
-      const double misfit = pass_.frames[j].step > 0 ? pass_.sums[j].misfit_at_best_gain() : 0;
+      const double misfit =
+          outcome_.frames[j].use == FrameUse::solve ? pass_.sums[j].misfit_at_best_gain() : 0;
       weights[j] = misfit > 0 ? static_cast<float>(std::pow(misfit, -kWeightPower)) : 0;
       x[j] = problem_->input.frames[j].shift_x / (2 * model_->size().pupil_radius);
       y[j] = problem_->input.frames[j].shift_y / (2 * model_->size().pupil_radius);
@@ -138,9 +140,10 @@ void TileIteration::absorb() {
   double power = kTiny;
   for (int j = 0; j < length(outcome_.frames); ++j) {
     if (pass_.frames[j].step <= 0) continue;
-    const FrameSums& sums = pass_.sums[j];
-    misfit += sums.misfit;
-    power += sums.data_power();
+    // A frame whose turn it is stands for the others, so that all passes can be compared.
+    const double count = outcome_.frames[j].inner ? 1 : now_.turns;
+    misfit += count * pass_.sums[j].misfit;
+    power += count * pass_.sums[j].data_power();
     ++outcome_.updates;
   }
   const double error = misfit / std::max(power, kOpaquePower * square(model_->size().grid));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <numbers>
 
 #include "solver/pupil_model.hpp"
 #include "solver/schedule.hpp"
@@ -31,6 +32,13 @@ struct FramePrior {
   /// It holds phase of middle periods, and takes part in the passes over the inner frames.
   bool inner = true;
 };
+
+/// The outer frames are dealt into so many sets. The golden ratio spreads each set evenly over the board,
+/// however its LEDs are numbered.
+inline bool has_turn(const FramePrior& frame, int turn, int sets) {
+  return frame.inner ||
+         static_cast<int>(sets * std::fmod(frame.number * std::numbers::phi, 1)) == turn % sets;
+}
 
 /// As in FrameControl.
 inline float background_of(const FramePrior& frame) {

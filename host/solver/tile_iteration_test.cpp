@@ -49,6 +49,46 @@ TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
   EXPECT_FLOAT_EQ(last[2].step, 0.3F);
 }
 
+TEST(TileIteration, FramesThatTakeTurnsKeepTheirWeightsAndTheMisfitItsScale) {
+  constexpr int kFrames = 200;
+  const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, kFrames, {}).size);
+  TileProblem problem{.input = {std::vector<FrameInput>(kFrames), {}}, .frames = {}, .redundancy = 10};
+  for (int j = 0; j < kFrames; ++j) problem.frames.push_back({.number = j, .inner = j == 0});
+  TileIteration iteration(problem, {.recipe = {.led_gains = false}}, model);
+  std::vector<FrameControl> last;
+  while (!iteration.done()) {
+    TilePass& pass = iteration.next_pass();
+    last = pass.frames;
+    pass.sums.assign(kFrames, {});
+    for (int j = 0; j < kFrames; ++j) {
+      if (last[j].step > 0)
+        pass.sums[j] = {.misfit = j % 2 == 0 ? 2.0F : 8, .power = j == 0 ? 1e4F : 10, .inverse_power = 1};
+    }
+    iteration.absorb();
+  }
+  const TileOutcome outcome = iteration.outcome();
+  EXPECT_EQ(outcome.status, TileStatus::converged);
+  EXPECT_LT(outcome.updates, 2.5 * kFrames);
+  EXPECT_NEAR(outcome.history.end()[-2], outcome.history.back(), 0.1 * outcome.history.back());
+  for (int j = 2; j < kFrames; j += 2) EXPECT_GT(last[j].step, 1.5 * last[j + 1].step) << j;
+}
+
+TEST(TileIteration, EachSetOfFramesSurroundsTheAxis) {
+  for (const int side : {15, 21, 32}) {
+    for (int sets = 2; sets <= 5; ++sets) {
+      // By turn and quadrant.
+      Eigen::ArrayXXd counts = Eigen::ArrayXXd::Zero(sets, 4);
+      for (int led = 0; led < side * side; ++led) {
+        for (int turn = 0; turn < sets; ++turn)
+          counts(turn, 2 * (2 * (led / side) / side) + 2 * (led % side) / side) +=
+              has_turn({.number = led, .inner = false}, turn, sets) ? 1 : 0;
+      }
+      EXPECT_EQ(counts.sum(), side * side);
+      EXPECT_GT(counts.minCoeff(), 0.5 * counts.mean()) << side << " in " << sets;
+    }
+  }
+}
+
 TEST(TileIteration, RetriesADivergingTileWithHalfTheStepAndFlagsIt) {
   const Course cured = play([](int pass, float step) { return step > 0.6 && pass > 3 ? 0.9F : 0.01F; });
   EXPECT_EQ(cured.outcome.status, TileStatus::retried);
