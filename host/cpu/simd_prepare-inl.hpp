@@ -16,10 +16,10 @@ class FramePreparer {
  public:
   FramePreparer(const TileShape& shape, const Projection& projection)
       : shape_(&shape),
-        padded_(round_up(shape.size.camera, kLanes)),
+        padded_(round_up(shape.size.camera, kSpan)),
         raw_(volume(shape.size.camera + 1, padded_)),
         rows_(volume(shape.size.grid, padded_)),
-        columns_(volume(kLanes, padded_)),
+        columns_(volume(kSpan, padded_)),
         sweeps_(shape.size.grid),
         rounded_sweeps_(shape.size.grid),
         places_(shape.size.grid) {
@@ -38,60 +38,57 @@ class FramePreparer {
     const TileSizes& size = shape_->size;
     const V inner = splat(square(std::max(0.0F, size.pupil_radius - frame.bright_band)));
     const V outer = splat(square(size.pupil_radius + frame.dark_band));
-    const V zero = hn::Zero(Tag());
+    const V shift_y = splat(frame.shift_y), scale = splat(frame.scale), offset = splat(frame.offset);
     // In the camera's order, neighbouring samples find their pixels in the first-level cache.
-    for (int sample = 0; sample < size.grid; ++sample)
-      resample_row(sample, rows_.data() + places_[sample] * padded_);
-    for (std::ptrdiff_t top = 0; top < size.grid; top += kLanes) {
-      for (std::ptrdiff_t col = 0; col < padded_; col += kLanes)
-        transpose(rows_.data() + top * padded_ + col, padded_, columns_.data() + col * kLanes, kLanes);
-      const V sy = load_real(sweeps_.data() + top) + splat(frame.shift_y);
-      const V rounded_sy = load_real(rounded_sweeps_.data() + top) + splat(frame.shift_y);
-      for (int col = 0; col < size.grid; ++col, amplitudes += kLanes) {
-        const V value = resampled(columns_.data(), kLanes, samples_[col]);
-        const V real = hn::MulAdd(sy, sy, splat(square(frame.shift_x + sweeps_.data()[col])));
-        const V rounded =
-            hn::MulAdd(rounded_sy, rounded_sy, splat(square(frame.shift_x + rounded_sweeps_.data()[col])));
-        const auto clear = hn::Or(hn::Max(real, rounded) <= inner, hn::Min(real, rounded) >= outer);
-        const auto usable = hn::And(clear, hn::IsFinite(value));
-        const V amplitude =
-            hn::Sqrt(hn::Max(zero, hn::MulAdd(value, splat(frame.scale), splat(frame.offset))));
-        store_real(hn::IfThenElse(usable, amplitude, splat(kIgnored)), amplitudes);
+    for (int sample = 0; sample < size.grid; ++sample) {
+      float* row = rows_.data() + places_[sample] * padded_;
+      for (std::ptrdiff_t col = 0; col < padded_; col += kSpan)
+        resample(raw() + col, size.camera, sample,
+                 [&](std::ptrdiff_t at, V value) ARCFPM_LAMBDA { store_real(value, row + col + at); });
+    }
+    for (std::ptrdiff_t top = 0; top < size.grid; top += kSpan) {
+      for (std::ptrdiff_t col = 0; col < size.camera; col += kLanes) {
+        for (std::ptrdiff_t at = 0; at < kSpan; at += kLanes)
+          transpose(rows_.data() + (top + at) * padded_ + col, padded_, columns_.data() + col * kSpan + at,
+                    kSpan);
+      }
+      for (std::ptrdiff_t col = 0; col < size.grid; ++col) {
+        const V real_x = splat(square(frame.shift_x + sweeps_.data()[col]));
+        const V rounded_x = splat(square(frame.shift_x + rounded_sweeps_.data()[col]));
+        resample(columns_.data(), kSpan, samples_[col], [&](std::ptrdiff_t at, V value) ARCFPM_LAMBDA {
+          const V sy = load_real(sweeps_.data() + top + at) + shift_y;
+          const V rounded_sy = load_real(rounded_sweeps_.data() + top + at) + shift_y;
+          const V real = hn::MulAdd(sy, sy, real_x);
+          const V rounded = hn::MulAdd(rounded_sy, rounded_sy, rounded_x);
+          const auto clear = hn::Or(hn::Max(real, rounded) <= inner, hn::Min(real, rounded) >= outer);
+          const V amplitude = hn::Sqrt(hn::Max(hn::Zero(Tag()), hn::MulAdd(value, scale, offset)));
+          store_real(hn::IfThenElse(hn::And(clear, hn::IsFinite(value)), amplitude, splat(kIgnored)),
+                     amplitudes + (top + at) * size.grid + col * kLanes);
+        });
       }
     }
   }
 
  private:
-  /// Several vectors at a time share each weight, and hide each other's latency.
-  HWY_INLINE void resample_row(std::ptrdiff_t sample, float* row) const {
-    constexpr std::ptrdiff_t kAtOnce = 4;
-    const Resampler& resampler = shape_->resampler;
-    const std::ptrdiff_t stride = shape_->size.camera;
-    const float* weights = resampler.weights.data() + sample * resampler.taps;
-    std::ptrdiff_t col = 0;
-    for (; col + kAtOnce * kLanes <= padded_; col += kAtOnce * kLanes) {
-      const float* pixels = raw() + resampler.first[sample] * stride + col;
-      V sums[kAtOnce] = {splat(0), splat(0), splat(0), splat(0)};
-      for (int t = 0; t < resampler.taps; ++t, pixels += stride) {
-#pragma GCC unroll 4
-        for (std::ptrdiff_t i = 0; i < kAtOnce; ++i)
-          sums[i] = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + i * kLanes), sums[i]);
-      }
-#pragma GCC unroll 4
-      for (std::ptrdiff_t i = 0; i < kAtOnce; ++i) store_real(sums[i], row + col + i * kLanes);
-    }
-    for (; col < padded_; col += kLanes) store_real(resampled(raw() + col, stride, sample), row + col);
-  }
+  /// So many vectors at a time share each weight, and hide each other's latency.
+  static constexpr std::ptrdiff_t kAtOnce = 4;
+  static constexpr std::ptrdiff_t kSpan = kAtOnce * kLanes;
 
-  [[nodiscard]] HWY_INLINE V resampled(const float* pixels, std::ptrdiff_t stride,
-                                       std::ptrdiff_t sample) const {
+  /// One sample of kSpan lines that lie side by side. Calls keep(first line, values) for each vector.
+  template <class Keep>
+  HWY_INLINE void resample(const float* pixels, std::ptrdiff_t stride, std::ptrdiff_t sample,
+                           Keep keep) const {
     const Resampler& resampler = shape_->resampler;
     const float* weights = resampler.weights.data() + sample * resampler.taps;
     pixels += resampler.first[sample] * stride;
-    V sum = hn::Zero(Tag());
-    for (int t = 0; t < resampler.taps; ++t)
-      sum = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + t * stride), sum);
-    return sum;
+    V sums[kAtOnce] = {splat(0), splat(0), splat(0), splat(0)};
+    for (int t = 0; t < resampler.taps; ++t, pixels += stride) {
+#pragma GCC unroll 4
+      for (std::ptrdiff_t i = 0; i < kAtOnce; ++i)
+        sums[i] = hn::MulAdd(splat(weights[t]), hn::LoadU(Tag(), pixels + i * kLanes), sums[i]);
+    }
+#pragma GCC unroll 4
+    for (std::ptrdiff_t i = 0; i < kAtOnce; ++i) keep(i * kLanes, sums[i]);
   }
 
   const TileShape* shape_;
