@@ -124,11 +124,20 @@ double learning_share(const Json& stages) {
 }
 
 /// One plain read and decode of the input, and one write of as many bytes as the result has.
+/// In strips, since fresh memory for each large frame would cost several times its reading.
+void read_once(const FrameSource& frames) {
+  const auto [width, height] = frames.size;
+  const int strips = frames.whole_frames ? 1 : ceil_to_int(frames.frame_bytes() / (4 * kMebibyte));
+  const int rows = round_up(divide_up(height, strips), frames.chunk.height);
+  for (int frame = 0; frame < frames.count; ++frame) {
+    for (int top = 0; top < height; top += rows)
+      frames.read(frame, cv::Rect(0, top, width, rows) & frames.area());
+  }
+}
+
 double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   const double start = processor_seconds();
-  for (const Stack& stack : dataset.contents().stacks) {
-    for (int frame = 0; frame < stack.frames.count; ++frame) stack.frames.read(frame, stack.frames.area());
-  }
+  for (const Stack& stack : dataset.contents().stacks) read_once(stack.frames);
   const File copy = File::scratch(result.parent_path());
   const std::string block(1 << 20, '\1');
   for (std::uint64_t at = 0, end = fs::file_size(result); at < end; at += block.size())
