@@ -1,12 +1,10 @@
 #include "field/band_reader.hpp"
 
-#include <cstring>
 #include <opencv2/core.hpp>
 #include <set>
 
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
-#include "support/rows.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -17,14 +15,6 @@ int tiles_per_strip(const TileGrid& grid, double width) {
   const int step = grid.columns() > 1 ? divide_up(grid.lefts.back() - grid.lefts[0], grid.columns() - 1) : 1;
   const int most = floor_to_int(std::clamp<double>(1 + (width - grid.size) / step, 1, grid.columns()));
   return divide_up(grid.columns(), divide_up(grid.columns(), most));
-}
-
-void copy_rows(const cv::Mat& from, cv::Mat to) {
-  const std::size_t bytes = from.cols * from.elemSize();
-  for (int row = 0; row < from.rows; ++row) {
-    prefetch_row_ahead(from, row);
-    std::memcpy(to.ptr(row), from.ptr(row), bytes);
-  }
 }
 
 }  // namespace
@@ -61,8 +51,7 @@ cv::Mat BandReader::read(int tile, int frame) {
       parallel_for(source_.count, [&](int i) { band->frames[i] = source_.read(i, band->area); });
     });
     const cv::Rect shared = area & band->area;
-    if (!shared.empty())
-      copy_rows(band->frames.at(frame)(shared - band->area.tl()), pixels(shared - area.tl()));
+    if (!shared.empty()) band->frames.at(frame)(shared - band->area.tl()).copyTo(pixels(shared - area.tl()));
   }
   forgo(tile, 1);
   return pixels;

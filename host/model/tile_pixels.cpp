@@ -87,9 +87,14 @@ class TilePixels {
 
   template <class Sample>
   ARCFPM_WIDE void convert(const cv::Mat& raw, float* pixels) const {
+    // A tile's rows are short and far apart in their frame, so the processor does not foresee them.
+    constexpr int kRowsAhead = 8;
+    constexpr int kSamplesPerLine = 64 / sizeof(Sample);
     const int cols = raw.cols;
     for (int row = 0; row < raw.rows; ++row) {
-      prefetch_row_ahead(raw, row);
+      const Sample* ahead = raw.ptr<Sample>(std::min(row + kRowsAhead, raw.rows - 1));
+      for (int col = 0; col < cols; col += kSamplesPerLine) __builtin_prefetch(ahead + col);
+      __builtin_prefetch(ahead + cols - 1);
       const Sample* __restrict from = raw.ptr<Sample>(row);
       float* __restrict to = line_of(pixels, row);
 #pragma omp simd
