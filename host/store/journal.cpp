@@ -63,7 +63,7 @@ void Journal::append(int key, const Record& record) {
   const Header header{.key = key,
                       .checksum = checksum_of(key, parts),
                       .bytes = {parts[0].size(), parts[1].size(), parts[2].size()}};
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   file_.write(end_, &header, sizeof header);
   std::uint64_t at = end_ + sizeof header;
   for (const auto& part : parts) {
@@ -72,8 +72,10 @@ void Journal::append(int key, const Record& record) {
   }
   offsets_[key] = std::exchange(end_, at);
   if (since_sync_.seconds() < kSecondsBetweenSyncs) return;
-  file_.sync();
   since_sync_ = {};
+  // The other workers need not wait for the disk.
+  lock.unlock();
+  file_.sync();
 }
 
 bool Journal::has(int key) const {
