@@ -36,7 +36,10 @@ int probes_per_side(const TileGrid& tiles) {
 }  // namespace
 
 std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& factory) {
-  const TileGrid tiles = plan_probes({scene.stated, {.height_mm = scene.stated.height_mm}}, scene.area);
+  // Probes that suit a smaller NA than the frames show would need the next grid, at four times the cost.
+  Microscope microscope = scene.stated;
+  microscope.na = std::max(microscope.na, factory.light.na());
+  const TileGrid tiles = plan_probes({microscope, {.height_mm = microscope.height_mm}}, scene.area);
   const auto focused = [&](int side) {
     std::vector<ProbeSite> sites = textured_sites(scene, side, probes_per_side(tiles));
     const Field field = factory.first_guess();
@@ -60,7 +63,7 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
   };
   // The smallest grid is quick, and flat where a section is not. But a margin or a blur would leave little of
   // it.
-  int side = std::min(tiles.size, largest_tile(scene.stated.cutoff(), kMinGrid));
+  int side = std::min(tiles.size, largest_tile(microscope.cutoff(), kMinGrid));
   while (side != tiles.size && side != cv::getOptimalDFTSize(side)) --side;
   if (factory.patterns || side == tiles.size) return focused(tiles.size);
   const std::vector<ProbeSite> sites = focused(side);

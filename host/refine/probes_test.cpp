@@ -33,5 +33,20 @@ TEST(Probes, LieApartWithinTheSceneAndPointAMisplacedLedHome) {
   EXPECT_THAT(median(shares), ::testing::AllOf(::testing::Gt(0.3), ::testing::Lt(1.2)));
 }
 
+TEST(Probes, FitTheSmallestGridWhateverNaIsFound) {
+  SimulatedScene small;
+  for (const double share : {0.9, 1.07, 1.2}) {
+    // Frames that are oversampled, so that a probe fills its grid as far as it may.
+    Microscope stated = small.microscope;
+    stated.na = 0.6 * small.microscope.na;
+    Microscope found = stated;
+    found.na *= share;
+    const Scene scene{small.scene.stack, small.scene.survey,     stated, small.solvers, small.scene.run,
+                      small.scene.area,  {.focus_search = false}};
+    const TileFactory factory = scene.factory({{found, small.truth.pose}});
+    EXPECT_EQ(factory.shape(focused_sites(scene, factory)[0].area.width, 2).size.grid, kMinGrid) << share;
+  }
+}
+
 }  // namespace
 }  // namespace arcfpm::test
