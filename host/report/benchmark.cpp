@@ -123,7 +123,6 @@ double learning_share(const Json& stages) {
   return learning / all;
 }
 
-/// One plain read and decode of the input, and one write of as many bytes as the result has.
 /// In strips, since fresh memory for each large frame would cost several times its reading.
 void read_once(const FrameSource& frames) {
   const auto [width, height] = frames.size;
@@ -135,6 +134,7 @@ void read_once(const FrameSource& frames) {
   }
 }
 
+/// One plain read and decode of the input, and one write of as many bytes as the result has.
 double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   const double start = processor_seconds();
   for (const Stack& stack : dataset.contents().stacks) read_once(stack.frames);
