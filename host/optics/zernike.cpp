@@ -9,40 +9,51 @@
 namespace arcfpm {
 namespace {
 
+constexpr int kHighestOrder = 6;
+
 struct Term {
   int radial = 0;
   int azimuthal = 0;
   bool sine = false;
+  /// Of the polynomial in the squared radius, from the highest power down.
+  std::array<double, kHighestOrder / 2 + 1> weights{};
 };
+
+constexpr Term make_term(int n, int m, bool sine) {
+  constexpr std::array<double, kHighestOrder + 1> kFactorial{1, 1, 2, 6, 24, 120, 720};
+  Term term{n, m, sine};
+  for (int k = 0; k <= (n - m) / 2; ++k) {
+    term.weights[k] = (k % 2 == 0 ? 1 : -1) * kFactorial[n - k] /
+                      (kFactorial[k] * kFactorial[(n + m) / 2 - k] * kFactorial[(n - m) / 2 - k]);
+  }
+  return term;
+}
 
 constexpr std::array<Term, kZernikeCount> kTerms = [] {
   std::array<Term, kZernikeCount> terms{};
   for (int radial = 0, count = 0; count < kZernikeCount; ++radial) {
     for (int azimuthal = radial % 2; azimuthal <= radial && count < kZernikeCount; azimuthal += 2) {
-      terms[count++] = {radial, azimuthal, false};
-      if (azimuthal > 0) terms[count++] = {radial, azimuthal, true};
+      terms[count++] = make_term(radial, azimuthal, false);
+      if (azimuthal > 0) terms[count++] = make_term(radial, azimuthal, true);
     }
   }
   return terms;
 }();
 
-constexpr std::array<double, 7> kFactorial{1, 1, 2, 6, 24, 120, 720};
-
 }  // namespace
 
 ZernikeVector zernike_values(double u, double v) {
+  std::array<std::complex<double>, kHighestOrder> angular{1};
+  for (int m = 1; m < kHighestOrder; ++m) angular[m] = angular[m - 1] * std::complex(u, v);
   ZernikeVector values;
+  // Unrolled, the table and the roots are constants. Every solver calls this for each pixel of its pupil.
+#pragma GCC unroll kZernikeCount
   for (int i = 0; i < kZernikeCount; ++i) {
-    const auto [n, m, sine] = kTerms[i];
+    const auto& [n, m, sine, weights] = kTerms[i];
     double radial = 0;
-    for (int k = 0; k <= (n - m) / 2; ++k) {
-      const double weight =
-          kFactorial[n - k] / (kFactorial[k] * kFactorial[(n + m) / 2 - k] * kFactorial[(n - m) / 2 - k]);
-      radial = radial * (u * u + v * v) + (k % 2 == 0 ? weight : -weight);
-    }
-    std::complex<double> angular = 1;
-    for (int k = 0; k < m; ++k) angular *= std::complex(u, v);
-    values[i] = std::sqrt((m == 0 ? 1 : 2) * (n + 1)) * radial * (sine ? angular.imag() : angular.real());
+    for (int k = 0; k <= (n - m) / 2; ++k) radial = radial * (u * u + v * v) + weights[k];
+    values[i] =
+        std::sqrt((m == 0 ? 1 : 2) * (n + 1)) * radial * (sine ? angular[m].imag() : angular[m].real());
   }
   return values;
 }
