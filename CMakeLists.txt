@@ -26,6 +26,7 @@ if(ARCFPM_CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
 endif()
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+include(cmake/SearchPaths.cmake)
 
 # Vectors whose size is unknown when compiling cannot be held in arrays.
 set(ARCFPM_SIMD_TARGETS "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")

@@ -1,6 +1,10 @@
 # Everything is found with find_package, so CMAKE_PREFIX_PATH is all that modules, Spack or conda need.
 find_package(Threads REQUIRED)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Asking for 3.4 would refuse Eigen 5.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "Eigen ${Eigen3_VERSION} in ${Eigen3_DIR} is too old; put 3.4 or later in CMAKE_PREFIX_PATH")
+endif()
 find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
 find_package(hwy 1.0 REQUIRED)
 find_package(TBB 2021.4 REQUIRED)
@@ -28,7 +32,14 @@ arcfpm_find_plain(opencv opencv2/imgproc.hpp opencv4 opencv_core opencv_imgproc)
 arcfpm_find_plain(matio matio.h "" matio)
 arcfpm_find_plain(deflate libdeflate.h "" deflate)
 arcfpm_find_plain(lzf lzf.h liblzf lzf)
+arcfpm_find_plain(lz4 lz4.h "" lz4)
+arcfpm_find_plain(zstd zstd.h "" zstd)
+arcfpm_find_plain(blosc blosc.h "" blosc)
+arcfpm_find_plain(pugixml pugixml.hpp "" pugixml)
 arcfpm_find_plain(zip zip.h "" zip)
+
+# glibc has iconv, but where conda has brought GNU's own, its header comes first. FindIconv does not see that.
+find_library(iconv_LIBRARY iconv)
 
 # For the viewer. Debian compiles cpp-httplib, with options that its header must know; elsewhere it is one header.
 find_package(PkgConfig QUIET)

@@ -11,7 +11,8 @@ target_compile_features(arcfpm PUBLIC cxx_std_20)
 target_include_directories(arcfpm PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(arcfpm_formats INTERFACE)
 target_link_libraries(arcfpm_formats INTERFACE
-  tomlplusplus::tomlplusplus PNG::PNG JPEG::JPEG TIFF::TIFF plain::matio plain::deflate plain::lzf plain::zip ${CMAKE_DL_LIBS})
+  tomlplusplus::tomlplusplus PNG::PNG JPEG::JPEG TIFF::TIFF plain::matio plain::deflate plain::lzf plain::lz4 plain::zstd
+  plain::blosc plain::pugixml plain::zip $<$<BOOL:${iconv_LIBRARY}>:${iconv_LIBRARY}> ${CMAKE_DL_LIBS})
 target_link_libraries(arcfpm PRIVATE arcfpm_private arcfpm_formats)
 
 # Gives `target` the sources of a folder, and fails the build if they include from a folder that is not named.
