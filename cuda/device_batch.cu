@@ -218,6 +218,8 @@ class DeviceBatch final : public Batch {
     const auto keys = thrust::make_transform_iterator(thrust::make_counting_iterator<std::int64_t>(0),
                                                       FrameOfColumn{size_.grid});
     const auto columns = static_cast<std::int64_t>(volume(tiles_, size_.frames, size_.grid));
+    // Thrust would take the error of any earlier call on this thread, to whichever device, for its own.
+    static_cast<void>(cudaGetLastError());
     try {
       thrust::reduce_by_key(thrust::cuda::par(&scratch_).on(stream_.get()), keys, keys + columns,
                             column_sums_.data(), thrust::make_discard_iterator(), sums_.device.data(),

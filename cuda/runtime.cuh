@@ -32,7 +32,6 @@ class OutOfMemory : public Error {
 inline void check(cudaError_t status, const char* what) {
   if (status == cudaSuccess) return;
   if (status != cudaErrorMemoryAllocation) device_failed(what, cudaGetErrorString(status));
-  static_cast<void>(cudaGetLastError());  // or Thrust would report it again
   throw OutOfMemory(std::string("the GPU ran out of memory while ") + what +
                     "; free it, or choose a smaller --tile-size");
 }

@@ -119,6 +119,16 @@ TEST_F(Device, OneFaultyCardLeavesTheOtherAtWork) {
     EXPECT_LT(disagreement(*sound, worker, *make_reference_backend(1), {}), rounding({}));
 }
 
+TEST_F(Device, ACardThatIsLostLeavesTheOtherAtWork) {
+  for (const int lost : {0, 1}) {
+    emulation::reset({.devices = 2, .lost_device = lost});
+    arcfpm::Run run;
+    EXPECT_EQ(sound_devices(make_backend(), {}, run)->workers(), kWorkersPerDevice);
+    EXPECT_THAT(run.warnings(),
+                ::testing::ElementsAre(HasSubstr(fmt::format("device {} is not used", lost))));
+  }
+}
+
 TEST_F(Device, AnOldDriverIsToldFromNone) {
   emulation::reset({.driver_version = 11040});
   EXPECT_THAT(make_backend, ThrowsMessage<DriverTooOld>(HasSubstr("is for CUDA 11.4")));
@@ -145,6 +155,14 @@ TEST(StandIn, RunsNothingUntilItIsWaitedFor) {
   EXPECT_EQ(array.host.data()[299], -1);
   stream.wait();
   EXPECT_EQ(array.host.data()[299], 299);
+}
+
+TEST(StandIn, KeepsTheLastErrorUntilItIsFetched) {
+  emulation::reset({.devices = 2, .lost_device = 0});
+  EXPECT_NE(cudaSetDevice(0), cudaSuccess);
+  EXPECT_EQ(cudaSetDevice(1), cudaSuccess);
+  EXPECT_EQ(cudaGetLastError(), cudaErrorDevicesUnavailable);
+  EXPECT_EQ(cudaGetLastError(), cudaSuccess);
 }
 
 TEST(StandIn, RefusesWhatADeviceWould) {

@@ -5,6 +5,7 @@
 // - Streams run nothing until they are waited for, so a missing wait gives stale data.
 // - Device memory starts as NaN, ends at a guard page, and cannot be touched but by its device's work.
 // - A launch's threads run in a scrambled order.
+// - A failed call's error stays with its thread until cudaGetLastError fetches it.
 // - Launch limits, the kinds of memory, and the rules of graph capture are enforced.
 
 #include <cuda_runtime_api.h>
@@ -29,6 +30,8 @@ struct Setup {
   bool faulty_arithmetic = false;
   /// 0 is no driver.
   int driver_version = CUDART_VERSION;
+  /// One that is counted, but can be neither described nor selected.
+  int lost_device = -1;
 };
 
 struct Counters {

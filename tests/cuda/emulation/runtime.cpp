@@ -54,6 +54,13 @@ std::recursive_mutex mutex;
 Machine machine;  // NOLINT(bugprone-throwing-static-initialization)
 thread_local int current_device = 0;
 thread_local int open_captures = 0;
+thread_local cudaError_t last_error = cudaSuccess;
+
+/// Every failed call leaves its error with the thread, whichever device it was for, until it is fetched.
+cudaError_t noted(cudaError_t status) {
+  if (status != cudaSuccess) last_error = status;
+  return status;
+}
 
 int place_of(const void* first, std::size_t bytes) {
   const auto* start = static_cast<const char*>(first);
@@ -92,7 +99,7 @@ cudaError_t allocate(void** memory, std::size_t bytes, int place) {
   const bool injected = ++machine.counters.allocations == machine.setup.failing_allocation;
   if (injected || (place != kPinned && used_bytes(place) + bytes > machine.setup.memory_bytes)) {
     ++machine.counters.failed_allocations;
-    return cudaErrorMemoryAllocation;
+    return noted(cudaErrorMemoryAllocation);
   }
   const std::size_t page_bytes = (bytes + page - 1) / page * page;
   char* pages = static_cast<char*>(
@@ -117,7 +124,7 @@ cudaError_t release(void* memory, bool pinned) {
   munmap(found->second.pages - page, found->second.page_bytes + 2 * page);
   machine.allocations.erase(found);
   count_handles(-1);
-  return cudaSuccess;
+  return noted(machine.broken.count(current_device) != 0 ? cudaErrorLaunchFailure : cudaSuccess);
 }
 
 bool is_mapped(void* address) {
@@ -136,6 +143,7 @@ void reset(const Setup& setup) {
   machine.counters.launches_by_device.resize(setup.devices);
   machine.broken.clear();
   current_device = 0;
+  last_error = cudaSuccess;
 }
 
 Counters counters() {
@@ -154,7 +162,7 @@ void count_handles(int change) {
 cudaError_t violation(const std::string& what) {
   const std::lock_guard lock(mutex);
   machine.counters.violations.push_back(what);
-  return cudaErrorInvalidValue;
+  return noted(cudaErrorInvalidValue);
 }
 
 bool on_current_device(const void* first, std::size_t bytes) {
@@ -167,7 +175,7 @@ cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
   if (machine.streams.count(stream) == 0)
     return violation("work on the default stream, or on one that is gone");
   if (stream->device != current_device) return violation("work on another device's stream");
-  if (machine.broken.count(stream->device) != 0) return cudaErrorLaunchFailure;
+  if (machine.broken.count(stream->device) != 0) return noted(cudaErrorLaunchFailure);
   (stream->capture ? stream->capture->work : stream->pending).push_back(std::move(work));
   return cudaSuccess;
 }
@@ -214,7 +222,10 @@ cudaError_t launch(const cudaLaunchConfig_t& config, std::size_t argument_bytes,
 }
 
 std::shared_ptr<void> open_for_thrust(cudaStream_t stream) {
-  if (cudaStreamSynchronize(stream) != cudaSuccess) throw std::runtime_error("unspecified launch failure");
+  // Thrust asks for the last error after each launch, and takes it for its own.
+  cudaStreamSynchronize(stream);
+  if (const cudaError_t error = cudaGetLastError(); error != cudaSuccess)
+    throw std::runtime_error(cudaGetErrorString(error));
   mutex.lock();
   protect(stream->device, PROT_READ | PROT_WRITE);
   return {nullptr, [device = stream->device](void*) {
@@ -231,11 +242,11 @@ using namespace emulation;
 const char* cudaGetErrorString(cudaError_t error) {
   return error == cudaErrorLaunchFailure ? "unspecified launch failure" : "invalid argument";
 }
-cudaError_t cudaGetLastError() { return cudaSuccess; }
+cudaError_t cudaGetLastError() { return std::exchange(last_error, cudaSuccess); }
 
 cudaError_t cudaGetDeviceCount(int* count) {
   *count = machine.setup.devices;
-  return machine.setup.driver_version < CUDART_VERSION ? cudaErrorInsufficientDriver : cudaSuccess;
+  return noted(machine.setup.driver_version < CUDART_VERSION ? cudaErrorInsufficientDriver : cudaSuccess);
 }
 
 cudaError_t cudaDriverGetVersion(int* version) {
@@ -249,11 +260,13 @@ cudaError_t cudaSetDeviceFlags(unsigned flags) {
 
 cudaError_t cudaSetDevice(int device) {
   if (device < 0 || device >= machine.setup.devices) return violation("no such device");
+  if (device == machine.setup.lost_device) return noted(cudaErrorDevicesUnavailable);
   current_device = device;
   return cudaSuccess;
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
+  if (device == machine.setup.lost_device) return noted(cudaErrorDevicesUnavailable);
   std::snprintf(properties->name, sizeof properties->name, "host emulation %d", device);
   return cudaSuccess;
 }
@@ -298,7 +311,7 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   const std::lock_guard lock(mutex);
   if (machine.streams.count(stream) == 0) return violation("waiting for a stream that is gone");
-  return stream->capture ? violation("waiting during a capture") : drain(stream);
+  return stream->capture ? violation("waiting during a capture") : noted(drain(stream));
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
