@@ -17,13 +17,13 @@ SimulationOptions random_rig(unsigned seed) {
   const double wavelength_m = random.uniform(470e-9, 640e-9);
   const double pitch_mm = random.uniform(2.5, 4.0);
   const double height_mm = pitch_mm / na * random.uniform(2.2, 3.0);
-  SimulationOptions options{.microscope = {192,
-                                           256,
-                                           na,
-                                           2,
-                                           2 * 0.45 * wavelength_m / na,
-                                           height_mm * 1e-3 / (1 + within(0.2)),
-                                           {{"", wavelength_m}}},
+  SimulationOptions options{.microscope = DatasetInfo{192,
+                                                      256,
+                                                      na,
+                                                      2,
+                                                      2 * 0.45 * wavelength_m / na,
+                                                      height_mm * 1e-3 / (1 + within(0.2)),
+                                                      {{"", wavelength_m}}},
                             .seed = seed};
   const std::array<double, 4> curvatures{0, 1 / random.uniform(15.0, 40.0), 1 / random.uniform(15.0, 40.0),
                                          -1 / random.uniform(20.0, 80.0)};

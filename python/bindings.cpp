@@ -12,6 +12,7 @@
 #include "interruptible.hpp"
 #include "store/layout.hpp"
 #include "support/fail.hpp"
+#include "support/files.hpp"
 #include "support/option_table.hpp"
 #include "support/text.hpp"
 
@@ -85,6 +86,7 @@ void bind_files(nb::module_& module) {
             });
           })
       .def("info", [](const Dataset& dataset) { return dump_json(info_to_json(dataset.info())); })
+      .def("files", &Dataset::files)
       .def("nominal_pose",
            [](const Dataset& dataset) {
              return dump_json(pose_to_json({.pose = nominal_pose(dataset.info()), .method = "nominal"}));
@@ -132,6 +134,7 @@ void bind_files(nb::module_& module) {
   module.def("propose_patterns", [](const Path& board, int count) {
     return without_gil([&] { return propose_patterns(read_board(board), count); });
   });
+  module.def("require_distinct", &require_distinct);
   module.def("read_pose", [](const Path& path) { return dump_json(pose_to_json(read_pose(path))); });
   module.def("write_pose", [](const Path& path, const std::string& pose, bool overwrite) {
     write_pose(path, pose_of(pose), overwrite);

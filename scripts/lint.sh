@@ -29,6 +29,6 @@ for entry in json.load(open("build/lint-sources/compile_commands.json")):
 json.dump(list(commands.values()), open("build/lint/compile_commands.json", "w"))
 open("build/lint/files", "w").write("\0".join(commands))
 PYTHON
-xargs -0 -n 4 -P "$(nproc)" clang-tidy --quiet -p build/lint <build/lint/files 2> >(grep -v 'generated\.$' >&2)
+xargs -0 -n 4 -P "$(nproc)" clang-tidy --quiet --experimental-custom-checks -p build/lint <build/lint/files 2> >(grep -v 'generated\.$' >&2)
 clang-tidy --quiet tests/downstream/main.cpp -- -std=c++20 -Iinclude
 echo "lint: clean"

@@ -23,11 +23,11 @@ struct SimulatedScene {
   Microscope microscope{dataset.info(), 0};
   Illumination true_light{microscope, truth.pose};
   arcfpm::Run run;
-  const Stack& stack = dataset.contents().stack(0, 0);
+  Stack stack = dataset.contents().load(0, 0, run);
   Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
   std::unique_ptr<Backend> backend = make_simd_backend(2);
   Solvers solvers{*backend, 1e9, run};
-  Scene scene{stack, survey, microscope, solvers, run};
+  Scene scene = Scene{stack, survey, microscope, solvers, run};
 };
 
 }  // namespace arcfpm::test

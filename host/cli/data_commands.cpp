@@ -37,7 +37,8 @@ Command calibrate_command() {
   command.add_all(a->options);
   command.add("--backend", a->options.backend, "Where the probe tiles are solved");
   command.run = [a](const Job& job) {
-    if (a->report == a->output) fail("--report and --output are the same file; give each its own");
+    if (!a->report.empty() && resolved(a->report) == resolved(a->output))
+      fail("--report and --output are the same file; give each its own");
     const Dataset dataset = open_input(a->input);
     for (const std::string& output : {a->output, a->report}) {
       if (output.empty()) continue;
@@ -126,10 +127,8 @@ Command rig_command() {
       fail("--from drafts a rig file and --patterns a table; give one of them");
     if (!a->frames.empty()) return draft_rig(a->frames, a->output, a->overwrite, job);
     if (a->patterns == 0) return write_rig_template(a->output, a->overwrite);
-    const std::string board = a->input.empty() ? "rig.toml" : a->input;
-    require_distinct(board, a->output);
-    const Patterns patterns = propose_patterns(read_board(board), a->patterns);
-    write_patterns(a->output, patterns, a->overwrite);
+    const Patterns patterns = write_proposed_patterns(a->input.empty() ? "rig.toml" : a->input, a->patterns,
+                                                      a->output, a->overwrite);
     job.log(
         Severity::info,
         fmt::format("wrote {}: 4 half discs, then {} frames of darkfield, which need a far longer exposure",
@@ -148,7 +147,12 @@ struct SimulateArguments : Output {
 
   void complete() {
     const SimulationOptions base = simulation_preset(preset);
-    DatasetInfo& info = options.microscope = like.empty() ? base.microscope : open_input(like).info();
+    DatasetInfo& info = options.microscope = base.microscope;
+    if (!like.empty()) {
+      const Dataset model = open_input(like);
+      for (const auto& input : model.files()) require_distinct(input, output);
+      info = model.info();
+    }
     options.pose = like.empty() ? base.pose : nominal_pose(info);
     if (!patterns.empty()) {
       const auto count = parse_number(patterns);
@@ -196,7 +200,6 @@ Command simulate_command() {
   command.add("--fields", a->fields, "Stage positions along x and y, overlapping by a quarter");
   command.add_all(a->options);
   command.run = [a](const Job& job) {
-    require_distinct(a->like, a->output);
     require_distinct(a->patterns, a->output);
     a->complete();
     simulate(a->options, a->output, a->overwrite, job);

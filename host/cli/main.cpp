@@ -1,8 +1,6 @@
 #include <malloc.h>
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
+#include <CLI/CLI.hpp>
 
 #include "arcfpm/errors.hpp"
 #include "cli/command.hpp"

@@ -1,6 +1,6 @@
 #include "field/field_stage.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <span>
 
@@ -78,9 +78,9 @@ class FieldCheck {
  private:
   void report(const std::vector<std::string>& changes) {
     if (changes.empty()) return;
-    scene_.run.warn(fmt::format(
-        "since the instrument was learned, {}; it was learned again, but calibrate anew to save that time",
-        fmt::join(changes, ", and ")));
+    scene_.run.warn(scene_.stack.name, fmt::format("since the instrument was learned, {}; it was learned "
+                                                   "again, but calibrate anew to save that time",
+                                                   fmt::join(changes, ", and ")));
   }
 
   /// Returns whether the frames gave a pose.

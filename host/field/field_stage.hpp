@@ -16,7 +16,7 @@ enum class Geometry {
 struct CheckedField {
   Instrument instrument;
   Field field;
-  StackQuality quality{};
+  StackQuality quality = StackQuality();
   /// If the probes' foci differ: the tiles around them, which show whether it is a tilt or a relief.
   std::vector<cv::Rect> uneven_tiles{};
   /// If the microscope has changed: the whole of what it is now.

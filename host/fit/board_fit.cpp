@@ -131,7 +131,7 @@ BoardFit::Linearised BoardFit::linearise(const BoardState& state, const BoardEqu
     linear.global.normal += chain.transpose().lazyProduct(chained);
     linear.global.descent += chain.transpose().lazyProduct(led.descent);
     linear.own.push_back({0, led.normal(kOwn, kOwn), led.descent(kOwn)});
-    linear.coupling.emplace_back(chained(kOwn, Eigen::all));
+    linear.coupling.emplace_back(chained(kOwn, Eigen::seqN(0, chained.cols())));
   }
   return linear;
 }

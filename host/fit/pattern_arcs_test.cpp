@@ -12,7 +12,8 @@ TEST(PatternArcs, PutAShiftedBoardInPlace) {
   const SimulatedScene seen("coded", coded);
   Pose shifted = coded.pose;
   shifted.dx_mm += 0.25;
-  const BoardPrior prior = BoardPrior::around({{.pose = shifted, .sigma = {.dx_mm = 1, .dy_mm = 1}}});
+  const BoardPrior prior =
+      BoardPrior::around({PoseEstimate{.pose = shifted, .sigma = {.dx_mm = 1, .dy_mm = 1}}});
   const Pose found =
       with_pattern_arcs_in_place(seen.survey, {{seen.microscope, shifted}}, prior).light.pose();
   EXPECT_NEAR(found.dx_mm, coded.pose.dx_mm, 0.08);

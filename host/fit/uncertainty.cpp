@@ -1,6 +1,6 @@
 #include "fit/uncertainty.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <Eigen/Cholesky>
 

@@ -6,7 +6,8 @@ namespace arcfpm::test {
 namespace {
 
 TEST(Uncertainty, ATiltThatMayBeChanceIsTakenAwayWithWhatItMoved) {
-  BoardEstimate estimate{{.pose = {1, 0, 1.5, 0, 0, 70}, .sigma = {0.1, 0.1, 1, 1, 0.1, 0.1, 0.01}}};
+  BoardEstimate estimate{
+      PoseEstimate{.pose = {1, 0, 1.5, 0, 0, 70}, .sigma = {0.1, 0.1, 1, 1, 0.1, 0.1, 0.01}}};
   estimate.correlation(kDx, kThetaX) = estimate.correlation(kThetaX, kDx) = 0.8;
   const BoardEstimate level = without_chance_tilt(estimate);
   EXPECT_NEAR(level.pose.theta_x_deg, 0, 1e-12);

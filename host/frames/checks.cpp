@@ -222,7 +222,7 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
     if (survey.has_direct_light(frame)) saturated_in_brightfield.push_back(share);
     if (survey.frames[frame].dead) dead.push_back(frame);
   }
-  std::vector<Finding> findings = check_optics(light);
+  std::vector<Finding> findings = survey.findings;
   if (looks_like_a_mosaic(stack, survey)) {
     findings.push_back(
         {R"(the frames look like a Bayer mosaic, which leaves a mesh over the image; set 'bayer' and 'colour' in [frames], like bayer = "RGGB")"});
@@ -257,6 +257,20 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
                      short_list(unlike))});
   }
   return findings;
+}
+
+std::vector<std::string> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
+                                          bool known_right, Run& run) {
+  std::vector<std::string> harmful;
+  const auto tell = [&](const std::string& subject, const std::vector<Finding>& findings) {
+    for (const Finding& finding : findings) {
+      run.warn(subject, finding.text);
+      if (finding.harmful) harmful.push_back(finding.text);
+    }
+  };
+  tell("", check_optics(light));
+  tell(stack.name, check_data(stack, survey, light, known_right));
+  return harmful;
 }
 
 }  // namespace arcfpm

@@ -1,10 +1,10 @@
 // A rig file with what the frames themselves tell.
 
 #include <opencv2/core.hpp>
-#include <regex>
 
 #include "frames/thumbnails.hpp"
 #include "io/containers/image_frames.hpp"
+#include "io/containers/image_metadata.hpp"
 #include "io/containers/json_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "optics/layouts.hpp"
@@ -17,9 +17,17 @@
 namespace arcfpm {
 namespace {
 
+constexpr const char* kOtherLayouts =
+    R"(# If the LEDs lie on no grid, remove the lines on it and give one of these. start_deg is the angle of a ring's
+# first LED from +x towards +y.
+# rings = [{count = 1, radius = "0 mm"}, {count = 8, radius = "9 mm", start_deg = 0, reversed = false}]
+# list = "leds.csv"                  # a row for each frame, with columns x_mm and y_mm
+)";
+
 struct Found {
   DatasetContents contents;
-  ImageFrames images{};
+  ImageFrames images;
+  ImageMetadata metadata;
 };
 
 std::string stated_line(const std::string& key, const std::string& value, const std::string& source) {
@@ -34,8 +42,12 @@ std::string blank_line(const std::string& key, const std::string& example) {
 std::string toml_text(const std::string& text) { return dump_json(text); }
 
 Found open_frames(const fs::path& path) {
-  if (is_array_name(path) && !fs::is_directory(path)) return {read_array_dataset(path, {})};
-  Found found{.contents = {}, .images = open_image_frames(path, {})};
+  Found found;
+  if (is_array_file(path)) {
+    found.contents = read_array_dataset(path, {});
+    return found;
+  }
+  found.images = open_image_frames(path, {});
   if (const std::string pattern = found.images.order.likely_pattern; !pattern.empty()) {
     found.images = open_image_frames(path, {.pattern = pattern});
     found.images.order.likely_pattern = pattern;
@@ -44,6 +56,13 @@ Found open_frames(const fs::path& path) {
   found.contents.stacks.emplace_back().frames = found.images.frames;
   found.contents.files = found.images.files;
   found.contents.notes = found.images.order.notes;
+  found.metadata = parse_image_metadata(found.images.description);
+  if (!found.metadata.axes.empty()) {
+    found.contents.notes.push_back(
+        fmt::format("{}: is a hyperstack of {}, and all its pages are taken for LEDs; if they are not, save "
+                    "each channel and position as a file of its own",
+                    path.string(), found.metadata.axes));
+  }
   return found;
 }
 
@@ -95,8 +114,8 @@ std::vector<GridGuess> likely_grids(const std::vector<double>& brightness) {
   return guesses;
 }
 
-/// The LED nearest to the middle of the bright ones, if that is clearly not the board's middle.
-std::optional<int> led_on_axis(const GridLayout& grid, const std::vector<double>& brightness) {
+/// Names the LED nearest to the middle of the bright ones, if that is clearly not the board's middle.
+std::string on_axis_line(const GridLayout& grid, const std::vector<double>& brightness) {
   const BoardPositions positions = grid_positions(grid);
   cv::Vec3d sum(0, 0, 1e-9);
   for (int led = 0; led < length(positions); ++led)
@@ -104,23 +123,30 @@ std::optional<int> led_on_axis(const GridLayout& grid, const std::vector<double>
   const cv::Vec2d centre(sum[0] / sum[2], sum[1] / sum[2]);
   const auto distance = [&](int led) { return cv::norm(cv::Vec2d(positions[led].data()) - centre); };
   const int nearest = sorted_indices(length(positions), distance)[0];
-  return distance(nearest) + 0.3 < cv::norm(centre) ? std::optional(nearest) : std::nullopt;
+  if (distance(nearest) + 0.3 >= cv::norm(centre)) return "";
+  return stated_line("on_axis", std::to_string(nearest),
+                     "GUESSED: the middle of the bright frames, counted from 0");
 }
 
 std::string board_lines(const Found& found, Run& run) {
   const std::string pitch = blank_line("pitch", R"("4 mm")");
+  const std::vector<double> brightness = brightness_of(found, run);
   if (const auto& cells = found.images.order.cells; !cells.empty()) {
     const auto count = [&](int axis) {
       return std::ranges::max(cells, {}, [&](const auto& cell) { return cell.at(axis); }).at(axis) + 1;
     };
-    return stated_line("grid", fmt::format("[{}, {}]", count(0), count(1)), "from the names") + pitch;
+    const GridLayout grid{count(0), count(1), 1};
+    std::vector<double> by_place(volume(grid.columns, grid.rows), 0);
+    for (int i = 0; i < length(cells); ++i)
+      by_place[volume(cells[i][1], grid.columns) + cells[i][0]] = brightness[i];
+    return stated_line("grid", fmt::format("[{}, {}]", grid.columns, grid.rows), "from the names") +
+           on_axis_line(grid, by_place) + pitch;
   }
-  const std::vector<double> brightness = brightness_of(found, run);
   const std::vector<GridGuess> guesses = likely_grids(brightness);
   if (guesses.empty()) {
     return "# No grid gathers the bright frames. The LEDs may lie on rings, or a frame is missing or too "
            "many.\n" +
-           blank_line("grid", "[15, 15]; or else give rings or a list") + pitch;
+           blank_line("grid", "[15, 15]") + pitch + kOtherLayouts;
   }
   const GridLayout& grid = guesses[0].grid;
   std::string doubt = "GUESSED from which frames are bright";
@@ -128,13 +154,10 @@ std::string board_lines(const Found& found, Run& run) {
     if (other.grid.order != grid.order && other.grid.columns == grid.columns)
       doubt += fmt::format("; \"{}\" fits as well", kOrderNames.at(static_cast<int>(other.grid.order)));
   }
-  std::string lines = stated_line("grid", fmt::format("[{}, {}]", grid.columns, grid.rows),
-                                  "GUESSED from the count of frames") +
-                      stated_line("order", toml_text(kOrderNames.at(static_cast<int>(grid.order))), doubt);
-  if (const auto led = led_on_axis(grid, brightness))
-    lines += stated_line("on_axis", std::to_string(*led),
-                         "GUESSED: the middle of the bright frames, counted from 0");
-  return lines + pitch;
+  return stated_line("grid", fmt::format("[{}, {}]", grid.columns, grid.rows),
+                     "GUESSED from the count of frames") +
+         stated_line("order", toml_text(kOrderNames.at(static_cast<int>(grid.order))), doubt) +
+         on_axis_line(grid, brightness) + pitch + kOtherLayouts;
 }
 
 std::string optics_lines(const Found& found) {
@@ -145,19 +168,11 @@ std::string optics_lines(const Found& found) {
                        *unit != 0 ? fmt::format("\"{:.6g} {}\"", value, unit) : fmt::format("{:.6g}", value),
                        "from the file");
   };
-  // OME's metadata.
-  const std::string head = found.images.description.substr(0, 1 << 16);
-  const auto noted = [&](const std::string& key, double known) {
-    std::smatch match;
-    return known == 0 && std::regex_search(head, match,
-                                           std::regex(" " + key + R"re(="([0-9]{1,6}(\.[0-9]{1,20})?)")re"))
-               ? std::stod(match[1])
-               : known;
-  };
-  const double magnification = noted("NominalMagnification", info.magnification);
-  const double sample_pixel_um = noted("PhysicalSizeX", 0);
+  const ImageMetadata& noted = found.metadata;
+  const double magnification = std::max(noted.magnification, info.magnification);
+  const double sample_pixel_um = 1e6 * noted.pixel_m;
   return line("wavelength", 1e9 * info.channels[0].wavelength_m, "nm", R"("520 nm")") +
-         line("na", noted("LensNA", info.objective_na), "", "0.1") +
+         line("na", std::max(noted.objective_na, info.objective_na), "", "0.1") +
          line("magnification", magnification, "", "4, from sample to camera") +
          line("camera_pixel", std::max(1e6 * info.camera_pixel_m, sample_pixel_um * magnification), "um",
               R"("6.5 um", on the sensor)") +

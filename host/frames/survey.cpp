@@ -2,11 +2,12 @@
 
 #include <libdeflate.h>
 
-#include <atomic>
 #include <opencv2/core.hpp>
 #include <opencv2/imgproc.hpp>
 
 #include "arcfpm/calibrate.hpp"
+#include "frames/camera_faults.hpp"
+#include "frames/flat_frame.hpp"
 #include "frames/lighting_maps.hpp"
 #include "frames/thumbnails.hpp"
 #include "support/fail.hpp"
@@ -89,33 +90,45 @@ std::vector<cv::Point> find_hot_pixels(const Stack& stack, const std::vector<int
   return hot;
 }
 
-/// A ceiling, at whatever value, shows as a pile of pixels at the very top of the histogram.
-double camera_ceiling(const FrameSource& frames, const std::vector<float>& peaks,
+double camera_ceiling(const FrameSource& frames, const std::vector<Thumbnail>& thumbnails,
                       const std::vector<double>& means) {
-  const float peak = std::ranges::max(peaks);
-  const int fullest =
-      sorted_indices(frames.count, [&](int led) { return std::pair(peaks[led], means[led]); }).back();
-  const cv::Mat frame = frames.read(fullest, frames.area());
-  const int at_top = cv::countNonZero(frame == peak);
-  // Without a ceiling the top value is rarer than those just below it. Hot pixels are stuck at it, but few.
-  constexpr int kLeastPile = 20;
-  double next = 0;
-  cv::minMaxLoc(frame, nullptr, &next, nullptr, nullptr, frame < peak);
-  return at_top >= kLeastPile && at_top > 2 * cv::countNonZero(frame == next) ? peak : HUGE_VAL;
+  const int fullest = sorted_indices(frames.count, [&](int led) {
+                        return std::pair(thumbnails[led].peak, means[led]);
+                      }).back();
+  const float peak = thumbnails[fullest].peak;
+  return is_piled_up(frames.read(fullest, frames.area()), peak) ? peak : HUGE_VAL;
 }
 
-cv::Mat1f flattening_of(const DatasetContents& dataset, const Stack& stack, const Survey& survey) {
-  // Of the median. A pixel with less would be mostly noise, and is ignored.
-  constexpr float kDimmest = 0.1F;
-  cv::Mat1f response = stack.flat - survey.offset;
-  if (!stack.dark.empty()) response -= stack.dark;
-  cv::patchNaNs(response);
-  const auto typical = static_cast<float>(median(values_of(response)));
-  if (!(typical > 5 * survey.noise))
-    refuse(dataset.path,
-           "its flat frame is dark; take one of an empty slide in brightfield, or leave it out");
-  for (float& value : response) value = value > kDimmest * typical ? typical / value : NAN;
-  return response;
+std::vector<Thumbnail> thumbnails_of(const FrameSource& frames, int bin, Run& run) {
+  std::vector<Thumbnail> thumbnails(frames.count);
+  run.stage("survey", frames.count);
+  const double decoding_memory = std::min(512 * kMebibyte, run.memory_bytes() / 4);
+  parallel_for(
+      frames.count,
+      [&](int led) {
+        thumbnails[led] = make_thumbnail(frames, led, bin);
+        run.advance();
+      },
+      frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
+  return thumbnails;
+}
+
+/// No frame is darker than no light at all. If the darkest are, the offset is `measured` instead.
+void check_offset(const Stack& stack, double darkest_level, double measured, double peak, Survey& survey) {
+  constexpr double kRounding = 1e-4;
+  if (darkest_level >= survey.offset - survey.noise - kRounding * peak) return;
+  survey.findings.push_back(
+      {stack.dark.empty()
+           ? fmt::format(
+                 "the dark level of {:.4g} is above the darkest frames, so {:.4g} is taken for the camera's "
+                 "offset; correct or remove 'dark_level'",
+                 survey.offset, measured)
+           : fmt::format(
+                 "the dark frame is brighter than the darkest frames, and {:.3g} is taken off it; take it "
+                 "again with their exposure and without any light",
+                 -measured),
+       false});
+  survey.offset = measured;
 }
 
 void find_reference(Survey& survey) {
@@ -314,46 +327,49 @@ std::array<cv::Rect, 4> Survey::textured_quadrants(const cv::Size& field, int si
   return patches;
 }
 
-Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
-                    Run& run) {
+std::uint32_t digest_of(const cv::Mat1f& whole, std::uint32_t before) {
+  return whole.empty() ? before : libdeflate_crc32(before, whole.data, whole.total() * sizeof(float));
+}
+
+Survey survey_stack(const DatasetContents& dataset, Stack& stack, const Microscope& microscope, Run& run) {
   const FrameSource& frames = stack.frames;
   const DatasetInfo& info = dataset.info;
+  const std::string subject = dataset.path.string() + (stack.name.empty() ? "" : ": " + stack.name);
   Survey survey;
   survey.bin = std::clamp(round_to_int(std::sqrt(frames.size.area() / kThumbnailPixels)), 2,
                           std::min(frames.size.width, frames.size.height) / 4);
   survey.frames.resize(frames.count);
-  std::vector<float> peaks(frames.count);
-  std::atomic<long long> nans = 0;
-  run.stage("survey", frames.count);
-  const double decoding_memory = std::min(512 * kMebibyte, run.memory_bytes() / 4);
+  std::vector<Thumbnail> thumbnails = thumbnails_of(frames, survey.bin, run);
+  if (const int period = packing_period(frames, thumbnails); period > 0) {
+    refuse(subject, "its 8-bit columns look like the bytes of wider pixels, {}",
+           period == 2
+               ? "two for each; save them as uint16, in NumPy with frames.view('<u2')"
+               : fmt::format("packed in groups of {}; unpack them to uint16, or save them as DNG", period));
+  }
+  if (mend_camera_faults(stack, thumbnails, survey.findings))
+    thumbnails = thumbnails_of(frames, survey.bin, run);
   const cv::Mat1f dark =
       stack.dark.empty() ? cv::Mat1f() : make_thumbnail(memory_frames({stack.dark}), 0, survey.bin).means;
   std::vector<double> means(frames.count);
   std::vector<std::array<double, 2>> low_levels(frames.count);
-  parallel_for(
-      frames.count,
-      [&](int led) {
-        Thumbnail thumbnail = make_thumbnail(frames, led, survey.bin);
-        if (!dark.empty()) thumbnail.means -= dark;
-        survey.frames[led].thumbnail = thumbnail.means;
-        means[led] = mean_of(thumbnail.means);
-        const std::vector<float> values = sample_of(thumbnail.means);
-        low_levels[led] = {quantile(values, 0.02), quantile(values, 0.4)};
-        peaks[led] = thumbnail.peak;
-        nans += thumbnail.nans;
-        run.advance();
-      },
-      frames.whole_frames ? std::max(1, floor_to_int(decoding_memory / (4 * frames.frame_bytes()))) : 0);
-  survey.nan_share = static_cast<double>(nans) / frames.count / frames.size.area();
-
-  for (const FrameSurvey& frame : survey.frames) {
-    survey.digest =
-        libdeflate_crc32(survey.digest, frame.thumbnail.data, frame.thumbnail.total() * sizeof(float));
+  parallel_for(frames.count, [&](int led) {
+    cv::Mat1f& thumbnail = survey.frames[led].thumbnail = thumbnails[led].means;
+    if (!dark.empty()) thumbnail -= dark;
+    means[led] = mean_of(thumbnail);
+    const std::vector<float> values = sample_of(thumbnail);
+    low_levels[led] = {quantile(values, 0.02), quantile(values, 0.4)};
+  });
+  survey.digest = digest_of(stack.flat, digest_of(stack.dark, 0));
+  for (const Thumbnail& thumbnail : thumbnails) {
+    survey.nan_share += static_cast<double>(thumbnail.nans) / frames.count / frames.size.area();
+    survey.digest = digest_of(thumbnail.means, survey.digest);
   }
-  survey.saturation = info.saturation_level ? *info.saturation_level : camera_ceiling(frames, peaks, means);
+  const float peak = std::ranges::max(thumbnails, {}, &Thumbnail::peak).peak;
+  survey.saturation =
+      info.saturation_level ? *info.saturation_level : camera_ceiling(frames, thumbnails, means);
   for (int led = 0; led < frames.count; ++led) {
     FrameSurvey& frame = survey.frames[led];
-    frame.clipped = peaks[led] >= survey.saturation;
+    frame.clipped = thumbnails[led].peak >= survey.saturation;
     if (!frame.clipped) continue;
     const cv::Mat1f raw = dark.empty() ? frame.thumbnail : cv::Mat1f(frame.thumbnail + dark);
     frame.saturated_share = cv::mean(raw >= 0.99 * survey.saturation)[0] / 255;
@@ -369,16 +385,32 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
     survey.frames[led].floor =
         std::min(low_levels[led][0] + 2 * survey.noise / survey.bin, low_levels[led][1]);
   }
-  std::vector<double> floors(darkest.size());
-  std::ranges::transform(darkest, floors.begin(), [&](int led) { return survey.frames[led].floor; });
+  std::vector<double> floors;
+  std::vector<double> levels;
+  for (const int led : darkest) {
+    floors.push_back(survey.frames[led].floor);
+    levels.push_back(low_levels[led][1]);
+  }
   const Illumination stated(microscope, nominal_pose(info));
   const bool has_darkfield = stated.synthetic_na() > 2.3 * microscope.na && !stated.lacks_darkfield();
   survey.offset = !dark.empty() ? 0 : info.dark_level.value_or(has_darkfield ? median(floors) : 0);
+  check_offset(stack, median(levels), median(floors), peak, survey);
+  if (const float lowest = std::ranges::min(thumbnails, {}, &Thumbnail::lowest).lowest;
+      lowest < -peak / 4 - 10 * survey.noise) {
+    survey.findings.push_back(
+        {fmt::format("some pixels are as low as {:g}, and light is never negative; if counts have wrapped "
+                     "around, save them unsigned, and mark bad pixels as NaN",
+                     lowest)});
+  }
   cv::Mat1f flattening;
   if (!stack.flat.empty()) {
-    survey.flattening = flattening_of(dataset, stack, survey);
+    survey.flattening = flattening_of(stack, survey, peak, survey.findings);
+    if (survey.flattening.empty())
+      refuse(subject,
+             "its flat frame is dark, and is neither in the camera's counts nor normalised to 1; take one of "
+             "an empty slide in brightfield, or leave it out");
     flattening = make_thumbnail(memory_frames({survey.flattening}), 0, survey.bin).means;
-    survey.digest = libdeflate_crc32(survey.digest, flattening.data, flattening.total() * sizeof(float));
+    stack.flat.release();
   }
 
   parallel_for(frames.count, [&](int led) {
@@ -397,7 +429,7 @@ Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Mi
     fail<BlankFrames>(
         "{}: all frames are black or blank: none rises above the camera's dark level of {:.4g}; check the "
         "LEDs and the exposure",
-        dataset.path.string(), survey.offset);
+        subject, survey.offset);
   }
   const int brightest = sorted_indices(
       frames.count, [&](int led) { return std::pair(survey.frames[led].saturated_share, -means[led]); })[0];

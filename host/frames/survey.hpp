@@ -1,6 +1,7 @@
 #pragma once
 
 #include "arcfpm/errors.hpp"
+#include "frames/finding.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "optics/illumination.hpp"
 #include "support/run.hpp"
@@ -66,10 +67,12 @@ struct Survey {
   double nan_share = 0;
   /// From the flat frame: what evens out each pixel's light. NaN where the flat is dark; empty without one.
   cv::Mat1f flattening;
-  /// Changes with the frames' content.
+  /// Changes with the content of the frames, and of the dark and flat ones.
   std::uint32_t digest = 0;
   /// Of the single LEDs with any brightfield, and their neighbours: all that say where the boundary is.
   std::vector<LightingMap> lighting_maps;
+  /// Of the camera's numbers and the dark and flat frames.
+  std::vector<Finding> findings;
 
   /// The thumbnails' pixels under an area of the frames; never empty.
   [[nodiscard]] cv::Rect binned(const cv::Rect& area) const;
@@ -94,9 +97,11 @@ class BlankFrames : public InputError {
   using InputError::InputError;
 };
 
-/// Throws BlankFrames.
-Survey survey_stack(const DatasetContents& dataset, const Stack& stack, const Microscope& microscope,
-                    Run& run);
+/// Mends the stack's spoilt numbers, and takes its flat frame over. Throws BlankFrames.
+Survey survey_stack(const DatasetContents& dataset, Stack& stack, const Microscope& microscope, Run& run);
+
+/// Adds the pixels of an image that is no part of a larger one to a checksum.
+std::uint32_t digest_of(const cv::Mat1f& whole, std::uint32_t before);
 
 /// What an image holds at the corner of its spectrum, where the optics pass next to nothing. It has the
 /// variance of the image's noise.

@@ -10,11 +10,13 @@ namespace {
 template <class Pixel>
 class ColumnSums {
  public:
-  explicit ColumnSums(int width) : sums_(width, 0), peaks_(width, 0), gaps_(kWhole ? 0 : width, 0) {}
+  explicit ColumnSums(int width)
+      : sums_(width, 0), peaks_(width, 0), lows_(kWhole ? 0 : width, 0), gaps_(lows_.size(), 0) {}
 
   ARCFPM_WIDE void add(const Pixel* __restrict line) {
     Sum* __restrict sum = sums_.data();
     Pixel* __restrict peak = peaks_.data();
+    Pixel* __restrict low = lows_.data();
     int* __restrict gap = gaps_.data();
     const int width = length(sums_);
 #pragma omp simd
@@ -24,6 +26,7 @@ class ColumnSums {
         const bool finite = std::abs(value) < HUGE_VALF;
         gap[col] += finite ? 0 : 1;
         value = finite ? value : 0;
+        low[col] = value < low[col] ? value : low[col];
       }
       sum[col] += value;
       peak[col] = value > peak[col] ? value : peak[col];
@@ -52,6 +55,7 @@ class ColumnSums {
   }
 
   [[nodiscard]] float peak() const { return std::ranges::max(peaks_); }
+  [[nodiscard]] float lowest() const { return kWhole ? 0 : std::ranges::min(lows_); }
 
  private:
   static constexpr bool kWhole = std::is_integral_v<Pixel>;
@@ -78,7 +82,7 @@ class ColumnSums {
   }
 
   std::vector<Sum> sums_;
-  std::vector<Pixel> peaks_;
+  std::vector<Pixel> peaks_, lows_;
   /// How many pixels are no finite number.
   std::vector<int> gaps_;
 };
@@ -98,6 +102,7 @@ Thumbnail bin_frame(const FrameSource& frames, int frame, int bin) {
     if (row % bin == bin - 1) sums.finish_row(row / bin, bin, thumbnail);
   }
   thumbnail.peak = sums.peak();
+  thumbnail.lowest = sums.lowest();
   return thumbnail;
 }
 

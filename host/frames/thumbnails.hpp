@@ -10,6 +10,8 @@ struct Thumbnail {
   float peak = 0;
   /// Pixels that are no finite number.
   long long nans = 0;
+  /// Its lowest pixel, if that is below zero.
+  float lowest = 0;
 };
 
 /// Means of bin x bin pixels, read in strips. Rows and columns that do not fill a bin are left out, and so

@@ -15,6 +15,7 @@ class BlockFactory {
 
   /// What the blocks measure. Each is solved with a free margin around that.
   [[nodiscard]] const TileGrid& grid() const { return grid_; }
+  [[nodiscard]] const Stack& stack() const { return tiles_->stack; }
   [[nodiscard]] const TileShape& shape() const { return shape_; }
   [[nodiscard]] int upsampling() const { return shape_.size.image / shape_.size.camera; }
   /// Without an arc near it, a block would know nothing that its tiles do not.

@@ -23,7 +23,7 @@ class SavedInstrument : public InFolder {
   }
 
   Microscope stated{tiny_simulation().microscope, 0};
-  PoseEstimate estimate{tiny_simulation().pose};
+  PoseEstimate estimate = PoseEstimate{tiny_simulation().pose};
 };
 
 TEST_F(SavedInstrument, ServesOtherLedsOfTheBoardAndOtherPartsOfTheField) {

@@ -229,7 +229,8 @@ TileProblem TileFactory::multiplexed_problem(const cv::Rect& tile, const Field& 
   };
   std::vector<double> radii(light.frame_count());
   for (int frame = 0; frame < length(radii); ++frame) radii[frame] = innermost(frame);
-  TileProblem problem{.input = {}, .frames = {}, .aberration = aberration(tile, field), .multiplexed = true};
+  TileProblem problem{
+      .input = TileInput(), .frames = {}, .aberration = aberration(tile, field), .multiplexed = true};
   for (const int frame : sorted_indices(length(radii), [&](int j) { return radii[j]; })) {
     add_plain_frame(problem, frame, tile, patterns->is_bright(frame), field);
     if (FramePrior& prior = problem.frames.back(); patterns->is_bright(frame)) {

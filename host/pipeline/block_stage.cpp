@@ -49,7 +49,7 @@ TileList BlockStage::missing(const std::vector<FocusedArea>& areas, const Field&
       const ComplexImage image = factory_.measured_part(pixels);
       record.image.assign(image[0], image[0] + image.total());
     } else {
-      run.warn("a block diverged, so slow phase is missing there; check the pose");
+      run.warn(factory_.stack().name, "a block diverged, so slow phase is missing there; check the pose");
     }
     journal_->append(key(blocks->at(i).first, blocks->at(i).second), record);
   };

@@ -17,7 +17,7 @@ namespace arcfpm {
 namespace {
 
 /// The fine contrast, in counts, of a frame.
-double detail_in(const Stack& stack, int frame) {
+double detail_in(const StackSource& stack, int frame) {
   cv::Mat1f pixels;
   stack.frames.read(frame, stack.frames.area()).convertTo(pixels, CV_32F);
   cv::patchNaNs(pixels);
@@ -86,7 +86,8 @@ PoseEstimate with_other_channels(const PoseEstimate& lead, int channels, const S
       announce(own, seen.run);
     } catch (const CalibrationError& error) {
       seen.run.info(
-          fmt::format("a channel shows no pose of its own ({}), and takes the first one's", error.what()));
+          about(seen.stack.name,
+                fmt::format("shows no pose of its own ({}), and takes the first channel's", error.what())));
       own = lead.instrument ? refine_optics(seen, geometry).estimate : geometry;
     }
   }
@@ -137,8 +138,8 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
     };
     const auto check = [&](const PoseEstimate& pose) {
       const Scene seen = scene(options.channel);
-      for (const Finding& finding : check_data(seen.stack, seen.survey, illumination_of(seen.stated, pose)))
-        run.warn(finding.text);
+      warn_of_findings(seen.stack, seen.survey, illumination_of(seen.stated, pose), false, run);
+      stacks.require_unchanged();
     };
     try {
       estimate = learn_channels(length(contents.info.channels), scene, options, run);

@@ -85,7 +85,7 @@ TEST_F(Flaws, AFlatFrameEvensOutTheLightAndThePixels) {
   const Dataset uneven = Dataset::from_memory(
       info, changed_frames([&](int, cv::Mat1f& frame) { frame = response.mul(frame - 100) + 100; }));
   DatasetContents contents = uneven.contents();
-  contents.stacks[0].flat = 5000 * response + 100;
+  contents.stacks[0].flat = std::make_shared<FrameSource>(memory_frames({cv::Mat(5000 * response + 100)}));
   Dataset(std::make_shared<DatasetContents>(contents)).save(folder / "flat.h5");
   EXPECT_LT(solve(Dataset::open(folder / "flat.h5"), with_true_pose()).amplitude, kGoodAmplitude);
   EXPECT_GT(solve(uneven, with_true_pose()).amplitude, 6 * kGoodAmplitude);
@@ -178,9 +178,9 @@ TEST_F(Flaws, AnUnevenSectionIsSolvedInSeveralPlanesAndItsFocusMapped) {
 
 TEST_F(Flaws, TheEdgesInDarkfieldShowEachOrientationOfTheBoard) {
   const Dataset dataset = Dataset::open(small_dataset());
-  const Stack& stack = dataset.contents().stacks[0];
   const Microscope microscope(dataset.info(), 0);
   arcfpm::Run run;
+  Stack stack = dataset.contents().load(0, 0, run);
   const Survey survey = survey_stack(dataset.contents(), stack, microscope, run);
   for (int orientation = 0; orientation < 8; ++orientation) {
     Pose pose = small_simulation().pose;

@@ -29,12 +29,21 @@ class Reconstruction {
 
   ReconstructionSummary complete() {
     for (const std::string& note : dataset_.notes) run_.warn(note);
-    calibrate_or_resume();
-    StackGroup group({layout_, options_, journal_, *solvers_, run_}, summary_);
-    for (int position = 0; position < layout_.positions(); ++position) {
-      for (int channel = 0; channel < layout_.channels(); ++channel) check_and_add(position, channel, group);
+    try {
+      calibrate_or_resume();
+      StackGroup group({layout_, options_, journal_, *solvers_, run_}, summary_);
+      for (int position = 0; position < layout_.positions(); ++position) {
+        for (int channel = 0; channel < layout_.channels(); ++channel) {
+          settle_journal();
+          check_and_add(position, channel, group);
+        }
+      }
+      group.solve();
+    } catch (...) {
+      settle_journal();
+      throw;
     }
-    group.solve();
+    settle_journal();
     stitch_and_write();
     summary_.seconds = run_.seconds();
     summary_.warnings = run_.warnings();
@@ -42,6 +51,17 @@ class Reconstruction {
   }
 
  private:
+  /// Takes back what was solved since the last call, if its frames changed meanwhile.
+  void settle_journal() {
+    try {
+      stacks_.require_unchanged();
+    } catch (const InputError&) {
+      journal_.roll_back(settled_);
+      throw;
+    }
+    settled_ = journal_.mark();
+  }
+
   Scene scene(int position, int channel) {
     const OpenStack& open = stacks_.open(position, channel);
     return {open.stack,
@@ -120,9 +140,9 @@ class Reconstruction {
   }
 
   void calibrate_or_resume() {
-    if (const auto resumed = resumed_layout(journal_, dataset_, options_)) {
+    if (const auto resumed = resumed_layout(journal_, dataset_, options_, run_)) {
       layout_ = *resumed;
-      recheck_frames_ = may_have_changed(dataset_, layout_);
+      recheck_frames_ = may_have_changed(dataset_, stacks_.stamps, layout_);
       for (const std::string& warning : layout_.pose.warnings) run_.warn(warning);
       if (journal_.has(kWarningsKey)) {
         for (const Json& warning : journal_.read(kWarningsKey, false).notes) run_.warn(warning);
@@ -130,7 +150,7 @@ class Reconstruction {
     } else {
       at_first_lit_field(fields_to_learn_from(dataset_, options_.calibration),
                          [&](int position) { layout_ = layout_from(position); });
-      layout_ = begin_journal(journal_, layout_, dataset_, options_);
+      layout_ = begin_journal(journal_, layout_, dataset_, stacks_.stamps, options_, run_);
     }
     summary_ = {.pose = layout_.pose, .backend = backend_->name(), .resumed_tiles = journal_.tile_count()};
     if (summary_.resumed_tiles > 0)
@@ -151,16 +171,15 @@ class Reconstruction {
     }
     if (pending.empty() && !(finished_key && recheck_frames_)) return;
     if (dataset_.stacks.size() > 1)
-      run_.info(fmt::format("position {} of {}, channel {} of {}", position + 1, layout_.positions(),
-                            channel + 1, layout_.channels()));
+      run_.info(fmt::format("stack {} of {}: {}", position * layout_.channels() + channel + 1,
+                            dataset_.stacks.size(), dataset_.name_of(channel, position)));
     const Illumination light = illumination_of(dataset_.info, channel, layout_.pose);
     try {
       stacks_.open(position, channel);
     } catch (const BlankFrames&) {
       if (layout_.positions() == 1) throw;
       if (finished_key) require_same_frames(journal_, *finished_key, 0);
-      run_.warn(fmt::format("field {} (counted from 0) is black in channel {}, and is left out; check {}",
-                            position, channel, dataset_.name_of(channel, position)));
+      run_.warn(dataset_.name_of(channel, position), kBlackStack);
       journal_.append(kWarningsKey, {run_.warnings()});
       return leave_out_stack(light, layout_, first_key, pending, journal_);
     }
@@ -213,6 +232,7 @@ class Reconstruction {
   std::unique_ptr<Backend> backend_;
   OutputFile output_;
   Journal journal_;
+  std::uint64_t settled_ = journal_.mark();
   Layout layout_;
   StackQueue stacks_{dataset_, output_.folder(), run_};
   std::unique_ptr<Solvers> solvers_ =
@@ -241,7 +261,7 @@ ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend
                                      const ReconstructionOptions& options, Run& run) {
   validate(options, dataset.contents());
   for (const fs::path& input : dataset.contents().files) require_distinct(input, output);
-  if (const auto summary = finished_before(dataset.contents(), output, options)) {
+  if (const auto summary = finished_before(dataset.contents(), output, options, run)) {
     run.info(output.string() + " is already complete");
     return *summary;
   }

@@ -37,7 +37,8 @@ class Jobs : public InFolder {
   }
 
   Dataset dataset = Dataset::open(tiny_dataset());
-  ReconstructionOptions options{.pose = PoseEstimate{tiny_simulation().pose}, .tile_size = 40};
+  ReconstructionOptions options =
+      ReconstructionOptions{.pose = PoseEstimate{tiny_simulation().pose}, .tile_size = 40};
   fs::path plain = folder / "plain.h5";
   fs::path other = folder / "other.h5";
   long long plain_updates = 0;

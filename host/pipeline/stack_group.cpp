@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "frames/checks.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -12,7 +13,7 @@ CheckedField with_findings(CheckedField checked, const OpenStack& open, const So
   Run& run = job.run;
   const Illumination& light = checked.instrument.light;
   const bool linear = is_linear(light, job.options);
-  for (const std::string& doubt : checked.quality.doubts) run.warn(doubt);
+  for (const std::string& doubt : checked.quality.doubts) run.warn(open.stack.name, doubt);
   if (light.is_multiplexed() && light.lacks_darkfield()) {
     checked.quality.doubts.push_back(
         std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
@@ -20,14 +21,14 @@ CheckedField with_findings(CheckedField checked, const OpenStack& open, const So
         (linear ? "; the specimen is taken to be weak and in focus" : ""));
   }
   if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * checked.field.drift; !drift_um.isZero()) {
-    run.info(fmt::format(
-        "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
-        drift_um.x(), drift_um.y()));
+    run.info(
+        about(open.stack.name,
+              fmt::format(
+                  "the specimen drifted by {:.2f}, {:.2f} um along x and y; it is shown where it was halfway",
+                  drift_um.x(), drift_um.y())));
   }
-  for (const Finding& finding : check_data(open.stack, open.survey, light, checked.confirmed)) {
-    run.warn(finding.text);
-    if (finding.harmful) checked.quality.doubts.push_back(finding.text);
-  }
+  std::ranges::move(warn_of_findings(open.stack, open.survey, light, checked.confirmed, run),
+                    std::back_inserter(checked.quality.doubts));
   job.journal.append(kWarningsKey, {run.warnings()});
   checked.field.focus.add(ZernikeVector::Unit(kDefocusTerm) * 1e-3 * job.options.focus_um /
                           defocus_distance(1, light.na(), light.microscope().wavelength_mm));
@@ -48,7 +49,9 @@ bool StackGroup::is_full() const {
   if (stacks_.empty()) return false;
   const OpenStack& last = stacks_.back().stack();
   const FrameSource& frames = last.stack.frames;
-  const double bytes_each = frames.count * (frames.frame_bytes() + 4.0 * last.survey.reference.size().area());
+  const double bytes_each =
+      frames.count * (frames.frame_bytes() + 4.0 * last.survey.reference.size().area()) +
+      4.0 * last.stack.dark.size().area() + 4.0 * last.survey.flattening.size().area();
   // One more is opened while another is read ahead.
   if ((length(stacks_) + 2) * bytes_each > MemoryPlan(job_.run.memory_bytes()).staging) return true;
   int tiles = 0;
@@ -74,6 +77,7 @@ void StackGroup::solve() {
     summary_->flagged_tiles += flagged;
     if (flagged == 0) continue;
     job_.run.warn(
+        stack.stack().stack.name,
         fmt::format("{} tiles diverged, and were retried or left unresolved (see /tiles/status or the "
                     "report); check the pose and the exposure",
                     flagged));

@@ -5,6 +5,17 @@
 #include "support/numbers.hpp"
 
 namespace arcfpm {
+namespace {
+
+Stack staged_stack(const DatasetContents& dataset, int position, int channel,
+                   const std::optional<fs::path>& scratch_folder, Run& run) {
+  Stack stack = dataset.load(channel, position, run);
+  stack.frames = staged(stack.frames, frames_outwards(dataset.info, channel),
+                        MemoryPlan(run.memory_bytes()).staging, scratch_folder, run);
+  return stack;
+}
+
+}  // namespace
 
 std::vector<int> frames_outwards(const DatasetInfo& info, int channel) {
   const Illumination light = illumination_of(info, channel, {nominal_pose(info)});
@@ -16,19 +27,20 @@ OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_cha
                      const std::optional<fs::path>& scratch_folder, Run& run)
     : position(at_position),
       channel(of_channel),
-      stack{staged(dataset.stack(channel, position).frames, frames_outwards(dataset.info, channel),
-                   MemoryPlan(run.memory_bytes()).staging, scratch_folder, run),
-            dataset.stack(channel, position).dark, dataset.stack(channel, position).flat},
+      stack(staged_stack(dataset, position, channel, scratch_folder, run)),
       microscope(dataset.info, channel),
       survey(survey_stack(dataset, stack, microscope, run)) {}
 
 StackQueue::StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run)
-    : dataset_(&dataset), scratch_folder_(std::move(scratch_folder)), run_(&run) {}
+    : stamps(dataset), dataset_(&dataset), scratch_folder_(std::move(scratch_folder)), run_(&run) {}
 
 const OpenStack& StackQueue::open(int position, int channel) {
   if (open_ && open_->position == position && open_->channel == channel) return *open_;
+  require_unchanged();
   open_.reset();
-  if (next_.valid() && coming_ == std::pair(position, channel)) {
+  // Also if reading fails, since a file that is being written looks damaged or black.
+  being_read_ = {position, channel};
+  if (next_.valid() && coming_ == being_read_) {
     run_->stage("read");
     while (next_.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) run_->checkpoint();
     open_ = next_.get();
@@ -36,7 +48,13 @@ const OpenStack& StackQueue::open(int position, int channel) {
     close();
     open_ = std::make_unique<OpenStack>(*dataset_, position, channel, scratch_folder_, *run_);
   }
+  require_unchanged();
+  if (MemoryPlan(run_->memory_bytes()).holds(open_->stack.frames)) being_read_.reset();
   return *open_;
+}
+
+void StackQueue::require_unchanged() const {
+  if (being_read_) stamps.require_unchanged(being_read_->second, being_read_->first);
 }
 
 void StackQueue::read_ahead(int position, int channel) {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <future>
 
+#include "io/datasets/input_stamps.hpp"
 #include "pipeline/open_stack.hpp"
 
 namespace arcfpm {
@@ -22,14 +23,21 @@ class StackQueue {
   [[nodiscard]] std::shared_ptr<const OpenStack> shared() const { return open_; }
   /// Does nothing with one thread, or if two stacks would not fit.
   void read_ahead(int position, int channel);
+  /// Refuses a stack whose files have changed before all was read from them. open() does so for the last one;
+  /// call it before trusting what came of the one that is open.
+  void require_unchanged() const;
   void close();
+
+  const InputStamps stamps;
 
  private:
   const DatasetContents* dataset_;
   std::optional<fs::path> scratch_folder_;
   Run* run_;
   std::shared_ptr<const OpenStack> open_;
+  /// As position and channel.
   std::pair<int, int> coming_{};
+  std::optional<std::pair<int, int>> being_read_;
   std::atomic<bool> cancelled_ = false;
   std::future<std::unique_ptr<OpenStack>> next_;
 };

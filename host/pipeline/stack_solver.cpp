@@ -8,6 +8,7 @@
 #include "model/weak_object.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -64,11 +65,10 @@ RawReader remembering(RawReader read, int frames) {
 void leave_out_stack(const Illumination& light, const Layout& layout, int first_key,
                      const std::vector<int>& tiles, Journal& journal) {
   const TileSizes size = kept_sizes(light, layout);
-  const TileRecord record{
-      .status = TileStatus::empty,
-      .quality = StackQuality{.doubts = {"all frames are black, and it is left out; image it again"}},
-      .image = std::vector<Complex>(volume(size.image, size.image)),
-      .pupil = PupilModel(size).sample(ZernikeVector::Zero()).value};
+  const TileRecord record{.status = TileStatus::empty,
+                          .quality = StackQuality{.doubts = {kBlackStack}},
+                          .image = std::vector<Complex>(volume(size.image, size.image)),
+                          .pupil = PupilModel(size).sample(ZernikeVector::Zero()).value};
   for (const int tile : tiles) journal.append(first_key + tile, to_record(record));
 }
 
@@ -142,7 +142,9 @@ void StackSolver::follow_relief() {
       !blocks_->has_room_for_planes() ||
       4 * std::ranges::count_if(reliefs_in(samples), &Relief::is_uneven) < length(samples))
     return;
-  job_.run.info("the focus changes within tiles, so each is solved for several planes, which takes longer");
+  job_.run.info(
+      about(open_->stack.name,
+            "the focus changes within tiles, so each is solved for several planes, which takes longer"));
   open_reader();
   std::vector<cv::Rect> areas(tiles_.size());
   std::ranges::transform(tiles_, areas.begin(), [&](int tile) { return solved_.tile(tile); });

@@ -12,6 +12,8 @@
 
 namespace arcfpm {
 
+inline constexpr const char* kBlackStack = "all frames are black, and it is left out; image it again";
+
 /// What all stacks of a job share.
 struct SolvingJob {
   const Layout& layout;

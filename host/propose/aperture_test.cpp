@@ -11,7 +11,7 @@ TEST(Aperture, IsReadFromTheSpectraWithAndWithoutArcsAndARightOneIsKept) {
     Microscope stated = small.microscope;
     stated.na *= factor;
     // Arcs fix the NA times the height.
-    BoardEstimate board{{small.truth.pose}};
+    BoardEstimate board{PoseEstimate{small.truth.pose}};
     board.pose.height_mm /= factor;
     board.pose.pupil_curvature_per_mm *= factor;
     return na_from_spectra(small.stack, small.survey, stated,

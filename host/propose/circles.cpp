@@ -167,10 +167,10 @@ Proposal pose_from_circles(const Arcs& arcs, const CalibrationOptions& options) 
       sigma, state.pose, microscope,
       0.25 * std::hypot(Illumination(microscope, state.pose).fresnel_width(), arcs.shapes(state.pose).blur) /
           microscope.na);
-  return {BoardEstimate{{.pose = state.pose,
-                         .sigma = sigma,
-                         .method = "circles",
-                         .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}}}};
+  return {BoardEstimate{PoseEstimate{.pose = state.pose,
+                                     .sigma = sigma,
+                                     .method = "circles",
+                                     .quality = {{"arc_frames", length(found)}, {"agreement", agreement}}}}};
 }
 
 }  // namespace arcfpm

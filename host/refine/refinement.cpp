@@ -244,11 +244,12 @@ Refined refine_optics(const Scene& scene, const PoseEstimate& given) {
 
 Refined refine_pupil(const Scene& scene, const Instrument& instrument) {
   const Refinement found(scene, instrument, std::nullopt);
-  if (found.ending <= Ending::slowing) return {found.instrument, {}, found.field.drift, found.sites};
+  if (found.ending <= Ending::slowing)
+    return {found.instrument, PoseEstimate(), found.field.drift, found.sites};
   Scene still = scene;
   still.recipe.drift = false;
   const Refinement again(still, instrument, std::nullopt);
-  return {again.instrument, {}, Vec2::Zero(), again.sites};
+  return {again.instrument, PoseEstimate(), Vec2::Zero(), again.sites};
 }
 
 }  // namespace arcfpm

@@ -5,7 +5,9 @@
 namespace arcfpm::test {
 namespace {
 
-BoardEstimate board_at(const Pose& pose, const Pose& sigma) { return {{.pose = pose, .sigma = sigma}}; }
+BoardEstimate board_at(const Pose& pose, const Pose& sigma) {
+  return {PoseEstimate{.pose = pose, .sigma = sigma}};
+}
 
 TEST(Refinement, CorrectsADoubtfulPoseAndLeavesWhatIsHeld) {
   SimulatedScene patch("patch", patch_simulation());

@@ -45,7 +45,7 @@ fs::path workload_file(const std::string& name, const fs::path& folder, const Jo
   const std::map<std::string, std::string> presets{
       {"small", "demo"}, {"slide", "slide"}, {"paper", "paper-crop"}};
   if (!presets.contains(name)) {
-    if (!fs::exists(name))
+    if (std::error_code ignored; !fs::exists(name, ignored))
       fail("'{}' is neither a workload nor a file; {}", name, suggestion(name, {"small", "slide", "paper"}));
     return name;
   }
@@ -74,7 +74,7 @@ class HostShare {
     double input_bytes = 0;
     for (const fs::path& file : dataset.files()) input_bytes += static_cast<double>(fs::file_size(file));
     double pixels = 0;
-    for (const Stack& stack : dataset.contents().stacks)
+    for (const StackSource& stack : dataset.contents().stacks)
       pixels += 1.0 * stack.frames.count * stack.frames.size.area();
     Json table{{"job_cpu_seconds", all}, {"host_cpu_seconds", host}, {"most_gain_from_a_device", all / host}};
     if (threads > 1) {
@@ -137,7 +137,7 @@ void read_once(const FrameSource& frames) {
 /// One plain read and decode of the input, and one write of as many bytes as the result has.
 double plain_io_seconds(const Dataset& dataset, const fs::path& result) {
   const double start = processor_seconds();
-  for (const Stack& stack : dataset.contents().stacks) read_once(stack.frames);
+  for (const StackSource& stack : dataset.contents().stacks) read_once(stack.frames);
   const File copy = File::scratch(result.parent_path());
   const std::string block(1 << 20, '\1');
   for (std::uint64_t at = 0, end = fs::file_size(result); at < end; at += block.size())

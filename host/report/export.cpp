@@ -40,8 +40,13 @@ ExportedImage describe(const ResultFile& result, const ExportOptions& options, c
         options.quantity != Quantity::rgb && (options.channel >= 0 || info.channels.size() != 3);
     image.read = [&result, area, colour = grey ? ColourPicture(result, first) : ColourPicture(result)](
                      int /*plane*/, const cv::Rect& part) {
-      return colour.compose(
-          [&](int channel) { return result.read(Quantity::amplitude, channel, part + area.tl()); });
+      cv::Mat1b unscanned = cv::Mat1b::zeros(part.size());
+      cv::Mat picture = colour.compose([&](int channel) {
+        cv::Mat1f amplitude = result.read(Quantity::amplitude, channel, part + area.tl());
+        unscanned |= is_unscanned(amplitude);
+        return amplitude;
+      });
+      return picture.setTo(cv::Scalar::all(UINT8_MAX), unscanned);
     };
   } else {
     image.read = [&result, area, first, quantity = options.quantity](int plane, const cv::Rect& part) {
@@ -53,17 +58,44 @@ ExportedImage describe(const ResultFile& result, const ExportOptions& options, c
 
 void export_zarr(const ResultFile& source, const fs::path& output, const ExportOptions& options,
                  const cv::Rect& area, Run& run) {
-  if (const fs::path within =
-          fs::weakly_canonical(source.file.path()).lexically_relative(fs::weakly_canonical(output));
+  if (const fs::path within = resolved(source.file.path()).lexically_relative(resolved(output));
       !within.empty() && *within.begin() != "..")
     refuse(output, "holds the result itself; choose another name for the output");
-  OutputFolder folder(output, options.overwrite, {".zgroup", "zarr.json"});
+  OutputFolder folder(output, options.overwrite, is_exported_zarr_file);
   const ExportedImage image = describe(source, options, area, false);
   std::vector<DisplayRange> ranges;
   for (int plane = 0; plane < length(image.channels) && image.quantity != Quantity::rgb; ++plane)
     ranges.push_back(display_range(source, image.quantity, std::max(0, options.channel) + plane));
   write_ome_zarr(image, ranges, folder.partial(), run);
   folder.commit();
+}
+
+void export_png(const ExportedImage& image, OutputFile& file, Run& run) {
+  constexpr int kStripPixels = 1 << 20;
+  const int strip_rows = divide_up(kStripPixels, image.size.width);
+  const auto strip = [&](int row) {
+    run.checkpoint();
+    return image.read(0, cv::Rect(0, row, image.size.width, strip_rows) & cv::Rect({0, 0}, image.size));
+  };
+  DisplayRange range{};
+  if (image.quantity != Quantity::rgb) {
+    // As many values as a strip has, from all over the picture.
+    const int step = divide_up(image.size.height, strip_rows);
+    std::vector<float> values;
+    for (int row = 0; row < image.size.height; row += strip_rows) {
+      const cv::Mat1f pixels = strip(row);
+      for (int i = 0; i < pixels.size().area(); i += step) values.push_back(pixels(i));
+    }
+    range = display_range(cv::Mat1f(values), image.quantity);
+    run.info(fmt::format("black is {:.3g} and white is {:.3g}", range.low, range.high));
+  }
+  const auto picture = [&](int row) {
+    cv::Mat pixels = strip(row);
+    if (image.quantity == Quantity::rgb) return pixels;
+    cv::Mat grey = grey_picture(pixels, range);
+    return image.quantity == Quantity::amplitude ? grey.setTo(UINT8_MAX, is_unscanned(pixels)) : grey;
+  };
+  write_png(image.size, image.pixel_size_m, picture, [&](std::string_view bytes) { file.write(bytes); });
 }
 
 }  // namespace
@@ -91,13 +123,7 @@ void export_image(const fs::path& result, const fs::path& output, const ExportOp
   OutputFile file(output, options.overwrite);
   const ExportedImage image = describe(source, options, area, ending == ".svs");
   if (ending == ".png") {
-    cv::Mat pixels = image.read(0, {{0, 0}, area.size()});
-    if (options.quantity != Quantity::rgb) {
-      const DisplayRange range = display_range(pixels, options.quantity);
-      run.info(fmt::format("black is {:.3g} and white is {:.3g}", range.low, range.high));
-      pixels = grey_picture(pixels, range);
-    }
-    file.write(encode_png(pixels, image.pixel_size_m));
+    export_png(image, file, run);
   } else {
     (ending == ".svs" ? write_svs : write_ome_tiff)(image, file.partial(), file.folder(), run);
   }

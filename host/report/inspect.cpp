@@ -123,11 +123,10 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                             {"darkfield_with_overlapping_windows", facts.overlapping.size()},
                             {"leds_never_lit", facts.unlit.size()}};
   }
-  std::vector<Finding> findings;
-  if (options.quick) {
-    findings = check_optics(light);
-  } else {
-    const Stack& stack = dataset.stacks[0];
+  std::vector<std::string> warnings = dataset.notes;
+  for (const Finding& finding : check_optics(light)) warnings.push_back(finding.text);
+  if (!options.quick) {
+    Stack stack = dataset.load(0, 0, run);
     const Survey survey = survey_stack(dataset, stack, microscope, run);
     const auto bright = std::ranges::count_if(
         survey.frames, [](const FrameSurvey& frame) { return frame.bright_share > 0.5; });
@@ -137,10 +136,10 @@ Json describe_dataset(const fs::path& path, const InspectOptions& options, Run& 
                           {"brightfield", bright},
                           {"hot_pixels", survey.hot_pixels.size()}};
     if (!light.is_multiplexed()) document["frames"]["with_arcs"] = Arcs(survey, microscope).arc_count();
-    findings = check_data(stack, survey, light);
+    for (const Finding& finding : check_data(stack, survey, light))
+      warnings.push_back(about(stack.name, finding.text));
   }
-  document["warnings"] = dataset.notes;
-  for (const Finding& finding : findings) document["warnings"].push_back(finding.text);
+  document["warnings"] = warnings;
   return document;
 }
 

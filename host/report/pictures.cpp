@@ -13,7 +13,8 @@ int shrink_factor(const ResultInfo& info, int side) {
 }
 
 DisplayRange display_range(const cv::Mat1f& values, Quantity quantity) {
-  const std::vector<float> all = values_of(values);
+  const std::vector<float> all =
+      values_of(values, quantity == Quantity::amplitude ? cv::Mat1b(~is_unscanned(values)) : cv::Mat1b());
   if (quantity == Quantity::amplitude) return {0, std::max(1e-6, 1.1 * quantile(all, 0.98))};
   const double middle = median(all);
   return {std::min(quantile(all, 0.005), middle - 0.25), std::max(quantile(all, 0.995), middle + 0.25)};

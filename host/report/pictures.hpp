@@ -7,6 +7,9 @@
 
 namespace arcfpm {
 
+/// Where no field of a mosaic reaches, the amplitude is exactly zero.
+inline cv::Mat1b is_unscanned(const cv::Mat1f& amplitude) { return amplitude == 0; }
+
 /// Amplitude from zero to a little above clear glass; phase over nearly all of its values.
 DisplayRange display_range(const cv::Mat1f& values, Quantity quantity);
 /// The same for a whole channel, quickly at any size.

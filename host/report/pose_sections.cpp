@@ -99,7 +99,7 @@ void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, 
   Run run(job);
   const DatasetContents& contents = dataset.contents();
   for (const fs::path& input : contents.files) require_distinct(input, output);
-  const Stack& stack = contents.stack(channel, position);
+  Stack stack = contents.load(channel, position, run);
   OutputFile file(output, overwrite);
   const Illumination light = illumination_of(contents.info, channel, pose);
   const Microscope& microscope = light.microscope();

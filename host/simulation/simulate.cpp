@@ -87,14 +87,14 @@ std::vector<cv::Point> field_corners(const SimulationOptions& options, double pi
 SimulationOptions simulation_preset(const std::string& name) {
   const auto preset = [](cv::Size frame, double pixel_um, double wavelength_nm, int leds, double pitch_mm,
                          double height_mm, double pupil_mm) {
-    SimulationOptions options{.microscope = {frame.height,
-                                             frame.width,
-                                             0.1,
-                                             4,
-                                             pixel_um * 1e-6,
-                                             height_mm * 1e-3,
-                                             {{"", wavelength_nm * 1e-9}},
-                                             grid_positions({leds, leds, pitch_mm * 1e-3})}};
+    SimulationOptions options{.microscope = DatasetInfo{frame.height,
+                                                        frame.width,
+                                                        0.1,
+                                                        4,
+                                                        pixel_um * 1e-6,
+                                                        height_mm * 1e-3,
+                                                        {{"", wavelength_nm * 1e-9}},
+                                                        grid_positions({leds, leds, pitch_mm * 1e-3})}};
     options.pose = {.height_mm = height_mm, .pupil_curvature_per_mm = 1 / pupil_mm};
     return options;
   };

@@ -99,7 +99,7 @@ struct TileInput {
   /// The first guess, spectrum x spectrum. If empty, that of the shape.
   std::vector<Complex> start{};
   /// Another way to the pixels of `read`. A back end takes one of the two.
-  CameraCounts counts{};
+  CameraCounts counts = CameraCounts();
 };
 
 inline std::vector<Complex> first_guess(const TileShape& shape, const TileInput& tile) {

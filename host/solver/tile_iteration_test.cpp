@@ -13,7 +13,7 @@ struct Course {
 /// Plays the back end: `misfit` gives each pass's result from its number and its step.
 Course play(const std::function<float(int, float)>& misfit) {
   const PupilModel model(make_shape({0.2, 0.1, 0}, 40, 2, 1, {}).size);
-  const TileProblem problem{{{FrameInput{}}, {}}, {FramePrior{.lighting = Lighting::brightfield}}};
+  const TileProblem problem{TileInput{{FrameInput{}}, {}}, {FramePrior{.lighting = Lighting::brightfield}}};
   TileIteration iteration(problem, {.passes = 12}, model);
   Course course;
   while (!iteration.done()) {
@@ -32,7 +32,7 @@ Course play(const std::function<float(int, float)>& misfit) {
 
 TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
   const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, 3, {}).size);
-  const TileProblem problem{{{{}, {.shift_x = 4}, {.shift_x = 60}}, {}}, std::vector<FramePrior>(3)};
+  const TileProblem problem{TileInput{{{}, {.shift_x = 4}, {.shift_x = 60}}, {}}, std::vector<FramePrior>(3)};
   TileIteration iteration(problem, {.recipe = {.led_gains = false}, .passes = 4}, model);
   std::vector<FrameControl> last;
   while (!iteration.done()) {
@@ -52,7 +52,8 @@ TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
 TEST(TileIteration, FramesThatTakeTurnsKeepTheirWeightsAndTheMisfitItsScale) {
   constexpr int kFrames = 200;
   const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, kFrames, {}).size);
-  TileProblem problem{.input = {std::vector<FrameInput>(kFrames), {}}, .frames = {}, .redundancy = 10};
+  TileProblem problem{
+      .input = TileInput{std::vector<FrameInput>(kFrames), {}}, .frames = {}, .redundancy = 10};
   for (int j = 0; j < kFrames; ++j) problem.frames.push_back({.number = j, .inner = j == 0});
   TileIteration iteration(problem, {.recipe = {.led_gains = false}}, model);
   std::vector<FrameControl> last;

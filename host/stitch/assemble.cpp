@@ -115,6 +115,7 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
            mosaic.origins()[0].data());
   file.set("options", dump_json(layout.options));
   file.set("layout", dump_json(layout_to_json(layout)));
+  file.set("digests", dump_json(stack_digests(store, 0, layout.tile_count(), layout.grid.count())));
   absorb(provenance, provenance_to_json({.warnings = run.warnings(), .seconds = run.seconds()}));
   file.set("provenance", dump_json(provenance_to_json(provenance)));
   file.flush();

@@ -168,10 +168,8 @@ void Mosaic::align_channels(Run& run) {
         if (match) {
           origins_[i] += match->offset - (scales_[channel] - 1) * (match->place - field_centre());
         } else {
-          run.warn(
-              fmt::format("channel {} shows nothing in common with channel 0 in some field, and is left "
-                          "unregistered there",
-                          channel));
+          run.warn(layout_->name_of(channel, i / layout_->channels()),
+                   "shows nothing in common with channel 0, and is left unregistered");
         }
       },
       run.at_once(matching_bytes(reach)));

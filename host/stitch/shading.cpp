@@ -43,7 +43,9 @@ Shading::Shading(const std::vector<SharedView>& overlaps, const cv::Size& field)
     for (int i = 0; i < first.size().area(); ++i) {
       const Vec2 here = Eigen::Vector2i(i % first.cols, i / first.cols).cast<double>();
       const Vec2 there = here - offset.cwiseProduct(size);
-      if (!inner.contains({here.x(), here.y()}) || !inner.contains({there.x(), there.y()})) continue;
+      if (!inner.contains(cv::Point2d{here.x(), here.y()}) ||
+          !inner.contains(cv::Point2d{there.x(), there.y()}))
+        continue;
       const float other = sampled(second, there);
       if (std::min(first(i), other) < kDimmestPower) continue;
       const double log_ratio = std::log(first(i) / other);

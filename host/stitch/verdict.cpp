@@ -6,6 +6,7 @@
 #include "model/thresholds.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -35,8 +36,7 @@ class Judge {
     const std::optional<StackQuality> stack = read_tile(store_, first, false).quality;
     if (!stack) return;
     judged_ = true;
-    place_ = (layout_.positions() > 1 ? fmt::format("field {}: ", position) : "") +
-             (layout_.channels() > 1 ? fmt::format("channel {}: ", channel) : "");
+    place_ = layout_.name_of(channel, position);
     if (stack->prediction_error) judge_prediction(*stack->prediction_error);
     // Patterns without darkfield have no frame to spare, and say so.
     tested_ = tested_ || stack->prediction_error ||
@@ -71,7 +71,7 @@ class Judge {
   void object(Grade grade, const std::string& reason) {
     quality_.verdict = std::min(quality_.verdict, grade);
     quality_.reasons.insert(grade == Grade::poor ? quality_.reasons.begin() : quality_.reasons.end(),
-                            place_ + reason);
+                            about(place_, reason));
   }
 
   void judge_prediction(double error) {
@@ -110,11 +110,11 @@ class Judge {
 
   const TileStore& store_;
   const Layout& layout_;
-  Quality quality_{.verdict = Grade::good};
+  Quality quality_ = Quality{.verdict = Grade::good};
   bool judged_ = false;
   bool tested_ = false;
   std::vector<double> resolutions_;
-  /// What the current stack's reasons begin with.
+  /// The current stack's name.
   std::string place_;
 };
 

@@ -93,6 +93,17 @@ void Journal::discard() {
   offsets_.clear();
 }
 
+std::uint64_t Journal::mark() const {
+  const std::lock_guard lock(mutex_);
+  return end_;
+}
+
+void Journal::roll_back(std::uint64_t mark) {
+  const std::lock_guard lock(mutex_);
+  std::erase_if(offsets_, [&](const auto& record) { return record.second >= mark; });
+  file_.truncate(end_ = mark);
+}
+
 Record Journal::read(int key, bool with_image) const {
   std::unique_lock lock(mutex_);
   std::uint64_t at = offsets_.at(key);

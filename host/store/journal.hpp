@@ -26,6 +26,9 @@ class Journal final : public TileStore {
   [[nodiscard]] int tile_count() const;
   [[nodiscard]] const fs::path& path() const { return file_.path(); }
   void discard();
+  /// Where the next record goes, and a way to take back all from there on.
+  [[nodiscard]] std::uint64_t mark() const;
+  void roll_back(std::uint64_t mark);
 
  private:
   File file_;

@@ -64,6 +64,11 @@ std::vector<int> Layout::own_tiles(int position, int channel) const {
   return tiles;
 }
 
+std::string Layout::name_of(int channel, int position) const {
+  const int stack = position * channels() + channel;
+  return stack_name(info, channel, position, stack < length(stack_files) ? stack_files[stack] : "");
+}
+
 cv::Rect area_of(const DatasetInfo& info, const ReconstructionOptions& options) {
   const std::vector<int>& region = options.region;
   return region.empty() ? cv::Rect(0, 0, info.cols, info.rows)
@@ -159,7 +164,9 @@ Json layout_to_json(const Layout& layout) {
           {"learned_at", layout.learned_at ? Json(*layout.learned_at) : Json()},
           {"lead", layout.lead ? Json(*layout.lead) : Json()},
           {"shard", layout.shard},
-          {"file_stamps", layout.file_stamps}};
+          {"file_stamps", layout.file_stamps},
+          {"camera_frames", layout.camera_frames},
+          {"stack_files", layout.stack_files}};
 }
 
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
@@ -180,6 +187,8 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
     if (const Json at = document.value("learned_at", Json()); !at.is_null())
       layout.learned_at = at.get<int>();
     if (const Json at = document.value("lead", Json()); !at.is_null()) layout.lead = at.get<int>();
+    layout.camera_frames = document.value("camera_frames", 0U);
+    layout.stack_files = document.value("stack_files", std::vector<std::string>());
     validate(layout.info, path);
     if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");

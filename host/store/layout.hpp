@@ -6,14 +6,18 @@
 
 namespace arcfpm {
 
+/// How two runs may differ besides their options.
+inline constexpr const char* kOtherFrames = "the input's frames";
+inline constexpr const char* kOtherCameraFrames = "the dark or flat frames";
+
 /// All that is settled before the first tile is solved, and all that stitching needs besides the tiles.
 struct Layout {
-  DatasetInfo info{};
-  PoseEstimate pose{};
+  DatasetInfo info = DatasetInfo();
+  PoseEstimate pose = PoseEstimate();
   /// Every option that can change the result. Runs and shards belong together if these and `input` agree.
   Json options{};
   std::uint32_t input = 0;
-  TileGrid grid{};
+  TileGrid grid = TileGrid();
   int upsampling = 0;
   bool phase_ramps = true;
   /// The run's shard as index and count, and a checksum of its input files' sizes and times.
@@ -25,7 +29,12 @@ struct Layout {
   /// The field on which the instrument was learned or first checked, unless it is bare. It is checked in
   /// depth and gives the resolution; without one, all are.
   std::optional<int> lead{};
+  /// A checksum of the dark and flat frames.
+  std::uint32_t camera_frames = 0;
+  /// For messages: each stack's files as the user knows them. Older files lack them.
+  std::vector<std::string> stack_files{};
 
+  [[nodiscard]] std::string name_of(int channel, int position) const;
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
   [[nodiscard]] int tile_count() const { return channels() * positions() * grid.count(); }

@@ -32,7 +32,7 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
 
 /// What must agree between shards to the last digit.
 Json identity(Json layout) {
-  for (const char* key : {"shard", "file_stamps", "pose"}) layout.erase(key);
+  for (const char* key : {"shard", "file_stamps", "stack_files", "camera_frames", "pose"}) layout.erase(key);
   return layout;
 }
 
@@ -68,16 +68,17 @@ class ShardSet final : public TileStore {
         layout.shard = {0, 0};
         paths_.resize(static_cast<std::size_t>(count));
       }
-      std::string difference = count != length(paths_)
-                                   ? fmt::format("the number of shards ({} against {})", count, paths_.size())
-                                   : first_difference(identity(description), first);
-      if (difference.empty() && !has_same_light(layout, layout_from_json(description, path)))
-        difference = "the pose";
+      const Layout own = layout_from_json(description, path);
+      std::string difference =
+          count != length(paths_) ? fmt::format("the number of shards ({} against {})", count, paths_.size())
+          : own.camera_frames != layout.camera_frames ? kOtherCameraFrames
+                                                      : first_difference(identity(description), first);
+      if (difference.empty() && !has_same_light(layout, own)) difference = "the pose";
       const Json own_digests = parse_json(file.text("digests"), path);
       for (const auto& [stack, digest] : own_digests.items()) {
         const auto [seen, is_new] =
             digests.emplace(std::stoi(stack), std::pair(digest.get<std::uint32_t>(), path));
-        if (difference.empty() && seen->second.first != digest) difference = "the input's frames";
+        if (difference.empty() && seen->second.first != digest) difference = kOtherFrames;
       }
       if (!difference.empty()) {
         refuse(path,
@@ -160,21 +161,19 @@ void write_shard(const TileStore& store, const Layout& layout, const Provenance&
   file.set("shard_count", count);
   file.set("layout", dump_json(layout_to_json(layout)));
   file.set("provenance", dump_json(provenance_to_json(provenance)));
-  Json digests = Json::object();
   const auto copy = [&](int key) {
     Record record = store.read(key, true);
     const h5::Node group = file.make_group(record_name(key));
     group.set("notes", dump_json(record.notes));
     put_square(group, "image", record.image);
     put_square(group, "pupil", record.pupil);
-    if (key >= 0) digests[std::to_string(key / layout.grid.count())] = read_tile(store, key, false).digest;
   };
   if (store.has(kPreviewKey)) copy(kPreviewKey);
   for (int key = first; key < end; ++key) {
     copy(key);
     run.advance();
   }
-  file.set("digests", dump_json(digests));
+  file.set("digests", dump_json(stack_digests(store, first, end, layout.grid.count())));
   file.flush();
 }
 

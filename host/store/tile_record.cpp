@@ -47,4 +47,11 @@ TileRecord read_tile(const TileStore& store, int key, bool with_image) {
   return tile;
 }
 
+Json stack_digests(const TileStore& store, int first, int end, int tiles_per_stack) {
+  Json digests = Json::object();
+  for (int key = first; key < end; key += tiles_per_stack - key % tiles_per_stack)
+    digests[std::to_string(key / tiles_per_stack)] = read_tile(store, key, false).digest;
+  return digests;
+}
+
 }  // namespace arcfpm

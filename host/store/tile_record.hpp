@@ -31,4 +31,7 @@ Record to_record(TileRecord tile);
 /// Throws InputError if the record is damaged.
 TileRecord read_tile(const TileStore& store, int key, bool with_image);
 
+/// The digest of each stack that has tiles from `first` to before `end`, by its number.
+Json stack_digests(const TileStore& store, int first, int end, int tiles_per_stack);
+
 }  // namespace arcfpm

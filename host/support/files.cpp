@@ -17,14 +17,17 @@ namespace {
 
 std::string last_error() { return std::generic_category().message(errno); }
 
+void require_absent(const fs::path& path) {
+  if (std::error_code ignored; fs::exists(fs::symlink_status(path, ignored)))
+    refuse(path, "already exists; choose another name or pass --overwrite");
+}
+
 fs::path partial_name(const fs::path& path, bool overwrite) {
   std::error_code ignored;
   if (!path.has_filename() || (fs::exists(path, ignored) && !fs::is_regular_file(path, ignored))) {
     refuse(path, "is not a file name; name a file to write");
   }
-  if (!overwrite && fs::exists(path, ignored)) {
-    refuse(path, "already exists; choose another name or pass --overwrite");
-  }
+  if (!overwrite) require_absent(path);
   if (!fs::is_directory(fs::absolute(path).parent_path(), ignored)) {
     refuse(path, "its folder does not exist; create it first");
   }
@@ -129,18 +132,29 @@ void OutputFile::commit() {
   committed_ = true;
 }
 
-OutputFolder::OutputFolder(const fs::path& path, bool overwrite, const std::vector<std::string>& marks)
-    : path_(path), work_(path.string() + ".work"), lock_(path.string() + ".writing", true) {
-  std::error_code ignored;
-  if (fs::exists(fs::symlink_status(path_, ignored))) {
-    if (!overwrite) refuse(path_, "already exists; choose another name or pass --overwrite");
-    if (std::none_of(marks.begin(), marks.end(),
-                     [&](const std::string& mark) { return fs::exists(path_ / mark, ignored); }))
-      refuse(path_, "is not an earlier export, and is not replaced; remove it or choose another name");
-  }
-  // What a killed job left.
+OutputFolder::OutputFolder(const fs::path& path, bool overwrite, IsOurs is_ours)
+    : path_(path),
+      work_(path.string() + ".work"),
+      overwrite_(overwrite),
+      is_ours_(std::move(is_ours)),
+      lock_(path.string() + ".writing", true) {
+  if (!overwrite_) require_absent(path_);
+  // And what a killed job left.
+  for (const fs::path& folder : {path_, work_ / "new", work_ / "old"}) require_ours(folder);
   for (const char* part : {"new", "old"}) fs::remove_all(work_ / part);
   fs::create_directories(partial());
+}
+
+void OutputFolder::require_ours(const fs::path& folder) const {
+  constexpr const char* kRemedy = "and is not replaced; remove it or choose another name";
+  if (!fs::exists(fs::symlink_status(folder))) return;
+  if (!fs::is_directory(folder)) refuse(folder, "is not an earlier export, {}", kRemedy);
+  for (const auto& entry : fs::recursive_directory_iterator(folder)) {
+    const fs::path name = entry.path().lexically_relative(folder);
+    if (entry.is_symlink() || (!entry.is_directory() && !is_ours_(folder, name)))
+      refuse(folder, "is not an earlier export alone, as arcfpm did not write its {}, {}", name.string(),
+             kRemedy);
+  }
 }
 
 OutputFolder::~OutputFolder() {
@@ -153,6 +167,9 @@ OutputFolder::~OutputFolder() {
 void OutputFolder::commit() {
   if (const File folder(partial(), O_RDONLY | O_DIRECTORY); syncfs(folder.descriptor()) != 0)
     fail<Error>("{}: writing failed ({}); free some space or write elsewhere", path_.string(), last_error());
+  // An export may take an hour, in which the old one is in use.
+  if (!overwrite_) require_absent(path_);
+  require_ours(path_);
   if (fs::exists(fs::symlink_status(path_))) fs::rename(path_, work_ / "old");
   fs::rename(partial(), path_);
 }
@@ -169,10 +186,20 @@ void require_regular_file(const fs::path& path) {
   if (!fs::is_regular_file(path, ignored)) refuse(path, "is not a regular file; name a file");
 }
 
+fs::path resolved(const fs::path& path) {
+  std::error_code ignored;
+  return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
+}
+
 void require_distinct(const fs::path& input, const fs::path& output) {
   std::error_code ignored;
   if (fs::equivalent(input, output, ignored))
     refuse(output, "is an input; choose another name for the output");
+  const std::string ending = input.extension().string();
+  if ((ending == ".partial" || ending == ".tiles") &&
+      fs::equivalent(input, output.string() + ending, ignored))
+    refuse(input, "is an input, and has the name of a working file of {}; choose another name for the output",
+           output.string());
 }
 
 }  // namespace arcfpm

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -48,7 +49,10 @@ class OutputFile {
 
   [[nodiscard]] const fs::path& partial() const { return partial_.path(); }
   [[nodiscard]] fs::path folder() const { return fs::absolute(path_).parent_path(); }
-  void write(std::string_view content) const { partial_.write(0, content.data(), content.size()); }
+  /// After what it was given before.
+  void write(std::string_view content) const {
+    partial_.write(partial_.size(), content.data(), content.size());
+  }
   void commit();
 
  private:
@@ -58,11 +62,13 @@ class OutputFile {
   bool committed_ = false;
 };
 
-/// The same for a folder, which is made within NAME.work. An old one is replaced only if it holds one of
-/// `marks`.
+/// The same for a folder, which is made within NAME.work. An old one is replaced only if all in it is ours.
 class OutputFolder {
  public:
-  OutputFolder(const fs::path& path, bool overwrite, const std::vector<std::string>& marks);
+  /// Whether a file, by its name within a folder, is one that this kind of output has.
+  using IsOurs = std::function<bool(const fs::path& folder, const fs::path& name)>;
+
+  OutputFolder(const fs::path& path, bool overwrite, IsOurs is_ours);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
@@ -71,14 +77,20 @@ class OutputFolder {
   void commit();
 
  private:
+  void require_ours(const fs::path& folder) const;
+
   fs::path path_, work_;
+  bool overwrite_;
+  IsOurs is_ours_;
   /// Never committed: it only keeps other jobs away.
   OutputFile lock_;
 };
 
 void write_file(const fs::path& path, std::string_view content, bool overwrite);
 void require_regular_file(const fs::path& path);
-/// Even --overwrite must not replace an input.
+/// One spelling for all names of a place, which need not exist.
+fs::path resolved(const fs::path& path);
+/// Even --overwrite must not replace an input, nor may the files that a job keeps beside its output.
 void require_distinct(const fs::path& input, const fs::path& output);
 
 }  // namespace arcfpm

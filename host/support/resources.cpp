@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -60,13 +61,28 @@ std::vector<fs::path> cgroup_folders() {
   return folders;
 }
 
-/// The ranks of srun or mpirun on this node. Slurm's count is like "4(x2),3", with the fullest node first.
+/// This node's entry in a list like "3,4(x2),1"; the largest if it is not known which that is.
+double slurm_ranks() {
+  const char* list = std::getenv("SLURM_STEP_TASKS_PER_NODE");
+  const char* node = std::getenv("SLURM_NODEID");
+  double ahead = parse_number(node != nullptr ? node : "").value_or(kUnlimited);
+  double most = 1;
+  for (const std::string& entry : split(list != nullptr ? list : "", ',')) {
+    const double ranks = std::max(1.0, std::strtod(entry.c_str(), nullptr));
+    const auto times = entry.find('x');
+    ahead -= times != std::string::npos ? std::strtod(&entry[times + 1], nullptr) : 1;
+    if (ahead < 0) return ranks;
+    most = std::max(most, ranks);
+  }
+  return most;
+}
+
+/// The ranks of srun or mpirun on this node.
 double local_ranks() {
-  for (const char* name : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE",
-                           "SLURM_STEP_TASKS_PER_NODE"}) {
+  for (const char* name : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE"}) {
     if (const double ranks = from_environment(name); std::isfinite(ranks)) return std::max(1.0, ranks);
   }
-  return 1;
+  return slurm_ranks();
 }
 
 }  // namespace

@@ -10,6 +10,7 @@
 
 #include "support/fail.hpp"
 #include "support/resources.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 
@@ -36,6 +37,16 @@ void Run::warn(const std::string& message) {
   if (std::find(warnings_.begin(), warnings_.end(), message) != warnings_.end()) return;
   warnings_.push_back(message);
   if (job_.log) job_.log(Severity::warning, message);
+}
+
+void Run::warn(const std::string& subject, const std::string& message) {
+  constexpr std::size_t kMostNamed = 6;
+  std::unique_lock lock(mutex_);
+  std::set<std::string>& named = subjects_[message];
+  if (named.size() < kMostNamed) named.insert(subject);
+  const bool is_named = named.contains(subject);
+  lock.unlock();
+  warn(about(is_named ? subject : "and more like those", message));
 }
 
 void Run::checkpoint() {

@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -27,7 +28,7 @@ class Stopwatch {
 struct StageCost {
   double seconds = 0;
   double processor_seconds = 0;
-  Work work{};
+  Work work = Work();
 };
 
 /// One call into the library: applies the Job's limits, and keeps its warnings and timings. Thread-safe.
@@ -44,6 +45,8 @@ class Run {
   void info(const std::string& message);
   /// A repeated warning is given once.
   void warn(const std::string& message);
+  /// About one of many things, like a slide's stacks. Only the first few with the same message are named.
+  void warn(const std::string& subject, const std::string& message);
   /// Throws Stopped if the caller wants to stop.
   void checkpoint();
 
@@ -69,6 +72,7 @@ class Run {
   Work work_before_;
   std::map<std::string, StageCost> costs_;
   std::vector<std::string> warnings_;
+  std::map<std::string, std::set<std::string>> subjects_;
 };
 
 /// Calls body(0..count-1) on the thread pool, at most `at_once` at a time if that is positive.

@@ -160,6 +160,10 @@ std::string short_list(const std::vector<int>& numbers) {
   return shown == length(numbers) ? head : fmt::format("{} and {} more", head, length(numbers) - shown);
 }
 
+std::string about(const std::string& subject, const std::string& message) {
+  return subject.empty() ? message : subject + ": " + message;
+}
+
 std::string escape_markup(std::string_view text) {
   std::string escaped;
   for (const char c : decode_text(text)) {

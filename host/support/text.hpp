@@ -23,6 +23,8 @@ bool natural_less(std::string_view a, std::string_view b);
 std::string suggestion(std::string_view word, const std::vector<std::string>& known);
 /// "3, 7, 8 and 12 more"
 std::string short_list(const std::vector<int>& numbers);
+/// "subject: message", or the message alone without a subject.
+std::string about(const std::string& subject, const std::string& message);
 /// Text that stays text inside HTML and XML elements and attributes.
 std::string escape_markup(std::string_view text);
 

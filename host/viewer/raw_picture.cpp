@@ -24,7 +24,8 @@ int most_central_frame(const Illumination& light) {
 
 }  // namespace
 
-RawPicture::RawPicture(Dataset dataset, const TileMaps& maps) : dataset_(std::move(dataset)), maps_(&maps) {
+RawPicture::RawPicture(Dataset dataset, const TileMaps& maps, Run& run)
+    : dataset_(std::move(dataset)), maps_(&maps), run_(&run) {
   const DatasetInfo& info = dataset_.info();
   const Layout& layout = maps.layout;
   if (info.rows != layout.info.rows || info.cols != layout.info.cols ||
@@ -45,12 +46,13 @@ cv::Mat1b RawPicture::binned_field(const Key& key) const {
     return kept_.front().second;
   }
   const auto [position, channel, bin] = key;
-  const Stack& stack = dataset_.contents().stack(channel, position);
+  const StackSource& stack = dataset_.contents().stack(channel, position);
+  const cv::Mat1f dark = dataset_.contents().mean_of(stack.dark, *run_);
   const cv::Rect area = maps_->layout.grid.area;
   cv::Mat1f light;
   stack.frames.read(frames_[channel], area)
-      .convertTo(light, CV_32F, 1, stack.dark.empty() ? -dataset_.info().dark_level.value_or(0) : 0);
-  if (!stack.dark.empty()) light -= stack.dark(area);
+      .convertTo(light, CV_32F, 1, dark.empty() ? -dataset_.info().dark_level.value_or(0) : 0);
+  if (!dark.empty()) light -= dark(area);
   cv::patchNaNs(light);
   const double white = quantile(values_of(shrunk(light, 8, Quantity::amplitude)), 0.98);
   light = shrunk(light, bin, Quantity::amplitude);

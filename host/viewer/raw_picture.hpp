@@ -13,7 +13,7 @@ namespace arcfpm {
 class RawPicture {
  public:
   /// Throws InputError if the result was not made from the data set. `maps` must outlive it.
-  RawPicture(Dataset dataset, const TileMaps& maps);
+  RawPicture(Dataset dataset, const TileMaps& maps, Run& run);
 
   /// As ResultFile::reduced() gives the amplitude. From any thread.
   [[nodiscard]] cv::Mat1f amplitude(int channel, int level, const cv::Rect& part) const;
@@ -25,6 +25,7 @@ class RawPicture {
 
   Dataset dataset_;
   const TileMaps* maps_;
+  Run* run_;
   /// By channel.
   std::vector<int> frames_;
   mutable std::mutex mutex_;

@@ -123,6 +123,8 @@ void respond(const ViewedSlide& slide, const std::string& token, const httplib::
     response.status = status;
     response.set_content(why + "\n", "text/plain; charset=utf-8");
   };
+  // Every answer is small and is sent whole, as HTTP allows. cpp-httplib would cut out a range unchecked.
+  const_cast<httplib::Request&>(request).ranges.clear();
   if (!is_local_host(request) || !is_token(request.get_param_value("token"), token))
     return deny(403, "Open the address that arcfpm view printed, with its token, on localhost.");
   if (request.method != "GET" && request.method != "HEAD") return deny(405, "This server only reads.");
@@ -158,6 +160,7 @@ void configure(httplib::Server& server) {
                                "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' "
                                "data:; connect-src 'self'; base-uri 'none'; "
                                "form-action 'none'; frame-ancestors 'none'"},
+                              {"Accept-Ranges", "none"},
                               {"Referrer-Policy", "no-referrer"},
                               {"X-Content-Type-Options", "nosniff"},
                               {"Cache-Control", "private, max-age=3600"}});

@@ -23,7 +23,7 @@ ViewedSlide::ViewedSlide(const fs::path& path, const fs::path& input, Run& run) 
 
 void ViewedSlide::open_input(const fs::path& input, Run& run) {
   if (!input.empty()) {
-    raw_.emplace(Dataset::open(input), *maps_);
+    raw_.emplace(Dataset::open(input), *maps_, run);
     return;
   }
   // The bare name only, whatever the result claims.
@@ -33,7 +33,7 @@ void ViewedSlide::open_input(const fs::path& input, Run& run) {
   for (const fs::path& candidate : {result.file.path().parent_path() / name, name}) {
     if (std::error_code ignored; raw_ || !fs::is_regular_file(candidate, ignored)) continue;
     try {
-      raw_.emplace(Dataset::open(candidate), *maps_);
+      raw_.emplace(Dataset::open(candidate), *maps_, run);
     } catch (const InputError& error) {
       run.warn(error.what());
     }

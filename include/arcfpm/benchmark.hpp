@@ -10,7 +10,7 @@ namespace arcfpm {
 struct BenchmarkOptions {
   /// "small", "slide" or "paper", which are simulated first; or the path of a data set.
   std::string workload = "small";
-  ReconstructionOptions reconstruction{};
+  ReconstructionOptions reconstruction = ReconstructionOptions();
   /// Where simulated workloads are kept for the next run. A temporary folder if empty.
   std::filesystem::path folder{};
   bool json = false;

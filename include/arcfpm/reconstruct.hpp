@@ -20,7 +20,7 @@ enum class Algorithm {
 struct ReconstructionOptions {
   /// Calibrated from the frames when absent.
   std::optional<PoseEstimate> pose{};
-  CalibrationOptions calibration{};
+  CalibrationOptions calibration = CalibrationOptions();
   BackendChoice backend = BackendChoice::automatic;
   Algorithm algorithm = Algorithm::standard;
   /// Exactly this many passes over the frames for each tile.
@@ -48,7 +48,7 @@ struct ReconstructionOptions {
 };
 
 struct ReconstructionSummary {
-  PoseEstimate pose{};
+  PoseEstimate pose = PoseEstimate();
   std::string backend{};
   int tiles = 0;
   /// Tiles that an earlier run had finished, and tiles that diverged and were retried.
@@ -60,7 +60,7 @@ struct ReconstructionSummary {
   std::map<std::string, double> seconds{};
   std::vector<std::string> warnings{};
   /// Unknown for a shard: merge() gives the verdict.
-  Quality quality{};
+  Quality quality = Quality();
 };
 
 /// Calibrates, solves and stitches. The output gets its name only when it is complete.

@@ -29,10 +29,10 @@ struct ResultInfo {
   int cols = 0;
   double pixel_size_m = 0;
   std::vector<Channel> channels{};
-  PoseEstimate pose{};
+  PoseEstimate pose = PoseEstimate();
   /// Phase that varies more slowly than this is too weak or missing. 0 if the file does not say.
   double longest_phase_period_m = 0;
-  Quality quality{};
+  Quality quality = Quality();
 };
 
 /// A rectangle of result pixels.

@@ -12,7 +12,7 @@ enum class Specimen { tissue, target, cells };
 
 struct SimulationOptions {
   /// The microscope as its user would state it. Channels and stage positions are simulated too.
-  DatasetInfo microscope{};
+  DatasetInfo microscope = DatasetInfo();
   /// Where the board really is.
   Pose pose{};
   Specimen specimen = Specimen::tissue;

@@ -34,8 +34,11 @@ def _solve(
         text = pose.to_json()
     elif pose == "auto":
         text = ""
+    elif pose == "nominal":
+        text = dataset.nominal_pose()
     else:
-        text = dataset.nominal_pose() if pose == "nominal" else _core.read_pose(pose)
+        _core.require_distinct(pose, output)
+        text = _core.read_pose(pose)
     _core.reconstruct(dataset, output, text, shard, options)
 
 
@@ -94,7 +97,12 @@ def simulate(
     **options: Option,
 ) -> Dataset:
     """Simulates the preset's microscope, or that of `like`, with its board at `pose`."""
-    microscope = None if like is None else _opened(like).info()
+    microscope = None
+    if like is not None:
+        model = _opened(like)
+        for source in model.files():
+            _core.require_distinct(source, output)
+        microscope = model.info()
     _core.simulate(output, preset, microscope, pose.to_json() if pose else "", overwrite, options)
     return Dataset(output)
 

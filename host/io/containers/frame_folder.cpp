@@ -65,6 +65,10 @@ std::vector<std::string> largest_family(const fs::path& folder, const std::vecto
   constexpr std::size_t kMostNotes = 8;
   for (const auto& [family, files] : families) {
     if (family == largest->first) continue;
+    if (largest->second.size() == 1) {
+      refuse(folder, "no number in the names of its files, like '{}' and '{}', counts the frames; {}",
+             largest->second[0], files[0], kNumberThem);
+    }
     if (files.size() == largest->second.size()) {
       refuse(folder, "holds as many files like '{}' as like '{}'; choose with 'pattern' in [frames]", family,
              largest->first);
@@ -141,6 +145,12 @@ NameOrder list_frames(const fs::path& folder, const ImageFramesOptions& options)
   for (const std::string& name : present) {
     if (const std::string advice = conversion_advice(name); !advice.empty())
       refuse(folder, "holds no frames that can be read: {}", advice);
+  }
+  for (const auto& entry : fs::directory_iterator(folder)) {
+    if (const std::string name = entry.path().filename().string();
+        entry.is_directory() && !name.starts_with('.'))
+      refuse(folder, "holds no frames, but folders like '{}'; name one that holds the frames of one stack",
+             name);
   }
   refuse(folder, "holds no frames; name a folder of images, or set 'pattern' or 'raw' in [frames]");
 }

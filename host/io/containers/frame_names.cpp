@@ -198,32 +198,52 @@ std::string_view field_for(const SplitName& name, int place) {
   return word == "y" || word == "r" || word == "row" ? "{row}" : "*";
 }
 
+/// The numbers that are labelled as a row and a column, if they give each name a place of its own.
+std::vector<const NameColumn*> labelled_place(const SplitName& name, const std::vector<NameColumn>& columns) {
+  std::vector<const NameColumn*> place;
+  for (const std::string_view field : {"{row}", "{col}"}) {
+    const auto is_it = [&](const NameColumn& column) { return field_for(name, column.place) == field; };
+    if (std::ranges::count_if(columns, is_it) != 1) return {};
+    place.push_back(&*std::ranges::find_if(columns, is_it));
+  }
+  // Readings of a stage, or LEDs on rings, fill no grid.
+  if (1LL * count_distinct(place[0]->values) * count_distinct(place[1]->values) >
+          2LL * length(place[0]->values) ||
+      order_by(place).empty())
+    return {};
+  return place;
+}
+
 /// What the names' words say beyond their order.
 void note_labels(const SplitName& name, const std::vector<NameColumn>& columns,
                  const std::vector<const NameColumn*>& key, NameOrder& order) {
   std::map<int, std::string_view> fields;
+  std::set<int> negative;
   bool exposures = false;
   for (const NameColumn& column : columns) {
     const bool in_key = &column == key.front() || &column == key.back();
     const bool is_exposure = !in_key && field_for(name, column.place) == "{exposure}";
     fields[column.place] = is_exposure ? "{exposure}" : "*";
     exposures = exposures || is_exposure;
+    if (column.values[0] < 0) negative.insert(column.place);
   }
-  const bool columns_first = key.size() == 2 && field_for(name, key[0]->place) == "{col}" &&
-                             field_for(name, key[1]->place) == "{row}";
-  if (!exposures && !columns_first) return;
-  fields[key.front()->place] = columns_first ? "{col}" : "{row}";
-  fields[key.back()->place] = key.size() == 1 ? "{led}" : columns_first ? "{row}" : "{col}";
+  const std::vector<const NameColumn*> labelled = labelled_place(name, columns);
+  if (!exposures && labelled.empty()) return;
+  if (key.size() == 1) fields[key[0]->place] = "{led}";
+  if (const auto& place = labelled.empty() ? key : labelled; place.size() == 2) {
+    fields[place[0]->place] = "{row}";
+    fields[place[1]->place] = "{col}";
+  }
   for (int place = 0; place < length(name.numbers); ++place) {
     const auto& [before, dashes, whole, fraction] = name.numbers[place];
-    const NameColumn* column = key.front()->place == place ? key.front() : key.back();
-    const bool negative = column->place == place && column->values[0] < 0;
-    order.likely_pattern += before + std::string(std::max(0, dashes - (negative ? 1 : 0)), '-');
+    order.likely_pattern +=
+        before + std::string(std::max(0, dashes - (negative.contains(place) ? 1 : 0)), '-');
     order.likely_pattern += fields.contains(place)
                                 ? std::string(fields[place])
                                 : fmt::format("{}{}{}", whole, fraction.empty() ? "" : ".", fraction);
   }
   order.likely_pattern += name.rest;
+  if (!exposures && (key.size() == 1 || key == labelled)) return;
   order.notes.push_back(fmt::format(
       "{}; if so, set pattern = \"{}\" in [frames]",
       exposures ? kExposuresInNames
@@ -313,7 +333,7 @@ NameOrder order_by_numbers(std::vector<std::string> names) {
   if (keys.empty() || !std::ranges::all_of(keys, [&](const auto& key) { return order_by(key) == sorted; })) {
     order.notes.push_back(
         fmt::format("the names leave the frames' order unclear, and it is taken as {}, {}, ...; {}",
-                    order.names[0], order.names[1], kSettleIt));
+                    order.names[0], order.names[1], columns.empty() ? kNumberThem : kSettleIt));
     return order;
   }
   if (keys[0].size() == 1) note_skipped(keys[0][0]->values, order);

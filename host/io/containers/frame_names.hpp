@@ -11,6 +11,10 @@ namespace arcfpm {
 /// Starts a note that stated exposures make needless.
 inline constexpr const char* kExposuresInNames = "the names seem to give exposures, which are not followed";
 
+/// What to do about names whose words alone tell them apart.
+inline constexpr const char* kNumberThem =
+    "number them in the order of their LEDs, or of 'sides' in [patterns]";
+
 struct NameOrder {
   std::vector<std::string> names{};
   /// By frame, where a pattern gives them: the exposure, and the ranks of the column and the row.

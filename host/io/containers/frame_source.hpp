@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <functional>
 #include <memory>
 #include <opencv2/core/mat.hpp>
@@ -19,6 +20,8 @@ struct FrameSource {
   std::function<cv::Mat(int frame, const cv::Rect& area)> read{};
   /// Part of one of these chunks costs as much to read as all of it.
   cv::Size chunk{1, 1};
+  /// Files that hold the pixels besides the one that was opened. Of an array of stacks, the first has all.
+  std::vector<std::filesystem::path> linked_files{};
 
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, size}; }
   /// What is read to get at a part of a frame.

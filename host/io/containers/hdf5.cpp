@@ -1,10 +1,9 @@
 #include "io/containers/hdf5.hpp"
 
 #include <fcntl.h>
-extern "C" {
-#include <lzf.h>
-}
+#include <sys/stat.h>
 
+#include "io/containers/hdf5_filters.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -30,6 +29,7 @@ std::string cause() {
 /// OutputFile does the locking, and HDF5's own locks fail on some cluster file systems.
 Id access_without_locks() {
   Id access(H5Pcreate(H5P_FILE_ACCESS));
+  H5Pset_fapl_sec2(access);
   H5Pset_file_locking(access, false, true);
   return access;
 }
@@ -63,18 +63,9 @@ Id native(Type type) {
 
 Id space_of(const Shape& shape) { return Id(H5Screate_simple(length(shape), shape.data(), nullptr)); }
 
-/// The filter's third parameter is the size of a chunk.
-std::size_t undo_lzf(unsigned flags, std::size_t count, const unsigned* parameters, std::size_t bytes,
-                     std::size_t* capacity, void** buffer) {
-  if ((flags & H5Z_FLAG_REVERSE) == 0 || count < 3) return 0;
-  void* chunk = H5allocate_memory(parameters[2], false);
-  const unsigned size = chunk != nullptr ? lzf_decompress(*buffer, bytes, chunk, parameters[2]) : 0;
-  if (size > 0) {
-    std::swap(chunk, *buffer);
-    *capacity = parameters[2];
-  }
-  H5free_memory(chunk);
-  return size;
+std::int64_t size_of(int descriptor) {
+  struct stat status {};
+  return fstat(descriptor, &status) == 0 ? status.st_size : 0;
 }
 
 }  // namespace
@@ -85,9 +76,7 @@ std::unique_lock<std::recursive_mutex> lock() {
   static std::recursive_mutex mutex;
   std::unique_lock guard(mutex);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
-  static const H5Z_class2_t lzf{H5Z_CLASS_T_VERS, kLzfFilter, 0, 1, "lzf", nullptr, nullptr, undo_lzf};
-  // A program that shares the library with us may have its own, which can also write.
-  [[maybe_unused]] static const bool reads_lzf = H5Zfilter_avail(kLzfFilter) > 0 || H5Zregister(&lzf) >= 0;
+  [[maybe_unused]] static const bool has_codecs = (register_codecs(), true);
   return guard;
 }
 
@@ -122,7 +111,38 @@ Node Node::open(const fs::path& path) {
   const Id access = access_without_locks();
   Id id(H5Fopen(path.c_str(), H5F_ACC_RDONLY, access));
   if (id < 0) refuse(path, "is truncated or damaged ({}); copy or export it again", cause());
-  return {id, path, ""};
+  Node file(id, path, "");
+  if (void* handle = nullptr; H5Fget_vfd_handle(id, H5P_DEFAULT, &handle) >= 0) {
+    file.descriptor_ = *static_cast<int*>(handle);
+    file.opened_bytes_ = size_of(file.descriptor_);
+  }
+  return file;
+}
+
+Node Node::below(Id id, const std::string& name) const {
+  Node node = *this;
+  node.id_ = std::move(id);
+  node.name_ += "/" + name;
+  return node;
+}
+
+void Node::require_uncut() const {
+  if (opened_bytes_ > 0 && size_of(descriptor_) < opened_bytes_)
+    refuse(path_, "was truncated while it was open; copy it again, and open it anew");
+}
+
+void Node::require_read(herr_t status) const {
+  const std::string why = status < 0 ? cause() : "";
+  require_uncut();
+  if (status >= 0) return;
+  if (const std::string filter = missing_filter(id_); !filter.empty()) {
+    refuse(path_,
+           "{} needs the HDF5 filter {}; name the folder of its plug-in in HDF5_PLUGIN_PATH, or store it "
+           "again with gzip, LZ4, Zstandard or Blosc",
+           name_, filter);
+  }
+  refuse(path_, "{} cannot be read as numbers ({}); it is damaged or of another type, so export it again",
+         name_, why);
 }
 
 Node Node::create(const fs::path& path) {
@@ -151,16 +171,17 @@ bool Node::has(const std::string& name) const {
 
 Node Node::child(const std::string& name) const {
   const auto guard = lock();
+  require_uncut();
   if (!has(name)) refuse(path_, "{}/{} is missing; docs/files.md describes the layout", name_, name);
   Id id(H5Oopen(id_, name.c_str(), H5P_DEFAULT));
   if (id < 0) refuse(path_, "{}/{} is damaged ({}); copy or export the file again", name_, name, cause());
-  return {id, path_, name_ + "/" + name};
+  return below(id, name);
 }
 
 Node Node::uncached_array(const std::string& name) const {
   const auto guard = lock();
   Id id(H5Dopen2(id_, name.c_str(), without_chunk_cache()));
-  return id < 0 ? child(name) : Node(id, path_, name_ + "/" + name);
+  return id < 0 ? child(name) : below(id, name);
 }
 
 std::map<std::string, Shape> Node::arrays() const {
@@ -184,8 +205,7 @@ std::map<std::string, Shape> Node::arrays() const {
 
 Node Node::make_group(const std::string& name) const {
   const auto guard = lock();
-  return {Id(written(H5Gcreate2(id_, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT))), path_,
-          name_ + "/" + name};
+  return below(Id(written(H5Gcreate2(id_, name.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT))), name);
 }
 
 void Node::copy_to(const std::string& name, const Node& other) const {
@@ -275,9 +295,7 @@ std::vector<double> Node::values() const {
   if (count > 1 << 24)
     refuse(path_, "{} claims {:.0f} values, far too many; is the file damaged?", name_, count);
   std::vector<double> values(static_cast<std::size_t>(count));
-  if (count > 0 && H5Dread(id_, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()) < 0) {
-    refuse(path_, "{} cannot be read as numbers ({})", name_, cause());
-  }
+  if (count > 0) require_read(H5Dread(id_, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
   return values;
 }
 
@@ -327,9 +345,7 @@ void Node::read(const Shape& start, const Shape& count, Type type, void* data) c
   const Id memory_type = native(type);
   const Id memory_space = space_of(count);
   const Id file_space = selection(start, count);
-  if (H5Dread(id_, memory_type, memory_space, file_space, H5P_DEFAULT, data) < 0) {
-    refuse(path_, "{} cannot be read ({}); it is damaged, or needs an HDF5 filter plug-in", name_, cause());
-  }
+  require_read(H5Dread(id_, memory_type, memory_space, file_space, H5P_DEFAULT, data));
 }
 
 void Node::write(const Shape& start, const Shape& count, Type type, const void* data) const {
@@ -360,9 +376,9 @@ Node Node::make_array(const std::string& name, Type type, const Shape& shape, co
   }
   // Without a chunk cache a failed write is reported by write(), not swallowed when the array closes.
   const Id access = without_chunk_cache();
-  return {Id(written(
-              H5Dcreate2(id_, name.c_str(), native(type), space_of(shape), H5P_DEFAULT, creation, access))),
-          path_, name_ + "/" + name};
+  return below(Id(written(H5Dcreate2(id_, name.c_str(), native(type), space_of(shape), H5P_DEFAULT, creation,
+                                     access))),
+               name);
 }
 
 void require_format(const Node& file, const std::string& format, int newest_version) {

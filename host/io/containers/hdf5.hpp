@@ -55,9 +55,6 @@ constexpr Type type_of() {
   }
 }
 
-/// h5py's own compression, which lock() teaches the library to read.
-inline constexpr H5Z_filter_t kLzfFilter = 32000;
-
 /// From one of HDF5's functions that give a name's length first.
 std::string name_from(const std::function<ssize_t(char*, std::size_t)>& get);
 
@@ -70,6 +67,8 @@ class Node {
   static Node create(const std::filesystem::path& path);
   /// Makes sure that all was written. Call it on a file before it gets its name.
   void flush() const;
+  /// HDF5 reads zeros past the end of a file that was cut after it was opened. Node's own reads call this.
+  void require_uncut() const;
 
   [[nodiscard]] bool has(const std::string& name) const;
   [[nodiscard]] Node child(const std::string& name) const;
@@ -116,6 +115,8 @@ class Node {
  private:
   Node(Id id, std::filesystem::path path, std::string name)
       : id_(std::move(id)), path_(std::move(path)), name_(std::move(name)) {}
+  [[nodiscard]] Node below(Id id, const std::string& name) const;
+  void require_read(herr_t status) const;
   [[nodiscard]] Id attribute(const std::string& name) const;
   [[nodiscard]] Id selection(const Shape& start, const Shape& count) const;
   void set(const std::string& name, hid_t type, const void* value) const;
@@ -124,6 +125,10 @@ class Node {
   Id id_;
   std::filesystem::path path_;
   std::string name_;
+  /// The file that was opened for reading, which keeps the descriptor alive, and its size then.
+  Id file_ = id_;
+  int descriptor_ = -1;
+  std::int64_t opened_bytes_ = 0;
 };
 
 /// Checks the `format` and `format_version` attributes of one of our files.

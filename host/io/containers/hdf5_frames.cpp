@@ -5,14 +5,12 @@
 #include "io/containers/hdf5_frames.hpp"
 
 #include <fcntl.h>
-#include <libdeflate.h>
-extern "C" {
-#include <lzf.h>
-}
 
+#include <climits>
 #include <opencv2/core.hpp>
 #include <set>
 
+#include "io/containers/hdf5_filters.hpp"
 #include "io/containers/limits.hpp"
 #include "io/containers/raw_frames.hpp"
 #include "support/numbers.hpp"
@@ -22,7 +20,6 @@ namespace arcfpm {
 namespace {
 
 using Bytes = std::vector<std::uint8_t>;
-using h5::kLzfFilter;
 using Reader = decltype(FrameSource::read);
 
 /// The OpenCV depth with the same bytes as the stored type, or -1.
@@ -38,6 +35,15 @@ int stored_depth(hid_t type) {
     if (H5Tequal(type, native) > 0) return depth;
   }
   return -1;
+}
+
+herr_t read_chunk(hid_t array, const hsize_t* corner, std::uint32_t& skipped_filters, Bytes& stored) {
+#if H5_VERS_MAJOR >= 2
+  std::size_t room = stored.size();
+  return H5Dread_chunk2(array, H5P_DEFAULT, corner, &skipped_filters, stored.data(), &room);
+#else
+  return H5Dread_chunk(array, H5P_DEFAULT, corner, &skipped_filters, stored.data());
+#endif
 }
 
 class ChunkReader {
@@ -73,7 +79,7 @@ class ChunkReader {
       if (!fetch(corner, row)) return from_library(frame, area);
       for (int i = 0; i < length(row); ++i) {
         Bytes* bytes = decode(row[i], buffers);
-        if (bytes == nullptr) return from_library(frame, area);
+        if (bytes == nullptr) damaged();
         const cv::Mat decoded(size_, depth_, bytes->data() + plane * size_.area() * image.elemSize());
         const cv::Point at(left + i * size_.width, top);
         const cv::Rect shared = area & cv::Rect(at, size_);
@@ -89,11 +95,15 @@ class ChunkReader {
     std::uint32_t skipped_filters = 0;
   };
 
+  [[noreturn]] void damaged() const {
+    refuse(array_.path(), "{} holds a damaged chunk; copy or export the file again", array_.name());
+  }
+
   [[nodiscard]] cv::Mat from_library(int frame, const cv::Rect& area) const {
     try {
       return library_(frame, area);
     } catch (const InputError&) {
-      refuse(array_.path(), "{} holds a damaged chunk; copy or export the file again", array_.name());
+      damaged();
     }
   }
 
@@ -107,10 +117,10 @@ class ChunkReader {
           size > 2 * bytes_ + 1024)
         return false;
       stored.resize(size);
-      if (H5Dread_chunk(array_.id(), H5P_DEFAULT, corner.data(), &skipped_filters, stored.data()) < 0)
-        return false;
+      if (read_chunk(array_.id(), corner.data(), skipped_filters, stored) < 0) return false;
       corner.back() += size_.width;
     }
+    array_.require_uncut();
     return true;
   }
 
@@ -128,14 +138,7 @@ class ChunkReader {
   }
 
   bool undo(H5Z_filter_t filter, Bytes& from, Bytes& to) const {
-    if (filter == H5Z_FILTER_DEFLATE) {
-      thread_local const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)>
-          inflater(libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
-      return libdeflate_zlib_decompress(inflater.get(), from.data(), from.size(), to.data(), to.size(),
-                                        nullptr) == LIBDEFLATE_SUCCESS;
-    }
-    if (filter == kLzfFilter)
-      return lzf_decompress(from.data(), from.size(), to.data(), to.size()) == to.size();
+    if (filter != H5Z_FILTER_SHUFFLE) return h5::unpack(filter, from, to);
     if (from.size() != to.size()) return false;
     const int element = CV_ELEM_SIZE1(depth_);
     const int count = length(to) / element;
@@ -178,7 +181,8 @@ void read_chunks_directly(const h5::Node& array, const h5::Shape& leading, hid_t
     const H5Z_filter_t filter = H5Pget_filter2(creation, i, nullptr, &count, &parameter, 0, nullptr, nullptr);
     const bool plain_shuffle =
         filter == H5Z_FILTER_SHUFFLE && parameter == static_cast<unsigned>(CV_ELEM_SIZE1(depth));
-    if (filter != H5Z_FILTER_DEFLATE && filter != kLzfFilter && !plain_shuffle) return;
+    // Only the last may change a chunk's size.
+    if (!plain_shuffle && !(h5::is_codec(filter) && i + 1 == H5Pget_nfilters(creation))) return;
     filters.push_back(filter);
   }
   source.read = ChunkReader(array, leading, chunk, filters, depth, source.read);
@@ -210,9 +214,18 @@ fs::path find_source(const fs::path& holder, fs::path name) {
   return {};
 }
 
+/// Files, and the arrays in them.
+using Sources = std::set<std::pair<fs::path, std::string>>;
+
 /// HDF5 reads a missing source as the fill value, and says nothing.
-void require_sources(const h5::Node& array, std::set<std::pair<fs::path, std::string>>& seen, int depth = 0) {
+void require_sources(const h5::Node& array, Sources& seen, int depth = 0) {
   const h5::Id creation(H5Dget_create_plist(array.id()));
+  seen.emplace(array.holder(), "");
+  for (int i = 0; i < H5Pget_external_count(creation); ++i) {
+    std::array<char, PATH_MAX + 1> name{};
+    H5Pget_external(creation, i, PATH_MAX, name.data(), nullptr, nullptr);
+    seen.emplace(name.data(), "");
+  }
   std::size_t count = 0;
   if (H5Pget_layout(creation) != H5D_VIRTUAL || H5Pget_virtual_count(creation, &count) < 0) return;
   constexpr int kMostDepth = 8;
@@ -235,6 +248,17 @@ void require_sources(const h5::Node& array, std::set<std::pair<fs::path, std::st
 }
 
 }  // namespace
+
+std::vector<fs::path> linked_files(const h5::Node& array) {
+  const auto guard = h5::lock();
+  Sources sources;
+  require_sources(array, sources);
+  std::vector<fs::path> files;
+  for (const auto& [file, name] : sources) {
+    if (file != array.path() && (files.empty() || files.back() != file)) files.push_back(file);
+  }
+  return files;
+}
 
 h5::Type hdf5_type(int depth) {
   return depth == CV_8U ? h5::Type::u8 : depth == CV_16U ? h5::Type::u16 : h5::Type::f32;
@@ -260,13 +284,11 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
            array.name());
   }
 
-  if (std::set<std::pair<fs::path, std::string>> seen; leading == h5::Shape(axis, 0))
-    require_sources(array, seen);
-
   const int stored = stored_depth(type);
   FrameSource source{static_cast<int>(shape[axis]),
                      {static_cast<int>(shape[axis + 2]), static_cast<int>(shape[axis + 1])},
                      stored == CV_8U || stored == CV_16U ? stored : CV_32F};
+  if (leading == h5::Shape(axis, 0)) source.linked_files = linked_files(array);
   source.read = [array, leading, depth = source.depth](int frame, const cv::Rect& area) {
     h5::Shape start = leading;
     h5::Shape count(leading.size() + 1, 1);
@@ -282,9 +304,10 @@ FrameSource hdf5_frames(const h5::Node& array, const h5::Shape& leading) {
   if (const auto offset = array.contiguous_offset(); offset && stored >= 0) {
     std::uint64_t first_frame = 0;
     for (std::size_t i = 0; i < axis; ++i) first_frame = (first_frame + leading[i]) * shape[i + 1];
-    return raw_frames(std::make_shared<File>(array.holder(), O_RDONLY),
-                      *offset + first_frame * source.size.area() * CV_ELEM_SIZE1(stored), source.count,
-                      source.size, sample_type(stored));
+    source.read = raw_frames(std::make_shared<File>(array.holder(), O_RDONLY),
+                             *offset + first_frame * source.size.area() * CV_ELEM_SIZE1(stored), source.count,
+                             source.size, sample_type(stored))
+                      .read;
   }
   return source;
 }
@@ -298,13 +321,11 @@ FrameSource hdf5_array_frames(const h5::Node& array, FrameAxis axis) {
     const ArrayLayout layout{sides, sample_type(CV_32F)};
     require_room(array.path(), 2 * layout.bytes(), "store them as [frame, row, col], which is read in parts");
     std::vector<float> values(volume(count, rows, cols));
-    {
-      const auto guard = h5::lock();
-      std::set<std::pair<fs::path, std::string>> seen;
-      require_sources(array, seen);
-    }
+    std::vector<fs::path> linked = linked_files(array);
     array.read(h5::Shape(rank, 0), shape, h5::Type::f32, values.data());
-    return array_frames(array.path(), values.data(), layout, axis);
+    FrameSource source = array_frames(array.path(), values.data(), layout, axis);
+    source.linked_files = std::move(linked);
+    return source;
   }
   std::vector<FrameSource> parts;
   for (hsize_t part = 0; part < count / shape[rank - 3]; ++part) {

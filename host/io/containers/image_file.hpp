@@ -3,6 +3,7 @@
 // PNG, JPEG and TIFF through their own libraries, and BMP and PGM. OpenCV's imgcodecs would bring GDAL, and
 // with it GPL code.
 
+#include <array>
 #include <filesystem>
 #include <functional>
 #include <memory>
@@ -26,6 +27,8 @@ struct ImageFile {
   std::string description{};
   /// What was left out.
   std::vector<std::string> notes{};
+  /// The camera's offset at each site of a 2x2 cell, row by row; 0 if the file does not say.
+  std::array<double, 4> black_levels{};
 };
 
 bool is_image_name(const std::filesystem::path& path);
@@ -39,14 +42,18 @@ cv::Mat read_bmp(const std::filesystem::path& path);
 cv::Mat read_pnm(const std::filesystem::path& path);
 /// A TIFF's or a DNG's frames, without previews and thumbnails.
 ImageFile open_tiff_frames(const std::filesystem::path& path);
-/// The current directory's picture. With `as_indices` a palette is taken for a way to show it, and ignored.
-cv::Mat read_tiff_page(tiff* file, const std::filesystem::path& path, bool as_indices);
+/// The current directory's picture. With `as_stored`, a palette or white as zero is taken for a way to show
+/// it, and ignored.
+cv::Mat read_tiff_page(tiff* file, const std::filesystem::path& path, bool as_stored);
 /// Null if libtiff cannot open it. Its messages are kept off standard error.
 std::shared_ptr<tiff> open_tiff(const std::filesystem::path& path, const char* mode);
 
 /// 8-bit grey or RGB. A positive pixel size is recorded in the file.
 std::string encode_png(const cv::Mat& image, double pixel_size_m = 0);
-/// 8-bit RGB, with the colour at full resolution.
+/// The same of an image that is never whole in memory. `strip` gives some rows from a given one on.
+void write_png(const cv::Size& size, double pixel_size_m, const std::function<cv::Mat(int row)>& strip,
+               const std::function<void(std::string_view bytes)>& store);
+/// 8-bit RGB, stored as that: Bio-Formats shows YCbCr in false colours unless it is subsampled.
 std::string encode_jpeg(const cv::Mat& image, int quality);
 
 }  // namespace arcfpm

@@ -43,6 +43,7 @@ class Pictures {
     const ImageFile first = open_image(files_[0]);
     found.bayer = first.bayer;
     found.description = first.description;
+    found.black_levels = first.black_levels;
     std::ranges::copy(first.notes, std::back_inserter(found.order.notes));
     // Opening every file of a slide would take minutes on a cluster, so each is checked when it is read.
     if (first.count == 1 && open_image(files_.back()).count == 1) {

@@ -28,15 +28,16 @@ struct ImageFramesOptions {
 };
 
 struct ImageFrames {
-  FrameSource frames{};
+  FrameSource frames = FrameSource();
   std::vector<std::filesystem::path> files{};
   /// Its notes also say what was guessed or left out.
-  NameOrder order{};
+  NameOrder order = NameOrder();
   /// The plane that was taken; -1 for grey frames.
   int colour = -1;
   /// Of the first file, as in ImageFile.
   std::string bayer{};
   std::string description{};
+  std::array<double, 4> black_levels{};
 };
 
 /// The images of a folder, the pages of one TIFF or of several, or the frames of raw files.

@@ -3,6 +3,8 @@
 
 // jpeglib.h needs FILE and size_t first.
 #include <jpeglib.h>
+// And jerror.h needs that.
+#include <jerror.h>
 
 #include "io/containers/image_file.hpp"
 #include "io/containers/limits.hpp"
@@ -24,6 +26,16 @@ bool guarded_jpeg(Codec& codec, Calls calls) {
   std::longjmp(*static_cast<std::jmp_buf*>(from->client_data), 1);
 }
 
+/// Whether a warning leaves every pixel as it was written.
+bool is_harmless(const jpeg_decompress_struct& decoder) {
+  // Cameras pad to a word. More than that within the pixels is the rest of a damaged run.
+  constexpr int kMostPadding = 7;
+  const int code = decoder.err->msg_code;
+  return code == JWRN_JFIF_MAJOR || code == JWRN_NOT_SEQUENTIAL ||
+         (code == JWRN_EXTRANEOUS_DATA &&
+          (decoder.input_scan_number == 0 || decoder.err->msg_parm.i[0] <= kMostPadding));
+}
+
 }  // namespace
 
 cv::Mat read_jpeg(const std::filesystem::path& path) {
@@ -34,7 +46,7 @@ cv::Mat read_jpeg(const std::filesystem::path& path) {
   errors.error_exit = leave_jpeg;
   // A truncated file is only a warning to libjpeg, which would fill the rest with grey.
   errors.emit_message = [](j_common_ptr from, int level) {
-    if (level < 0) from->err->error_exit(from);
+    if (level < 0 && !is_harmless(*reinterpret_cast<j_decompress_ptr>(from))) from->err->error_exit(from);
   };
   const std::shared_ptr<void> cleanup(nullptr, [&](void*) { jpeg_destroy_decompress(&decoder); });
   const bool has_header = file && guarded_jpeg(decoder, [&] {
@@ -80,8 +92,8 @@ std::string encode_jpeg(const cv::Mat& image, int quality) {
     encoder.input_components = 3;
     encoder.in_color_space = JCS_RGB;
     jpeg_set_defaults(&encoder);
+    jpeg_set_colorspace(&encoder, JCS_RGB);
     jpeg_set_quality(&encoder, quality, TRUE);
-    encoder.comp_info[0].h_samp_factor = encoder.comp_info[0].v_samp_factor = 1;
     jpeg_start_compress(&encoder, TRUE);
     for (int row = 0; row < image.rows; ++row) {
       JSAMPROW line = image.data + row * image.step;

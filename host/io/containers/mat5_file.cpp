@@ -47,7 +47,7 @@ void require_whole_elements(const fs::path& path) {
 class Mat5Arrays final : public ArrayFile {
  public:
   explicit Mat5Arrays(fs::path path) : path_(std::move(path)) {
-    Mat_LogInitFunc("arcfpm", [](int, char*) {});
+    Mat_LogInitFunc("arcfpm", [](int, auto*) {});
     file_.reset(Mat_Open(path_.c_str(), MAT_ACC_RDONLY));
     if (!file_) refuse(path_, "is not a MATLAB or HDF5 file, or is truncated; save it again");
     if (Mat_GetVersion(file_.get()) == MAT_FT_MAT5) require_whole_elements(path_);

@@ -42,11 +42,11 @@ std::optional<NpyHeader> parse_npy_header(std::string_view start, const fs::path
   const auto kind =
       type.size() < 5 || type[0] != type[4] ? std::string_view::npos : std::string_view("uif").find(type[2]);
   if (kind == std::string_view::npos) return std::nullopt;
-  NpyHeader header{
-      .layout = {.sides = {},
-                 .type = {static_cast<SampleType::Kind>(kind), type[3] - '0', needs_swap(type[1] == '>')},
-                 .column_major = value_of("fortran_order").starts_with("True")},
-      .bytes = 8 + size_bytes + size};
+  NpyHeader header{.layout = ArrayLayout{.sides = {},
+                                         .type = {static_cast<SampleType::Kind>(kind), type[3] - '0',
+                                                  needs_swap(type[1] == '>')},
+                                         .column_major = value_of("fortran_order").starts_with("True")},
+                   .bytes = 8 + size_bytes + size};
   if (!header.layout.type.is_known()) return std::nullopt;
   const std::string_view shape = value_of("shape");
   if (!shape.starts_with('(') || shape.find(')') == std::string_view::npos) numpy_damaged(path);

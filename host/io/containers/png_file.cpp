@@ -61,7 +61,8 @@ cv::Mat read_png(const fs::path& path) {
   return image;
 }
 
-std::string encode_png(const cv::Mat& image, double pixel_size_m) {
+void write_png(const cv::Size& size, double pixel_size_m, const std::function<cv::Mat(int)>& strip,
+               const std::function<void(std::string_view)>& store) {
   png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, nullptr, on_error, on_warning);
   png_infop info = png_create_info_struct(png);
   const std::shared_ptr<void> cleanup(nullptr, [&](void*) { png_destroy_write_struct(&png, &info); });
@@ -69,22 +70,39 @@ std::string encode_png(const cv::Mat& image, double pixel_size_m) {
   const auto append = [](png_structp from, png_bytep data, png_size_t count) {
     static_cast<std::string*>(png_get_io_ptr(from))->append(reinterpret_cast<const char*>(data), count);
   };
-  auto rows = row_pointers(image);
-  const bool whole = guarded(png, [&] {
+  const auto encode = [&](const auto& calls) {
+    if (!guarded(png, calls))
+      fail<Error>("a picture of {}x{} pixels could not be encoded as PNG", size.width, size.height);
+    store(std::exchange(bytes, {}));
+  };
+  cv::Mat pixels = strip(0);
+  encode([&] {
     png_set_write_fn(png, &bytes, append, [](png_structp) {});
-    png_set_IHDR(png, info, image.cols, image.rows, 8,
-                 image.channels() == 3 ? PNG_COLOR_TYPE_RGB : PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
+    png_set_user_limits(png, size.width, size.height);
+    png_set_IHDR(png, info, size.width, size.height, 8,
+                 pixels.channels() == 3 ? PNG_COLOR_TYPE_RGB : PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
                  PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
     if (pixel_size_m > 0) {
       const auto per_metre = static_cast<png_uint_32>(std::lround(1 / pixel_size_m));
       png_set_pHYs(png, info, per_metre, per_metre, PNG_RESOLUTION_METER);
     }
     png_set_compression_level(png, 3);
-    png_set_rows(png, info, rows.data());
-    png_write_png(png, info, PNG_TRANSFORM_IDENTITY, nullptr);
+    png_write_info(png, info);
   });
-  if (!whole) fail<Error>("a picture of {}x{} pixels could not be encoded as PNG", image.cols, image.rows);
-  return bytes;
+  for (int row = 0; row < size.height; row += pixels.rows) {
+    if (row > 0) pixels = strip(row);
+    auto rows = row_pointers(pixels);
+    encode([&] { png_write_rows(png, rows.data(), rows.size()); });
+  }
+  encode([&] { png_write_end(png, nullptr); });
+}
+
+std::string encode_png(const cv::Mat& image, double pixel_size_m) {
+  std::string all;
+  write_png(
+      image.size(), pixel_size_m, [&](int /*row*/) { return image; },
+      [&](std::string_view bytes) { all += bytes; });
+  return all;
 }
 
 }  // namespace arcfpm

@@ -2,12 +2,14 @@
 
 #include <fcntl.h>
 
+#include <optional>
+
 #include "io/containers/image_file.hpp"
+#include "io/containers/image_metadata.hpp"
 #include "io/containers/limits.hpp"
 #include "io/containers/raw_frames.hpp"
 #include "io/containers/tiff_tags.hpp"
 #include "support/numbers.hpp"
-#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -83,11 +85,35 @@ std::string bayer_of(TIFF* file, const fs::path& path) {
   return {"rgb"[colours[0]], "rgb"[colours[1]], "rgb"[colours[2]], "rgb"[colours[3]]};
 }
 
-/// The number of frames that ImageJ's description states, or 0.
-double imagej_count(const std::string& description) {
-  const auto at = description.find("\nimages=");
-  if (!description.starts_with("ImageJ=") || at == std::string::npos) return 0;
-  return parse_number(split(description.substr(at + 8, 20), '\n')[0]).value_or(0);
+/// What lies within a DNG's masked rows and columns. Its patterns start at that corner.
+std::optional<cv::Rect> active_area(TIFF* file, const fs::path& path) {
+  const std::uint32_t* sides = nullptr;
+  if (TIFFGetField(file, TIFFTAG_ACTIVEAREA, &sides) == 0 || sides == nullptr) return std::nullopt;
+  const auto [top, left, bottom, right] = cv::Vec4d(sides[0], sides[1], sides[2], sides[3]).val;
+  if (bottom <= top || right <= left ||
+      bottom > std::min<double>(kMaxFrameSide, tiff_field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH)) ||
+      right > std::min<double>(kMaxFrameSide, tiff_field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH)))
+    refuse(path, "its ActiveArea does not lie within its pixels; export it again");
+  require_frame_size(path, bottom - top, right - left);
+  return cv::Rect(cv::Rect2d(left, top, right - left, bottom - top));
+}
+
+std::array<double, 4> black_levels_of(TIFF* file) {
+  std::array<double, 4> levels{};
+  std::uint16_t count = 0;
+  const float* stated = nullptr;
+  if (TIFFGetField(file, TIFFTAG_BLACKLEVEL, &count, &stated) == 0 || stated == nullptr) return levels;
+  const std::uint16_t* cell = nullptr;
+  const bool repeats = TIFFGetField(file, TIFFTAG_BLACKLEVELREPEATDIM, &cell) != 0 && cell != nullptr;
+  const int rows = repeats ? cell[0] : 1;
+  const int cols = repeats ? cell[1] : 1;
+  if (count == 0 || volume(rows, cols) != count) return levels;
+  // Over a cell whose sides are even.
+  for (int row = 0; row < 2 * rows; ++row) {
+    for (int col = 0; col < 2 * cols; ++col)
+      levels.at(row % 2 * 2 + col % 2) += 1.0 * stated[row % rows * cols + col % cols] / count;
+  }
+  return levels;
 }
 
 /// Beyond 4 GB ImageJ writes one directory, and the other frames straight after the first.
@@ -98,8 +124,7 @@ void follow_first_frame(TIFF* file, const fs::path& path, double count, ImageFil
   const int samples = tiff_field<std::uint16_t>(file, TIFFTAG_SAMPLESPERPIXEL);
   const int format = tiff_field<std::uint16_t>(file, TIFFTAG_SAMPLEFORMAT);
   if (tiff_field<std::uint16_t>(file, TIFFTAG_COMPRESSION) != COMPRESSION_NONE || TIFFIsTiled(file) != 0 ||
-      bits % 8 != 0 || samples != first.channels() ||
-      tiff_field<std::uint16_t>(file, TIFFTAG_PHOTOMETRIC) == PHOTOMETRIC_MINISWHITE)
+      bits % 8 != 0 || samples != first.channels())
     refuse(path, "has {} of the {} frames that it states, and is truncated or damaged; copy it again",
            image.count, count);
   const SampleType type{tiff_kind(format), bits / 8, TIFFIsByteSwapped(file) != 0};
@@ -139,12 +164,16 @@ ImageFile open_tiff_frames(const fs::path& path) {
   if (is_dng) require_plain_dng(file.get(), path);
   image.bayer = bayer_of(file.get(), path);
   image.count = length(pages);
-  // To ImageJ a palette is only a way to show the numbers.
-  image.read = [path, pages, as_indices = image.description.starts_with("ImageJ=")](int index) {
-    return read_tiff_page(open_at(path, pages.at(index).offset).get(), path, as_indices);
+  const std::optional<cv::Rect> active = is_dng ? active_area(file.get(), path) : std::nullopt;
+  if (is_dng) image.black_levels = black_levels_of(file.get());
+  // To ImageJ a palette or an inverted table is only a way to show the numbers.
+  image.read = [path, pages, active, as_stored = image.description.starts_with("ImageJ=")](int index) {
+    const cv::Mat page = read_tiff_page(open_at(path, pages.at(index).offset).get(), path, as_stored);
+    return active ? page(*active & cv::Rect({0, 0}, page.size())).clone() : page;
   };
   // Micro-Manager's description counts the frames of all its files.
-  if (const double stated = imagej_count(image.description); stated > image.count && image.count == 1)
+  if (const double stated = imagej_number(image.description, "images");
+      stated > image.count && image.count == 1)
     follow_first_frame(file.get(), path, stated, image);
   return image;
 }

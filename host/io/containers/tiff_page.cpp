@@ -31,9 +31,11 @@ class TiffPage {
       refuse(path, "has {} samples per pixel; save one grey or RGB page per frame", samples_);
     find_type();
     const int compression = tiff_field<std::uint16_t>(file, TIFFTAG_COMPRESSION);
-    if (TIFFIsCODECConfigured(compression) == 0)
-      refuse(path, "has a compression (number {}) that cannot be read; save it uncompressed or with deflate",
-             compression);
+    // JBIG holds only 1-bit pictures, and the wheel has a stand-in for its library.
+    if (compression == COMPRESSION_JBIG || TIFFIsCODECConfigured(compression) == 0)
+      refuse(path,
+             "has a compression ({}number {}) that cannot be read; save it uncompressed or with deflate",
+             compression == COMPRESSION_JBIG ? "JBIG, " : "", compression);
     most_bytes_ = (compression == COMPRESSION_NONE ? 1 : 4 * kMaxCompression) *
                   static_cast<double>(fs::file_size(path));
     if (rows * cols * samples_ * bits_ / 8 > most_bytes_) damaged();
@@ -45,7 +47,7 @@ class TiffPage {
       refuse(path, "is neither grey nor RGB (photometric {}); convert it to one of those", photometric_);
   }
 
-  [[nodiscard]] cv::Mat image(bool as_indices) const {
+  [[nodiscard]] cv::Mat image(bool as_stored) const {
     const bool separate = tiff_field<std::uint16_t>(file_, TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
     std::vector<cv::Mat> planes(separate ? samples_ : 1);
     for (int i = 0; i < length(planes); ++i) planes[i] = plane(i, separate ? 1 : samples_);
@@ -53,7 +55,8 @@ class TiffPage {
     planes.resize(samples_ >= 3 ? 3 : 1);  // drops alpha
     cv::Mat image = planes[0];
     if (planes.size() > 1) cv::merge(planes, image);
-    if (photometric_ == PHOTOMETRIC_PALETTE && !as_indices) return looked_up(image);
+    if (as_stored) return image;
+    if (photometric_ == PHOTOMETRIC_PALETTE) return looked_up(image);
     if (photometric_ != PHOTOMETRIC_MINISWHITE) return image;
     if (image.depth() == CV_32F)
       refuse(path_, "stores white as zero, with no value for black; save it with black as zero");
@@ -141,8 +144,8 @@ class TiffPage {
 
 }  // namespace
 
-cv::Mat read_tiff_page(tiff* file, const fs::path& path, bool as_indices) {
-  return TiffPage(file, path).image(as_indices);
+cv::Mat read_tiff_page(tiff* file, const fs::path& path, bool as_stored) {
+  return TiffPage(file, path).image(as_stored);
 }
 
 }  // namespace arcfpm

@@ -4,6 +4,7 @@
 #include "io/containers/image_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "io/datasets/dataset_hdf5.hpp"
+#include "io/datasets/input_stamps.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -34,15 +35,15 @@ DatasetContents read_any(const fs::path& path) {
 }
 
 /// By channel, and also by position if the stacks have their own.
-void save_camera_frames(const DatasetContents& contents, const char* name, cv::Mat1f Stack::*member,
-                        const h5::Node& file) {
-  const std::vector<Stack>& stacks = contents.stacks;
+void save_camera_frames(const DatasetContents& contents, const char* name, CameraFrames StackSource::*member,
+                        const h5::Node& file, Run& run) {
+  const std::vector<StackSource>& stacks = contents.stacks;
   const DatasetInfo& info = contents.info;
-  if ((stacks[0].*member).empty()) return;
+  if (!(stacks[0].*member)) return;
   const int channels = length(info.channels);
   bool shared = true;
   for (int i = channels; i < length(stacks); ++i)
-    shared = shared && (stacks[i].*member).data == (stacks[i % channels].*member).data;
+    shared = shared && stacks[i].*member == stacks[i % channels].*member;
   const auto shape = [&](auto position, auto... rest) {
     return shared ? h5::shape_of(rest...) : h5::shape_of(position, rest...);
   };
@@ -50,7 +51,7 @@ void save_camera_frames(const DatasetContents& contents, const char* name, cv::M
       file.make_array(name, h5::Type::f32, shape(length(stacks) / channels, channels, info.rows, info.cols));
   for (int i = 0; i < (shared ? channels : length(stacks)); ++i)
     array.write(shape(i / channels, i % channels, 0, 0), shape(1, 1, info.rows, info.cols), h5::Type::f32,
-                (stacks[i].*member).data);
+                contents.mean_of(stacks[i].*member, run).data);
 }
 
 }  // namespace
@@ -62,7 +63,9 @@ Dataset Dataset::open(const fs::path& path) {
 }
 
 Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> frames) {
-  DatasetContents contents{.path = "frames in memory", .info = info};
+  DatasetContents contents;
+  contents.path = "frames in memory";
+  contents.info = info;
   validate(info, contents.path);
   const std::size_t stacks = info.channels.size() * info.stage_positions_m.size();
   const std::size_t pixels = volume(info.rows, info.cols);
@@ -79,7 +82,7 @@ Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> fra
       std::copy_n(frames.begin(), pixels, copy.ptr<float>());
       frames = frames.subspan(pixels);
     }
-    contents.stacks.push_back({memory_frames(std::move(copies))});
+    contents.stacks.emplace_back().frames = memory_frames(std::move(copies));
   }
   return Dataset(std::make_shared<DatasetContents>(completed(std::move(contents))));
 }
@@ -102,10 +105,12 @@ void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
   for (const fs::path& input : contents_->files) require_distinct(input, path);
   for (const std::string& note : contents_->notes) run.warn(note);
   OutputFile output(path, overwrite);
+  const InputStamps stamps(*contents_);
   {
-    const std::vector<Stack>& stacks = contents_->stacks;
-    const int depth =
-        std::ranges::max(stacks, {}, [](const Stack& stack) { return stack.frames.depth; }).frames.depth;
+    const std::vector<StackSource>& stacks = contents_->stacks;
+    const int depth = std::ranges::max(stacks, {}, [](const StackSource& stack) {
+                        return stack.frames.depth;
+                      }).frames.depth;
     const DatasetWriter writer(output.partial(), info(), hdf5_type(depth));
     const int leds = info().frame_count();
     const int channels = length(info().channels);
@@ -121,7 +126,8 @@ void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
         },
         run.at_once(16 * stacks[0].frames.frame_bytes()));
     for (const auto& [name, member] : kCameraFrames)
-      save_camera_frames(*contents_, name, member, writer.file());
+      save_camera_frames(*contents_, name, member, writer.file(), run);
+    for (int i = 0; i < length(stacks); ++i) stamps.require_unchanged(i % channels, i / channels);
     writer.file().flush();
   }
   output.commit();

@@ -83,20 +83,11 @@ void read_lab_layout(const ArrayFile& file, const std::string& name, DatasetCont
   }
 }
 
-}  // namespace
-
-bool is_array_name(const fs::path& path) {
-  const std::string ending = lowercase(path.extension().string());
-  return std::ranges::count(std::array{".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".npy", ".npz"},
-                            ending) > 0;
-}
-
-DatasetContents read_array_dataset(const fs::path& path, const ArrayChoice& choice) {
-  DatasetContents contents{.path = path, .files = {path}};
+DatasetContents read_arrays(const fs::path& path, const ArrayChoice& choice) {
+  DatasetContents contents(path);
   contents.info.channels.resize(1);
   const std::string ending = lowercase(path.extension().string());
   if (ending == ".npy" || ending == ".npz") {
-    // Not in braces: GCC 12 destroys members twice if a nested initialiser throws.
     contents.stacks.emplace_back().frames = numpy_frames(path, choice);
     return contents;
   }
@@ -119,6 +110,26 @@ DatasetContents read_array_dataset(const fs::path& path, const ArrayChoice& choi
   }
   read_lab_layout(*file, name, contents);
   contents.stacks.emplace_back().frames = file->frames(name, choice.axis);
+  return contents;
+}
+
+}  // namespace
+
+bool is_array_name(const fs::path& path) {
+  const std::string ending = lowercase(path.extension().string());
+  return std::ranges::count(std::array{".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".npy", ".npz"},
+                            ending) > 0;
+}
+
+bool is_array_file(const fs::path& path) {
+  std::error_code ignored;
+  return is_array_name(path) && !fs::is_directory(path, ignored);
+}
+
+DatasetContents read_array_dataset(const fs::path& path, const ArrayChoice& choice) {
+  DatasetContents contents = read_arrays(path, choice);
+  std::ranges::move(std::exchange(contents.stacks[0].frames.linked_files, {}),
+                    std::back_inserter(contents.files));
   return contents;
 }
 

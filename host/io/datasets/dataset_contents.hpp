@@ -2,41 +2,65 @@
 
 #include "arcfpm/dataset.hpp"
 #include "io/containers/arrays.hpp"
+#include "io/datasets/camera_frames.hpp"
+#include "io/datasets/stack_names.hpp"
 
 namespace arcfpm {
 
-/// The frames of one channel at one stage position.
+/// The frames of one channel at one stage position, ready for use.
 struct Stack {
-  FrameSource frames{};
+  FrameSource frames = FrameSource();
   /// The camera's output without light, or empty.
   cv::Mat1f dark{};
   /// Its output for an empty slide in brightfield, offset included, or empty.
   cv::Mat1f flat{};
-  /// Its file or folder, if it has one of its own.
-  std::filesystem::path path{};
+  /// From stack_name().
+  std::string name{};
+};
+
+/// The same with nothing in memory.
+struct StackSource {
+  FrameSource frames = FrameSource();
+  CameraFrames dark{};
+  CameraFrames flat{};
+  /// Its files as the user knows them, and each of them; if it has none of its own, it has the data set's.
+  std::string where{};
+  std::vector<std::filesystem::path> files{};
 };
 
 /// By their names in a data set.
-inline constexpr std::array<std::pair<const char*, cv::Mat1f Stack::*>, 2> kCameraFrames{
-    {{"dark_frame", &Stack::dark}, {"flat_frame", &Stack::flat}}};
+inline constexpr std::array<std::pair<const char*, CameraFrames StackSource::*>, 2> kCameraFrames{
+    {{"dark_frame", &StackSource::dark}, {"flat_frame", &StackSource::flat}}};
 
 struct DatasetContents {
+  DatasetContents() = default;
+  /// With that as its only file.
+  explicit DatasetContents(const std::filesystem::path& file) : path(file), files{file} {}
+
+  [[nodiscard]] const StackSource& stack(int channel, int position) const;
+  [[nodiscard]] std::string name_of(int channel, int position) const {
+    return stack_name(info, channel, position, stack(channel, position).where);
+  }
+  /// Reads its dark and flat frames.
+  [[nodiscard]] Stack load(int channel, int position, Run& run) const;
+  /// Empty for null.
+  [[nodiscard]] cv::Mat1f mean_of(const CameraFrames& frames, Run& run) const {
+    return means->of(frames, kCameraFrames.size() * info.channels.size(), run);
+  }
+
   std::filesystem::path path{};
-  DatasetInfo info{};
+  DatasetInfo info;
   /// By position, then channel.
-  std::vector<Stack> stacks{};
+  std::vector<StackSource> stacks{};
   /// Every file that the frames and their description came from.
   std::vector<std::filesystem::path> files{};
   /// What the reader guessed or left out, for the user to check.
   std::vector<std::string> notes{};
+  /// How the first stack's file arranges its frames, if along several axes.
+  std::string axes{};
   /// For readers of other tools' files: the stacks still hold amplitudes.
   bool amplitude = false;
-
-  [[nodiscard]] const Stack& stack(int channel, int position) const;
-  /// For messages.
-  [[nodiscard]] std::string name_of(int channel, int position) const {
-    return (stack(channel, position).path.empty() ? path : stack(channel, position).path).string();
-  }
+  std::shared_ptr<MeanFrames> means = std::make_shared<MeanFrames>();
 };
 
 /// Refuses a description that no microscope could have, naming `path`.
@@ -50,6 +74,8 @@ DatasetContents completed(DatasetContents contents);
 std::string doubt_about_stage(const DatasetInfo& info);
 
 bool is_array_name(const std::filesystem::path& path);
+/// And no folder of such a name.
+bool is_array_file(const std::filesystem::path& path);
 /// HDF5, MATLAB or NumPy. Leaves what the file does not say at zero, for a rig file to fill in.
 DatasetContents read_array_dataset(const std::filesystem::path& path, const ArrayChoice& choice);
 DatasetContents read_rig(const std::filesystem::path& path);

@@ -40,20 +40,34 @@ std::optional<double> optional_number(const h5::Node& file, const char* name) {
   return file.has_attribute(name) ? std::optional(file.number(name)) : std::nullopt;
 }
 
-cv::Mat1f read_camera_frame(const h5::Node& array, hsize_t position, hsize_t channel) {
-  h5::Shape count = array.shape();
-  if (count.size() < 2 || count.size() > 4)
-    refuse(array.path(), "{} must be [row, col], [channel, row, col] or [position, channel, row, col]",
-           array.name());
-  h5::Shape start(count.size(), 0);
-  if (count.size() >= 3)
-    start[count.size() - 3] = std::exchange(count[count.size() - 3], 1) > 1 ? channel : 0;
-  if (count.size() == 4) start[0] = std::exchange(count[0], 1) > 1 ? position : 0;
-  require_frame_size(array.path(), static_cast<double>(count[count.size() - 2]),
-                     static_cast<double>(count.back()));
-  cv::Mat1f dark(static_cast<int>(count[count.size() - 2]), static_cast<int>(count.back()));
-  array.read(start, count, h5::Type::f32, dark.data);
-  return dark;
+/// Gives the stacks their dark or flat frames, which are read when they are needed.
+void attach_camera_frames(const h5::Node& array, CameraFrames StackSource::*member,
+                          DatasetContents& contents) {
+  const h5::Shape shape = array.shape();
+  const hsize_t channels = contents.info.channels.size();
+  h5::Shape full = shape;
+  if (full.size() == 2 || full.size() == 3) full.insert(full.begin(), 4 - full.size(), 1);
+  if (full.size() != 4 || (full[0] != 1 && full[0] < contents.stacks.size() / channels) ||
+      (full[1] != 1 && full[1] < channels))
+    refuse(array.path(),
+           "{} is [{}]; it must be [row, col], [channel, row, col] or [position, channel, row, col]",
+           array.name(), fmt::join(shape, ", "));
+  require_frame_size(array.path(), static_cast<double>(full[2]), static_cast<double>(full[3]));
+  std::ranges::move(linked_files(array), std::back_inserter(contents.files));
+  std::map<std::pair<hsize_t, hsize_t>, CameraFrames> made;
+  for (hsize_t i = 0; i < contents.stacks.size(); ++i) {
+    const std::pair at(full[0] > 1 ? i / channels : 0, full[1] > 1 ? i % channels : 0);
+    FrameSource source{1, {static_cast<int>(full[3]), static_cast<int>(full[2])}};
+    source.read = [array, at, rank = length(shape)](int /*frame*/, const cv::Rect& area) {
+      const h5::Shape start = h5::shape_of(at.first, at.second, area.y, area.x);
+      const h5::Shape count = h5::shape_of(1, 1, area.height, area.width);
+      cv::Mat pixels = cv::Mat::zeros(area.size(), CV_32F);
+      array.read({start.end() - rank, start.end()}, {count.end() - rank, count.end()}, h5::Type::f32,
+                 pixels.data);
+      return pixels;
+    };
+    contents.stacks[i].*member = made.emplace(at, std::make_shared<FrameSource>(source)).first->second;
+  }
 }
 
 Patterns read_pattern_array(const h5::Node& array) {
@@ -95,15 +109,13 @@ void read_arcfpm(const h5::Node& file, DatasetContents& contents) {
   }
   for (hsize_t position = 0; position < stacks[0]; ++position) {
     for (hsize_t channel = 0; channel < stacks[1]; ++channel) {
-      Stack stack{hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{})};
-      for (const auto& [name, member] : kCameraFrames) {
-        if (!file.has(name)) continue;
-        const bool shared = position > 0 && file.child(name).shape().size() < 4;
-        stack.*member = shared ? contents.stacks[channel].*member
-                               : read_camera_frame(file.child(name), position, channel);
-      }
-      contents.stacks.push_back(std::move(stack));
+      StackSource& stack = contents.stacks.emplace_back();
+      stack.frames = hdf5_frames(frames, shape.size() == 5 ? h5::Shape{position, channel} : h5::Shape{});
+      stack.where = file.path().filename().string();
     }
+  }
+  for (const auto& [name, member] : kCameraFrames) {
+    if (file.has(name)) attach_camera_frames(file.child(name), member, contents);
   }
 }
 
@@ -123,7 +135,7 @@ h5::Shape tile_chunk(std::size_t rank) {
 }  // namespace
 
 DatasetContents read_hdf5_dataset(const h5::Node& file) {
-  DatasetContents contents{.path = file.path(), .files = {file.path()}};
+  DatasetContents contents(file.path());
   read_arcfpm(file, contents);
   return contents;
 }

@@ -3,6 +3,7 @@
 #include "optics/geometry.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -40,6 +41,37 @@ void validate_patterns(const DatasetInfo& info, const fs::path& path) {
     if (std::ranges::max(shares) < 1e-12)
       refuse(path, "pattern {} lights no LED; correct it, or give its frame as the dark frame", frame);
   }
+}
+
+/// What sets a stack apart from the description, or nothing.
+std::string misfit_of(const StackSource& stack, const DatasetContents& contents) {
+  const DatasetInfo& info = contents.info;
+  const cv::Size size(info.cols, info.rows);
+  const int count = stack.frames.count;
+  if (count != info.frame_count()) {
+    std::string text = fmt::format("has {0} frames but {1} {2}s; there must be one frame per {2}", count,
+                                   info.frame_count(), info.patterns.empty() ? "LED" : "pattern");
+    if (!contents.axes.empty()) {
+      text += fmt::format(
+          " (its file is a hyperstack of {}; save each channel and position as a file of its own, and give "
+          "each a [[stack]])",
+          contents.axes);
+    } else if (size.width == info.frame_count() || size.height == info.frame_count()) {
+      text += " (the frames may lie along another axis; see 'frame_axis' in [frames])";
+    } else if (count % info.frame_count() == 0) {
+      text += fmt::format(" (if they are {} channels or fields, give each a [[stack]] of its own)",
+                          count / info.frame_count());
+    }
+    for (const std::string& note : contents.notes) text += " (" + note + ")";
+    return text;
+  }
+  if (stack.frames.size != size || (stack.dark && stack.dark->size != size))
+    return fmt::format("its stacks and dark frames differ in size; all must be {}x{}", size.width,
+                       size.height);
+  if (stack.flat && stack.flat->size != size)
+    return fmt::format("its flat frame must be {}x{} like the frames; take it again", size.width,
+                       size.height);
+  return "";
 }
 
 }  // namespace
@@ -138,26 +170,11 @@ DatasetContents completed(DatasetContents contents) {
   info.rows = size.height;
   info.cols = size.width;
   validate(info, contents.path);
-  for (Stack& stack : contents.stacks) {
-    if (!info.patterns.empty() && stack.frames.count != info.frame_count()) {
-      refuse(contents.path, "has {} frames but {} patterns; there must be one frame per pattern",
-             stack.frames.count, info.frame_count());
-    }
-    if (stack.frames.count != info.frame_count()) {
-      std::string notes;
-      if (size.width == info.frame_count() || size.height == info.frame_count())
-        notes += " (the frames may lie along another axis; see 'frame_axis' in [frames])";
-      for (const std::string& note : contents.notes) notes += " (" + note + ")";
-      refuse(contents.path, "has {} frames but {} LEDs; there must be one frame per LED position{}",
-             stack.frames.count, info.led_positions_m.size(), notes);
-    }
-    if (stack.frames.size != size || (!stack.dark.empty() && stack.dark.size() != size)) {
-      refuse(contents.path, "its stacks and dark frames differ in size; all must be {}x{}", size.width,
-             size.height);
-    }
-    if (!stack.flat.empty() && stack.flat.size() != size)
-      refuse(contents.path, "its flat frame must be {}x{} like the frames; take it again", size.width,
-             size.height);
+  for (int i = 0; i < length(contents.stacks); ++i) {
+    StackSource& stack = contents.stacks[i];
+    if (const std::string fault = misfit_of(stack, contents); !fault.empty())
+      refuse(contents.path, "{}",
+             about(contents.name_of(i % length(info.channels), i / length(info.channels)), fault));
     if (contents.amplitude) stack.frames = squared(stack.frames);
   }
   if (const std::string doubt = doubt_about_stage(info); !doubt.empty()) contents.notes.push_back(doubt);
@@ -165,7 +182,12 @@ DatasetContents completed(DatasetContents contents) {
   return contents;
 }
 
-const Stack& DatasetContents::stack(int channel, int position) const {
+Stack DatasetContents::load(int channel, int position, Run& run) const {
+  const StackSource& source = stack(channel, position);
+  return {source.frames, mean_of(source.dark, run), mean_of(source.flat, run), name_of(channel, position)};
+}
+
+const StackSource& DatasetContents::stack(int channel, int position) const {
   if (channel < 0 || channel >= length(info.channels) || position < 0 ||
       position >= length(info.stage_positions_m)) {
     refuse(path, "has no channel {} at position {}; they count from 0, and it has {} and {}", channel,

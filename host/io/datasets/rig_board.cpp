@@ -14,6 +14,7 @@ namespace arcfpm {
 namespace {
 
 constexpr int kMaxCount = static_cast<int>(kMaxLeds);
+constexpr const char* kGridExample = "[15, 15] (or else rings or a list)";
 
 /// A source that is stated by its NAs alone is far enough away to light the field evenly.
 constexpr double kEvenSourceHeightM = 1;
@@ -120,8 +121,9 @@ RigBoard::RigBoard(const RigTable& rig)
                    "is a second layout; keep one of grid, rings and list");
   }
   for (const char* key : {"pitch", "order", "steps"}) {
-    if (leds_.has(key) && !leds_.has("grid"))
-      leds_.complain(key, "needs 'grid'; add a line like: grid = [15, 15]");
+    if (!leds_.has(key) || leds_.has("grid")) continue;
+    if (leds_.has("rings") || leds_.has("list")) leds_.complain(key, "needs 'grid'; remove it");
+    leds_.note_missing("grid", kGridExample);
   }
   if (const auto file = leds_.file("list")) {
     const auto unit = parse_unit(leds_.text("list_unit").value_or(""));
@@ -158,6 +160,10 @@ void RigBoard::apply(DatasetContents& contents, const std::vector<std::array<int
   if (even) {
     const auto [inner, outer] = halves_nas(patterns_, info.objective_na);
     positions = even_source(inner, outer, info.led_height_m);
+  }
+  if (positions.empty()) {
+    leds_.note_missing("grid", kGridExample);
+    if (!leds_.has("pitch")) leds_.note_missing("pitch", R"("4 mm")");
   }
   const auto on_axis = leds_.integer("on_axis", 0, length(positions) - 1);
   const std::array<double, 3> centre = on_axis ? positions[*on_axis] : std::array<double, 3>{};

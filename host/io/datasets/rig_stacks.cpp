@@ -1,8 +1,7 @@
 #include "io/datasets/rig_stacks.hpp"
 
-#include <opencv2/core.hpp>
-
 #include "io/containers/image_frames.hpp"
+#include "io/containers/image_metadata.hpp"
 #include "io/containers/limits.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -13,6 +12,7 @@ namespace {
 
 /// Far below any stage's step, and far above what units round a position by.
 constexpr double kSamePlaceM = 1e-9;
+constexpr const char* kWavelengthExample = R"("520 nm")";
 
 /// What each [[stack]] may say for itself, and otherwise takes from [frames].
 struct StackTables {
@@ -49,7 +49,7 @@ double gamma_of(const RigTable& frames) {
 
 struct Container {
   DatasetContents contents;
-  StoredFrames stored{};
+  StoredFrames stored = StoredFrames();
   /// The plane that was taken, or -1.
   int colour = -1;
 };
@@ -67,15 +67,16 @@ ArrayChoice array_choice(const StackTables& tables, const std::string& key) {
   return choice;
 }
 
-/// `stored` is the pattern that the file itself states, if any.
-void take_bayer_plane(const RigTable& frames, const std::string& stored, int colour, Container& container) {
+void take_bayer_plane(const RigTable& frames, const ImageFrames& images, int colour, Container& container) {
+  const std::string& stored = images.bayer;
+  container.stored.black_level =
+      std::accumulate(images.black_levels.begin(), images.black_levels.end(), 0.0) / 4;
   const std::vector<std::string> mosaics{"rggb", "bggr", "grbg", "gbrg"};
   const auto stated = frames.choice("bayer", mosaics);
   const std::string mosaic = stated ? mosaics[*stated] : stored;
   if (mosaic.empty()) return;
   if (colour < 0)
-    frames.complain("colour",
-                    R"(must name the plane to take from a Bayer mosaic; add a line like: colour = "green")");
+    return frames.note_missing("colour", R"("green" (the plane to take from the Bayer mosaic))");
   if (!stored.empty() && stored != mosaic)
     container.contents.notes.push_back(
         fmt::format("{}: its mosaic is {}, but 'bayer' says {}, and that is followed",
@@ -84,33 +85,34 @@ void take_bayer_plane(const RigTable& frames, const std::string& stored, int col
   container.contents.stacks[0].frames =
       bayer_plane(container.contents.stacks[0].frames, {site % 2, site / 2});
   container.stored.mosaic = true;
+  container.stored.black_level = images.black_levels.at(site);
 }
 
 /// The frames under `key`, with whatever their file says about itself.
 Container open_container(const StackTables& tables, const std::string& key,
                          const ImageFramesOptions& options) {
-  const fs::path path = tables[key].required(tables[key].file(key), key, R"("frames")");
+  const fs::path path = *tables[key].file(key);
   if (std::error_code ignored; !options.names.empty() && !fs::is_directory(path, ignored))
     tables[key].complain(
         key, "must be a folder, since the LED list has a column 'file'; correct it or remove that column");
   Container container;
   DatasetContents& contents = container.contents;
-  std::string bayer;
-  if (is_array_name(path) && !fs::is_directory(path)) {
+  ImageFrames images;
+  if (is_array_file(path)) {
     contents = read_array_dataset(path, array_choice(tables, key));
     if (contents.stacks.size() != 1)
       refuse(path, "holds several stacks; give it to arcfpm directly, without a rig file");
   } else {
-    ImageFrames images = open_image_frames(path, options);
-    contents = {.info = {.channels = {{}}},
-                .stacks = {{images.frames}},
-                .files = images.files,
-                .notes = images.order.notes};
+    images = open_image_frames(path, options);
+    contents.info.channels.resize(1);
+    contents.stacks.emplace_back().frames = images.frames;
+    contents.files = images.files;
+    contents.notes = images.order.notes;
+    contents.axes = parse_image_metadata(images.description).axes;
     container.stored.order = std::move(images.order);
     container.colour = images.colour;
-    bayer = images.bayer;
   }
-  take_bayer_plane(tables.frames, bayer, options.colour, container);
+  take_bayer_plane(tables.frames, images, options.colour, container);
   FrameSource& frames = contents.stacks[0].frames;
   container.stored.amplitude =
       tables.frames.choice("values", {"intensity", "amplitude"}).value_or(contents.amplitude) == 1;
@@ -118,13 +120,6 @@ Container open_container(const StackTables& tables, const std::string& key,
   if (container.stored.amplitude) frames = squared(frames);
   if (container.stored.gamma != 1) frames = linearised(frames, container.stored.gamma);
   return container;
-}
-
-cv::Mat1f mean_frame(const FrameSource& frames) {
-  cv::Mat1f sum(frames.size, 0.0F);
-  for (int i = 0; i < frames.count; ++i)
-    cv::add(sum, frames.read(i, frames.area()), sum, cv::noArray(), CV_32F);
-  return sum / frames.count;
 }
 
 template <class T, class Same>
@@ -145,6 +140,11 @@ class StackReader {
     const StackTables both{table, frames_};
     const RigTable& with_wavelength = table.has("wavelength") ? table : optics_;
     const auto stated = with_wavelength.metres("wavelength");
+    if (!both["path"].has("path")) {
+      frames_.note_missing("path", R"("frames")");
+      static_cast<void>(with_wavelength.required(stated, "wavelength", kWavelengthExample));
+      return;
+    }
     ImageFramesOptions options = image_options(both);
     options.names = names_;
     // The brightest plane is chosen once for a wavelength, and not again in a field of another stain.
@@ -154,21 +154,26 @@ class StackReader {
     if (stated && part.colour >= 0) colours_.emplace(*stated, part.colour);
     if (stacks_.empty()) {
       contents_.info = part.contents.info;
+      contents_.axes = part.contents.axes;
       stored = part.stored;
     }
+    if (part.stored.black_level != stored.black_level) stored.black_level = 0;
     adopt(part.contents);
     const double own_m = part.contents.info.channels[0].wavelength_m;
     const double wavelength_m =
-        stated || own_m == 0 ? with_wavelength.required(stated, "wavelength", R"("520 nm")") : own_m;
+        stated || own_m == 0 ? with_wavelength.required(stated, "wavelength", kWavelengthExample) : own_m;
     const int channel = index_of(
         channels_, {table.text("name").value_or(""), wavelength_m},
         [](const Channel& a, const Channel& b) { return std::abs(a.wavelength_m - b.wavelength_m) < 1e-12; });
     require_count(contents_.path, "channels or more", length(channels_), kMaxChannels);
     require_like_the_first(table, part.stored, channel);
-    Stack& stack = part.contents.stacks[0];
-    stack.path = *both["path"].file("path");
+    StackSource& stack = part.contents.stacks[0];
+    stack.where = *both["path"].text("path");
+    if (const auto pattern = table.text("pattern")) stack.where += "/" + *pattern;
+    if (const auto variable = table.text("variable")) stack.where += ":" + *variable;
+    stack.files = std::move(part.contents.files);
     for (const auto& [key, member] : kKeys) {
-      if (both[key].has(key)) stack.*member = camera_frame(both, key, options);
+      if (both[key].has(key)) stack.*member = camera_frames(both, key, options);
     }
     if (!stacks_.emplace(std::pair(position_of(table), channel), stack).second) {
       table.complain(
@@ -182,14 +187,15 @@ class StackReader {
       rig.complain("stack", "must give every wavelength at every stage position");
     for (const auto& [key, member] : kKeys) {
       // A stack without its own takes the first of its wavelength.
-      std::map<int, cv::Mat1f> firsts;
+      std::map<int, CameraFrames> firsts;
       for (const auto& [at, stack] : stacks_) {
-        if (!(stack.*member).empty()) firsts.emplace(at.second, stack.*member);
+        if (stack.*member) firsts.emplace(at.second, stack.*member);
       }
       if (!firsts.empty() && firsts.size() != channels_.size())
         rig.complain("stack", fmt::format("must give '{}' for every wavelength or for none", key));
       for (auto& [at, stack] : stacks_) {
-        if ((stack.*member).empty()) stack.*member = firsts[at.second];
+        if (!(stack.*member)) stack.*member = firsts[at.second];
+        std::ranges::copy(camera_files_[stack.*member], std::back_inserter(stack.files));
       }
     }
     contents_.info.channels = channels_;
@@ -200,7 +206,8 @@ class StackReader {
   StoredFrames stored;
 
  private:
-  static constexpr std::array kKeys{std::pair("dark", &Stack::dark), std::pair("flat", &Stack::flat)};
+  static constexpr std::array kKeys{std::pair("dark", &StackSource::dark),
+                                    std::pair("flat", &StackSource::flat)};
 
   void adopt(const DatasetContents& part) {
     contents_.files.insert(contents_.files.end(), part.files.begin(), part.files.end());
@@ -235,19 +242,22 @@ class StackReader {
   }
 
   /// In the frames' own colour plane. Stacks that name the same files share it.
-  cv::Mat1f camera_frame(const StackTables& tables, const std::string& key, ImageFramesOptions options) {
+  CameraFrames camera_frames(const StackTables& tables, const std::string& key, ImageFramesOptions options) {
     options.pattern.clear();
     options.names.clear();
     const fs::path path = *tables[key].file(key);
-    cv::Mat1f& mean =
+    CameraFrames& shared =
         camera_frames_[{path, is_array_name(path) ? array_choice(tables, key).variable : "", options.colour}];
-    if (!mean.empty()) return mean;
+    if (shared) return shared;
     Container taken = open_container(tables, key, options);
     // Their order does not matter.
     taken.contents.notes.clear();
     adopt(taken.contents);
     const FrameSource& frames = taken.contents.stacks[0].frames;
-    return mean = mean_frame(stored.amplitude && !taken.stored.amplitude ? squared(frames) : frames);
+    shared =
+        std::make_shared<FrameSource>(stored.amplitude && !taken.stored.amplitude ? squared(frames) : frames);
+    camera_files_[shared] = taken.contents.files;
+    return shared;
   }
 
   const RigTable &optics_, &frames_;
@@ -256,23 +266,28 @@ class StackReader {
   std::vector<Channel> channels_;
   std::vector<std::array<double, 2>> positions_;
   /// By position and channel.
-  std::map<std::pair<int, int>, Stack> stacks_;
+  std::map<std::pair<int, int>, StackSource> stacks_;
   /// By wavelength, and by channel.
   std::map<double, int> colours_;
   std::map<int, double> scales_;
-  std::map<std::tuple<fs::path, std::string, int>, cv::Mat1f> camera_frames_;
+  std::map<std::tuple<fs::path, std::string, int>, CameraFrames> camera_frames_;
+  std::map<CameraFrames, std::vector<fs::path>> camera_files_;
 };
 
 }  // namespace
 
-StoredFrames read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames,
-                         const std::vector<std::string>& names, DatasetContents& contents) {
+std::vector<RigTable> stack_tables(const RigTable& rig) {
   std::vector<RigTable> tables =
       rig.tables("stack", {"path", "pattern", "variable", "colour", "dark", "flat", "dark_variable",
                            "flat_variable", "wavelength", "name", "stage"});
   if (tables.empty()) tables.push_back(rig.table("stack", {}));
+  return tables;
+}
+
+StoredFrames read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames,
+                         const std::vector<std::string>& names, DatasetContents& contents) {
   StackReader reader(optics, frames, names, contents);
-  for (const RigTable& table : tables) reader.add(table);
+  for (const RigTable& table : stack_tables(rig)) reader.add(table);
   reader.finish(rig);
   return reader.stored;
 }

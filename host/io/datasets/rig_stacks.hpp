@@ -11,9 +11,14 @@ struct StoredFrames {
   bool amplitude = false;
   bool mosaic = false;
   double gamma = 1;
+  /// What all stacks' files give as the camera's offset, or 0.
+  double black_level = 0;
   /// The first stack's.
-  NameOrder order{};
+  NameOrder order = NameOrder();
 };
+
+/// The [[stack]] tables, or one that is empty.
+std::vector<RigTable> stack_tables(const RigTable& rig);
 
 /// Opens the frames of a rig file's [frames] and [[stack]] tables into `contents`. `names` are their files,
 /// if the LED list gives those.

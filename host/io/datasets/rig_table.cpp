@@ -92,12 +92,41 @@ RigTable::RigTable(const toml::table* table, fs::path path, std::string title,
 
 void RigTable::complain(const std::string& key, const std::string& message) const {
   const std::string line = has(key) ? fmt::format("line {}: ", nodes_.at(key)->source().begin.line) : "";
-  refuse(path_, "{}'{}'{} {}", line, key, title_.empty() ? "" : " in [" + title_ + "]", message);
+  refuse(path_, "{}{} {}", line, name_of(key), message);
+}
+
+std::string RigTable::name_of(const std::string& key) const {
+  return fmt::format("'{}'{}", key, title_.empty() ? "" : " in [" + title_ + "]");
+}
+
+void RigTable::note_missing(const std::string& key, const std::string& example) const {
+  if (std::ranges::count(*missing_, name_of(key), &Missing::value_type::first) == 0)
+    missing_->emplace_back(name_of(key), key + " = " + example);
+}
+
+void RigTable::read_complete(const std::function<void()>& read) const {
+  try {
+    read();
+  } catch (const InputError&) {
+    if (missing_->empty()) throw;
+  }
+  if (missing_->empty()) return;
+  std::string others;
+  std::string lines;
+  for (const auto& [name, line] : *missing_) {
+    if (!lines.empty())
+      others += (others.empty() ? missing_->size() > 2 ? ", and so are " : ", and so is " : ", ") + name;
+    lines += (lines.empty() ? "" : "; ") + line;
+  }
+  refuse(path_, "{} is missing{}; add {} like: {}", missing_->front().first, others,
+         others.empty() ? "a line" : "lines", lines);
 }
 
 RigTable RigTable::table(const std::string& key, const std::vector<std::string>& known) const {
   if (has(key) && !nodes_.at(key)->is_table()) complain(key, "must be a table, like [" + key + "]");
-  return {has(key) ? nodes_.at(key)->as_table() : nullptr, path_, key, known};
+  RigTable inner(has(key) ? nodes_.at(key)->as_table() : nullptr, path_, key, known);
+  inner.missing_ = missing_;
+  return inner;
 }
 
 std::vector<RigTable> RigTable::tables(const std::string& key, const std::vector<std::string>& known) const {
@@ -114,7 +143,9 @@ std::vector<RigTable> RigTable::items(const std::string& key, int exact_count) c
     complain(key, fmt::format("must list {} values", exact_count));
   if (length(*array) > kMaxPositions * kMaxChannels)
     complain(key, fmt::format("has {} entries, more than any limit allows; check it", array->size()));
-  std::vector<RigTable> found(array->size(), RigTable(nullptr, path_, title_, {}));
+  RigTable empty = *this;
+  empty.nodes_.clear();
+  std::vector<RigTable> found(array->size(), empty);
   for (std::size_t i = 0; i < found.size(); ++i) found[i].nodes_[key] = array->get(i);
   return found;
 }

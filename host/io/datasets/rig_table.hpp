@@ -3,7 +3,9 @@
 #include <toml++/toml.h>
 
 #include <filesystem>
+#include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -38,17 +40,27 @@ class RigTable {
   /// The items of an array, each as a table that holds it under `key`.
   [[nodiscard]] std::vector<RigTable> items(const std::string& key, int exact_count = -1) const;
 
+  /// Without a value, notes the key as missing and gives a stand-in, so that reading goes on to the others.
   template <class T>
   [[nodiscard]] T required(const std::optional<T>& value, const std::string& key, const char* example) const {
-    if (!value) complain(key, std::string("is missing; add a line like: ") + key + " = " + example);
-    return *value;
+    if (!value) note_missing(key, example);
+    return value.value_or(T{1});
   }
+  void note_missing(const std::string& key, const std::string& example) const;
+  /// Calls `read`, and then refuses all keys of the file that were noted as missing, in place of any error
+  /// that their stand-ins caused.
+  void read_complete(const std::function<void()>& read) const;
   [[noreturn]] void complain(const std::string& key, const std::string& message) const;
 
  private:
+  [[nodiscard]] std::string name_of(const std::string& key) const;
+
   std::filesystem::path path_;
   std::string title_;
   std::map<std::string, const toml::node*> nodes_;
+  /// Each key with its table, and a line that would state it. All tables of a file share this.
+  using Missing = std::vector<std::pair<std::string, std::string>>;
+  std::shared_ptr<Missing> missing_ = std::make_shared<Missing>();
 };
 
 }  // namespace arcfpm

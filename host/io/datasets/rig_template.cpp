@@ -28,6 +28,7 @@ steps = ["+x", "+y"]           # the first step and the first turn; x runs along
 # missing = [17]               # LEDs without a frame, counted from 0
 # Instead of grid, pitch, order and steps, one of:
 # rings = [{count = 1, radius = "0 mm"}, {count = 8, radius = "9 mm", start_deg = 0, reversed = false}]
+#                              # start_deg is the first LED's angle from +x towards +y; on a dome add z = "5 mm"
 # list = "leds.csv"            # columns x_mm, y_mm and, for a dome, z_mm; also file and exposure; or JSON
 
 # If several LEDs light each frame, a table with a line of LEDs for each, as "arcfpm rig --patterns" writes it:

@@ -10,30 +10,8 @@ namespace arcfpm {
 namespace {
 
 using Cells = std::vector<std::string>;
-constexpr std::size_t kMostColumns = 256;
 /// Titles, comments and headers beside the LEDs' own.
 constexpr double kMostOtherLines = 1000;
-
-/// A space as the separator stands for any run of white space.
-Cells split_cells(std::string_view line, char separator) {
-  Cells cells(1);
-  bool quoted = false;
-  for (std::size_t i = 0; i < line.size() && cells.size() <= kMostColumns; ++i) {
-    const char c = separator == ' ' && line[i] == '\t' ? ' ' : line[i];
-    // "x (mm)" is one name.
-    const bool unit_follows = c == ' ' && i + 1 < line.size() && (line[i + 1] == '(' || line[i + 1] == '[');
-    if (c == '"') {
-      quoted = !quoted;
-    } else if (c != separator || quoted || unit_follows) {
-      cells.back() += c;
-    } else if (separator != ' ' || !cells.back().empty()) {
-      cells.emplace_back();
-    }
-  }
-  for (std::string& cell : cells) cell = trimmed(cell);
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
 
 /// A comment need not be separated as the numbers are, and may begin like "columns:".
 Cells comment_cells(std::string_view line) {
@@ -79,6 +57,26 @@ std::vector<TextRow> rows_of_list(const Json& list, const fs::path& path) {
 
 }  // namespace
 
+Cells split_cells(std::string_view line, char separator, std::size_t most) {
+  Cells cells(1);
+  bool quoted = false;
+  for (std::size_t i = 0; i < line.size() && cells.size() <= most; ++i) {
+    const char c = separator == ' ' && line[i] == '\t' ? ' ' : line[i];
+    // "x (mm)" is one name.
+    const bool unit_follows = c == ' ' && i + 1 < line.size() && (line[i + 1] == '(' || line[i + 1] == '[');
+    if (c == '"') {
+      quoted = !quoted;
+    } else if (c != separator || quoted || unit_follows) {
+      cells.back() += c;
+    } else if (separator != ' ' || !cells.back().empty()) {
+      cells.emplace_back();
+    }
+  }
+  for (std::string& cell : cells) cell = trimmed(cell);
+  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  return cells;
+}
+
 std::string TextRow::at(int column) const {
   return column >= 0 && column < length(cells) ? cells[column] : "";
 }
@@ -86,6 +84,13 @@ std::string TextRow::at(int column) const {
 int TextRow::number_count() const {
   return static_cast<int>(std::ranges::count_if(
       cells, [](const std::string& cell) { return cell_number(cell) || parse_length(cell); }));
+}
+
+bool starts_with_formula_error(std::string_view text) {
+  const std::string_view word = text.substr(0, text.find_first_of(" \t,;|\"*"));
+  return word.size() > 2 && word[0] == '#' &&
+         std::ranges::none_of(word, [](char c) { return c >= 'a' && c <= 'z'; }) &&
+         (word.ends_with('!') || word.ends_with('?') || word.starts_with("#N/") || word == "#NV");
 }
 
 std::optional<double> cell_number(std::string cell) {
@@ -102,7 +107,7 @@ std::vector<TextRow> rows_of_text(const std::string& text, const fs::path& path)
     end = std::min(text.find('\n', start), text.size());
     const std::string_view line = std::string_view(text).substr(start, end - start);
     ++number;
-    if (trimmed(line).starts_with('#') || trimmed(line).starts_with('%')) {
+    if (trimmed(line).find_first_of("#%") == 0 && !starts_with_formula_error(trimmed(line))) {
       if (length(comments) < kMostOtherLines)
         comments.push_back({number, comment_cells(trimmed(line)), true});
     } else if (line.find_first_not_of(" \t;|,\"") != std::string_view::npos) {

@@ -11,6 +11,8 @@
 
 namespace arcfpm {
 
+inline constexpr std::size_t kMostColumns = 256;
+
 struct TextRow {
   int line = 0;
   std::vector<std::string> cells;
@@ -23,6 +25,12 @@ struct TextRow {
   [[nodiscard]] int number_count() const;
 };
 
+/// Without their quotes. A space as the separator stands for any run of white space. Ends after one cell more
+/// than `most`.
+std::vector<std::string> split_cells(std::string_view line, char separator, std::size_t most = kMostColumns);
+/// Whether the text starts with what a spreadsheet writes for a failed formula, in any language: #DIV/0!,
+/// #N/A, #NAME?, #WERT! and so on. That is no comment.
+bool starts_with_formula_error(std::string_view text);
 /// With a decimal point or comma.
 std::optional<double> cell_number(std::string cell);
 

@@ -4,6 +4,7 @@
 #include <opencv2/core/mat.hpp>
 
 #include "arcfpm/result.hpp"
+#include "io/datasets/stack_names.hpp"
 #include "support/files.hpp"
 #include "support/run.hpp"
 
@@ -28,8 +29,11 @@ struct ExportedImage {
   cv::Point origin{};
 };
 
-/// Its name, or else its wavelength.
-std::string label_of(const Channel& channel);
+inline constexpr std::array<std::pair<const char*, std::uint32_t>, 3> kRgbChannels{
+    {{"red", 0xFF0000}, {"green", 0x00FF00}, {"blue", 0x0000FF}}};
+
+/// OME-XML for the planes of a TIFF, or for the arrays of a Zarr, which keeps each colour apart.
+std::string ome_xml(const ExportedImage& image, bool in_tiff);
 
 /// A tiled BigTIFF whose pyramid halves the size down to one tile. Levels wait in `scratch_folder`.
 void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder,
@@ -39,5 +43,7 @@ void write_svs(const ExportedImage& image, const fs::path& path, const fs::path&
 /// OME-Zarr 0.4, into an empty folder. `ranges` has one for each plane.
 void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>& ranges,
                     const fs::path& folder, Run& run);
+/// Whether that, in this or an earlier release, wrote a file in a folder.
+bool is_exported_zarr_file(const fs::path& folder, const fs::path& name);
 
 }  // namespace arcfpm

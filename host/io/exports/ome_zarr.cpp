@@ -4,11 +4,14 @@
 #include <fmt/format.h>
 
 #include <opencv2/core.hpp>
+#include <regex>
 
 #include "io/containers/deflate.hpp"
 #include "io/containers/json_file.hpp"
 #include "io/exports/pyramid.hpp"
 #include "support/numbers.hpp"
+#include "support/option_table.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
@@ -21,7 +24,7 @@ void put_file(const fs::path& path, const std::string& bytes) {
 
 Json zarr_channels(const ExportedImage& image, const std::vector<DisplayRange>& ranges) {
   Json channels = Json::array();
-  const auto add = [&](const std::string& label, const char* colour, const DisplayRange& range) {
+  const auto add = [&](const std::string& label, const std::string& colour, const DisplayRange& range) {
     channels.push_back(
         {{"label", label},
          {"color", colour},
@@ -29,8 +32,7 @@ Json zarr_channels(const ExportedImage& image, const std::vector<DisplayRange>& 
          {"window", {{"min", range.low}, {"max", range.high}, {"start", range.low}, {"end", range.high}}}});
   };
   if (image.quantity == Quantity::rgb) {
-    for (const auto& [label, colour] : {std::pair{"red", "FF0000"}, {"green", "00FF00"}, {"blue", "0000FF"}})
-      add(label, colour, {0, 255});
+    for (const auto& [label, colour] : kRgbChannels) add(label, fmt::format("{:06X}", colour), {0, 255});
     return channels;
   }
   for (int i = 0; i < length(image.channels); ++i) {
@@ -62,6 +64,21 @@ Json multiscales(const ExportedImage& image, int levels) {
                        {"axes", {{{"name", "c"}, {"type", "channel"}}, space("y"), space("x")}},
                        {"datasets", datasets},
                        {"type", image.quantity == Quantity::phase ? "circular mean" : "mean"}}});
+}
+
+/// Nothing but what multiscales() and zarr_channels() give, under a name that ends in a quantity's.
+bool has_our_attributes(const fs::path& file) {
+  try {
+    const Json attributes = parse_json(read_text(file), file);
+    const Json& scales = attributes.at("multiscales").at(0);
+    const std::string name = scales.at("name");
+    return attributes.size() == 2 && attributes.at("omero").at("name") == name && scales.size() == 5 &&
+           scales.at("type").get<std::string>().ends_with("mean") &&
+           std::ranges::any_of(names_of(Quantity()),
+                               [&](const std::string& quantity) { return name.ends_with(" " + quantity); });
+  } catch (const std::exception&) {
+    return false;
+  }
 }
 
 }  // namespace
@@ -101,11 +118,23 @@ void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>&
                           return std::string();
                         }});
   }
+  // QuPath takes the pixel size only from here.
+  fs::create_directory(folder / "OME");
+  put_file(folder / "OME" / "METADATA.ome.xml", ome_xml(image, false));
   put_file(folder / ".zattrs",
            dump_json({{"multiscales", multiscales(image, length(pyramid.sizes))},
                       {"omero", {{"version", "0.4"}, {"name", image.name}, {"channels", channels}}}},
                      2));
   put_file(folder / ".zgroup", dump_json({{"zarr_format", 2}}));
+}
+
+bool is_exported_zarr_file(const fs::path& folder, const fs::path& name) {
+  static const std::regex names(R"([0-9]+/(\.zarray|[0-9]+/[0-9]+/[0-9]+)|OME/METADATA\.ome\.xml)");
+  if (std::regex_match(name.string(), names)) {
+    // A killed job's folder has no group yet.
+    return fs::exists(folder / ".zattrs") || folder.parent_path().extension() == ".work";
+  }
+  return (name == ".zattrs" || name == ".zgroup") && has_our_attributes(folder / ".zattrs");
 }
 
 }  // namespace arcfpm

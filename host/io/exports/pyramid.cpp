@@ -1,7 +1,5 @@
 #include "io/exports/pyramid.hpp"
 
-#include <fmt/format.h>
-
 #include <opencv2/core.hpp>
 
 #include "io/exports/result_file.hpp"
@@ -44,17 +42,16 @@ class SpilledLevel {
 
 }  // namespace
 
-std::string label_of(const Channel& channel) {
-  return channel.name.empty() ? fmt::format("{:.0f} nm", channel.wavelength_m * 1e9) : channel.name;
-}
-
-Pyramid::Pyramid(const ExportedImage& image, int tile_side, fs::path scratch_folder, Run& run)
+Pyramid::Pyramid(const ExportedImage& image, int tile_side, fs::path scratch_folder, Run& run,
+                 int small_enough)
     : tile(tile_side),
       sizes{image.size},
       image_(&image),
       scratch_folder_(std::move(scratch_folder)),
       run_(&run) {
-  while (std::max(sizes.back().width, sizes.back().height) > tile)
+  constexpr int kLeastLevels = 4;
+  while (std::max(sizes.back().width, sizes.back().height) >
+         std::max(tile, length(sizes) < kLeastLevels ? 0 : small_enough))
     sizes.emplace_back(divide_up(sizes.back().width, 2), divide_up(sizes.back().height, 2));
   long long tiles = 0;
   for (const cv::Size& size : sizes)

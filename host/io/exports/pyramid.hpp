@@ -16,8 +16,9 @@ class Pyramid {
     std::function<void()> end_level{};
   };
 
-  /// Starts the stage "export".
-  Pyramid(const ExportedImage& image, int tile_side, fs::path scratch_folder, Run& run);
+  /// Starts the stage "export". The levels end at one tile, or else once there are four and the last is no
+  /// larger than `small_enough`.
+  Pyramid(const ExportedImage& image, int tile_side, fs::path scratch_folder, Run& run, int small_enough = 0);
 
   /// Only a few tiles for each thread are in memory; the next level waits in a scratch file.
   void write_plane(int plane, const Sink& sink) const;

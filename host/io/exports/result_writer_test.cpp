@@ -25,8 +25,9 @@ TEST_F(ResultWriter, APlateauThatFillsABlockKeepsItsTurnsInEveryLevel) {
   {
     arcfpm::Run run;
     const h5::Node file = h5::Node::create(folder / "result.h5");
-    write_result_image(file, {truth.rows, truth.cols, 1e-6, {{.wavelength_m = 5e-7}}, {{.height_mm = 70}}},
-                       {pixels, 70}, run);
+    write_result_image(
+        file, {truth.rows, truth.cols, 1e-6, {{.wavelength_m = 5e-7}}, PoseEstimate{{.height_mm = 70}}},
+        {pixels, 70}, run);
   }
   const ResultFile result(folder / "result.h5");
   EXPECT_LT(cv::norm(result.read(Quantity::amplitude, 0, result.area()) - 0.5, cv::NORM_INF), 1e-6);

@@ -1,0 +1,45 @@
+#include <fmt/format.h>
+
+#include "io/exports/exported_image.hpp"
+#include "support/numbers.hpp"
+#include "support/text.hpp"
+
+namespace arcfpm {
+namespace {
+
+std::string ome_channels(const ExportedImage& image, bool in_tiff) {
+  if (image.quantity == Quantity::rgb && in_tiff) return R"(<Channel ID="Channel:0:0" SamplesPerPixel="3"/>)";
+  std::string all;
+  int count = 0;
+  const auto add = [&](const std::string& name, const std::string& more) {
+    all += fmt::format(R"(<Channel ID="Channel:0:{}" Name="{}" SamplesPerPixel="1" {}/>)", count++,
+                       escape_markup(name), more);
+  };
+  if (image.quantity == Quantity::rgb) {
+    // A signed number of red, green, blue and opacity.
+    for (const auto& [name, colour] : kRgbChannels)
+      add(name, fmt::format(R"(Color="{}")", static_cast<std::int32_t>(colour << 8 | 0xFF)));
+  } else {
+    for (const Channel& channel : image.channels)
+      add(label_of(channel), fmt::format(R"(ExcitationWavelength="{:g}")", channel.wavelength_m * 1e9));
+  }
+  return all;
+}
+
+}  // namespace
+
+std::string ome_xml(const ExportedImage& image, bool in_tiff) {
+  const bool rgb = image.quantity == Quantity::rgb;
+  // Physical sizes are in micrometres and wavelengths in nanometres unless a unit is given.
+  return fmt::format(
+      R"(<?xml version="1.0" encoding="UTF-8"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="arcfpm {}">)"
+      R"(<Image ID="Image:0" Name="{}"><Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="{}" Interleaved="{}" SizeX="{}" SizeY="{}" )"
+      R"(SizeC="{}" SizeZ="1" SizeT="1" PhysicalSizeX="{:.9g}" PhysicalSizeY="{:.9g}">{}{}</Pixels></Image></OME>)",
+      version(), escape_markup(image.name), rgb ? "uint8" : "float", rgb && in_tiff, image.size.width,
+      image.size.height, rgb ? 3 : length(image.channels), image.pixel_size_m * 1e6, image.pixel_size_m * 1e6,
+      ome_channels(image, in_tiff),
+      in_tiff ? fmt::format(R"(<TiffData IFD="0" PlaneCount="{}"/>)", image.channels.size())
+              : "<MetadataOnly/>");
+}
+
+}  // namespace arcfpm
