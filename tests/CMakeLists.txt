@@ -24,6 +24,9 @@ target_compile_options(arcfpm_tests PRIVATE -O1)
 target_precompile_headers(arcfpm_tests PRIVATE <gmock/gmock.h> <Eigen/Core> <opencv2/core.hpp> <fmt/format.h> <filesystem>)
 arcfpm_discover(arcfpm_tests host)
 
+add_library(arcfpm_pause MODULE python/pause.cpp)
+target_link_libraries(arcfpm_pause PRIVATE ${CMAKE_DL_LIBS})
+
 add_subdirectory(threads)
 if(TARGET arcfpm_cuda)
   add_subdirectory(cuda)

@@ -9,7 +9,9 @@
 #include "arcfpm/errors.hpp"
 #include "arcfpm/patterns.hpp"
 #include "io/containers/frame_names.hpp"
+#include "io/containers/hdf5_filters.hpp"
 #include "io/containers/image_file.hpp"
+#include "io/containers/image_metadata.hpp"
 #include "io/containers/json_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "io/datasets/led_list.hpp"
@@ -29,6 +31,7 @@ void attempt(const std::function<void()>& parse) {
 void parse_texts(const std::string& bytes, const std::string& path) {
   attempt([&] { parse_led_list(decode_text(bytes), "list", 1e-3); });
   attempt([&] { pose_from_json(parse_json(decode_text(bytes), "pose"), "pose"); });
+  attempt([&] { parse_image_metadata(bytes); });
   attempt([&] { read_patterns(path, 25); });
   std::vector<std::string> names = split(bytes, '\n');
   std::erase_if(names, [](const std::string& name) { return name.size() > 255; });
@@ -41,7 +44,12 @@ void parse_texts(const std::string& bytes, const std::string& path) {
     attempt([&] { completed(read_rig(path)); });
 }
 
-void parse_pixels(const std::string& path) {
+void parse_pixels(std::span<const std::uint8_t> bytes, const std::string& path) {
+  // LZF, Blosc, LZ4 and Zstandard.
+  for (const H5Z_filter_t codec : {32000, 32001, 32004, 32015}) {
+    std::vector<std::uint8_t> chunk(512);
+    h5::unpack(codec, bytes, chunk);
+  }
   attempt([&] {
     const ImageFile image = open_image(path);
     for (const int page : {0, image.count - 1}) image.read(page);
@@ -64,7 +72,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
   const std::string path = fmt::format("input-{}", getpid());
   std::ofstream(path, std::ios::binary) << bytes;
   if (group != nullptr && std::string_view(group) == "pixels") {
-    arcfpm::parse_pixels(path);
+    arcfpm::parse_pixels({data, size}, path);
   } else {
     arcfpm::parse_texts(bytes, path);
   }

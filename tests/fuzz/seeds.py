@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import h5py
+import hdf5plugin
 import numpy as np
 import tifffile
 from PIL import Image
@@ -25,6 +27,11 @@ for index, text in enumerate(
         '{"unit": "mm", "leds": [[0, 1, 2], [1, 2, 3], [3, 4, 5]]}',
         '{"x": [1, 2], "y": [3, 4]}',
         "3,17*0.5\n4 # two\n",
+        'sep=;\n"3";"17*0,5"\n4;#DIV/0!\n',
+        "ImageJ=1.54f\nimages=75\nchannels=3\nframes=25\n",
+        '<OME><Objective ID="a" LensNA="0.1" NominalMagnification="4"/><Image><ObjectiveSettings ID="a"/>'
+        '<Pixels PhysicalSizeX="1625" PhysicalSizeXUnit="nm" SizeC="3" SizeZ="2" SizeT="5">'
+        '<Channel SamplesPerPixel="3"/></Pixels></Image></OME>',
         "exp10ms_x-1_y0.5.tif\nexp10ms_x0_y0.5.tif\nexp20ms_x-1_y1.tif\nexp10ms_x0_y1.tif",
         "11.jpg\n12.jpg\n21.jpg\n22.jpg\n31.jpg",
         "*{exposure}_{row}_{col}?\na1_2_3b\na1_-2_4b",
@@ -37,7 +44,7 @@ for index, text in enumerate(
     (texts / str(index)).write_text(text)
 
 stack = np.arange(128, dtype="u1").reshape(2, 8, 8)
-for mode, ending in (("L", "bmp"), ("RGB", "bmp"), ("L", "pgm"), ("RGB", "ppm"), ("P", "tif")):
+for mode, ending in (("L", "bmp"), ("RGB", "bmp"), ("L", "pgm"), ("RGB", "ppm"), ("P", "tif"), ("L", "jpg")):
     Image.fromarray(stack[0]).convert(mode).save(pixels / f"{mode}.{ending}")
 plain = (pixels / "L.bmp").read_bytes()
 (pixels / "runs.bmp").write_bytes(plain[:30] + b"\1" + plain[31:-64] + b"\4\7\0\4abcd\0\0" * 8)
@@ -50,4 +57,11 @@ tifffile.imwrite(pixels / "tiles.tif", stack.astype("u4"), tile=(16, 16), compre
 tifffile.imwrite(pixels / "planes.tif", stack[[0, 1, 0]], photometric="rgb", planarconfig="separate")
 with tifffile.TiffWriter(pixels / "a.dng") as file:
     file.write(stack[0], subfiletype=1, subifds=1, extratags=[(50706, "B", 4, (1, 4, 0, 0), True)])
-    file.write(stack[1], photometric="cfa", extratags=[(33422, "B", 4, (2, 1, 1, 0), True)])
+    tags = [(33422, "B", 4, (2, 1, 1, 0)), (50829, "I", 4, (1, 2, 15, 16))]
+    tags += [(50713, "H", 2, (2, 2)), (50714, "H", 4, (1, 2, 3, 4))]
+    file.write(np.tile(stack[1], (2, 2)), photometric="cfa", extratags=tags)
+with h5py.File("chunks.h5", "w") as file:
+    codecs = ({"compression": "lzf"}, hdf5plugin.Blosc(), hdf5plugin.LZ4(nbytes=200), hdf5plugin.Zstd())
+    for index, codec in enumerate(codecs):
+        array = file.create_dataset(str(index), data=np.repeat(stack, 4) // 9, chunks=512, **codec)
+        (pixels / f"{index}.chunk").write_bytes(array.id.read_direct_chunk((0,))[1])

@@ -1,5 +1,10 @@
+import contextlib
 import json
+import os
 import subprocess
+import sys
+import tempfile
+import time
 from pathlib import Path
 
 import h5py
@@ -9,6 +14,7 @@ import tifffile
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = ROOT / "build" / "bin" / "arcfpm"
+PAUSE = ROOT / "build" / "lib" / "libarcfpm_pause.so"
 HOSTILE = "<script>alert(\"a\" & 'b')"
 RIG = """
 [optics]
@@ -30,6 +36,33 @@ def run(*arguments, code=0, **options):
     )
     assert done.returncode == code, done.stderr
     return done
+
+
+@contextlib.contextmanager
+def paused(ending, byte, *arguments, preload=""):
+    """The program, held where it gets to that byte of a file until a signal, like SIGUSR2."""
+    with tempfile.TemporaryDirectory() as marks:
+        where = {"PAUSE_IN": ending, "PAUSE_AT": str(byte), "PAUSE_MARKS": marks}
+        environment = os.environ | where | {"LD_PRELOAD": f"{PAUSE} {preload}"}
+        command = [PROGRAM, *map(str, arguments)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as job:
+            try:
+                while not os.listdir(marks):
+                    assert job.poll() is None, job.stderr.read()
+                    time.sleep(0.005)
+                yield job
+            finally:
+                job.kill()
+
+
+def peak_mib(*arguments):
+    """From a small parent, since a child starts with its parent's peak."""
+    measure = (
+        "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+        "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    said = subprocess.check_output([sys.executable, "-c", measure, PROGRAM, *map(str, arguments)], text=True)
+    return int(said.split()[-1]) / 1024
 
 
 def image_of(path):

@@ -6,10 +6,11 @@ import shutil
 import arcfpm
 import h5py
 import numpy as np
+import ome_types
 import pytest
 import tifffile
 import zarr
-from conftest import HOSTILE, run
+from conftest import HOSTILE, RIG, run
 from ome_zarr_models.v04.image import Image as OmeImage
 from PIL import Image
 
@@ -25,6 +26,9 @@ def test_ome_zarr_is_valid_and_reads_back_equal(tmp_path, colour, quantity):
     assert scale.scale == pytest.approx([1, 0.5, 0.5])
     assert translation.translation == pytest.approx([0, 9.5 * 0.125, 21.5 * 0.125])
     assert attributes.multiscales[0].axes[2].unit == "micrometer"
+    pixels = ome_types.from_xml(tmp_path / "s.ome.zarr" / "OME" / "METADATA.ome.xml").images[0].pixels
+    assert (pixels.size_c, pixels.size_y, pixels.size_x) == group["0"].shape
+    assert (pixels.physical_size_x, len(pixels.channels)) == (0.125, 3)
     if quantity == "rgb":
         run("export", colour, "-o", tmp_path / "s.ome.tif", *options)
         expected = tifffile.imread(tmp_path / "s.ome.tif").transpose(2, 0, 1)
@@ -56,6 +60,59 @@ def test_only_an_earlier_export_is_replaced_and_only_if_asked(tmp_path, result):
     assert list(tmp_path.iterdir()) == [output]
 
 
+def draw_labels(output):
+    zarr.open_group(output, mode="a").create_group("labels").create_array("cells", data=np.ones((4, 4), "u1"))
+
+
+def put_raw_frames(output):
+    shutil.rmtree(output)
+    group = zarr.open_group(output, mode="w", zarr_format=2)
+    group.create_array("0", data=np.ones((2, 4, 4)), chunk_key_encoding={"name": "v2", "separator": "/"})
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        draw_labels,
+        put_raw_frames,
+        lambda output: zarr.open_group(output, mode="a").attrs.update(diagnosis="mine"),
+        lambda output: (output / "0" / "notes.txt").write_text("mine"),
+    ],
+)
+def test_a_zarr_with_anything_of_someone_elses_is_kept(tmp_path, result, change):
+    output = tmp_path / "s.ome.zarr"
+    run("export", result, "-o", output)
+    change(output)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+    assert "did not write" in run("export", result, "-o", output, "--overwrite", code=2).stderr
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def test_a_slide_has_the_thumbnail_and_the_colours_that_bio_formats_counts_on(tmp_path, colour):
+    run("export", colour, "-o", tmp_path / "s.svs")
+    with tifffile.TiffFile(tmp_path / "s.svs") as file:
+        assert [page.is_tiled for page in file.pages] == [True, False, True, True, True]
+        assert all(page.photometric == tifffile.PHOTOMETRIC.RGB for page in file.pages)
+        pictures = []
+        for page in (file.pages[1], file.pages[4]):
+            file.filehandle.seek(page.dataoffsets[0])
+            pictures.append(Image.open(io.BytesIO(file.filehandle.read(page.databytecounts[0]))))
+    assert pictures[0].size == (72, 59) and bytes(layer[0] for layer in pictures[1].layer) == b"RGB"
+    assert abs(np.array(pictures[0], float) - np.array(pictures[1].reduce(2))[:59, :72]).mean() < 4
+
+
+def test_pictures_are_white_where_nothing_was_scanned(tmp_path, frames):
+    np.save(tmp_path / "a.npy", frames)
+    stacks = "".join(f'[[stack]]\npath = "a.npy"\nstage = ["{at} um", "{at} um"]\n' for at in (0, 100))
+    (tmp_path / "rig.toml").write_text(RIG + stacks)
+    result = arcfpm.reconstruct(tmp_path / "rig.toml", tmp_path / "r.h5", pose="nominal", iterations=2)
+    assert (result.amplitude[0, :40, -40:] == 0).all()
+    for name in ("a.png", "a.svs"):
+        run("export", tmp_path / "r.h5", "-o", tmp_path / name)
+        picture = np.array(Image.open(tmp_path / name))
+        assert picture[:40, -40:].min() == 255 and picture[:40, :40].mean() < 240
+
+
 def test_openslide_reads_the_slide_with_its_scale(tmp_path, colour, large):
     openslide = pytest.importorskip("openslide", exc_type=(ImportError, OSError))
     run("export", colour, "-o", tmp_path / "s.svs")
@@ -63,6 +120,7 @@ def test_openslide_reads_the_slide_with_its_scale(tmp_path, colour, large):
     expected = np.array(Image.open(tmp_path / "s.png")).astype(float)
     with openslide.OpenSlide(tmp_path / "s.svs") as slide:
         assert slide.level_dimensions == ((1144, 936), (572, 468), (286, 234), (143, 117))
+        assert slide.associated_images["thumbnail"].size == (72, 59)
         assert (
             float(slide.properties["openslide.mpp-x"]) == float(slide.properties["openslide.mpp-y"]) == 0.125
         )

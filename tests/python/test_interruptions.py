@@ -7,13 +7,12 @@ import shutil
 import signal
 import struct
 import subprocess
-import time
 
 import h5py
 import pytest
-from conftest import PROGRAM, ROOT, image_of, run
+from conftest import PAUSE, PROGRAM, ROOT, image_of, paused, run
 
-OPTIONS = ("--pose", "nominal", "--tile-size", "16", "--iterations", "300")
+OPTIONS = ("--pose", "nominal", "--tile-size", "16", "--iterations", "10")
 
 
 @pytest.fixture(scope="module")
@@ -34,77 +33,59 @@ def whole_tiles(journal):
     return keys
 
 
-def start(dataset, output, **options):
-    return subprocess.Popen(
-        [PROGRAM, "reconstruct", dataset, "-o", output, "--resume", *OPTIONS],
-        stderr=subprocess.PIPE,
-        text=True,
-        **options,
-    )
+def solving(dataset, output):
+    return ("reconstruct", dataset, "-o", output, "--resume", *OPTIONS)
 
 
-def wait_for_tiles(job, journal, count, at_most_seconds=float("inf")):
-    end = time.monotonic() + at_most_seconds
-    while job.poll() is None and len(whole_tiles(journal)) < count and time.monotonic() < end:
-        time.sleep(0.002)
+@pytest.fixture(scope="module")
+def journal_bytes(dataset):
+    with paused(".partial", 0, *solving(dataset, dataset.with_name("held.h5"))):
+        assert len(whole_tiles(dataset.with_name("held.h5.tiles"))) == 56
+        return dataset.with_name("held.h5.tiles").stat().st_size
 
 
-def test_twenty_kills_lose_only_the_tiles_in_flight(tmp_path, dataset, plain):
+def test_twenty_kills_lose_only_the_tiles_in_flight(tmp_path, dataset, plain, journal_bytes):
     output, journal = tmp_path / "r.h5", tmp_path / "r.h5.tiles"
-    moments = random.Random(7)
+    # Two kills come while starting, most within a tile's record, and the last while the result is written.
+    moments = [(".tiles", at) for at in (0, 100, *sorted(random.Random(7).sample(range(journal_bytes), 15)))]
     kept = set()
-    for kill in range(20):
-        job = start(dataset, output)
-        # Some kills come while starting, most while solving, and the last while stitching and writing.
-        if kill >= 17:
-            wait_for_tiles(job, journal, 56)
-        elif kill % 3:
-            wait_for_tiles(job, journal, len(kept) + 1)
-        # However fast the machine is, tiles must be left for the later kills.
-        pause = moments.uniform(0, 0.004 if kill >= 17 else 0.04 if kill % 3 else 0.3)
-        wait_for_tiles(job, journal, 57 if kill >= 17 else len(kept) + (2 if kill % 3 else 1), pause)
-        seen = whole_tiles(journal)
-        job.kill()
-        resumed = re.search(r"resuming with (\d+)", job.communicate()[1])
-        if output.exists():
-            break
-        assert not resumed or int(resumed[1]) == len(kept)
+    for ending, byte in [*moments, (".partial", 0), (".partial", 20_000), (".partial", 200_000)]:
+        with paused(ending, byte, *solving(dataset, output)) as job:
+            seen = whole_tiles(journal)
+            job.kill()
+            resumed = re.search(r"resuming with (\d+)", job.communicate()[1])
+        assert not output.exists()
+        assert int(resumed[1]) == len(kept) if kept else not resumed
         assert whole_tiles(journal) >= kept | seen
         kept = whole_tiles(journal)
-    assert kill >= 17
-    run("reconstruct", dataset, "-o", output, "--resume", *OPTIONS)
+    assert len(kept) == 56
+    run(*solving(dataset, output))
     assert (image_of(output) == plain).all()
     assert list(tmp_path.iterdir()) == [output]
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
-def test_a_signal_saves_and_exits_75(tmp_path, dataset, plain, number):
-    job = start(dataset, tmp_path / "r.h5")
-    wait_for_tiles(job, tmp_path / "r.h5.tiles", 5)
-    assert (
-        "another job is writing it"
-        in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--overwrite", code=2).stderr
-    )
-    job.send_signal(number)
-    assert "--resume" in job.communicate()[1]
-    assert job.returncode == 75
-    assert (
-        "resuming with" in run("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS).stderr
-    )
-    assert (image_of(tmp_path / "r.h5") == plain).all()
+def test_a_signal_saves_and_exits_75(tmp_path, dataset, plain, journal_bytes, number):
+    output = tmp_path / "r.h5"
+    with paused(".tiles", journal_bytes // 2, *solving(dataset, output)) as job:
+        second = run("reconstruct", dataset, "-o", output, "--overwrite", code=2)
+        assert "another job is writing it" in second.stderr
+        job.send_signal(number)
+        assert "--resume" in job.communicate()[1]
+        assert job.returncode == 75
+    assert "resuming with" in run(*solving(dataset, output)).stderr
+    assert (image_of(output) == plain).all()
 
 
-def test_without_file_locks_a_folder_keeps_a_second_job_out(tmp_path, dataset, plain):
+def test_without_file_locks_a_folder_keeps_a_second_job_out(tmp_path, dataset, plain, journal_bytes):
     source = "#include <errno.h>\nint flock(int file, int operation) { errno = ENOSYS; return -1; }"
     shim = tmp_path / "no-locks.so"
     subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", shim], input=source, text=True, check=True)
     environment = os.environ | {"LD_PRELOAD": str(shim)}
     output, lock = tmp_path / "r.h5", tmp_path / "r.h5.lock"
-    arguments = ("reconstruct", dataset, "-o", output, "--resume", *OPTIONS)
-    job = start(dataset, output, env=environment)
-    wait_for_tiles(job, tmp_path / "r.h5.tiles", 5)
-    job.kill()
-    job.communicate()
+    arguments = solving(dataset, output)
+    with paused(".tiles", journal_bytes // 2, *arguments, preload=shim) as job:
+        job.kill()
     assert f"remove {lock}" in run(*arguments, code=2, env=environment).stderr
     lock.rmdir()
     assert "resuming with" in run(*arguments, env=environment).stderr
@@ -112,8 +93,8 @@ def test_without_file_locks_a_folder_keeps_a_second_job_out(tmp_path, dataset, p
     assert not lock.exists()
 
 
-def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
-    arguments = ("reconstruct", dataset, "-o", tmp_path / "r.h5", "--resume", *OPTIONS)
+def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain, journal_bytes):
+    arguments = solving(dataset, tmp_path / "r.h5")
 
     def fails_past(limit):
         done = run(
@@ -123,13 +104,11 @@ def test_a_full_disk_keeps_the_finished_tiles(tmp_path, dataset, plain):
         assert os.listdir(tmp_path) == ["r.h5.tiles"]
         return len(whole_tiles(tmp_path / "r.h5.tiles"))
 
-    assert 0 < fails_past(400_000) < 56
-    job = start(dataset, tmp_path / "r.h5")
-    resource.prlimit(job.pid, resource.RLIMIT_FSIZE, (1 << 30, 1 << 30))
-    wait_for_tiles(job, tmp_path / "r.h5.tiles", 40)
-    job.terminate()
-    job.communicate()
-    assert fails_past(400_000) >= 40
+    assert 0 < fails_past(journal_bytes // 2) < 40
+    with paused(".tiles", journal_bytes * 7 // 8, *arguments) as job:
+        job.terminate()
+        job.communicate()
+    assert fails_past(journal_bytes // 2) >= 40
     run(*arguments)
     assert (image_of(tmp_path / "r.h5") == plain).all()
 
@@ -165,10 +144,14 @@ def test_one_task_of_an_array_needs_the_count(tmp_path, dataset):
         assert (file.attrs["shard_index"], file.attrs["shard_count"]) == (2, 3)
 
 
-def test_ranks_share_a_nodes_memory(dataset):
-    environment = {"SLURM_MEM_PER_NODE": "1200", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3"}
+@pytest.mark.parametrize(
+    ("ranks", "node", "mib"),
+    [("4(x2),3", "0", 300), ("2,4(x2),3", "0", 600), ("2,4(x2),3", "3", 400), ("2,4(x2),3", "", 300)],
+)
+def test_ranks_share_their_own_nodes_memory(dataset, ranks, node, mib):
+    environment = {"SLURM_MEM_PER_NODE": "1200", "SLURM_STEP_TASKS_PER_NODE": ranks, "SLURM_NODEID": node}
     table = json.loads(run("bench", dataset, "--json", "--algorithm", "baseline", env=environment).stdout)
-    assert table["machine"]["memory_mib"] == 300
+    assert table["machine"]["memory_mib"] == mib
     assert 0 < table["host"]["host_cpu_seconds"] < table["host"]["job_cpu_seconds"]
     assert table["host"]["read_mib"] >= table["host"]["input_mib"] * 0.9
 
@@ -176,19 +159,19 @@ def test_ranks_share_a_nodes_memory(dataset):
 SLURM_STORY = """
 set -eu
 jobs=$("$1" "$2" "$3" --shards 2 --cpus 1 --mem 1G --time 10 --gpu-partition gpu \\
-  -- --tile-size 16 --iterations 500)
+  -- --tile-size 16 --iterations 10)
 read -r _ _ _ solve _ <<<"$jobs"
-under_way() { until [[ $(stat -c %s "$1.h5.tiles" 2>/dev/null || echo 0) -gt 200000 ]]; do sleep 0.05; done; }
+under_way() { until [[ -e $PAUSE_MARKS/$1.h5.tiles ]]; do sleep 0.05; done; }
 # One task is pre-empted, and the other is warned of its time limit.
-under_way "$3/shard-0"
+under_way shard-0
 scontrol requeue "${solve}_0"
-under_way "$3/shard-1"
+under_way shard-1
 scancel --batch --signal USR1 "${solve}_1"
 while [[ -n $(squeue --noheader) ]]; do sleep 1; done
 """
 
 
-def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dataset):
+def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dataset, journal_bytes):
     if (
         os.geteuid() != 0
         or not shutil.which("slurmctld")
@@ -211,12 +194,12 @@ def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dat
     # The node's GPU is one in name only, so this notes what was asked for and takes the CPU.
     (tmp_path / "arcfpm").write_text(
         '#!/bin/bash\necho "gpus=${SLURM_GPUS_ON_NODE:-0} in ${SLURM_JOB_PARTITION:-} $*" >&2\n'
-        'exec "$REAL" "${@/#cuda/cpu}"\n'
+        'LD_PRELOAD=$PAUSE exec "$REAL" "${@/#cuda/cpu}"\n'
     )
     (tmp_path / "arcfpm").chmod(0o755)
-    subprocess.run(
-        story, check=True, env=os.environ | {"ARCFPM": str(tmp_path / "arcfpm"), "REAL": str(PROGRAM)}
-    )
+    pause = {"PAUSE": PAUSE, "PAUSE_IN": ".tiles", "PAUSE_AT": journal_bytes // 4, "PAUSE_MARKS": tmp_path}
+    settings = pause | {"ARCFPM": tmp_path / "arcfpm", "REAL": PROGRAM}
+    subprocess.run(story, check=True, env=os.environ | {key: str(value) for key, value in settings.items()})
     logs = "".join(log.read_text() for log in folder.glob("*.log"))
     assert logs.count("resuming with") == 2, logs
     assert logs.count("gpus=1 in gpu reconstruct") == logs.count("--backend cuda") == 4, logs
@@ -232,6 +215,6 @@ def test_the_submission_script_on_a_real_slurm_with_requeued_tasks(tmp_path, dat
         "--tile-size",
         16,
         "--iterations",
-        500,
+        10,
     )
     assert (image_of(folder / "result.h5") == image_of(tmp_path / "r.h5")).all()

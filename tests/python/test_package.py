@@ -2,6 +2,7 @@ import _thread
 import logging
 import signal
 import threading
+import time
 
 import arcfpm
 import numpy as np
@@ -76,8 +77,13 @@ def ctrl_c_raises():
 
 
 def test_other_threads_run_and_ctrl_c_stops(tmp_path, dataset, ctrl_c_raises):
-    # The timer's thread can only fire if the GIL is free; unstopped, this call would take hours.
-    threading.Timer(0.3, _thread.interrupt_main).start()
+    def interrupt_the_job():
+        while not (tmp_path / "r.h5.tiles").exists():
+            time.sleep(0.01)
+        _thread.interrupt_main()
+
+    # That thread can only go on if the GIL is free; unstopped, this call would take hours.
+    threading.Thread(target=interrupt_the_job, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         arcfpm.reconstruct(dataset, tmp_path / "r.h5", pose="nominal", iterations=100000, tile_size=16)
     assert not (tmp_path / "r.h5").exists()

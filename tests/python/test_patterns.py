@@ -50,12 +50,32 @@ def test_halves_are_taken_from_the_board_or_from_an_even_source(tmp_path, leds):
 
 
 @pytest.mark.parametrize(
+    "table",
+    [
+        "1,2*0.5 # two\n3\n",
+        '"1","2*0.5"\r\n"3",""\r\n',
+        '"1,2*0.5"\n"3"\n',
+        "sep=;\n1;2*0,5\n3,0;\n",
+        '1,"2*0,5"\n3\n',
+        "1\t2*0.5\n3\t\n",
+    ],
+)
+def test_a_table_is_read_as_spreadsheets_write_it(tmp_path, table):
+    (tmp_path / "p.csv").write_text(table)
+    rig = rig_with_frames(tmp_path, 2, '[patterns]\ntable = "p.csv"\n')
+    shares = np.array(arcfpm.Dataset(rig).info["patterns"])
+    assert shares[:, :4].tolist() == [[0, 1, 0.5, 0], [0, 0, 0, 1]] and shares.sum() == 2.5
+
+
+@pytest.mark.parametrize(
     ("table", "said"),
     [
         ("1,2\n3,25\n", "line 2: '25' is no LED from 0 to 24"),
         ("frame,leds\n1\n", "line 1: 'frame' is no LED"),
         ("0,1,1,0\n1\n", "LED 1 stands twice"),
         ("1*-2\n3\n", "is no LED"),
+        ("1,#DIV/0!,2\n3\n", "line 1: '#DIV/0!' is no LED"),
+        ("1\n#N/A;2\n3\n", "line 2: '#N/A' is no LED"),
         ("# nothing\n", "lists no frame"),
         ("1\n2\n3\n", "has 2 frames but 3 patterns"),
     ],

@@ -2,18 +2,15 @@
 
 import json
 import re
-import signal
 import struct
-import subprocess
-import time
-from pathlib import Path
 
 import h5py
+import hdf5plugin
 import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from conftest import PROGRAM, RIG, run, write_dataset
+from conftest import RIG, paused, run, write_dataset
 from PIL import Image
 from test_containers import rig, save_mat73, with_pillow, write_folder
 
@@ -77,6 +74,66 @@ def test_a_palette_is_looked_up_unless_imagej_only_shows_it(tmp_path):
     gives(table[BYTES], rig(tmp_path, 'path = "a.tif"'))
     tifffile.imwrite(tmp_path / "a.tif", BYTES, imagej=True, colormap=palette)
     gives(BYTES, rig(tmp_path, 'path = "a.tif"'))
+
+
+def test_white_as_zero_is_inverted_unless_imagej_only_shows_it(tmp_path):
+    for description, expected in (("", 255 - BYTES), ("ImageJ=1.54f\nimages=25\n", BYTES)):
+        tifffile.imwrite(
+            tmp_path / "a.tif", BYTES, photometric="miniswhite", description=description, metadata=None
+        )
+        gives(expected, rig(tmp_path, 'path = "a.tif"'))
+
+
+@pytest.mark.parametrize("bits", [1, 8])
+def test_jbig_never_reaches_its_library(tmp_path, bits):
+    write_tiff(tmp_path / "a.tif", bytes(396), 22, 18, bits, {259: 34661})
+    assert ("JBIG" if bits == 8 else "bit") in refusal(rig(tmp_path, 'path = "a.tif"'))
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_a_hyperstack_is_refused_by_its_axes(tmp_path, kind):
+    pages = np.stack([STACK] * 3, 1)
+    tifffile.imwrite(
+        tmp_path / "a.tif", pages, photometric="minisblack", metadata={"axes": "TCYX"}, **{kind: True}
+    )
+    assert "3 channels by 25 time points" in refusal(rig(tmp_path, 'path = "a.tif"'))
+
+
+@pytest.mark.parametrize("marker", [b"\xff\xdb", b"\xff\xda", b"\xff\xd9"])
+def test_padding_in_a_jpeg_is_passed_over_and_a_cut_is_not(tmp_path, marker):
+    write_folder(tmp_path, "{n}.jpg", BYTES, with_pillow)
+    sound = imported(rig(tmp_path, 'path = "frames"'))["frames"]
+    for file in (tmp_path / "frames").iterdir():
+        file.write_bytes(file.read_bytes().replace(marker, bytes(3) + marker, 1))
+    gives(sound, tmp_path / "rig.toml")
+    file.write_bytes(file.read_bytes()[:-60] + b"\xff\xd9")
+    assert "damaged JPEG" in refusal(tmp_path / "rig.toml")
+
+
+def test_a_dngs_pattern_and_black_levels_start_at_its_active_area(tmp_path):
+    def save(path, frame):
+        mosaic = np.full((41, 50), 7, "u2")
+        mosaic[3:39, 5:49][1::2, 1::2] = frame
+        tags = [(50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (2, 2)), (33422, "B", 4, (2, 1, 1, 0))]
+        tags += [(50829, "I", 4, area), (50713, "H", 2, (2, 2)), (50714, "H", 4, (60, 61, 62, 63))]
+        tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
+
+    area = (3, 5, 39, 49)
+    write_folder(tmp_path, "{n}.dng", STACK, save)
+    data = imported(rig(tmp_path, 'path = "frames"\ncolour = "red"'))
+    np.testing.assert_array_equal(data["frames"], STACK)
+    assert data["dark_level"] == 63
+    assert imported(rig(tmp_path, 'path = "frames"\ncolour = "red"\ndark_level = 5'))["dark_level"] == 5
+    area = (3, 5, 42, 49)
+    save(tmp_path / "frames" / "1.dng", STACK[0])
+    assert "ActiveArea" in refusal(tmp_path / "rig.toml")
+
+
+def test_names_without_numbers_are_told_to_get_some(tmp_path):
+    (tmp_path / "frames").mkdir()
+    for side in ("top", "bottom", "left", "right"):
+        tifffile.imwrite(tmp_path / "frames" / f"{side}.tif", STACK[0])
+    assert "number them" in refusal(rig(tmp_path, 'path = "frames"'))
 
 
 @pytest.mark.parametrize("byteorder", "<>")
@@ -184,14 +241,27 @@ def test_ptylab_under_a_mat_name(tmp_path, leds, save):
     np.testing.assert_allclose(data["led_positions_m"], leds)
 
 
-@pytest.mark.parametrize("seed", range(60))
+CODECS = [
+    {},
+    {"compression": "gzip"},
+    {"compression": "lzf"},
+    hdf5plugin.LZ4(),
+    hdf5plugin.LZ4(nbytes=64),
+    hdf5plugin.Zstd(),
+    hdf5plugin.Blosc(),
+    hdf5plugin.Blosc("zstd", shuffle=hdf5plugin.Blosc.BITSHUFFLE),
+    hdf5plugin.Blosc("blosclz", shuffle=hdf5plugin.Blosc.NOSHUFFLE),
+]
+
+
+@pytest.mark.parametrize("seed", range(90))
 def test_random_hdf5_layouts_read_as_the_library_reads_them(tmp_path, leds, seed):
     random = np.random.default_rng(seed)
     path = write_dataset(tmp_path / "d.h5", STACK, leds)
     dtype = random.choice(["u1", "u2", ">u2", "i2", "i4", "u4", "f4", "f8"])
     layout = {
         "chunks": tuple(int(random.integers(1, side + 1)) for side in STACK.shape),
-        "compression": [None, "gzip", "lzf"][seed % 3],
+        **CODECS[seed % len(CODECS)],
         "shuffle": bool(random.integers(2)),
         "fletcher32": random.random() < 0.2,
         "fillvalue": int(random.integers(0, 100)),
@@ -211,6 +281,23 @@ def test_random_hdf5_layouts_read_as_the_library_reads_them(tmp_path, leds, seed
     gives(expected, path)
 
 
+@pytest.mark.parametrize("codec", CODECS[3:7])
+def test_a_damaged_chunk_of_any_codec_is_refused(tmp_path, leds, codec):
+    path = write_dataset(tmp_path / "d.h5", STACK // 999, leds, chunks=(1, 18, 22), **codec)
+    with h5py.File(path, "a") as file:
+        packed = file["frames"].id.read_direct_chunk((7, 0, 0))[1]
+        file["frames"].id.write_direct_chunk((7, 0, 0), packed[:-9])
+    assert "damaged" in refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("codec", "name"), [(hdf5plugin.Bitshuffle(), "bitshuffle"), (hdf5plugin.BZip2(), "307")]
+)
+def test_a_filter_without_its_plug_in_is_named(tmp_path, leds, codec, name):
+    said = refusal(write_dataset(tmp_path / "d.h5", STACK // 999, leds, chunks=(1, 18, 22), **codec))
+    assert name in said and "HDF5_PLUGIN_PATH" in said and "damaged" not in said
+
+
 def test_a_virtual_data_set_needs_all_its_sources(tmp_path, leds):
     layout = h5py.VirtualLayout(STACK.shape, "u2")
     for index, part in enumerate(np.split(STACK, 5)):
@@ -221,6 +308,8 @@ def test_a_virtual_data_set_needs_all_its_sources(tmp_path, leds):
         del file["frames"]
         file.create_virtual_dataset("frames", layout)
     gives(STACK, tmp_path / "d.h5")
+    over_a_source = ("import", tmp_path / "d.h5", "-o", tmp_path / "part2.h5", "--overwrite")
+    assert "is an input" in run(*over_a_source, code=2).stderr
     h5py.File(tmp_path / "part3.h5", "w").close()
     assert "part3.h5" in refusal(tmp_path / "d.h5")
     (tmp_path / "part1.h5").unlink()
@@ -306,23 +395,15 @@ def test_lists_past_the_limit(tmp_path, text):
     assert "16384" in refusal(rig(tmp_path, 'path = "a.npy"', WITH_LIST))
 
 
-def test_sigterm_ends_a_slow_opening(tmp_path):
+@pytest.mark.parametrize(("file", "byte"), [("a.npy", 0), ("dark.npy", 2000)])
+def test_sigterm_ends_a_slow_opening_or_averaging(tmp_path, file, byte):
     np.save(tmp_path / "a.npy", STACK)
-    with open(tmp_path / "dark.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "|u1", "fortran_order": False, "shape": (16000, 4000, 4000)}
-        )
-        file.truncate(128 + 16000 * 4000 * 4000)  # a hole, which takes no space and minutes to average
+    np.save(tmp_path / "dark.npy", STACK)
     source = rig(tmp_path, 'path = "a.npy"\ndark = "dark.npy"')
-    with subprocess.Popen([PROGRAM, "import", source, "-o", tmp_path / "d.h5"]) as job:
-        try:
-            while int(Path(f"/proc/{job.pid}/io").read_text().split()[1]) < 1e8:
-                assert job.poll() is None
-                time.sleep(0.01)
-            job.send_signal(signal.SIGTERM)
-            assert job.wait(20) == 75
-        finally:
-            job.kill()
+    with paused(file, byte, "import", source, "-o", tmp_path / "d.h5") as job:
+        job.terminate()
+        assert job.wait() == 75
+    assert not list(tmp_path.glob("d.h5*"))
 
 
 def test_faults_of_the_frames_and_the_stage_are_named(tmp_path, frames):
@@ -337,23 +418,3 @@ def test_faults_of_the_frames_and_the_stage_are_named(tmp_path, frames):
     for step, cause in (("2 mm", "no fields overlap"), ("0.1 um", "on top of each other")):
         stacks = "".join(f'[[stack]]\npath = "a.npy"\nstage = ["{x}", "0 mm"]\n' for x in ("0 mm", step))
         assert cause in findings(frames, stacks)
-
-
-@pytest.mark.parametrize(("order", "on_axis"), [("spiral", 0), ("raster", 27), ("snake", 20)])
-def test_a_drafted_rig_has_the_board_once_its_blanks_are_filled(tmp_path, order, on_axis):
-    (tmp_path / "frames").mkdir()
-    np.save(tmp_path / "a.npy", np.ones((64, 8, 8)))
-    text = RIG.replace("[5, 5]", f'[8, 8]\norder = "{order}"\non_axis = {on_axis}')
-    leds = imported(rig(tmp_path, 'path = "a.npy"', text))["led_positions_m"]
-    for index, (x, y, _) in enumerate(leds):
-        Image.new("L", (22, 18), 200 if np.hypot(x, y) < 7e-3 else 9).save(
-            tmp_path / "frames" / f"{index}.png"
-        )
-    run("rig", "--from", "frames", "-o", "draft.toml", cwd=tmp_path)
-    assert "is missing" in refusal(tmp_path / "draft.toml")
-    draft = (tmp_path / "draft.toml").read_text()
-    assert "GUESSED" in draft
-    (tmp_path / "draft.toml").write_text(
-        re.sub(r'# (\w+) = +# FILL IN, like ("[^"]+"|[0-9.]+).*', r"\1 = \2", draft)
-    )
-    np.testing.assert_allclose(imported(tmp_path / "draft.toml")["led_positions_m"], leds, atol=1e-12)

@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import io
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -91,6 +92,25 @@ def test_the_raw_frames_lie_under_the_result_and_others_are_refused(large, datas
     scores = [np.corrcoef(np.roll(raw, shift, (0, 1)).ravel(), solved.ravel())[0, 1] for shift in (-2, 0, 2)]
     assert scores[1] > max(0.5, scores[0], scores[2])
     assert "is not what" in run("view", colour, "--input", dataset, code=2).stderr
+
+
+def test_any_range_gets_the_whole_answer(result):
+    with viewer(result) as url:
+        whole = ask(url, f"/viewer.js?{url.query}")
+        for wanted in ("0-9", "99999999-", "5-99999999", "-99999999", "0-1,99999999-"):
+            assert ask(url, f"/viewer.js?{url.query}", Range=f"bytes={wanted}") == whole
+
+
+def test_a_result_that_is_cut_while_it_is_shown_gives_an_error_and_no_zeros(tmp_path, large):
+    with viewer(shutil.copy(large, tmp_path / "r.h5")) as url:
+        assert tile(url, 0).std() > 0.01
+        os.truncate(tmp_path / "r.h5", large.stat().st_size // 8)
+        for target in (
+            "/tile?quantity=amplitude&low=0&high=1&channel=0&level=0&x=6&y=6",
+            "/values?x=2000&y=1800",
+        ):
+            status, said = ask(url, f"{target}&{url.query}")
+            assert status >= 400 and b"truncated" in said
 
 
 def test_a_released_result_opens():
