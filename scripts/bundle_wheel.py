@@ -13,14 +13,15 @@ from pathlib import Path
 RUNTIMES = re.compile(r"lib(c|m|dl|rt|pthread|resolv|util|nsl|anl|mvec|gcc_s|stdc\+\+|atomic)\.so")
 # Those whose terms allow it: permissive, LGPL as replaceable libraries, or GPL with GCC's runtime exception.
 CHECKED = (
-    "aec Xau Xdmcp X11 blas brotlicommon brotlidec brotlienc bsd bz2 com_err cpp-httplib crypto curl deflate "
-    "ffi fmt gfortran GLX GLdispatch gmp gnutls gssapi_krb5 hdf5_serial hogweed hwy idn2 jpeg k5crypto "
-    "keyutils krb5 krb5support lapack lber ldap Lerc lzf lzma matio md nettle nghttp2 opencv_core "
-    "opencv_imgproc p11-kit png16 psl quadmath rtmp sasl2 ssh2 ssl sz tasn1 tbb tiff tomlplusplus unistring "
-    "webp xcb z zip zstd"
+    "aec Xau Xdmcp X11 blas blosc brotlicommon brotlidec brotlienc bsd bz2 com_err cpp-httplib crypto curl "
+    "deflate ffi fmt gfortran GLX GLdispatch gmp gnutls gssapi_krb5 hdf5_serial hogweed hwy idn2 jpeg "
+    "k5crypto keyutils krb5 krb5support lapack lber ldap Lerc lz4 lzf lzma matio md nettle nghttp2 "
+    "opencv_core opencv_imgproc p11-kit png16 psl pugixml quadmath rtmp sasl2 snappy ssh2 ssl sz tasn1 tbb "
+    "tiff tomlplusplus unistring webp xcb z zip zstd"
 )
 # Compiled in, from headers or scripts.
 INCLUDED = ("libeigen3-dev", "libcli11-dev", "nlohmann-json3-dev", "libjs-leaflet")
+CUDA_INCLUDED = {"CUB": "cub", "Thrust": "thrust", "libcu++": "cuda", "NVTX": "nvtx3"}
 
 
 def output(*command: str | Path) -> str:
@@ -38,6 +39,35 @@ def expect_only_runtimes() -> None:
 
 def package_of(library: str) -> str:
     return output("dpkg-query", "--search", f"*/{library}").split(":")[0]
+
+
+def add_cuda_notices(notices: Path, build: Path) -> str:
+    """NVIDIA's header libraries come without a package, so their notices are read from the headers in use."""
+    headers = sorted({Path(word) for word in output("ninja", "-C", build, "-t", "deps").split()})
+    for name, folder in CUDA_INCLUDED.items():
+        comments: dict[str, str] = {}
+        for header in (path for path in headers if re.search(f"/include/(cccl/)?{folder}/", str(path))):
+            first = re.match(r"\s*(/\*.*?\*/|(//[^\n]*\n)+)", header.read_text(errors="replace"), re.DOTALL)
+            if first and "copyright" in first[0].lower():
+                comments.setdefault(re.sub(r"[\W\d]", "", first[0]), first[0])
+        if not comments:
+            sys.exit(f"no header of {name} has a notice; see where this CUDA toolkit keeps it")
+        (notices / f"{name}.txt").write_text("\n\n".join(comments.values()))
+    toolkit = next(path for path in headers if path.name == "cuda_runtime_api.h")
+    for root in toolkit.resolve().parents[1:4]:
+        for pattern in (
+            "EULA.txt",
+            "dist-info/nvidia_cuda_runtime*/licenses/*",
+            "dist-info/nvidia_nvtx*/licenses/*",
+        ):
+            for licence in root.glob(pattern):
+                shutil.copy(
+                    licence, notices / ("nvtx-licence.txt" if "nvtx" in pattern else "cuda-toolkit.txt")
+                )
+    return (
+        "\nlibarcfpm_cuda.so holds NVIDIA's CUDA runtime, under the CUDA Toolkit's licence, and parts of "
+        f"{', '.join(CUDA_INCLUDED)}, each with its notices here."
+    )
 
 
 def add_notices(root: Path, work: Path) -> None:
@@ -68,7 +98,7 @@ def add_notices(root: Path, work: Path) -> None:
         if file.name == "LICENSE":
             shutil.copy(str(file.locate()), notices / f"nanobind-{file.parent.name}.txt")
     if list(root.rglob("libarcfpm_cuda.so")):
-        lines.append("\nlibarcfpm_cuda.so holds NVIDIA's CUDA runtime, under the CUDA Toolkit's licence.")
+        lines.append(add_cuda_notices(notices, work / "cmake"))
     (notices / "README.txt").write_text("\n".join(lines) + "\n")
 
 
