@@ -19,7 +19,9 @@ dpkg-deb --field arcfpm_*.deb Depends | grep -q libhdf5
 root/usr/bin/arcfpm simulate -q -o data.h5 --size 96 80
 root/usr/bin/arcfpm reconstruct -q data.h5 -o deb.h5 --pose nominal
 mkdir empty
-root/usr/bin/arcfpm rig --from empty -o rig.toml 2>/dev/null || [[ $? == 2 ]]
+status=0
+root/usr/bin/arcfpm rig --from empty -o rig.toml 2>/dev/null || status=$?
+[[ $status == 2 ]]
 if ldd root/usr/bin/arcfpm | grep -E 'fftw|cuda|cufft'; then
   echo "The program must start without these libraries." >&2
   exit 1

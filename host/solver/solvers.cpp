@@ -98,8 +98,10 @@ BatchQueue Solvers::queue(const TileShape& shape, int count, std::function<TileP
   const int used = std::clamp(room, 1, std::min(workers(), std::max(1, count)));
   const int batches = std::max(backend_.processors(), count / full_batch(shape));
   const int wanted = std::clamp(fitting(used * results), 1, std::max(1, divide_up(count, batches)));
+  // A device's second worker would race another device's first for a batch, and leave that device idle.
+  const int busy = std::clamp(divide_up(count, wanted), 1, used);
   // A device's batch is tied to it, and is its only way to be busy.
-  return {{count, wanted, used, backend_.full_batch() == 1 && room >= 2 * used},
+  return {{count, wanted, busy, backend_.full_batch() == 1 && room >= 2 * used},
           [this, &shape, wanted](int worker) { return lease(worker, shape, wanted); },
           std::move(problem)};
 }

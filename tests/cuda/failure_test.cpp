@@ -12,11 +12,16 @@ namespace {
 using ::testing::HasSubstr;
 using ::testing::ThrowsMessage;
 
-TEST_F(Device, UsesEveryDevice) {
-  ReconstructionOptions options = tiny_options();
-  options.algorithm = Algorithm::baseline;
-  reconstruct_here(Dataset::open(tiny_dataset()), options);
-  EXPECT_THAT(emulation::counters().launches_by_device, ::testing::Each(::testing::Gt(0)));
+TEST_F(Device, WorkersTakeTheDevicesInTurn) {
+  ASSERT_EQ(backend->workers(), 2 * kWorkersPerDevice);
+  EXPECT_EQ(backend->processors(), 2);
+  for (int worker = 0; worker < backend->workers(); ++worker) {
+    emulation::reset({.devices = 2});
+    disagreement(*backend, worker, *make_reference_backend(1), {.passes = 1});
+    const std::vector<long> launches = emulation::counters().launches_by_device;
+    EXPECT_GT(launches.at(worker % 2), 0) << worker;
+    EXPECT_EQ(launches.at(1 - worker % 2), 0) << worker;
+  }
 }
 
 TEST_F(Device, AStepIsOneGraphWithTheLaunchesThatBenchCounts) {
