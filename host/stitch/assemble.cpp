@@ -94,6 +94,7 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
                   if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
                 }});
   const Mosaic& mosaic = joined.value();
+  add_doubts(mosaic.doubts(), quality);
   // What nine tenths of the tiles reach.
   const ResultInfo info{mosaic.size().height,
                         mosaic.size().width,

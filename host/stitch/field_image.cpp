@@ -2,6 +2,7 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "stitch/correlation.hpp"
 #include "store/tile_record.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
@@ -12,6 +13,7 @@ namespace {
 
 /// The outer part of an overlap, which a tile's wrap-around spoils.
 constexpr double kSpoiledShare = 0.2;
+constexpr int kCoarseSide = 96;
 
 /// Tiles that were not solved only fill what no neighbour covers.
 float trust(const TileRecord& record) {
@@ -198,14 +200,22 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
                                                                                              cells.tl());
   });
   if (layout.glass_levelling) level_ = GlassLevel(means, cell);
+  covered_ = cv::mean(power_of(detail_of(means.field, 0.3, 5)) > square(kPlainDetail))[0] / 255;
+  cv::GaussianBlur(means.power, power_, {}, 1.0 * means.power.cols / kCoarseSide,
+                   1.0 * means.power.rows / kCoarseSide);
   // The cells leave out the last pixels of the field.
-  constexpr int kCoarse = 96;
-  cv::GaussianBlur(means.power, means.power, {}, 1.0 * means.power.cols / kCoarse,
-                   1.0 * means.power.rows / kCoarse);
-  const Vec2 step = Vec2(area().width, area().height) / (cell * kCoarse);
-  cv::warpAffine(means.power, coarse_power_,
-                 cv::Matx23d(step.x(), 0, (step.x() - 1) / 2, 0, step.y(), (step.y() - 1) / 2),
-                 {kCoarse, kCoarse}, cv::INTER_LINEAR | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
+  power_extent_ = vector_of(power_.size() * cell).cwiseQuotient(vector_of(area().size()));
+  if (power_.total() <= square(kCoarseSide)) return;
+  power_ = coarse_power();
+  power_extent_.setOnes();
+}
+
+cv::Mat1f FieldImage::coarse_power() const {
+  const Vec2 step = vector_of(power_.size()).cwiseQuotient(power_extent_) / kCoarseSide;
+  cv::Mat1f power;
+  cv::warpAffine(power_, power, cv::Matx23d(step.x(), 0, (step.x() - 1) / 2, 0, step.y(), (step.y() - 1) / 2),
+                 {kCoarseSide, kCoarseSide}, cv::INTER_LINEAR | cv::WARP_INVERSE_MAP, cv::BORDER_REPLICATE);
+  return power;
 }
 
 ComplexImage FieldImage::render(const cv::Rect& area) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "stitch/field_view.hpp"
 #include "stitch/glass_level.hpp"
 #include "store/layout.hpp"
 #include "store/tile_store.hpp"
@@ -41,7 +42,11 @@ class FieldImage {
   [[nodiscard]] double white() const { return white_; }
   [[nodiscard]] double glass_share() const { return level_.glass_share(); }
   /// The squared amplitude over the whole field, small and blurred.
-  [[nodiscard]] const cv::Mat1f& coarse_power() const { return coarse_power_; }
+  [[nodiscard]] cv::Mat1f coarse_power() const;
+  /// It must outlive that, and stay where it is.
+  [[nodiscard]] FieldView view() const {
+    return {layout_->field_size(), [this](const cv::Rect& area) { return render(area); }, covered_};
+  }
 
  private:
   [[nodiscard]] cv::Rect tile_area(int tile) const;
@@ -56,7 +61,10 @@ class FieldImage {
   std::vector<float> trust_;
   std::vector<std::vector<float>> across_, down_;
   GlassLevel level_;
-  cv::Mat1f coarse_power_;
+  /// That, or the cells that it is made from if they are fewer; and their share of the field.
+  cv::Mat1f power_;
+  Vec2 power_extent_ = Vec2::Ones();
+  double covered_ = 0;
   double white_ = 0;
 };
 

@@ -1,26 +1,36 @@
 #include "stitch/mosaic.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
-#include <Eigen/SparseCholesky>
 #include <opencv2/core.hpp>
 
+#include "stitch/brightness.hpp"
+#include "stitch/placement.hpp"
 #include "stitch/registration.hpp"
 #include "stitch/resample.hpp"
 #include "support/numbers.hpp"
+#include "support/text.hpp"
 
 namespace arcfpm {
 namespace {
 
-/// How far neighbouring fields may lie from the stage's readings, and channels from each other.
+/// How far a field may lie from the stage's reading, and channels from each other.
 constexpr double kStageReachM = 120e-6;
 constexpr double kChannelReachM = 20e-6;
 /// By how much a lens's magnification may differ between colours, and what would not show in a field's
 /// corners.
 constexpr double kMostExcessScale = 0.01;
 constexpr double kHarmlessMisfitPx = 0.4;
+/// The logarithm of a change of light that the user should hear of.
+constexpr double kNotableLight = 0.1;
 
-cv::Point rounded(const Vec2& point) { return {round_to_int(point.x()), round_to_int(point.y())}; }
+std::string pair_list(const std::vector<std::pair<int, int>>& pairs) {
+  constexpr int kShown = 6;
+  std::vector<std::string> shown(std::min(kShown, length(pairs)));
+  for (int i = 0; i < length(shown); ++i)
+    shown[i] = fmt::format("{} and {}", pairs[i].first, pairs[i].second);
+  return fmt::format("{}{}", fmt::join(shown, ", "), length(pairs) > kShown ? ", ..." : "");
+}
 
 }  // namespace
 
@@ -32,12 +42,17 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
   });
   for (auto& field : fields) fields_.push_back(std::move(*field));
   planes_.resize(fields_.size());
-  match_brightness();
-  place_fields(run);
+  scale_by_glass();
+  place(run);
   scales_.assign(layout.channels(), 1);
-  for (int channel = 1; channel < layout.channels(); ++channel) find_scale(channel, run);
-  align_channels(run);
-  for (int channel = 0; channel < layout.channels(); ++channel) find_shading(channel, run);
+  for (int channel = 1; channel < layout.channels(); ++channel) {
+    find_scale(channel, run);
+    align(channel, run);
+  }
+  for (int channel = 0; channel < layout.channels(); ++channel) {
+    scale_by_overlaps(channel, run);
+    find_shading(channel, run);
+  }
   for (int channel = 0; channel < layout.channels() && !neighbours_.empty(); ++channel)
     join_phases(channel, run);
 }
@@ -50,7 +65,7 @@ cv::Rect Mosaic::footprint(int position) const {
   return {rounded(origins_[index(position, 0)]), layout_->field_size()};
 }
 
-void Mosaic::match_brightness() {
+void Mosaic::scale_by_glass() {
   // Each field took its brightest parts for clear glass. The brightest field is nearest to that.
   std::vector<double> whites(layout_->channels(), 0);
   for (int i = 0; i < length(fields_); ++i)
@@ -61,65 +76,83 @@ void Mosaic::match_brightness() {
   }
 }
 
-void Mosaic::place_fields(Run& run) {
+SharedView Mosaic::shared_view(int overlap, int channel) const {
+  const int a = index(neighbours_[overlap].first, channel);
+  const int b = index(neighbours_[overlap].second, channel);
+  const auto power = [&](int i) { return cv::Mat1f(fields_[i].coarse_power() * square(gains_[i])); };
+  return {power(a), power(b), (origins_[b] - origins_[a]).cwiseQuotient(2 * field_centre())};
+}
+
+void Mosaic::scale_by_overlaps(int channel, Run& run) {
+  std::vector<BrightnessStep> steps;
+  for (int i = 0; i < length(neighbours_); ++i) {
+    const SharedView view = shared_view(i, channel);
+    std::vector<double> ratios;
+    view.for_each_ratio(
+        [&](const Vec2& /*here*/, const Vec2& /*there*/, double ratio) { ratios.push_back(ratio); });
+    if (!ratios.empty())
+      steps.push_back({neighbours_[i].first, neighbours_[i].second, view.offset, median(ratios)});
+  }
+  const std::vector<double> light = log_light_of(layout_->positions(), steps);
+  std::vector<int> odd;
+  double brightest = 0;
+  for (int position = 0; position < length(light); ++position) {
+    brightest = std::max(brightest, gains_[index(position, channel)] *= std::exp(-light[position] / 2));
+    if (std::abs(light[position] - median(light)) > kNotableLight) odd.push_back(position);
+  }
+  // Only the brightest field is sure to have glass, so the others keep their darkness.
+  for (int position = 0; position < length(light) && brightest > 0; ++position)
+    gains_[index(position, channel)] /= brightest;
+  if (!odd.empty())
+    run.info(
+        fmt::format("the overlaps show that field {} got more or less light in channel {}; it is evened out",
+                    short_list(odd), channel));
+}
+
+void Mosaic::place(Run& run) {
   const int count = layout_->positions();
   const cv::Size field = layout_->field_size();
-  Eigen::MatrixX2d placed(count, 2);
-  for (int i = 0; i < count; ++i)
-    placed.row(i) = Vec2(layout_->info.stage_positions_m[i].data()) / layout_->pixel_size_m();
+  std::vector<FieldView> views(count, {field, nullptr, 0});
+  std::vector<Vec2> readings(count);
+  for (int i = 0; i < count; ++i) {
+    if (gains_[index(i, 0)] > 0) views[i] = fields_[index(i, 0)].view();
+    readings[i] = Vec2(layout_->info.stage_positions_m[i].data()) / layout_->pixel_size_m();
+  }
+  // Two neighbours may be off in opposite directions.
+  const Placement placed = place_fields(
+      views, readings, ceil_to_int(2 * kStageReachM / layout_->pixel_size_m()), layout_->upsampling, run);
+  Vec2 farthest = Vec2::Zero();
+  for (const Vec2& origin : placed.origins) {
+    origins_.insert(origins_.end(), layout_->channels(), origin);
+    farthest = farthest.cwiseMax(origin);
+  }
+  size_ = field + cv::Size(rounded(farthest));
+  neighbours_ = placed.neighbours;
+  neighbours_.insert(neighbours_.end(), placed.mismatched.begin(), placed.mismatched.end());
   std::vector<int> overlaps;
-  for (int a = 0; a < count; ++a) {
-    for (int b = a + 1; b < count; ++b) {
-      const cv::Rect shared =
-          cv::Rect({0, 0}, field) & cv::Rect(rounded(placed.row(b) - placed.row(a)), field);
-      if (2 * shared.width < field.width && 2 * shared.height < field.height)
-        continue;  // apart, or only corners
-      if (gains_[index(a, 0)] == 0 || gains_[index(b, 0)] == 0) continue;
-      neighbours_.emplace_back(a, b);
-      overlaps.push_back(std::min(shared.width, shared.height));
-    }
+  for (const auto& [a, b] : neighbours_) {
+    const cv::Rect shared = footprint(a) & footprint(b);
+    overlaps.push_back(std::min(shared.width, shared.height));
   }
   fade_ = round_to_int(0.8 * median(overlaps));
+  neighbours_.resize(placed.neighbours.size());
 
-  const int reach = ceil_to_int(kStageReachM / layout_->pixel_size_m());
-  std::vector<std::optional<Match>> matches(neighbours_.size());
-  parallel_for(
-      length(matches),
-      [&](int i) {
-        const auto [a, b] = neighbours_[i];
-        matches[i] = match_fields(fields_[index(a, 0)], fields_[index(b, 0)],
-                                  rounded(placed.row(b) - placed.row(a)), reach);
-        run.checkpoint();
-      },
-      run.at_once(matching_bytes(reach)));
-  // The stage's readings only hold fields that no match does.
-  constexpr double kStageWeight = 1e-6;
-  std::vector<Eigen::Triplet<double>> entries;
-  entries.reserve(count);
-  Eigen::MatrixX2d right_side = kStageWeight * placed;
-  for (int i = 0; i < count; ++i) entries.emplace_back(i, i, kStageWeight);
-  int unmatched = 0;
-  for (int i = 0; i < length(matches); ++i) {
-    const auto [a, b] = neighbours_[i];
-    const Match match = matches[i].value_or(Match{Vec2::Zero(), 0});
-    const double weight = square(match.score);
-    unmatched += weight == 0 ? 1 : 0;
-    entries.insert(entries.end(), {{a, a, weight}, {b, b, weight}, {a, b, -weight}, {b, a, -weight}});
-    right_side.row(a) -= weight * match.offset;
-    right_side.row(b) += weight * match.offset;
+  if (!placed.axes.empty())
+    run.warn(fmt::format("the overlaps show that {}; the fields are placed so", placed.axes));
+  if (!placed.mismatched.empty()) {
+    doubts_.push_back(
+        fmt::format("{} of {} overlaps show different things in their two fields ({}); check those stage "
+                    "positions and their unit, "
+                    "and whether the specimen moved",
+                    placed.mismatched.size(), overlaps.size(), pair_list(placed.mismatched)));
   }
-  if (unmatched > 0) {
-    run.warn(
-        fmt::format("{} of {} overlaps between fields show nothing to register on; if they are not empty "
-                    "glass, check the stage positions' unit and signs",
-                    unmatched, matches.size()));
+  if (!placed.uncertain.empty()) {
+    doubts_.push_back(
+        fmt::format("the overlaps are too bare or too regular to register field {} with the others, so that "
+                    "place rests on the stage "
+                    "and may be off; scan with more overlap",
+                    short_list(placed.uncertain)));
   }
-  Eigen::SparseMatrix<double> normal(count, count);
-  normal.setFromTriplets(entries.begin(), entries.end());
-  placed = Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>>(normal).solve(right_side);
-  placed = (placed.rowwise() - placed.colwise().minCoeff()).eval();
-  for (int i = 0; i < count; ++i) origins_.insert(origins_.end(), layout_->channels(), placed.row(i));
-  size_ = field + cv::Size(rounded(placed.colwise().maxCoeff()));
 }
 
 void Mosaic::find_scale(int channel, Run& run) {
@@ -128,8 +161,9 @@ void Mosaic::find_scale(int channel, Run& run) {
       ceil_to_int(kChannelReachM / layout_->pixel_size_m() + kMostExcessScale * field_centre().norm());
   std::vector<double> found;
   for (int position = 0; position < layout_->positions() && length(found) < kEnoughFields; ++position) {
-    if (const auto excess =
-            excess_scale(fields_[index(position, 0)], fields_[index(position, channel)], radius))
+    const FieldView first = fields_[index(position, 0)].view();
+    if (first.covered == 0) continue;
+    if (const auto excess = excess_scale(first, fields_[index(position, channel)].view(), radius))
       found.push_back(*excess);
     run.checkpoint();
   }
@@ -141,14 +175,8 @@ void Mosaic::find_scale(int channel, Run& run) {
 }
 
 void Mosaic::find_shading(int channel, Run& run) {
-  std::vector<SharedView> overlaps;
-  for (const auto& [a, b] : neighbours_) {
-    const auto power = [&](int i) { return cv::Mat1f(fields_[i].coarse_power() * square(gains_[i])); };
-    const Vec2 offset = origins_[index(b, channel)] - origins_[index(a, channel)];
-    overlaps.push_back(
-        {power(index(a, channel)), power(index(b, channel)), offset.cwiseQuotient(2 * field_centre())});
-  }
-  shadings_.emplace_back(overlaps, layout_->field_size());
+  shadings_.emplace_back(
+      length(neighbours_), [&](int i) { return shared_view(i, channel); }, layout_->field_size());
   if (const double depth = shadings_.back().depth(); depth > 0) {
     run.info(fmt::format(
         "the overlaps show that the light of channel {} falls off by {:.0f}% across a field; it is "
@@ -157,22 +185,32 @@ void Mosaic::find_shading(int channel, Run& run) {
   }
 }
 
-void Mosaic::align_channels(Run& run) {
+void Mosaic::align(int channel, Run& run) {
   const int reach = ceil_to_int(kChannelReachM / layout_->pixel_size_m());
+  std::vector<std::optional<Vec2>> shifts(layout_->positions());
+  std::atomic<bool> has_specimen = false;
   parallel_for(
-      length(fields_),
-      [&](int i) {
-        const int channel = i % layout_->channels();
-        if (channel == 0) return;
-        const auto match = match_fields(fields_[i - channel], fields_[i], {0, 0}, reach);
-        if (match) {
-          origins_[i] += match->offset - (scales_[channel] - 1) * (match->place - field_centre());
-        } else {
-          run.warn(layout_->name_of(channel, i / layout_->channels()),
-                   "shows nothing in common with channel 0, and is left unregistered");
-        }
+      length(shifts),
+      [&](int position) {
+        const FieldView first = fields_[index(position, 0)].view();
+        if (first.covered == 0) return;
+        has_specimen = true;
+        if (const auto match = match_channels(first, fields_[index(position, channel)].view(), reach))
+          shifts[position] = match->offset - (scales_[channel] - 1) * (match->place - field_centre());
+        run.checkpoint();
       },
       run.at_once(matching_bytes(reach)));
+  // A field with nothing to register on takes the shift that the optics give the others.
+  std::array<std::vector<double>, 2> found;
+  for (const std::optional<Vec2>& shift : shifts) {
+    for (int axis = 0; axis < 2 && shift; ++axis) found.at(axis).push_back((*shift)[axis]);
+  }
+  const Vec2 usual(median(found[0]), median(found[1]));
+  for (int position = 0; position < length(shifts); ++position)
+    origins_[index(position, channel)] += shifts[position].value_or(usual);
+  if (has_specimen && found[0].empty())
+    run.warn(
+        fmt::format("channel {} shows nothing in common with channel 0, and is left unregistered", channel));
 }
 
 ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) const {

@@ -13,6 +13,8 @@ class Mosaic {
   [[nodiscard]] ComplexImage render(int channel, const cv::Rect& area) const;
   /// Where each field's first pixel lies, by position and then channel.
   [[nodiscard]] const std::vector<Vec2>& origins() const { return origins_; }
+  /// Why fields may not lie where they belong.
+  [[nodiscard]] const std::vector<std::string>& doubts() const { return doubts_; }
 
  private:
   [[nodiscard]] int index(int position, int channel) const {
@@ -21,10 +23,12 @@ class Mosaic {
   [[nodiscard]] Vec2 field_centre() const;
   [[nodiscard]] cv::Rect footprint(int position) const;
   [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
-  void match_brightness();
-  void place_fields(Run& run);
+  [[nodiscard]] SharedView shared_view(int overlap, int channel) const;
+  void scale_by_glass();
+  void scale_by_overlaps(int channel, Run& run);
+  void place(Run& run);
   void find_scale(int channel, Run& run);
-  void align_channels(Run& run);
+  void align(int channel, Run& run);
   void find_shading(int channel, Run& run);
   void join_phases(int channel, Run& run);
 
@@ -41,6 +45,7 @@ class Mosaic {
   /// How far fields fade into each other, in pixels.
   int fade_ = 0;
   cv::Size size_;
+  std::vector<std::string> doubts_;
 };
 
 }  // namespace arcfpm

@@ -1,7 +1,6 @@
 #include "stitch/shading.hpp"
 
 #include <Eigen/Cholesky>
-#include <opencv2/imgproc.hpp>
 
 #include "support/numbers.hpp"
 
@@ -17,9 +16,9 @@ constexpr float kDimmestPower = 0.05F;
 constexpr int kMapBorder = 3;
 
 float sampled(const cv::Mat1f& map, const Vec2& pixel) {
-  cv::Mat1f value;
-  cv::getRectSubPix(map, {1, 1}, cv::Point2d(pixel.x(), pixel.y()), value);
-  return value(0);
+  const cv::Point at(floor_to_int(pixel.x()), floor_to_int(pixel.y()));
+  const auto along = [&](int row) { return std::lerp(map(row, at.x), map(row, at.x + 1), pixel.x() - at.x); };
+  return static_cast<float>(std::lerp(along(at.y), along(at.y + 1), pixel.y() - at.y));
 }
 
 }  // namespace
@@ -31,30 +30,36 @@ Shading::Terms Shading::terms(const Vec2& place) const {
           at.prod(),        square(at.x()) - square(at.y())};
 }
 
-Shading::Shading(const std::vector<SharedView>& overlaps, const cv::Size& field) : field_(field) {
-  if (length(overlaps) < kLeastOverlaps) return;
+void SharedView::for_each_ratio(const std::function<void(const Vec2&, const Vec2&, double)>& visit) const {
+  const Vec2 size(first.cols, first.rows);
+  const cv::Rect2d inner(kMapBorder, kMapBorder, first.cols - 2 * kMapBorder - 1,
+                         first.rows - 2 * kMapBorder - 1);
+  for (int i = 0; i < first.size().area(); ++i) {
+    const Vec2 here = Eigen::Vector2i(i % first.cols, i / first.cols).cast<double>();
+    const Vec2 there = here - offset.cwiseProduct(size);
+    if (!inner.contains(cv::Point2d{here.x(), here.y()}) ||
+        !inner.contains(cv::Point2d{there.x(), there.y()}))
+      continue;
+    const float other = sampled(second, there);
+    if (std::min(first(i), other) < kDimmestPower) continue;
+    visit((here.array() + 0.5) / size.array(), (there.array() + 0.5) / size.array(),
+          std::log(first(i) / other));
+  }
+}
+
+Shading::Shading(int overlaps, const std::function<SharedView(int)>& view_of, const cv::Size& field)
+    : field_(field) {
+  if (overlaps < kLeastOverlaps) return;
   Eigen::Matrix<double, 6, 6> normal = decltype(normal)::Zero();
   Terms right_side = Terms::Zero();
   double squares = 0;
-  for (const auto& [first, second, offset] : overlaps) {
-    const Vec2 size(first.cols, first.rows);
-    const cv::Rect2d inner(kMapBorder, kMapBorder, first.cols - 2 * kMapBorder - 1,
-                           first.rows - 2 * kMapBorder - 1);
-    for (int i = 0; i < first.size().area(); ++i) {
-      const Vec2 here = Eigen::Vector2i(i % first.cols, i / first.cols).cast<double>();
-      const Vec2 there = here - offset.cwiseProduct(size);
-      if (!inner.contains(cv::Point2d{here.x(), here.y()}) ||
-          !inner.contains(cv::Point2d{there.x(), there.y()}))
-        continue;
-      const float other = sampled(second, there);
-      if (std::min(first(i), other) < kDimmestPower) continue;
-      const double log_ratio = std::log(first(i) / other);
-      const Terms row =
-          terms((here.array() + 0.5) / size.array()) - terms((there.array() + 0.5) / size.array());
+  for (int i = 0; i < overlaps; ++i) {
+    view_of(i).for_each_ratio([&](const Vec2& here, const Vec2& there, double log_ratio) {
+      const Terms row = terms(here) - terms(there);
       normal += row * row.transpose();
       right_side += row * log_ratio;
       squares += square(log_ratio);
-    }
+    });
   }
   // What the overlaps leave open is taken to be round, and centred.
   normal.diagonal().array() += 1e-9;

@@ -12,13 +12,17 @@ struct SharedView {
   cv::Mat1f first, second;
   /// Of the second in the first, as a share of the field's sides.
   Vec2 offset;
+
+  /// Calls visit(place in the first, place in the second, logarithm of their ratio) wherever both have light.
+  /// Places are shares of the field's sides.
+  void for_each_ratio(const std::function<void(const Vec2&, const Vec2&, double)>& visit) const;
 };
 
 class Shading {
  public:
   Shading() = default;
   /// Stays even unless the overlaps agree on a smooth shading that would show.
-  Shading(const std::vector<SharedView>& overlaps, const cv::Size& field);
+  Shading(int overlaps, const std::function<SharedView(int)>& view_of, const cv::Size& field);
 
   /// The share of the light that is lost where it is dimmest.
   [[nodiscard]] double depth() const { return depth_; }

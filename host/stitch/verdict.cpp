@@ -128,4 +128,12 @@ Quality judge_result(const TileStore& store, const Layout& layout) {
   return judge.finish();
 }
 
+void add_doubts(const std::vector<std::string>& doubts, Quality& quality) {
+  if (doubts.empty() || quality.verdict == Grade::unknown) return;
+  quality.reasons.insert(
+      quality.verdict == Grade::poor ? quality.reasons.begin() + 1 : quality.reasons.begin(), doubts.begin(),
+      doubts.end());
+  quality.verdict = std::min(quality.verdict, Grade::doubtful);
+}
+
 }  // namespace arcfpm
