@@ -41,10 +41,10 @@ def thickness_of(kind: str, side: int, random: np.random.Generator) -> Array:
     return np.asarray(ndimage.gaussian_filter(thickness[20:-20, 20:-20], 1))
 
 
-def light_of(thickness: Array, stain: float) -> Array:
+def light_of(thickness: Array, stain: float, wavelength_um: float = WAVELENGTH_UM) -> Array:
     spectrum = fft.fft2(((1 - stain * thickness) * np.exp(0.7j * thickness)).astype(np.complex64))
     side = len(thickness) // FINER
-    sines = np.fft.fftfreq(side, PIXEL_UM) * WAVELENGTH_UM
+    sines = np.fft.fftfreq(side, PIXEL_UM) * wavelength_um
     window = np.fft.fftfreq(side, 1 / side).astype(int)
     pupil = np.hypot(sines[None], sines[:, None]) < NA
     frames = []

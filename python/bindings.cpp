@@ -1,66 +1,14 @@
-// Poses and descriptions cross as the JSON that files use, and options as keywords, by their one table.
-
 #include <nanobind/ndarray.h>
-#include <nanobind/stl/array.h>
-#include <nanobind/stl/filesystem.h>
-#include <nanobind/stl/map.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/vector.h>
 
 #include "arcfpm/arcfpm.hpp"
 #include "interruptible.hpp"
+#include "options.hpp"
+#include "solving.hpp"
 #include "store/layout.hpp"
-#include "support/fail.hpp"
 #include "support/files.hpp"
-#include "support/option_table.hpp"
-#include "support/text.hpp"
 
 namespace arcfpm::python {
 namespace {
-
-using Path = std::filesystem::path;
-
-template <class T>
-void assign(const std::string& name, T& target, nb::handle value) {
-  if constexpr (std::is_enum_v<T>) {
-    std::string word;
-    assign(name, word, value);
-    const auto names = names_of(target);
-    const auto found = std::ranges::find(names, word);
-    if (found == names.end()) fail("{} cannot be '{}'; {}", name, word, suggestion(word, names));
-    target = static_cast<T>(found - names.begin());
-  } else if (!nb::try_cast(value, target)) {
-    fail("{} cannot be {}; docs/commands.md says what it takes", name, nb::repr(value).c_str());
-  }
-}
-
-/// Sets the members of `structs` from keywords, and returns the job's limits from the rest.
-template <class... Structs>
-Job take_options(const nb::dict& keywords, Structs&... structs) {
-  Job job;
-  std::vector<std::string> known;
-  const auto take = [&](const char* name, auto& target, const char* /*help*/) {
-    known.emplace_back(name);
-    if (keywords.contains(name)) assign(name, target, keywords[name]);
-  };
-  take("threads", job.threads, "");
-  take("memory_bytes", job.memory_bytes, "");
-  (for_each_option(structs, take), ...);
-  // Beside ReconstructionOptions, the back end is theirs.
-  if constexpr ((std::is_same_v<Structs, CalibrationOptions> && ...))
-    (take("backend", structs.backend, ""), ...);
-  for (const auto& [key, value] : keywords) {
-    const auto name = nb::cast<std::string>(key);
-    if (std::ranges::find(known, name) == known.end())
-      fail("there is no option '{}'; {}", name, suggestion(name, known));
-  }
-  return job;
-}
-
-PoseEstimate pose_of(const std::string& json) {
-  return pose_from_json(parse_json(json, "the pose"), "the pose");
-}
 
 nb::ndarray<nb::numpy, float> as_array(std::vector<float> values, std::size_t rows, std::size_t cols) {
   auto* kept = new std::vector<float>(std::move(values));
@@ -108,6 +56,7 @@ void bind_files(nb::module_& module) {
                                {"pixel_size_m", info.pixel_size_m},
                                {"longest_phase_period_m", info.longest_phase_period_m},
                                {"quality", quality_to_json(info.quality)},
+                               {"is_preview", info.is_preview},
                                {"pose", pose_to_json(info.pose)}});
            })
       .def("picture",
@@ -148,13 +97,6 @@ void bind_commands(nb::module_& module) {
       return dump_json(pose_to_json(calibrate(dataset, options, job)));
     });
   });
-  module.def("reconstruct", [](const Dataset& dataset, const Path& output, const std::string& pose,
-                               std::array<int, 2> shard, const nb::dict& keywords) {
-    ReconstructionOptions options{.shard_index = shard[0], .shard_count = shard[1]};
-    if (!pose.empty()) options.pose = pose_of(pose);
-    interruptible(take_options(keywords, options, options.calibration),
-                  [&](const Job& job) { reconstruct(dataset, output, options, job); });
-  });
   module.def(
       "simulate",
       [](const Path& output, const std::string& preset, const std::optional<std::string>& like,
@@ -184,6 +126,9 @@ void bind_commands(nb::module_& module) {
   module.def("report", [](const Path& result, const Path& output, bool overwrite) {
     interruptible({}, [&](const Job& job) { write_report(result, output, overwrite, job); });
   });
+  module.def("result_table", [](const std::vector<Path>& results) {
+    return without_gil([&] { return result_table(results, TableFormat::json); });
+  });
   module.def("inspect", [](const Path& path, bool quick, const std::string& pose) {
     InspectOptions options{.json = true, .quick = quick};
     if (!pose.empty()) options.estimate = pose_of(pose);
@@ -200,7 +145,9 @@ NB_MODULE(_core, module) {
   const nanobind::exception<InputError> input_error(module, "InputError", error);
   const nanobind::exception<DeviceUnavailable> no_device(module, "DeviceUnavailable", error);
   const nanobind::exception<CalibrationError> no_pose(module, "CalibrationError", error);
+  const nanobind::exception<Stopped> stopped(module, "Stopped", error);
   module.def("version", &version);
   python::bind_files(module);
   python::bind_commands(module);
+  python::bind_solving(module);
 }

@@ -13,9 +13,10 @@ namespace arcfpm::python {
 namespace nb = nanobind;
 
 /// Runs work(job) on a thread of its own while this one, without the GIL, watches for Ctrl-C and passes
-/// messages on to the logger "arcfpm". Python handles signals only on its main thread.
+/// messages on to the logger "arcfpm". Python handles signals only on its main thread. `meanwhile` is
+/// called with the GIL, now and then and at the end.
 template <class Work>
-auto interruptible(Job job, Work work) {
+auto interruptible(Job job, Work work, const std::function<void()>& meanwhile = {}) {
   std::atomic<bool> stop = false;
   std::mutex mutex;
   std::vector<std::pair<Severity, std::string>> messages;
@@ -39,6 +40,7 @@ auto interruptible(Job job, Work work) {
         logger.attr(severity == Severity::warning ? "warning" : "info")(
             "%s", nb::bytes(message.c_str()).attr("decode")("utf-8", "replace"));
       }
+      if (meanwhile) meanwhile();
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
     }
   } catch (...) {

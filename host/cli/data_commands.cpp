@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <csignal>
 #include <memory>
 
 #include "arcfpm/patterns.hpp"
@@ -22,6 +23,13 @@ constexpr const char* kInputHelp = "An HDF5 data set, a PtyLab or MATLAB file, o
 Dataset open_input(const std::string& path) {
   const StopAtOnce nothing_is_written_yet;
   return Dataset::open(path);
+}
+
+/// A reader that has gone away must not end the job.
+void print_verdict(const FieldReport& report) {
+  std::signal(SIGPIPE, SIG_IGN);
+  std::fputs((to_json_line(report) + "\n").c_str(), stdout);
+  std::fflush(stdout);
 }
 
 Command calibrate_command() {
@@ -58,6 +66,8 @@ Command reconstruct_command() {
   struct Arguments {
     std::string input, output, pose = "auto", shard;
     ReconstructionOptions options;
+    bool follows = false;
+    FollowOptions following;
     Grade required = Grade::unknown;
   };
   const auto a = std::make_shared<Arguments>();
@@ -69,6 +79,9 @@ Command reconstruct_command() {
       "--shard", a->shard,
       "I/N solves part I (from 0) of N, for merge; auto/N takes I from Slurm or mpirun, and auto both");
   command.add("--require", a->required, kRequireHelp);
+  command.add("--follow", a->follows,
+              "Solve each field of a rig file as soon as it is scanned, and print its verdict as JSON");
+  command.add_all(a->following);
   command.add_all(a->options);
   command.add_all(a->options.calibration);
   command.run = [a](const Job& job) {
@@ -81,14 +94,17 @@ Command reconstruct_command() {
       if (const auto at = a->output.find("{shard}"); at != std::string::npos)
         a->output.replace(at, std::size("{shard}") - 1, std::to_string(shard.index));
     }
-    const Dataset dataset = open_input(a->input);
+    const std::optional<Dataset> dataset = a->follows ? std::nullopt : std::optional(open_input(a->input));
     if (a->pose == "nominal") {
-      options.pose = {.pose = nominal_pose(dataset.info()), .method = "nominal"};
+      a->following.nominal_pose = true;
+      if (dataset) options.pose = {.pose = nominal_pose(dataset->info()), .method = "nominal"};
     } else if (a->pose != "auto") {
       require_distinct(a->pose, a->output);
       options.pose = read_pose(a->pose);
     }
-    const ReconstructionSummary summary = reconstruct(dataset, a->output, options, job);
+    if (a->follows) options.on_field = print_verdict;
+    const ReconstructionSummary summary = dataset ? reconstruct(*dataset, a->output, options, job)
+                                                  : follow(a->input, a->output, options, a->following, job);
     std::string times;
     for (const auto& [stage, seconds] : summary.seconds)
       times += fmt::format("; {} {:.1f} s", stage, seconds);

@@ -88,18 +88,29 @@ Command refocus_command() {
 
 Command inspect_command() {
   struct Arguments {
-    std::string file, pose;
+    std::vector<std::string> files;
+    std::string pose;
+    bool csv = false;
     InspectOptions options;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"inspect", "Say what a data set, pose or result holds, and check it"};
-  command.require("file", a->file, "A data set, rig file, pose (.json), shard or result");
+  command.require("file", a->files,
+                  "A data set, rig file, pose (.json), shard or result; or many results, for a table");
+  command.add("--csv", a->csv, "Print the table of results as CSV");
   command.add("--json", a->options.json, "Print JSON");
   command.add("--quick", a->options.quick, "Do not read the frames");
   command.add("--pose", a->pose, "Check a data set against this pose file");
   command.run = [a](const Job& job) {
+    if (a->csv && a->options.json) throw InputError("--csv and --json are two formats; give one");
+    if (a->files.size() > 1 || a->csv) {
+      if (!a->pose.empty()) throw InputError("--pose checks one data set; name only that, or leave it out");
+      return print(result_table({a->files.begin(), a->files.end()}, a->csv            ? TableFormat::csv
+                                                                    : a->options.json ? TableFormat::json
+                                                                                      : TableFormat::text));
+    }
     if (!a->pose.empty()) a->options.estimate = read_pose(a->pose);
-    print(inspect(a->file, a->options, job));
+    print(inspect(a->files[0], a->options, job));
   };
   return command;
 }
@@ -120,7 +131,8 @@ Command bench_command() {
   command.add("--no-device", a->no_device, "Do not run the job again to count what it would ask of a GPU");
   command.add_all(options.reconstruction);
   std::erase_if(command.options, [](const Command::Option& option) {
-    return option.flags == "--resume" || option.flags == "--overwrite";
+    return option.flags == "--resume" || option.flags == "--overwrite" || option.flags == "--keep-tiles" ||
+           option.flags == "--preview";
   });
   command.run = [a](const Job& job) {
     a->options.folder = a->folder;

@@ -2,10 +2,11 @@
 
 #include <opencv2/core.hpp>
 
+#include "frames/draft_lines.hpp"
+#include "frames/scan_draft.hpp"
 #include "frames/thumbnails.hpp"
 #include "io/containers/image_frames.hpp"
 #include "io/containers/image_metadata.hpp"
-#include "io/containers/json_file.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "optics/layouts.hpp"
 #include "support/fail.hpp"
@@ -26,41 +27,34 @@ constexpr const char* kOtherLayouts =
 
 struct Found {
   DatasetContents contents;
+  ScanDraft scan;
+  ImageFiles files;
   ImageFrames images;
   ImageMetadata metadata;
 };
 
-std::string stated_line(const std::string& key, const std::string& value, const std::string& source) {
-  return fmt::format("{:36} # {}\n", key + " = " + value, source);
-}
-
-std::string blank_line(const std::string& key, const std::string& example) {
-  return fmt::format("{:36} # FILL IN, like {}\n", "# " + key + " =", example);
-}
-
-/// JSON's strings are TOML's too.
-std::string toml_text(const std::string& text) { return dump_json(text); }
-
-Found open_frames(const fs::path& path) {
+Found open_frames(const fs::path& path, const fs::path& output) {
   Found found;
-  if (is_array_file(path)) {
-    found.contents = read_array_dataset(path, {});
+  found.scan = draft_scan(path, output);
+  const FoundStack& first = found.scan.first;
+  if (is_array_file(first.path)) {
+    found.contents = read_array_dataset(first.path, {});
     return found;
   }
-  found.images = open_image_frames(path, {});
-  if (const std::string pattern = found.images.order.likely_pattern; !pattern.empty()) {
-    found.images = open_image_frames(path, {.pattern = pattern});
-    found.images.order.likely_pattern = pattern;
+  found.files = open_image_files(first.path, {.pattern = first.pattern, .listed = first.listed});
+  if (const std::string pattern = found.files.order.likely_pattern; !pattern.empty() && !found.scan.is_tree) {
+    found.files = open_image_files(path, {.pattern = pattern});
+    found.scan.frames_lines.insert(0, stated_line("pattern", toml_text(pattern), "GUESSED from the names"));
   }
+  found.images = frames_of(found.files, {}, found.scan.pages);
   found.contents.info.channels.resize(1);
-  found.contents.stacks.emplace_back().frames = found.images.frames;
-  found.contents.files = found.images.files;
+  found.contents.stacks.push_back({.frames = found.images.frames, .files = {found.files.files}});
   found.contents.notes = found.images.order.notes;
-  found.metadata = parse_image_metadata(found.images.description);
-  if (!found.metadata.axes.empty()) {
+  found.metadata = parse_image_metadata(found.files.first.description);
+  if (!found.metadata.axes.empty() && found.scan.pages.empty()) {
     found.contents.notes.push_back(
-        fmt::format("{}: is a hyperstack of {}, and all its pages are taken for LEDs; if they are not, save "
-                    "each channel and position as a file of its own",
+        fmt::format("{}: is a hyperstack of {}, and all its pages are taken for LEDs; if they are not, say "
+                    "how they run with 'axes' in [frames]",
                     path.string(), found.metadata.axes));
   }
   return found;
@@ -171,7 +165,9 @@ std::string optics_lines(const Found& found) {
   const ImageMetadata& noted = found.metadata;
   const double magnification = std::max(noted.magnification, info.magnification);
   const double sample_pixel_um = 1e6 * noted.pixel_m;
-  return line("wavelength", 1e9 * info.channels[0].wavelength_m, "nm", R"("520 nm")") +
+  return (found.scan.has_channels
+              ? ""
+              : line("wavelength", 1e9 * info.channels[0].wavelength_m, "nm", R"("520 nm")")) +
          line("na", std::max(noted.objective_na, info.objective_na), "", "0.1") +
          line("magnification", magnification, "", "4, from sample to camera") +
          line("camera_pixel", std::max(1e6 * info.camera_pixel_m, sample_pixel_um * magnification), "um",
@@ -184,30 +180,30 @@ std::string optics_lines(const Found& found) {
 std::string frames_lines(const Found& found, const fs::path& path, const fs::path& output) {
   const FrameSource& frames = found.contents.stacks[0].frames;
   const ImageFrames& images = found.images;
-  const fs::path written = path.is_absolute() ? path : fs::relative(path, fs::absolute(output).parent_path());
   std::string lines =
-      stated_line("path", toml_text(written.string()),
+      stated_line("path", path_text(path, output),
                   fmt::format("{} frames of {}x{}", frames.count, frames.size.width, frames.size.height));
-  if (!images.order.likely_pattern.empty())
-    lines += stated_line("pattern", toml_text(images.order.likely_pattern), "GUESSED from the names");
   if (images.colour >= 0)
     lines += stated_line("colour", toml_text(std::array{"red", "green", "blue"}.at(images.colour)),
                          "GUESSED: the brightest plane");
-  if (!images.bayer.empty())
-    lines += stated_line("bayer", toml_text(images.bayer), "from the file") +
+  if (!found.files.first.bayer.empty())
+    lines += stated_line("bayer", toml_text(found.files.first.bayer), "from the file") +
              blank_line("colour", R"("green", that of the LEDs)");
-  if (const std::string ending = lowercase(found.contents.files[0].extension().string());
+  if (const std::string ending = lowercase(found.contents.all_files().at(0).extension().string());
       ending == ".jpg" || ending == ".jpeg")
     lines += stated_line("gamma", "2.2", "GUESSED: JPEG is seldom linear");
-  return lines;
+  return lines + found.scan.frames_lines;
 }
 
 }  // namespace
 
 void draft_rig(const fs::path& frames, const fs::path& output, bool overwrite, const Job& job) {
   Run run(job);
-  const Found found = open_frames(frames);
-  for (const fs::path& input : found.contents.files) require_distinct(input, output);
+  const Found found = open_frames(frames, output);
+  found.contents.require_no_input(output);
+  require_distinct(found.scan.stage_table, output);
+  if (found.scan.is_tree && (is_image_name(output) || is_array_name(output)))
+    refuse(output, "could be one of the scan's frames; choose a name like rig.toml for the output");
   OutputFile file(output, overwrite);
   for (const std::string& note : found.contents.notes) run.warn(note);
   const DatasetInfo& info = found.contents.info;
@@ -220,8 +216,8 @@ void draft_rig(const fs::path& frames, const fs::path& output, bool overwrite, c
       "that says\n"
       "# GUESSED, and then run \"arcfpm inspect\" on this file. \"arcfpm rig\" alone writes a file with "
       "every key.\n\n"
-      "[optics]\n{}\n[leds]\n{}\n[frames]\n{}",
-      optics_lines(found), board, frames_lines(found, frames, output));
+      "[optics]\n{}{}\n[leds]\n{}\n[frames]\n{}",
+      optics_lines(found), found.scan.tables, board, frames_lines(found, frames, output));
   file.write(text);
   file.commit();
   run.info(fmt::format("wrote {}; complete the lines that say FILL IN, and check those that say GUESSED",

@@ -2,6 +2,7 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "model/weak_inverse.hpp"
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
 #include "support/transform.hpp"
@@ -9,8 +10,6 @@
 namespace arcfpm {
 namespace {
 
-/// Absorption shows at every frequency, and is damped only where the pupils end.
-constexpr double kAbsorptionDamping = 0.05;
 /// For phase in a result: periods that the frames pass at under 5% of the best are lost in their noise.
 constexpr double kResultDamping = 2e-3;
 /// The share of a window's side over which its contrast fades out at each edge.
@@ -70,30 +69,17 @@ WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const
     transfers.push_back(cross_transfer(factory.light, frame, window, pupil, transformed_pupil));
     filters_.emplace_back(samples_, samples_);
   }
-  const auto scale = static_cast<float>(length(frames_)) / 4;
-  std::vector<Complex> of_absorption(frames_.size());
-  std::vector<Complex> of_phase(frames_.size());
+  std::vector<WeakPair> own(frames_.size());
   for (int i = 0; i < square(samples_); ++i) {
     const cv::Point q(signed_frequency(i % samples_, samples_), signed_frequency(i / samples_, samples_));
-    float absorption_power = scale * static_cast<float>(kAbsorptionDamping);
-    float phase_power = scale * static_cast<float>(damping);
-    Complex coupling = 0;
+    WeakInverse inverse(length(frames_), damping);
     for (int j = 0; j < length(frames_); ++j) {
-      const Complex ahead = transfers[j](wrapped(q.y, side), wrapped(q.x, side));
-      const Complex behind = std::conj(transfers[j](wrapped(-q.y, side), wrapped(-q.x, side)));
-      of_absorption[j] = ahead + behind;
-      of_phase[j] = Complex(0, 1) * (ahead - behind);
-      absorption_power += std::norm(of_absorption[j]);
-      phase_power += std::norm(of_phase[j]);
-      coupling += std::conj(of_absorption[j]) * of_phase[j];
+      inverse.add(own[j] = weak_transfer(transfers[j](wrapped(q.y, side), wrapped(q.x, side)),
+                                         std::conj(transfers[j](wrapped(-q.y, side), wrapped(-q.x, side)))));
     }
-    const float determinant = absorption_power * phase_power - std::norm(coupling);
     for (int j = 0; j < length(frames_); ++j) {
-      const Complex absorption =
-          phase_power * std::conj(of_absorption[j]) - coupling * std::conj(of_phase[j]);
-      const Complex phase =
-          absorption_power * std::conj(of_phase[j]) - std::conj(coupling * of_absorption[j]);
-      filters_[j](i) = (absorption + Complex(0, 1) * phase) / determinant;
+      const auto [absorption, phase] = inverse.solve({std::conj(own[j].absorption), std::conj(own[j].phase)});
+      filters_[j](i) = absorption + Complex(0, 1) * phase;
     }
   }
 }
@@ -130,10 +116,8 @@ ComplexImage WeakObject::image(const cv::Rect& window) const {
     sum += spectrum;
   }
   transform_2d(sum, sum, cv::DFT_INVERSE);
-  // The root keeps a strong absorber right, where the exponential would not.
   const auto level = static_cast<float>(frames_.empty() ? 1 : mean_level);
-  for (int i = 0; i < square(samples_); ++i)
-    sum(i) = std::polar(std::sqrt(level * std::max(1e-4F, 1 + 2 * sum(i).real())), sum(i).imag());
+  for (int i = 0; i < square(samples_); ++i) sum(i) = weak_specimen(sum(i), level);
   return sum;
 }
 

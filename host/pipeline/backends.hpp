@@ -20,9 +20,11 @@ std::unique_ptr<Backend> sound_devices(std::unique_ptr<Backend> cuda, const Exer
 /// Devices are checked on tiles like `exercise`'s.
 std::unique_ptr<Backend> choose_backend(BackendChoice choice, Run& run, const Exercise& exercise = {});
 
+using BackendMaker = std::function<std::unique_ptr<Backend>()>;
+
 /// reconstruct() on a back end of the caller's.
-ReconstructionSummary reconstruct_on(const std::function<std::unique_ptr<Backend>()>& make_backend,
-                                     const Dataset& dataset, const std::filesystem::path& output,
+ReconstructionSummary reconstruct_on(const BackendMaker& make_backend, const Dataset& dataset,
+                                     const std::filesystem::path& output,
                                      const ReconstructionOptions& options, Run& run);
 
 }  // namespace arcfpm

@@ -1,12 +1,9 @@
 #include "pipeline/calibration.hpp"
 
-#include <opencv2/imgproc.hpp>
-
 #include "frames/checks.hpp"
 #include "io/containers/json_file.hpp"
-#include "model/thresholds.hpp"
 #include "pipeline/backends.hpp"
-#include "pipeline/stack_queue.hpp"
+#include "pipeline/lead_search.hpp"
 #include "propose/candidates.hpp"
 #include "refine/learn.hpp"
 #include "refine/refinement.hpp"
@@ -14,20 +11,6 @@
 #include "support/text.hpp"
 
 namespace arcfpm {
-namespace {
-
-/// The fine contrast, in counts, of a frame.
-double detail_in(const StackSource& stack, int frame) {
-  cv::Mat1f pixels;
-  stack.frames.read(frame, stack.frames.area()).convertTo(pixels, CV_32F);
-  cv::patchNaNs(pixels);
-  // Binning leaves less of the noise, which is all that bare glass shows.
-  cv::resize(pixels, pixels, pixels.size() / 2, 0, 0, cv::INTER_AREA);
-  cv::Laplacian(pixels, pixels, CV_32F);
-  return cv::norm(pixels, cv::NORM_L1);
-}
-
-}  // namespace
 
 void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
   std::vector<std::string> names;
@@ -45,30 +28,6 @@ void validate(const CalibrationOptions& options, const DatasetContents& dataset)
            "has several LEDs in a frame, which only the method 'auto' can calibrate; leave --method out");
   static_cast<void>(dataset.stack(options.channel, options.position));
   validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
-}
-
-std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const CalibrationOptions& options) {
-  constexpr int kMostCompared = 24;
-  const int count = length(dataset.info.stage_positions_m);
-  int best = options.position;
-  const int axial = frames_outwards(dataset.info, options.channel)[0];
-  double most = 0;
-  for (int position = 0; options.position == 0 && count > 1 && position < count;
-       position += divide_up(count, kMostCompared)) {
-    const double detail = detail_in(dataset.stack(options.channel, position), axial);
-    if (detail > kClearlyRicher * most) std::tie(best, most) = std::pair(position, detail);
-  }
-  return sorted_indices(count, [&](int position) { return wrapped(position - best, count); });
-}
-
-void at_first_lit_field(const std::vector<int>& positions, const std::function<void(int)>& learn) {
-  for (int i = 0;; ++i) {
-    try {
-      return learn(positions.at(i));
-    } catch (const BlankFrames&) {
-      if (i + 1 == length(positions)) throw;
-    }
-  }
 }
 
 PoseEstimate with_other_channels(const PoseEstimate& lead, int channels, const SceneOf& scene,
@@ -129,30 +88,33 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
   for (const std::string& note : contents.notes) run.warn(note);
   const auto backend = choose_backend(options.backend, run);
   Solvers solvers(*backend, MemoryPlan(run.memory_bytes()).solvers, run);
-  StackQueue stacks(contents, std::nullopt, run);
+  const InputStamps stamps(contents);
+  StackQueue stacks(contents, stamps, std::nullopt, run);
   PoseEstimate estimate;
-  at_first_lit_field(fields_to_learn_from(contents, options), [&](int position) {
-    const SceneOf scene = [&](int channel) {
-      const OpenStack& open = stacks.open(position, channel);
-      return Scene{open.stack, open.survey, open.microscope, solvers, run};
-    };
-    const auto check = [&](const PoseEstimate& pose) {
-      const Scene seen = scene(options.channel);
-      warn_of_findings(seen.stack, seen.survey, illumination_of(seen.stated, pose), false, run);
-      stacks.require_unchanged();
-    };
-    try {
-      estimate = learn_channels(length(contents.info.channels), scene, options, run);
-      check(estimate);
-      estimate.warnings = run.warnings();
-    } catch (const CalibrationError& error) {
-      check({nominal_pose(contents.info)});
-      fail<CalibrationError>(
-          "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
-          "reconstruct with --pose nominal",
-          contents.path.string(), error.what());
-    }
-  });
+  LeadSearch(contents, options, stacks)
+      .run([](int /*position*/) { return true; },
+           [&](int position) {
+             const SceneOf scene = [&](int channel) {
+               const OpenStack& open = stacks.open(position, channel);
+               return Scene{open.stack, open.survey, open.microscope, solvers, run};
+             };
+             const auto check = [&](const PoseEstimate& pose) {
+               const Scene seen = scene(options.channel);
+               warn_of_findings(seen.stack, seen.survey, illumination_of(seen.stated, pose), false, run);
+               stacks.require_unchanged();
+             };
+             try {
+               estimate = learn_channels(length(contents.info.channels), scene, options, run);
+               check(estimate);
+               estimate.warnings = run.warnings();
+             } catch (const CalibrationError& error) {
+               check({nominal_pose(contents.info)});
+               fail<CalibrationError>(
+                   "{}: no pose could be estimated: {}. Use a wider field or a specimen with more detail, or "
+                   "reconstruct with --pose nominal",
+                   contents.path.string(), error.what());
+             }
+           });
   return estimate;
 }
 

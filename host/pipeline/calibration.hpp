@@ -8,12 +8,6 @@ namespace arcfpm {
 /// Refuses unknown or impossible fixed parameters.
 void validate(const CalibrationOptions& options, const DatasetContents& dataset);
 
-/// The fields to learn an instrument from, best first. One that the options name leads.
-std::vector<int> fields_to_learn_from(const DatasetContents& dataset, const CalibrationOptions& options);
-
-/// A black field has nothing to give, so the next one is asked.
-void at_first_lit_field(const std::vector<int>& positions, const std::function<void(int)>& learn);
-
 /// A channel's scene at one position. It need last only until the next call.
 using SceneOf = std::function<Scene(int channel)>;
 

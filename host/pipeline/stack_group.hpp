@@ -14,6 +14,7 @@ class StackGroup {
 
   void add(std::shared_ptr<const OpenStack> open, const Scene& scene, CheckedField checked,
            const std::vector<int>& tiles);
+  [[nodiscard]] bool is_empty() const { return stacks_.empty(); }
   /// Whether it is large enough, or memory has no room for more.
   [[nodiscard]] bool is_full() const;
   /// Solves what it holds into the journal, and adds the counts to the summary.

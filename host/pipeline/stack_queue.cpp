@@ -31,8 +31,9 @@ OpenStack::OpenStack(const DatasetContents& dataset, int at_position, int of_cha
       microscope(dataset.info, channel),
       survey(survey_stack(dataset, stack, microscope, run)) {}
 
-StackQueue::StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run)
-    : stamps(dataset), dataset_(&dataset), scratch_folder_(std::move(scratch_folder)), run_(&run) {}
+StackQueue::StackQueue(const DatasetContents& dataset, const InputStamps& stamps,
+                       std::optional<fs::path> scratch_folder, Run& run)
+    : dataset_(&dataset), stamps_(&stamps), scratch_folder_(std::move(scratch_folder)), run_(&run) {}
 
 const OpenStack& StackQueue::open(int position, int channel) {
   if (open_ && open_->position == position && open_->channel == channel) return *open_;
@@ -45,7 +46,7 @@ const OpenStack& StackQueue::open(int position, int channel) {
     while (next_.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) run_->checkpoint();
     open_ = next_.get();
   } else {
-    close();
+    drop_stacks();
     open_ = std::make_unique<OpenStack>(*dataset_, position, channel, scratch_folder_, *run_);
   }
   require_unchanged();
@@ -54,7 +55,7 @@ const OpenStack& StackQueue::open(int position, int channel) {
 }
 
 void StackQueue::require_unchanged() const {
-  if (being_read_) stamps.require_unchanged(being_read_->second, being_read_->first);
+  if (being_read_) stamps_->require_unchanged(being_read_->second, being_read_->first);
 }
 
 void StackQueue::read_ahead(int position, int channel) {
@@ -74,6 +75,11 @@ void StackQueue::read_ahead(int position, int channel) {
 }
 
 void StackQueue::close() {
+  drop_stacks();
+  being_read_.reset();
+}
+
+void StackQueue::drop_stacks() {
   cancelled_ = true;
   if (next_.valid()) next_.wait();
   next_ = {};

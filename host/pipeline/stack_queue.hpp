@@ -12,7 +12,8 @@ namespace arcfpm {
 class StackQueue {
  public:
   /// The references must outlive it.
-  StackQueue(const DatasetContents& dataset, std::optional<fs::path> scratch_folder, Run& run);
+  StackQueue(const DatasetContents& dataset, const InputStamps& stamps,
+             std::optional<fs::path> scratch_folder, Run& run);
   StackQueue(const StackQueue&) = delete;
   StackQueue& operator=(const StackQueue&) = delete;
   ~StackQueue() { close(); }
@@ -26,12 +27,14 @@ class StackQueue {
   /// Refuses a stack whose files have changed before all was read from them. open() does so for the last one;
   /// call it before trusting what came of the one that is open.
   void require_unchanged() const;
+  /// After that, the data set may change.
   void close();
 
-  const InputStamps stamps;
-
  private:
+  void drop_stacks();
+
   const DatasetContents* dataset_;
+  const InputStamps* stamps_;
   std::optional<fs::path> scratch_folder_;
   Run* run_;
   std::shared_ptr<const OpenStack> open_;

@@ -31,6 +31,7 @@ void validate(const ReconstructionOptions& options, const DatasetContents& datas
           info.cols, info.rows);
     }
   }
+  if (options.preview && options.shard_count > 0) fail("a preview is made in one piece; leave --shard out");
   if (options.pose) validate(*options.pose, "the pose");
   validate(options.calibration, dataset);
   if (options.pose && !options.calibration.fixed.empty())

@@ -159,6 +159,7 @@ Json describe_reconstruction(const h5::Node& file, const std::string& format, bo
          {"flagged_tiles", std::ranges::count(statuses, 1) + std::ranges::count(statuses, 2)},
          {"longest_phase_period_um", result.info.longest_phase_period_m * 1e6},
          {"quality", quality_to_json(result.info.quality)}});
+    if (result.info.is_preview) document["kind"] = "preview";
   }
   document.update({{"pixel_um", layout.pixel_size_m() * 1e6},
                    {"wavelengths_nm", wavelengths_nm(layout.info.channels)},

@@ -98,7 +98,7 @@ void write_calibration_report(const Dataset& dataset, const PoseEstimate& pose, 
                               bool overwrite, int channel, int position, const Job& job) {
   Run run(job);
   const DatasetContents& contents = dataset.contents();
-  for (const fs::path& input : contents.files) require_distinct(input, output);
+  contents.require_no_input(output);
   Stack stack = contents.load(channel, position, run);
   OutputFile file(output, overwrite);
   const Illumination light = illumination_of(contents.info, channel, pose);

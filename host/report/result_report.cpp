@@ -44,7 +44,7 @@ class ResultReport {
       // The first channels stand for the rest, which keeps the page small.
       if (channel < 3)
         body += html::section("Whole field: " + title, overview(channel)) +
-                html::section("Tiles: " + title, tile_maps(channel) + pupils(channel));
+                html::section("Tiles: " + title, tile_maps(channel));
       run.advance();
     }
     body += pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
@@ -118,8 +118,9 @@ class ResultReport {
     const auto figure = [&](const TileMap& map) {
       return html::figure(html::picture(map.picture, pixel_um_ * factor), map.caption);
     };
-    return figure(maps_.quality(channel, factor)) + convergence(channel) +
-           figure(maps_.focus(channel, factor));
+    const std::string focus = figure(maps_.focus(channel, factor));
+    if (layout_.is_preview()) return focus;
+    return figure(maps_.quality(channel, factor)) + convergence(channel) + focus + pupils(channel);
   }
 
   [[nodiscard]] std::string convergence(int channel) const {

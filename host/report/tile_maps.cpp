@@ -83,8 +83,11 @@ TileMap TileMaps::quality(int channel, int factor) const {
 TileMap TileMaps::focus(int channel, int factor) const {
   const Microscope microscope = illumination_of(layout.info, channel, layout.pose).microscope();
   const cv::Mat1f distances =
-      painted("zernike_rad", channel, factor, [&](const cv::Mat1f& terms, TileStatus /*status*/) {
-        return 1e3 * defocus_distance(terms.col(kDefocusTerm)(0), microscope.na, microscope.wavelength_mm);
+      painted("zernike_rad", channel, factor, [&](const cv::Mat1f& terms, TileStatus status) {
+        return layout.is_preview() && status == TileStatus::empty
+                   ? NAN
+                   : 1e3 * defocus_distance(terms.col(kDefocusTerm)(0), microscope.na,
+                                            microscope.wavelength_mm);
       });
   DisplayRange range{0, 0};
   cv::minMaxLoc(distances, &range.low, &range.high, nullptr, nullptr, has_value(distances));

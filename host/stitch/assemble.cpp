@@ -42,6 +42,7 @@ std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store
     histories.push_back(record.history);
     held_out.push_back(static_cast<float>(record.held_out_misfit.value_or(NAN)));
     const int side = as_square(record.pupil).rows;
+    if (side == 0) continue;
     if (!pupils.contains(channel)) {
       pupils.emplace(channel, group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64,
                                                h5::shape_of(layout.positions(), per_stack, side, side)));
@@ -65,6 +66,31 @@ std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store
   if (!layout.options.at("skip_leds").empty()) group.put("held_out_misfit", shape(), held_out.data());
   group.put("longest_phase_period_m", shape(), periods.data());
   return periods;
+}
+
+/// On a coarse grid that covers the result evenly. NaN where no focus was found.
+void write_focus_map(const h5::Node& file, const TileStore& store, const Layout& layout,
+                     const Mosaic& mosaic) {
+  const int cell =
+      std::max(layout.grid.size / 4, divide_up(std::max(mosaic.size().width, mosaic.size().height), 2048));
+  const cv::Size size(divide_up(mosaic.size().width, cell), divide_up(mosaic.size().height, cell));
+  const Vec2 scale = vector_of(size).cwiseQuotient(vector_of(mosaic.size()));
+  cv::Mat1f maps(layout.channels() * size.height, size.width, NAN);
+  for (int stack = 0; stack < layout.positions() * layout.channels(); ++stack) {
+    const int channel = stack % layout.channels();
+    const Microscope microscope = illumination_of(layout.info, channel, layout.pose).microscope();
+    for (int tile = 0; tile < layout.grid.count(); ++tile) {
+      const auto focus_m = focus_of(read_tile(store, stack * layout.grid.count() + tile, false), microscope);
+      const cv::Rect own = layout.grid.tile(tile) - layout.grid.area.tl();
+      const auto corner = [&](const cv::Point& at) {
+        return rounded((mosaic.origins()[stack] + Vec2(at.x, at.y)).cwiseProduct(scale));
+      };
+      if (focus_m)
+        maps((cv::Rect(corner(own.tl()), corner(own.br())) & cv::Rect({0, 0}, size)) +
+             cv::Point(0, channel * size.height)) = static_cast<float>(1e6 * *focus_m);
+    }
+  }
+  file.put("focus_map_um", h5::shape_of(layout.channels(), size.height, size.width), maps[0]);
 }
 
 void announce(const Quality& quality, Run& run) {
@@ -102,7 +128,8 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
                         layout.info.channels,
                         layout.pose,
                         quantile(periods, 0.1),
-                        quality};
+                        quality,
+                        layout.is_preview()};
   if (info.longest_phase_period_m > 0) {
     run.info(fmt::format("phase can be trusted up to periods of {:.0f} um; slower phase is too weak",
                          info.longest_phase_period_m * 1e6));
@@ -114,6 +141,7 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
       {[&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, kStripRows}, run);
   file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
            mosaic.origins()[0].data());
+  if (info.is_preview) write_focus_map(file, store, layout, mosaic);
   file.set("options", dump_json(layout.options));
   file.set("layout", dump_json(layout_to_json(layout)));
   file.set("digests", dump_json(stack_digests(store, 0, layout.tile_count(), layout.grid.count())));

@@ -205,7 +205,7 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
                    1.0 * means.power.rows / kCoarseSide);
   // The cells leave out the last pixels of the field.
   power_extent_ = vector_of(power_.size() * cell).cwiseQuotient(vector_of(area().size()));
-  if (power_.total() <= square(kCoarseSide)) return;
+  if (power_.size().area() <= square(kCoarseSide)) return;
   power_ = coarse_power();
   power_extent_.setOnes();
 }

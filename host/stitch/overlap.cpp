@@ -72,8 +72,8 @@ cv::Mat1f uniqueness_of(const Part& part) {
     cv::Mat1f power;
     cv::blur(power_of(own - other), misfit, {kFeature + 1, kFeature + 1});
     cv::blur(power_of(own) + power_of(other), power, {kFeature + 1, kFeature + 1});
-    cv::Mat1f kept = least(shared);
-    cv::min(kept, cv::Mat1f(misfit / (power + square(kFaintestDetail))), kept);
+    cv::Mat kept = least(shared);
+    cv::min(kept, cv::Mat(misfit / (power + square(kFaintestDetail))), kept);
   }
   return least;
 }

@@ -27,13 +27,26 @@ bool is_unsound(const TileRecord& tile) {
          tile.history.back() > std::max(kUnsoundFactor * usual, kUnsoundMisfit);
 }
 
+Quality preview_quality(const Layout& layout) {
+  Quality quality{.verdict = Grade::doubtful,
+                  .reasons = {"this is a preview from a few brightfield frames: it has only the objective's "
+                              "resolution, its phase is rough, and nothing is tested"},
+                  .resolution_m = layout.info.channels[0].wavelength_m / layout.info.objective_na};
+  if (layout.pose.method == "nominal")
+    quality.reasons.emplace_back(
+        "its phase and focus take the LED board to be as stated; give --pose if it is not");
+  return quality;
+}
+
 class Judge {
  public:
   Judge(const TileStore& store, const Layout& layout) : store_(store), layout_(layout) {}
 
   void judge_stack(int position, int channel) {
     const int first = layout_.first_key(position, channel);
-    const std::optional<StackQuality> stack = read_tile(store_, first, false).quality;
+    const std::vector<int> tiles = layout_.own_tiles(position, channel);
+    if (tiles.empty()) return;
+    const std::optional<StackQuality> stack = read_tile(store_, first + tiles[0], false).quality;
     if (!stack) return;
     judged_ = true;
     place_ = layout_.name_of(channel, position);
@@ -43,15 +56,14 @@ class Judge {
               (stack->resolution_m > 0 && !layout_.info.patterns.empty() && !stack->doubts.empty());
     if (stack->resolution_m > 0) resolutions_.push_back(stack->resolution_m);
     for (const std::string& doubt : stack->doubts) object(Grade::doubtful, doubt);
-    judge_tiles(first);
+    judge_tiles(first, tiles);
   }
 
-  Quality finish() {
+  /// Bare glass has nothing to test.
+  Quality finish(bool needs_test) {
     if (!judged_) return {};
     place_.clear();
-    if (const std::string doubt = doubt_about_stage(layout_.info); !doubt.empty())
-      object(Grade::doubtful, doubt);
-    if (!tested_) {
+    if (!tested_ && needs_test) {
       object(Grade::doubtful,
              "the frames show too little above their noise for the image to be tested; expose the darkfield "
              "frames "
@@ -89,15 +101,15 @@ class Judge {
                    "light, and a camera without a flat frame"));
   }
 
-  void judge_tiles(int first) {
+  void judge_tiles(int first, const std::vector<int>& tiles) {
     int unsound = 0;
     cv::Rect around;
-    for (int tile = 0; tile < layout_.grid.count(); ++tile) {
+    for (const int tile : tiles) {
       if (!is_unsound(read_tile(store_, first + tile, false))) continue;
       ++unsound;
       around |= layout_.grid.tile(tile) & layout_.grid.area;
     }
-    const double share = static_cast<double>(unsound) / layout_.grid.count();
+    const double share = static_cast<double>(unsound) / length(tiles);
     if (unsound == 0) return;
     object(share > kPoorUnsound   ? Grade::poor
            : share > kGoodUnsound ? Grade::doubtful
@@ -105,7 +117,7 @@ class Judge {
            fmt::format(
                "{} of {} tiles do not fit their frames, within columns {} to {} and rows {} to {} of the "
                "camera; look there for folds, bubbles, dirt or glare",
-               unsound, layout_.grid.count(), around.x, around.br().x, around.y, around.br().y));
+               unsound, tiles.size(), around.x, around.br().x, around.y, around.br().y));
   }
 
   const TileStore& store_;
@@ -121,11 +133,35 @@ class Judge {
 }  // namespace
 
 Quality judge_result(const TileStore& store, const Layout& layout) {
+  if (layout.is_preview()) return preview_quality(layout);
   Judge judge(store, layout);
   for (int position = 0; position < layout.positions(); ++position) {
     for (int channel = 0; channel < layout.channels(); ++channel) judge.judge_stack(position, channel);
   }
-  return judge.finish();
+  Quality quality = judge.finish(true);
+  if (const std::string doubt = doubt_about_stage(layout.info); !doubt.empty()) add_doubts({doubt}, quality);
+  return quality;
+}
+
+FieldReport judge_field(const TileStore& store, const Layout& layout, int position) {
+  Judge judge(store, layout);
+  std::vector<double> foci_m;
+  bool is_bare = true;
+  for (int channel = 0; channel < layout.channels(); ++channel) {
+    judge.judge_stack(position, channel);
+    const Microscope microscope = illumination_of(layout.info, channel, layout.pose).microscope();
+    for (const int tile : layout.own_tiles(position, channel)) {
+      const TileRecord record = read_tile(store, layout.first_key(position, channel) + tile, false);
+      is_bare = is_bare && record.status == TileStatus::empty;
+      if (const auto focus_m = focus_of(record, microscope)) foci_m.push_back(*focus_m);
+    }
+  }
+  Quality quality = layout.is_preview() ? preview_quality(layout) : judge.finish(!is_bare);
+  return {.position = position,
+          .stage_m = layout.info.stage_positions_m.at(position),
+          .verdict = quality.verdict,
+          .reasons = std::move(quality.reasons),
+          .focus_m = foci_m.empty() ? std::nullopt : std::optional(median(foci_m))};
 }
 
 void add_doubts(const std::vector<std::string>& doubts, Quality& quality) {

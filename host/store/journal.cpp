@@ -53,7 +53,8 @@ Journal::Journal(const fs::path& path, bool resume) : file_(path, O_RDWR | O_CRE
 
 Journal::~Journal() {
   const bool has_blocks = !offsets_.empty() && offsets_.begin()->first <= block_key(0, 0);
-  if (std::error_code ignored; tile_count() == 0 && !has_blocks) fs::remove(file_.path(), ignored);
+  if (std::error_code ignored; !is_scratch_ && tile_count() == 0 && !has_blocks)
+    fs::remove(file_.path(), ignored);
 }
 
 void Journal::append(int key, const Record& record) {
@@ -71,7 +72,7 @@ void Journal::append(int key, const Record& record) {
     at += part.size();
   }
   offsets_[key] = std::exchange(end_, at);
-  if (since_sync_.seconds() < kSecondsBetweenSyncs) return;
+  if (is_scratch_ || since_sync_.seconds() < kSecondsBetweenSyncs) return;
   since_sync_ = {};
   // The other workers need not wait for the disk.
   lock.unlock();

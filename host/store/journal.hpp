@@ -15,6 +15,8 @@ class Journal final : public TileStore {
  public:
   /// Keeps the whole records of an existing file if `resume`, and otherwise starts empty.
   Journal(const fs::path& path, bool resume);
+  /// In a file that vanishes with it.
+  explicit Journal(File scratch) : file_(std::move(scratch)), is_scratch_(true) {}
   /// A journal without tiles or blocks is not worth keeping, and is removed.
   ~Journal() override;
 
@@ -32,6 +34,7 @@ class Journal final : public TileStore {
 
  private:
   File file_;
+  bool is_scratch_ = false;
   mutable std::mutex mutex_;
   std::map<int, std::uint64_t> offsets_;
   std::uint64_t end_ = 0;

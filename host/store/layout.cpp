@@ -84,7 +84,8 @@ Json result_options(const ReconstructionOptions& options) {
   Json all = Json::object();
   record_options(options, all);
   record_options(options.calibration, all);
-  for (const char* harmless : {"backend", "resume", "overwrite"}) all.erase(harmless);
+  for (const char* harmless : {"backend", "resume", "overwrite", "keep_tiles"}) all.erase(harmless);
+  if (!options.preview) all.erase("preview");
   all["pose"] = "auto";
   if (options.pose) all["pose"] = pose_to_json(without_remarks(*options.pose));
   return all;
@@ -166,7 +167,9 @@ Json layout_to_json(const Layout& layout) {
           {"shard", layout.shard},
           {"file_stamps", layout.file_stamps},
           {"camera_frames", layout.camera_frames},
-          {"stack_files", layout.stack_files}};
+          {"stack_files", layout.stack_files},
+          {"settled_at", layout.settled_at ? Json(*layout.settled_at) : Json()},
+          {"learned_from", layout.learned_from}};
 }
 
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
@@ -189,6 +192,9 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
     if (const Json at = document.value("lead", Json()); !at.is_null()) layout.lead = at.get<int>();
     layout.camera_frames = document.value("camera_frames", 0U);
     layout.stack_files = document.value("stack_files", std::vector<std::string>());
+    if (const Json at = document.value("settled_at", Json()); !at.is_null())
+      layout.settled_at = at.get<int>();
+    layout.learned_from = document.value("learned_from", std::vector<std::uint32_t>());
     validate(layout.info, path);
     if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");

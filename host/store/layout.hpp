@@ -33,8 +33,14 @@ struct Layout {
   std::uint32_t camera_frames = 0;
   /// For messages: each stack's files as the user knows them. Older files lack them.
   std::vector<std::string> stack_files{};
+  /// The field on which all this was settled, and of which `input` and `camera_frames` are checksums. In
+  /// older files they are of the first and the last stack.
+  std::optional<int> settled_at{};
+  /// By channel: the digest of the frames that gave the pose.
+  std::vector<std::uint32_t> learned_from{};
 
   [[nodiscard]] std::string name_of(int channel, int position) const;
+  [[nodiscard]] bool is_preview() const { return options.contains("preview"); }
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
   [[nodiscard]] int tile_count() const { return channels() * positions() * grid.count(); }

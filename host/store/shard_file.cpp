@@ -74,6 +74,10 @@ class ShardSet final : public TileStore {
           : own.camera_frames != layout.camera_frames ? kOtherCameraFrames
                                                       : first_difference(identity(description), first);
       if (difference.empty() && !has_same_light(layout, own)) difference = "the pose";
+      // A shard that followed a scan knows only the files that had come.
+      for (std::size_t i = 0; i < std::min(own.stack_files.size(), layout.stack_files.size()); ++i) {
+        if (layout.stack_files[i].empty()) layout.stack_files[i] = own.stack_files[i];
+      }
       const Json own_digests = parse_json(file.text("digests"), path);
       for (const auto& [stack, digest] : own_digests.items()) {
         const auto [seen, is_new] =

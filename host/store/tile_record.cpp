@@ -4,6 +4,11 @@
 
 namespace arcfpm {
 
+std::optional<double> focus_of(const TileRecord& tile, const Microscope& microscope) {
+  if (tile.status == TileStatus::empty || tile.status == TileStatus::failed) return std::nullopt;
+  return 1e-3 * defocus_distance(tile.zernike[kDefocusTerm], microscope.na, microscope.wavelength_mm);
+}
+
 Record to_record(TileRecord tile) {
   Json notes{{"status", static_cast<int>(tile.status)},
              {"digest", tile.digest},

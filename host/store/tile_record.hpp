@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "model/field.hpp"
+#include "optics/geometry.hpp"
 #include "solver/tile_iteration.hpp"
 #include "store/tile_store.hpp"
 
@@ -26,6 +27,9 @@ struct TileRecord {
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
 };
+
+/// The distance from focus in metres, away from the LEDs, of a tile that shows a specimen.
+std::optional<double> focus_of(const TileRecord& tile, const Microscope& microscope);
 
 Record to_record(TileRecord tile);
 /// Throws InputError if the record is damaged.

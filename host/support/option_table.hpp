@@ -8,6 +8,7 @@
 
 #include "arcfpm/reconstruct.hpp"
 #include "arcfpm/result.hpp"
+#include "arcfpm/scan.hpp"
 #include "arcfpm/simulate.hpp"
 
 namespace arcfpm {
@@ -54,8 +55,17 @@ void for_each_option(ReconstructionOptions& options, Visit visit) {
   visit("region", options.region, "Solve only x,y,width,height of the frames, in camera pixels");
   visit("skip_empty", options.skip_empty, "Fill tiles of empty glass without solving them");
   visit("focus_um", options.focus_um, "Solve this far beyond the focus that is found, away from the LEDs");
+  visit("preview", options.preview,
+        "Only colour, rough phase and a focus map, from a few brightfield frames");
+  visit("keep_tiles", options.keep_tiles,
+        "Leave the tiles beside the output, to replace single fields later");
   visit("resume", options.resume, "Go on from the tiles of an interrupted run, if there are any");
   visit("overwrite", options.overwrite, "Replace an existing output");
+}
+
+template <class Visit>
+void for_each_option(FollowOptions& options, Visit visit) {
+  visit("give_up_s", options.give_up_s, "With --follow: stop resumably when no file has changed for so long");
 }
 
 template <class Visit>

@@ -30,7 +30,8 @@ RawPicture::RawPicture(Dataset dataset, const TileMaps& maps, Run& run)
   const Layout& layout = maps.layout;
   if (info.rows != layout.info.rows || info.cols != layout.info.cols ||
       info.frame_count() != layout.info.frame_count() || length(info.channels) != layout.channels() ||
-      length(info.stage_positions_m) != layout.positions() || glimpse(dataset_.contents()) != layout.input)
+      length(info.stage_positions_m) != layout.positions() ||
+      glimpse(dataset_.contents(), layout.settled_at) != layout.input)
     refuse(dataset_.contents().path,
            "is not what the result was made from; name that with --input, or leave it out");
   for (int channel = 0; channel < layout.channels(); ++channel)

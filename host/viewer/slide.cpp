@@ -56,7 +56,7 @@ Json ViewedSlide::description() const {
   offer(Quantity::unwrapped_phase, result.has_turns());
   offer(Quantity::optical_path, result.has_turns());
   offer(Quantity::phase, true);
-  return {{"name", result.file.path().filename().string()},
+  return {{"name", result.file.path().filename().string() + (info.is_preview ? " (preview)" : "")},
           {"width", info.cols},
           {"height", info.rows},
           {"pixel_um", info.pixel_size_m * 1e6},

@@ -10,5 +10,6 @@
 #include "arcfpm/reconstruct.hpp"
 #include "arcfpm/report.hpp"
 #include "arcfpm/result.hpp"
+#include "arcfpm/scan.hpp"
 #include "arcfpm/simulate.hpp"
 #include "arcfpm/view.hpp"

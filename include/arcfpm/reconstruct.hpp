@@ -16,6 +16,23 @@ enum class Algorithm {
   baseline,  ///< The textbook sequential update of spectrum and pupil, with nothing learned or shared.
 };
 
+/// How one field has turned out, as soon as it is solved. Stitching may add to it.
+struct FieldReport {
+  /// From 0, and what the scanner calls it, if anything.
+  int position = 0;
+  std::string name{};
+  std::array<double, 2> stage_m{};
+  Grade verdict = Grade::unknown;
+  std::vector<std::string> reasons{};
+  /// The specimen's usual distance from focus, away from the LEDs; nothing on bare glass.
+  std::optional<double> focus_m{};
+  /// It was solved again, and this replaces what was reported before.
+  bool is_repeat = false;
+};
+
+/// One line, without its end.
+std::string to_json_line(const FieldReport& report);
+
 /// Zero means "chosen from the optics and the data" throughout.
 struct ReconstructionOptions {
   /// Calibrated from the frames when absent.
@@ -45,6 +62,12 @@ struct ReconstructionOptions {
   bool overwrite = false;
   /// Solve for the plane this far beyond the focus that is found, away from the LEDs.
   double focus_um = 0;
+  /// Only a quick look, from a few brightfield frames. Without a pose it takes the nominal one.
+  bool preview = false;
+  /// Leave the tiles beside the output, so that a later run can replace single fields.
+  bool keep_tiles = false;
+  /// Called from the thread that does the work, in the order in which fields are finished.
+  std::function<void(const FieldReport&)> on_field{};
 };
 
 struct ReconstructionSummary {

@@ -23,6 +23,12 @@ struct InspectOptions {
 std::string inspect(const std::filesystem::path& path, const InspectOptions& options = {},
                     const Job& job = {});
 
+enum class TableFormat { text, csv, json };
+
+/// A row for each result: its verdict, size and time. A file that is none has a row that says why.
+std::string result_table(const std::vector<std::filesystem::path>& results,
+                         TableFormat format = TableFormat::text);
+
 /// One self-contained HTML page about a result.
 void write_report(const std::filesystem::path& result, const std::filesystem::path& output,
                   bool overwrite = false, const Job& job = {});

@@ -33,6 +33,8 @@ struct ResultInfo {
   /// Phase that varies more slowly than this is too weak or missing. 0 if the file does not say.
   double longest_phase_period_m = 0;
   Quality quality = Quality();
+  /// Made from a few brightfield frames alone.
+  bool is_preview = false;
 };
 
 /// A rectangle of result pixels.

@@ -11,12 +11,15 @@ from ._commands import (
     reconstruct_shard,
     refocus,
     report,
+    result_table,
     simulate,
 )
-from ._core import CalibrationError, DeviceUnavailable, Error, InputError
+from ._core import CalibrationError, DeviceUnavailable, Error, InputError, Stopped
 from ._core import version as _version
 from ._data import Dataset, Pose, Result
+from ._description import describe
 from ._lazy import LazyImage
+from ._slide import Slide
 
 __version__ = _version()
 __all__ = [
@@ -28,7 +31,10 @@ __all__ = [
     "LazyImage",
     "Pose",
     "Result",
+    "Slide",
+    "Stopped",
     "calibrate",
+    "describe",
     "draft_rig",
     "export",
     "inspect",
@@ -38,5 +44,6 @@ __all__ = [
     "reconstruct_shard",
     "refocus",
     "report",
+    "result_table",
     "simulate",
 ]

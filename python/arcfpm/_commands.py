@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -20,26 +20,46 @@ from ._data import Dataset, Path, Pose, Result
 
 Option = bool | int | float | str | Sequence[int] | Sequence[str] | Mapping[str, float]
 PoseChoice = Pose | Literal["auto", "nominal"] | Path
+OnField = Callable[[dict[str, Any]], object]
 
 
 def _opened(data: Dataset | Path) -> _core.Dataset:
     return (data if isinstance(data, Dataset) else Dataset(data))._core
 
 
-def _solve(
-    data: Dataset | Path, output: Path, pose: PoseChoice, shard: Sequence[int], options: Mapping[str, Option]
-) -> None:
-    dataset = _opened(data)
+def pose_text(pose: PoseChoice, output: Path) -> str:
+    """A pose as the core takes it: JSON, "nominal", or nothing."""
     if isinstance(pose, Pose):
-        text = pose.to_json()
-    elif pose == "auto":
-        text = ""
-    elif pose == "nominal":
-        text = dataset.nominal_pose()
+        return pose.to_json()
+    if pose in ("auto", "nominal"):
+        return "" if pose == "auto" else "nominal"
+    _core.require_distinct(pose, output)
+    return _core.read_pose(pose)
+
+
+def _solve(
+    data: Dataset | Path,
+    output: Path,
+    pose: PoseChoice,
+    shard: Sequence[int],
+    follow: bool,
+    on_field: OnField | None,
+    options: Mapping[str, Option],
+) -> None:
+    def tell(line: str) -> None:
+        if on_field:
+            on_field(json.loads(line))
+
+    text = pose_text(pose, output)
+    if not follow:
+        dataset = _opened(data)
+        _core.reconstruct(
+            dataset, output, dataset.nominal_pose() if text == "nominal" else text, shard, tell, options
+        )
+    elif isinstance(data, Dataset):
+        raise _core.InputError("a Dataset is already whole; give the path of the rig file to follow")
     else:
-        _core.require_distinct(pose, output)
-        text = _core.read_pose(pose)
-    _core.reconstruct(dataset, output, text, shard, options)
+        _core.follow(data, output, text, shard, tell, options)
 
 
 def calibrate(data: Dataset | Path, **options: Option) -> Pose:
@@ -48,12 +68,22 @@ def calibrate(data: Dataset | Path, **options: Option) -> Pose:
 
 
 def reconstruct(
-    data: Dataset | Path, output: Path | None = None, *, pose: PoseChoice = "auto", **options: Option
+    data: Dataset | Path,
+    output: Path | None = None,
+    *,
+    pose: PoseChoice = "auto",
+    follow: bool = False,
+    on_field: OnField | None = None,
+    **options: Option,
 ) -> Result:
-    """Calibrates, solves and stitches. Without `output`, the result's file vanishes with the Result."""
+    """Calibrates, solves and stitches. Without `output`, the result's file vanishes with the Result.
+
+    `on_field` is given each field's verdict as soon as it is solved. With `follow`, a rig file's fields are
+    solved as they are scanned, and Stopped is raised after `give_up_s` seconds of silence.
+    """
     with tempfile.TemporaryDirectory(prefix="arcfpm-") as folder:
         path = os.path.join(folder, "result.h5") if output is None else output
-        _solve(data, path, pose, (0, 0), options)
+        _solve(data, path, pose, (0, 0), follow, on_field, options)
         return Result(path)
 
 
@@ -64,12 +94,14 @@ def reconstruct_shard(
     count: int,
     *,
     pose: PoseChoice = "auto",
+    follow: bool = False,
+    on_field: OnField | None = None,
     **options: Option,
 ) -> None:
     """Solves part `index` (from 0) of `count`, for merge()."""
     if count < 1:
         raise _core.InputError(f"count is {count}; there must be one shard or more")
-    _solve(data, output, pose, (index, count), options)
+    _solve(data, output, pose, (index, count), follow, on_field, options)
 
 
 def merge(shards: Sequence[Path], output: Path, *, overwrite: bool = False, **options: Option) -> Result:
@@ -124,3 +156,8 @@ def report(result: Path, output: Path, *, overwrite: bool = False) -> None:
 
 def inspect(path: Path, *, quick: bool = False, pose: Pose | None = None) -> dict[str, Any]:
     return dict(json.loads(_core.inspect(path, quick, pose.to_json() if pose else "")))
+
+
+def result_table(results: Sequence[Path]) -> list[dict[str, Any]]:
+    """A row for each result: its verdict, size and time."""
+    return list(json.loads(_core.result_table(results)))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._description import as_json, describe, require_axes
 from ._lazy import LazyImage
 
 Path = str | PathLike[str]
@@ -82,48 +83,26 @@ class Dataset:
         a frame, `patterns` is [frame, led] with each one's share, and frames stand in place of LEDs above.
         """
         pixels = np.asarray(frames)
-        leds = np.asarray(led_positions_m, dtype=float)
-        stage = np.asarray(stage_positions_m, dtype=float)
-        wavelengths = np.atleast_1d(wavelength_m)
-        if leds.ndim != 2 or leds.shape[1] not in (2, 3) or stage.shape[1:] != (2,):
-            raise _core.InputError(
-                "led_positions_m must be [led, 2 or 3], and stage_positions_m [position, 2]"
-            )
-        shares = None if patterns is None else np.asarray(patterns, dtype=float)
-        if shares is not None and shares.shape[1:] != (len(leds),):
-            raise _core.InputError(f"patterns are {shares.shape}; they must be [frame, {len(leds)}]")
-        stacks = (len(stage), len(wavelengths), len(leds if shares is None else shares))
-        if (
-            pixels.ndim < 3
-            or pixels.dtype.kind not in "uif"
-            or (1,) * (5 - pixels.ndim) + pixels.shape[:-2] != stacks
-        ):
-            raise _core.InputError(
-                f"frames are {pixels.dtype} {pixels.shape}; they must be real and "
-                f"[position, channel, led, row, col] with {stacks} first (leading axes of 1 can be left out)"
-            )
-        levels = {"dark_level": dark_level, "saturation_level": saturation_level}
-        info = {
-            "rows": pixels.shape[-2],
-            "cols": pixels.shape[-1],
-            "objective_na": objective_na,
-            "magnification": magnification,
-            "camera_pixel_m": camera_pixel_m,
-            "led_height_m": led_height_m,
-            "slide_thickness_m": slide_thickness_m,
-            "slide_index": slide_index,
-            "channels": [{"name": "", "wavelength_m": value} for value in wavelengths],
-            "led_positions_m": np.pad(leds, ((0, 0), (0, 3 - leds.shape[1]))).tolist(),
-            "stage_positions_m": stage.tolist(),
-            "exposures": np.ravel(exposures).tolist(),
-            **({} if shares is None else {"patterns": shares.tolist()}),
-            **{name: value for name, value in levels.items() if value is not None},
-        }
-        try:
-            text = json.dumps(info, default=float, allow_nan=False)
-        except ValueError as error:
-            raise _core.InputError("the description holds a value that is not finite; correct it") from error
-        return Dataset(_core.Dataset.from_memory(text, np.ascontiguousarray(pixels, dtype=np.float32)))
+        info = describe(
+            pixels.shape[-2:],
+            led_positions_m,
+            wavelength_m=wavelength_m,
+            objective_na=objective_na,
+            magnification=magnification,
+            camera_pixel_m=camera_pixel_m,
+            led_height_m=led_height_m,
+            stage_positions_m=stage_positions_m,
+            exposures=exposures,
+            slide_thickness_m=slide_thickness_m,
+            slide_index=slide_index,
+            dark_level=dark_level,
+            saturation_level=saturation_level,
+            patterns=patterns,
+        )
+        require_axes(pixels, info, "position, channel, led, row, col")
+        return Dataset(
+            _core.Dataset.from_memory(as_json(info), np.ascontiguousarray(pixels, dtype=np.float32))
+        )
 
     @property
     def info(self) -> dict[str, Any]:
@@ -146,6 +125,7 @@ class Result:
         self.pixel_size_m: float = info["pixel_size_m"]
         self.longest_phase_period_m: float = info["longest_phase_period_m"]
         self.quality: dict[str, Any] = info["quality"]
+        self.is_preview: bool = info["is_preview"]
         self.pose = Pose(**info["pose"])
 
     @cached_property

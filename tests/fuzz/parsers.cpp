@@ -13,8 +13,12 @@
 #include "io/containers/image_file.hpp"
 #include "io/containers/image_metadata.hpp"
 #include "io/containers/json_file.hpp"
+#include "io/containers/name_pattern.hpp"
+#include "io/containers/page_layout.hpp"
+#include "io/containers/tree_pattern.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "io/datasets/led_list.hpp"
+#include "io/datasets/stage_table.hpp"
 #include "support/text.hpp"
 
 namespace arcfpm {
@@ -32,11 +36,17 @@ void parse_texts(const std::string& bytes, const std::string& path) {
   attempt([&] { parse_led_list(decode_text(bytes), "list", 1e-3); });
   attempt([&] { pose_from_json(parse_json(decode_text(bytes), "pose"), "pose"); });
   attempt([&] { parse_image_metadata(bytes); });
+  attempt([&] { parse_page_layout(bytes, "a.ome.tif", 6, {0, 1, 2, 4, 5, 6}); });
+  attempt([&] {
+    static_cast<void>(parse_stage_table(decode_text(bytes), "stage", 1e-3).rows_of({"1", "fov2", ""}));
+  });
   attempt([&] { read_patterns(path, 25); });
   std::vector<std::string> names = split(bytes, '\n');
   std::erase_if(names, [](const std::string& name) { return name.size() > 255; });
   if (!names.empty()) {
     attempt([&] { order_by_pattern(names, names[0]); });
+    match_name(names[0], names.back(), {"red", "1"});
+    guess_tree_pattern(names, names.size() % 2 == 0);
     if (!std::ranges::is_permutation(order_by_numbers(names).names, names)) std::abort();
   }
   // Paths stay inside the fuzzer's own folder.
@@ -53,6 +63,7 @@ void parse_pixels(std::span<const std::uint8_t> bytes, const std::string& path) 
   attempt([&] {
     const ImageFile image = open_image(path);
     for (const int page : {0, image.count - 1}) image.read(page);
+    read_page_layout(FileList({path}));
   });
   for (const FrameAxis axis : {FrameAxis::first, FrameAxis::last}) {
     attempt([&] {

@@ -155,3 +155,11 @@ def large(dataset):
     path = dataset.with_name("large.h5")
     run("reconstruct", dataset, "-o", path, "--pose", "nominal", "--upsampling", 26)
     return path
+
+
+@pytest.fixture(scope="session")
+def scan(tmp_path_factory, leds):
+    """2x2 fields of 80x64 in two colours, with their instrument and their result."""
+    from scans import make_scan
+
+    return make_scan(tmp_path_factory.mktemp("scan"), leds)

@@ -6,8 +6,9 @@ import subprocess
 import sys
 
 import h5py
+import numpy as np
 import pytest
-from conftest import PROGRAM, ROOT, run
+from conftest import PROGRAM, ROOT, run, write_dataset
 from PIL import Image
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,14 +44,50 @@ def photographs(tmp_path_factory):
     return folder / "frames"
 
 
+def write_scan(folder, leds):
+    """The example of scanner.md."""
+    like = write_dataset(folder / "like", np.ones((25, 96, 128), "u1"), 0.7 * leds)
+    run(
+        "simulate",
+        "-o",
+        folder / "data",
+        "--like",
+        like,
+        "--coverage",
+        1,
+        "--fields",
+        2,
+        2,
+        "--wavelengths-nm",
+        630,
+        520,
+        465,
+    )
+    with h5py.File(folder / "data") as file:
+        for position, channel, led in np.ndindex(4, 3, 25):
+            path = folder / f"scan/fov{position}/{('red', 'green', 'blue')[channel]}_{led}.tif"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            Image.fromarray(file["frames"][position, channel, led]).save(path)
+        np.savetxt(
+            folder / "scan/stage.csv",
+            1e3 * file["stage_positions_m"][...],
+            "%g",
+            ",",
+            header="x_mm,y_mm",
+            comments="",
+        )
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(tmp_path, photographs, page):
+def test_examples_run_and_links_lead_somewhere(tmp_path, photographs, leds, page):
     """Blocks marked `sh` or `python` are run in a folder with frames/; those marked `console` are not."""
     text = page.read_text()
     (tmp_path / "frames").symlink_to(photographs)
     run("rig", "-o", tmp_path / "rig.toml")
     if page.name == "viewing.md":
         run("reconstruct", tmp_path / "rig.toml", "-o", tmp_path / "result.h5", "--pose", "nominal")
+    if page.name == "scanner.md":
+        write_scan(tmp_path, leds)
     environment = os.environ | {
         "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}",
         "PYTHONPATH": str(ROOT / "build" / "python"),

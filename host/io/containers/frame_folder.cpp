@@ -7,6 +7,7 @@
 #include "io/containers/image_file.hpp"
 #include "io/containers/image_frames.hpp"
 #include "io/containers/limits.hpp"
+#include "io/containers/name_pattern.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -80,16 +81,6 @@ std::vector<std::string> largest_family(const fs::path& folder, const std::vecto
   return largest->second;
 }
 
-/// Takes out the files that only continue another.
-void drop_continuations(const fs::path& folder, std::vector<std::string>& names) {
-  std::vector<std::string> later;
-  for (const std::string& name : names) {
-    for (const fs::path& next : continuations_of(folder / name)) later.push_back(next.filename().string());
-  }
-  std::ranges::sort(later);
-  std::erase_if(names, [&](const std::string& name) { return std::ranges::binary_search(later, name); });
-}
-
 }  // namespace
 
 std::vector<fs::path> continuations_of(const fs::path& first) {
@@ -108,12 +99,23 @@ std::vector<fs::path> continuations_of(const fs::path& first) {
   return files;
 }
 
+void drop_continuations(const fs::path& folder, std::vector<std::string>& names) {
+  std::vector<std::string> later;
+  for (const std::string& name : names) {
+    for (const fs::path& next : continuations_of(folder / name)) later.push_back(next.filename().string());
+  }
+  std::ranges::sort(later);
+  std::erase_if(names, [&](const std::string& name) { return std::ranges::binary_search(later, name); });
+}
+
 NameOrder list_frames(const fs::path& folder, const ImageFramesOptions& options) {
-  const std::vector<std::string> present = file_names(folder);
+  std::vector<std::string> present(options.listed.size());
+  for (int i = 0; i < length(present); ++i) present[i] = options.listed[i].string();
+  if (present.empty()) present = file_names(folder);
   if (!options.names.empty()) return listed_files(folder, present, options.names);
   NameOrder order;
   std::vector<std::string> names;
-  if (has_fields(options.pattern)) {
+  if (has_frame_fields(options.pattern)) {
     try {
       order = order_by_pattern(present, options.pattern);
     } catch (const InputError& error) {
@@ -122,6 +124,7 @@ NameOrder list_frames(const fs::path& folder, const ImageFramesOptions& options)
   } else {
     std::ranges::copy_if(present, std::back_inserter(names), [&](const std::string& name) {
       const std::string ending = lowercase(fs::path(name).extension().string());
+      if (options.listed.size() > 0) return true;
       if (!options.pattern.empty()) return fnmatch(options.pattern.c_str(), name.c_str(), FNM_CASEFOLD) == 0;
       return options.raw ? ending == ".raw" || ending == ".bin" : is_image_name(name);
     });
@@ -149,7 +152,9 @@ NameOrder list_frames(const fs::path& folder, const ImageFramesOptions& options)
   for (const auto& entry : fs::directory_iterator(folder)) {
     if (const std::string name = entry.path().filename().string();
         entry.is_directory() && !name.starts_with('.'))
-      refuse(folder, "holds no frames, but folders like '{}'; name one that holds the frames of one stack",
+      refuse(folder,
+             "holds no frames, but folders like '{0}'; name one that holds the frames of one stack, or say "
+             "where they are with a 'pattern' in [frames], like \"{{position}}/{{channel}}_{{led}}.tif\"",
              name);
   }
   refuse(folder, "holds no frames; name a folder of images, or set 'pattern' or 'raw' in [frames]");

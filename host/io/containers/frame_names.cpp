@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "io/containers/name_pattern.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -251,56 +252,6 @@ void note_labels(const SplitName& name, const std::vector<NameColumn>& columns,
       order.likely_pattern));
 }
 
-constexpr std::array<std::string_view, 4> kFields{"{led}", "{row}", "{col}", "{exposure}"};
-enum NameField { kLedField, kRowField, kColField, kExposureField };
-using FieldValues = std::array<long double, kFields.size()>;
-
-class NameMatcher {
- public:
-  NameMatcher(const std::string& pattern, const std::string& name)
-      : pattern_(lowercase(pattern)),
-        name_(lowercase(name)),
-        failed_((pattern.size() + 1) * (name.size() + 1)) {}
-
-  /// Remembers its failures, so that many stars take no exponential time.
-  bool matches(std::size_t from = 0, std::size_t at = 0) {
-    if (from == pattern_.size()) return at == name_.size();
-    if (failed_[from * (name_.size() + 1) + at]) return false;
-    failed_[from * (name_.size() + 1) + at] = true;
-    for (std::size_t field = 0; field < kFields.size(); ++field) {
-      if (std::string_view(pattern_).substr(from).starts_with(kFields.at(field)))
-        return matches_field(field, from, at);
-    }
-    if (pattern_[from] == '*') return matches(from + 1, at) || (at < name_.size() && matches(from, at + 1));
-    return at < name_.size() && (pattern_[from] == '?' || pattern_[from] == name_[at]) &&
-           matches(from + 1, at + 1);
-  }
-
-  FieldValues values{};
-
- private:
-  bool matches_field(std::size_t field, std::size_t from, std::size_t at) {
-    // After a star, a dash is a separator and a digit belongs to the number.
-    const bool after_star = from > 0 && pattern_[from - 1] == '*';
-    const bool is_signed = at < name_.size() && (name_[at] == '-' || name_[at] == '+');
-    if (after_star && ((is_signed && (field == kLedField || field == kExposureField)) ||
-                       (at > 0 && std::isdigit(static_cast<unsigned char>(name_[at - 1])) != 0)))
-      return false;
-    const std::size_t longest =
-        std::min(name_.find_first_not_of("0123456789.", at + (is_signed ? 1 : 0)), name_.size());
-    for (std::size_t end = longest; end > at; --end) {
-      const auto number = name_[end - 1] == '.' ? std::nullopt : parse_number(name_.substr(at, end - at));
-      if (!number || !matches(from + kFields.at(field).size(), end)) continue;
-      values.at(field) = *number;
-      return true;
-    }
-    return false;
-  }
-
-  std::string pattern_, name_;
-  std::vector<bool> failed_;
-};
-
 std::vector<int> ranks_of(const std::vector<long double>& values) {
   const std::set distinct(values.begin(), values.end());
   const std::vector sorted(distinct.begin(), distinct.end());
@@ -342,27 +293,19 @@ NameOrder order_by_numbers(std::vector<std::string> names) {
   return order;
 }
 
-bool has_fields(const std::string& pattern) {
-  return std::ranges::any_of(kFields, [lower = lowercase(pattern)](std::string_view field) {
-    return lower.find(field) != std::string::npos;
-  });
-}
-
 NameOrder order_by_pattern(const std::vector<std::string>& names, const std::string& pattern) {
-  const auto has = [lower = lowercase(pattern)](NameField field) {
-    return lower.find(kFields.at(field)) != std::string::npos;
-  };
+  const auto has = [&](NameField field) { return has_field(pattern, field); };
   if (pattern.size() > NAME_MAX) fail("the pattern is longer than any name; shorten it");
   if (has(kRowField) != has(kColField) || !(has(kLedField) || has(kRowField)))
     fail("the pattern '{}' needs {{led}}, or both {{row}} and {{col}}", pattern);
   std::vector<std::string> matching;
-  std::array<NameColumn, kFields.size()> columns;
+  std::array<NameColumn, kXField> columns;
   for (const std::string& name : names) {
-    NameMatcher matcher(pattern, name);
-    if (!matcher.matches()) continue;
+    const std::optional<FieldTexts> texts = match_name(pattern, name);
+    if (!texts) continue;
     matching.push_back(name);
-    for (std::size_t field = 0; field < kFields.size(); ++field)
-      columns.at(field).values.push_back(matcher.values.at(field));
+    for (std::size_t field = 0; field < columns.size(); ++field)
+      columns.at(field).values.push_back(parse_number(texts->at(field)).value_or(0));
   }
   NameOrder order;
   if (matching.empty()) return order;

@@ -32,8 +32,6 @@ std::string family_of(const std::string& name);
 /// By the one number that runs, or the two that form a grid; else in natural order, with a note.
 NameOrder order_by_numbers(std::vector<std::string> names);
 
-/// Whether a pattern has any of {led}, {row}, {col} and {exposure}.
-bool has_fields(const std::string& pattern);
 /// The names that match, by {led} or else by {row} and {col}. `*` and `?` match anything. Throws InputError
 /// if two names take the same place.
 NameOrder order_by_pattern(const std::vector<std::string>& names, const std::string& pattern);

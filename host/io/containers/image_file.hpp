@@ -29,6 +29,8 @@ struct ImageFile {
   std::vector<std::string> notes{};
   /// The camera's offset at each site of a 2x2 cell, row by row; 0 if the file does not say.
   std::array<double, 4> black_levels{};
+  /// Of a TIFF: each picture's number among all its directories, as far as it has one.
+  std::vector<int> directories{};
 };
 
 bool is_image_name(const std::filesystem::path& path);
@@ -42,6 +44,9 @@ cv::Mat read_bmp(const std::filesystem::path& path);
 cv::Mat read_pnm(const std::filesystem::path& path);
 /// A TIFF's or a DNG's frames, without previews and thumbnails.
 ImageFile open_tiff_frames(const std::filesystem::path& path);
+/// Each directory's text under a private tag, up to the first that lacks it.
+void for_each_tiff_text(const std::filesystem::path& path, int tag,
+                        const std::function<void(std::string_view)>& take);
 /// The current directory's picture. With `as_stored`, a palette or white as zero is taken for a way to show
 /// it, and ignored.
 cv::Mat read_tiff_page(tiff* file, const std::filesystem::path& path, bool as_stored);

@@ -6,6 +6,7 @@
 
 #include "io/containers/frame_names.hpp"
 #include "io/containers/frame_source.hpp"
+#include "io/containers/pictures.hpp"
 #include "io/containers/samples.hpp"
 
 namespace arcfpm {
@@ -25,27 +26,39 @@ struct ImageFramesOptions {
   /// 0, 1 or 2 for the red, green or blue of colour images; -1 takes the brightest.
   int colour = -1;
   std::optional<RawLayout> raw{};
+  /// The names that match the pattern, in order, if the folder has been searched already.
+  FileList listed{};
+};
+
+/// Image files, of which a stack may take only some pages.
+struct ImageFiles {
+  FileList files{};
+  /// Its notes also say what was guessed or left out.
+  NameOrder order = NameOrder();
+  /// Both are empty for raw files.
+  std::shared_ptr<const Pictures> pictures{};
+  ImageFile first = ImageFile();
 };
 
 struct ImageFrames {
   FrameSource frames = FrameSource();
-  std::vector<std::filesystem::path> files{};
-  /// Its notes also say what was guessed or left out.
+  /// The files' order, with more notes.
   NameOrder order = NameOrder();
   /// The plane that was taken; -1 for grey frames.
   int colour = -1;
-  /// Of the first file, as in ImageFile.
-  std::string bayer{};
-  std::string description{};
-  std::array<double, 4> black_levels{};
 };
 
-/// The images of a folder, the pages of one TIFF or of several, or the frames of raw files.
-ImageFrames open_image_frames(const std::filesystem::path& path, const ImageFramesOptions& options);
+/// The images of a folder, one TIFF or several, or raw files.
+ImageFiles open_image_files(const std::filesystem::path& path, const ImageFramesOptions& options);
+/// Those pages of theirs, or all.
+ImageFrames frames_of(const ImageFiles& files, const ImageFramesOptions& options,
+                      std::vector<int> pages = {});
 
 /// The frames' files in a folder, in order. Notes do not name the folder.
 NameOrder list_frames(const std::filesystem::path& folder, const ImageFramesOptions& options);
 /// The files in which Micro-Manager went on after `first`.
 std::vector<std::filesystem::path> continuations_of(const std::filesystem::path& first);
+/// Takes out the names of such files.
+void drop_continuations(const std::filesystem::path& folder, std::vector<std::string>& names);
 
 }  // namespace arcfpm

@@ -15,6 +15,8 @@ inline constexpr double kMaxLeds = 16384;
 inline constexpr double kMaxPatternEntries = 1 << 22;
 inline constexpr double kMaxChannels = 16;
 inline constexpr double kMaxPositions = 4096;
+/// Of one file, which may hold many stacks.
+inline constexpr double kMaxPages = 1 << 20;
 inline constexpr double kMaxResultSide = 1 << 20;
 /// Deflate packs no more bytes into one.
 inline constexpr double kMaxCompression = 1100;

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 
+#include <cstring>
 #include <optional>
 
 #include "io/containers/image_file.hpp"
@@ -17,6 +18,7 @@ namespace {
 struct Directory {
   std::uint64_t offset;
   std::uint64_t pixels;
+  int number;
 };
 
 [[noreturn]] void tiff_damaged(const fs::path& path) {
@@ -24,36 +26,37 @@ struct Directory {
 }
 
 std::shared_ptr<tiff> open_at(const fs::path& path, std::uint64_t offset) {
-  auto file = open_tiff(path, "rm");
-  if (!file || (TIFFCurrentDirOffset(file.get()) != offset && TIFFSetSubDirectory(file.get(), offset) == 0))
-    tiff_damaged(path);
+  // Without the first directory, whose description may be megabytes long.
+  auto file = open_tiff(path, "rmh");
+  if (!file || TIFFSetSubDirectory(file.get(), offset) == 0) tiff_damaged(path);
   return file;
 }
 
 /// Those that are not marked as previews or masks. A DNG keeps its mosaic below its preview.
 std::vector<Directory> full_pictures(TIFF* file, const fs::path& path) {
   std::vector<Directory> found;
-  const auto consider = [&] {
+  const auto consider = [&](int number) {
     if ((tiff_field<std::uint32_t>(file, TIFFTAG_SUBFILETYPE) & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)) != 0)
       return false;
-    found.push_back(
-        {TIFFCurrentDirOffset(file), std::uint64_t{tiff_field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH)} *
-                                         tiff_field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH)});
+    found.push_back({TIFFCurrentDirOffset(file),
+                     std::uint64_t{tiff_field<std::uint32_t>(file, TIFFTAG_IMAGEWIDTH)} *
+                         tiff_field<std::uint32_t>(file, TIFFTAG_IMAGELENGTH),
+                     number});
     return true;
   };
   std::vector<std::uint64_t> below;
   std::uint16_t count = 0;
   if (const std::uint64_t* offsets = nullptr; TIFFGetField(file, TIFFTAG_SUBIFD, &count, &offsets) != 0)
     below.assign(offsets, offsets + std::min<int>(count, 16));
-  if (consider()) below.clear();
+  if (consider(0)) below.clear();
   for (int pages = 1; TIFFLastDirectory(file) == 0; ++pages) {
-    require_count(path, "pages or more", pages + 1, 2 * kMaxLeds);
+    require_count(path, "pages or more", pages + 1, kMaxPages);
     // Some writers leave the last link dangling. Frames that are really lost show in their count.
     if (TIFFReadDirectory(file) == 0) break;
-    consider();
+    consider(pages);
   }
   for (const std::uint64_t offset : below) {
-    if (found.empty() && TIFFSetSubDirectory(file, offset) != 0) consider();
+    if (found.empty() && TIFFSetSubDirectory(file, offset) != 0) consider(0);
   }
   if (found.empty()) refuse(path, "holds only previews; export the full frames");
   return found;
@@ -118,7 +121,7 @@ std::array<double, 4> black_levels_of(TIFF* file) {
 
 /// Beyond 4 GB ImageJ writes one directory, and the other frames straight after the first.
 void follow_first_frame(TIFF* file, const fs::path& path, double count, ImageFile& image) {
-  require_count(path, "frames", count, kMaxLeds);
+  require_count(path, "frames", count, kMaxPages);
   const cv::Mat first = image.read(0);
   const int bits = tiff_field<std::uint16_t>(file, TIFFTAG_BITSPERSAMPLE);
   const int samples = tiff_field<std::uint16_t>(file, TIFFTAG_SAMPLESPERPIXEL);
@@ -143,6 +146,21 @@ std::shared_ptr<tiff> open_tiff(const fs::path& path, const char* mode) {
   return file != nullptr ? std::shared_ptr<tiff>(file, TIFFClose) : nullptr;
 }
 
+void for_each_tiff_text(const fs::path& path, int tag, const std::function<void(std::string_view)>& take) {
+  const auto file = open_tiff(path, "rm");
+  for (int page = 0; file && page < kMaxPages; ++page) {
+    // libtiff makes up a field with a count for each tag that it does not know.
+    const TIFFField* field = TIFFFindField(file.get(), tag, TIFF_ANY);
+    std::uint32_t count = 0;
+    const char* text = nullptr;
+    if (field == nullptr || TIFFFieldReadCount(field) != TIFF_VARIABLE2 || TIFFFieldPassCount(field) == 0 ||
+        TIFFGetField(file.get(), tag, &count, &text) == 0 || text == nullptr)
+      return;
+    take({text, strnlen(text, count)});
+    if (TIFFLastDirectory(file.get()) != 0 || TIFFReadDirectory(file.get()) == 0) return;
+  }
+}
+
 ImageFile open_tiff_frames(const fs::path& path) {
   auto file = open_tiff(path, "rm");
   if (!file) tiff_damaged(path);
@@ -164,6 +182,7 @@ ImageFile open_tiff_frames(const fs::path& path) {
   if (is_dng) require_plain_dng(file.get(), path);
   image.bayer = bayer_of(file.get(), path);
   image.count = length(pages);
+  for (const Directory& page : pages) image.directories.push_back(page.number);
   const std::optional<cv::Rect> active = is_dng ? active_area(file.get(), path) : std::nullopt;
   if (is_dng) image.black_levels = black_levels_of(file.get());
   // To ImageJ a palette or an inverted table is only a way to show the numbers.

@@ -15,23 +15,16 @@ namespace arcfpm {
 namespace {
 
 DatasetContents read_any(const fs::path& path) {
-  std::error_code ignored;
-  const bool folder = fs::is_directory(path, ignored);
-  if (folder && fs::exists(path / "rig.toml", ignored)) return read_rig(path / "rig.toml");
+  if (const auto rig = rig_file_at(path)) return read_rig(*rig);
   if (const std::string advice = conversion_advice(path); !advice.empty()) refuse(path, "{}", advice);
-  if (!folder) require_regular_file(path);
-  const auto needs_rig = [&] {
-    refuse(path,
-           "frames alone do not describe the microscope; write a rig file with 'arcfpm rig --from PATH -o "
-           "rig.toml', fill it in, and give that as the input");
-  };
-  if (folder || is_image_name(path)) needs_rig();
-  if (is_array_name(path) || h5::is_hdf5(path)) {
-    DatasetContents contents = read_array_dataset(path, {});
-    if (contents.info.led_positions_m.empty() && contents.info.magnification == 0) needs_rig();
-    return contents;
+  if (std::error_code ignored; !fs::is_directory(path, ignored)) {
+    require_regular_file(path);
+    DatasetContents contents = is_image_name(path) ? DatasetContents() : read_array_dataset(path, {});
+    if (!contents.info.led_positions_m.empty() || contents.info.magnification != 0) return contents;
   }
-  return read_rig(path);
+  refuse(path,
+         "frames alone do not describe the microscope; write a rig file with 'arcfpm rig --from PATH -o "
+         "rig.toml', fill it in, and give that as the input");
 }
 
 /// By channel, and also by position if the stacks have their own.
@@ -55,6 +48,15 @@ void save_camera_frames(const DatasetContents& contents, const char* name, Camer
 }
 
 }  // namespace
+
+std::optional<fs::path> rig_file_at(const fs::path& path) {
+  std::error_code ignored;
+  if (fs::is_directory(path, ignored))
+    return fs::exists(path / "rig.toml", ignored) ? std::optional(path / "rig.toml") : std::nullopt;
+  if (!conversion_advice(path).empty()) return std::nullopt;
+  require_regular_file(path);
+  return is_image_name(path) || is_array_name(path) || h5::is_hdf5(path) ? std::nullopt : std::optional(path);
+}
 
 Dataset::Dataset(std::shared_ptr<const DatasetContents> contents) : contents_(std::move(contents)) {}
 
@@ -89,7 +91,7 @@ Dataset Dataset::from_memory(const DatasetInfo& info, std::span<const float> fra
 
 const DatasetInfo& Dataset::info() const { return contents_->info; }
 
-const std::vector<fs::path>& Dataset::files() const { return contents_->files; }
+const std::vector<fs::path>& Dataset::files() const { return contents_->all_files(); }
 
 std::vector<float> Dataset::frame(int led, int channel, int position) const {
   const FrameSource& frames = contents_->stack(channel, position).frames;
@@ -102,7 +104,7 @@ std::vector<float> Dataset::frame(int led, int channel, int position) const {
 
 void Dataset::save(const fs::path& path, bool overwrite, const Job& job) const {
   Run run(job);
-  for (const fs::path& input : contents_->files) require_distinct(input, path);
+  contents_->require_no_input(path);
   for (const std::string& note : contents_->notes) run.warn(note);
   OutputFile output(path, overwrite);
   const InputStamps stamps(*contents_);

@@ -2,6 +2,7 @@
 
 #include "arcfpm/dataset.hpp"
 #include "io/containers/arrays.hpp"
+#include "io/containers/file_list.hpp"
 #include "io/datasets/camera_frames.hpp"
 #include "io/datasets/stack_names.hpp"
 
@@ -23,9 +24,10 @@ struct StackSource {
   FrameSource frames = FrameSource();
   CameraFrames dark{};
   CameraFrames flat{};
-  /// Its files as the user knows them, and each of them; if it has none of its own, it has the data set's.
+  /// Its files as the user knows them.
   std::string where{};
-  std::vector<std::filesystem::path> files{};
+  /// Those of its frames, and then of its dark and flat frames. If it has none, it has the data set's.
+  std::vector<FileList> files{};
 };
 
 /// By their names in a data set.
@@ -41,6 +43,10 @@ struct DatasetContents {
   [[nodiscard]] std::string name_of(int channel, int position) const {
     return stack_name(info, channel, position, stack(channel, position).where);
   }
+  /// With the stacks' own. For a slide this takes much memory.
+  [[nodiscard]] const std::vector<std::filesystem::path>& all_files() const;
+  /// Refuses an output that would replace any of them.
+  void require_no_input(const std::filesystem::path& output) const;
   /// Reads its dark and flat frames.
   [[nodiscard]] Stack load(int channel, int position, Run& run) const;
   /// Empty for null.
@@ -52,8 +58,10 @@ struct DatasetContents {
   DatasetInfo info;
   /// By position, then channel.
   std::vector<StackSource> stacks{};
-  /// Every file that the frames and their description came from.
+  /// Those that the frames and their description came from, besides the stacks' own.
   std::vector<std::filesystem::path> files{};
+  /// What the scanner calls each field, if anything.
+  std::vector<std::string> position_names{};
   /// What the reader guessed or left out, for the user to check.
   std::vector<std::string> notes{};
   /// How the first stack's file arranges its frames, if along several axes.
@@ -61,12 +69,17 @@ struct DatasetContents {
   /// For readers of other tools' files: the stacks still hold amplitudes.
   bool amplitude = false;
   std::shared_ptr<MeanFrames> means = std::make_shared<MeanFrames>();
+  /// What all_files() has listed.
+  std::shared_ptr<std::pair<std::once_flag, std::vector<std::filesystem::path>>> listed_files =
+      std::make_shared<std::pair<std::once_flag, std::vector<std::filesystem::path>>>();
 };
 
 /// Refuses a description that no microscope could have, naming `path`.
 void validate(const DatasetInfo& info, const std::filesystem::path& path);
 /// The part of that which concerns the LEDs and their frames.
 void validate_board(const DatasetInfo& info, const std::filesystem::path& path);
+/// Refuses a field whose stacks do not fit the description.
+void validate_field(const DatasetContents& contents, int position);
 /// Squares amplitudes, takes the frame size from the stacks, and validates.
 DatasetContents completed(DatasetContents contents);
 
@@ -78,6 +91,8 @@ bool is_array_name(const std::filesystem::path& path);
 bool is_array_file(const std::filesystem::path& path);
 /// HDF5, MATLAB or NumPy. Leaves what the file does not say at zero, for a rig file to fill in.
 DatasetContents read_array_dataset(const std::filesystem::path& path, const ArrayChoice& choice);
+/// The rig file that an input's path stands for; nothing if it is a data set or frames.
+std::optional<std::filesystem::path> rig_file_at(const std::filesystem::path& path);
 DatasetContents read_rig(const std::filesystem::path& path);
 
 }  // namespace arcfpm

@@ -53,14 +53,15 @@ std::string misfit_of(const StackSource& stack, const DatasetContents& contents)
                                    info.frame_count(), info.patterns.empty() ? "LED" : "pattern");
     if (!contents.axes.empty()) {
       text += fmt::format(
-          " (its file is a hyperstack of {}; save each channel and position as a file of its own, and give "
-          "each a [[stack]])",
+          " (its file is a hyperstack of {}; list its channels in [channels], or say how its pages run with "
+          "'axes' in [frames])",
           contents.axes);
     } else if (size.width == info.frame_count() || size.height == info.frame_count()) {
       text += " (the frames may lie along another axis; see 'frame_axis' in [frames])";
     } else if (count % info.frame_count() == 0) {
-      text += fmt::format(" (if they are {} channels or fields, give each a [[stack]] of its own)",
-                          count / info.frame_count());
+      text += fmt::format(
+          " (if they are {} channels or fields, tell them apart with 'pattern' or 'axes' in [frames])",
+          count / info.frame_count());
     }
     for (const std::string& note : contents.notes) text += " (" + note + ")";
     return text;
@@ -164,36 +165,27 @@ std::string doubt_about_stage(const DatasetInfo& info) {
       least >= 1 ? least : most, 1e3 * info.cols * pixel_m, 1e3 * info.rows * pixel_m);
 }
 
+void validate_field(const DatasetContents& contents, int position) {
+  for (int channel = 0; channel < length(contents.info.channels); ++channel) {
+    if (const std::string fault = misfit_of(contents.stack(channel, position), contents); !fault.empty())
+      refuse(contents.path, "{}", about(contents.name_of(channel, position), fault));
+  }
+}
+
 DatasetContents completed(DatasetContents contents) {
   DatasetInfo& info = contents.info;
   const cv::Size size = contents.stacks.at(0).frames.size;
   info.rows = size.height;
   info.cols = size.width;
   validate(info, contents.path);
-  for (int i = 0; i < length(contents.stacks); ++i) {
-    StackSource& stack = contents.stacks[i];
-    if (const std::string fault = misfit_of(stack, contents); !fault.empty())
-      refuse(contents.path, "{}",
-             about(contents.name_of(i % length(info.channels), i / length(info.channels)), fault));
+  for (int position = 0; position < length(info.stage_positions_m); ++position)
+    validate_field(contents, position);
+  for (StackSource& stack : contents.stacks) {
     if (contents.amplitude) stack.frames = squared(stack.frames);
   }
   if (const std::string doubt = doubt_about_stage(info); !doubt.empty()) contents.notes.push_back(doubt);
   contents.amplitude = false;
   return contents;
-}
-
-Stack DatasetContents::load(int channel, int position, Run& run) const {
-  const StackSource& source = stack(channel, position);
-  return {source.frames, mean_of(source.dark, run), mean_of(source.flat, run), name_of(channel, position)};
-}
-
-const StackSource& DatasetContents::stack(int channel, int position) const {
-  if (channel < 0 || channel >= length(info.channels) || position < 0 ||
-      position >= length(info.stage_positions_m)) {
-    refuse(path, "has no channel {} at position {}; they count from 0, and it has {} and {}", channel,
-           position, info.channels.size(), info.stage_positions_m.size());
-  }
-  return stacks.at(volume(position, info.channels.size()) + channel);
 }
 
 }  // namespace arcfpm

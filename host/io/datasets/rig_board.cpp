@@ -66,14 +66,7 @@ GridLayout read_grid(const RigTable& leds) {
   if (grid.columns * grid.rows > kMaxCount)
     leds.complain("grid", fmt::format("has over {} LEDs; check it", kMaxCount));
   if (!(grid.pitch_m > 0)) leds.complain("pitch", "must be above zero; turn the board with 'steps'");
-  grid.order =
-      static_cast<LedOrder>(leds.choice("order", {kOrderNames.begin(), kOrderNames.end()}).value_or(0));
-  if (const auto steps = leds.items("steps", 2); !steps.empty()) {
-    grid.first_step = step_of(steps[0], "steps");
-    grid.second_step = step_of(steps[1], "steps");
-    if ((grid.first_step.x == 0) == (grid.second_step.x == 0))
-      leds.complain("steps", R"(needs one step along each axis, like ["+x", "-y"])");
-  }
+  read_grid_order(leds, grid);
   return grid;
 }
 
@@ -110,6 +103,17 @@ BoardPositions read_rings(const RigTable& leds) {
 }
 
 }  // namespace
+
+void read_grid_order(const RigTable& table, GridLayout& grid) {
+  grid.order =
+      static_cast<LedOrder>(table.choice("order", {kOrderNames.begin(), kOrderNames.end()}).value_or(0));
+  if (const auto steps = table.items("steps", 2); !steps.empty()) {
+    grid.first_step = step_of(steps[0], "steps");
+    grid.second_step = step_of(steps[1], "steps");
+    if ((grid.first_step.x == 0) == (grid.second_step.x == 0))
+      table.complain("steps", R"(needs one step along each axis, like ["+x", "-y"])");
+  }
+}
 
 RigBoard::RigBoard(const RigTable& rig)
     : leds_(rig.table("leds", {"height", "grid", "pitch", "order", "steps", "rings", "list", "list_unit",

@@ -6,6 +6,9 @@
 
 namespace arcfpm {
 
+/// From the keys 'order' and 'steps'.
+void read_grid_order(const RigTable& table, GridLayout& grid);
+
 /// A rig file's [leds] and [patterns] tables.
 class RigBoard {
  public:

@@ -1,6 +1,6 @@
+#include "io/datasets/rig_file.hpp"
+
 #include "arcfpm/patterns.hpp"
-#include "io/datasets/rig_board.hpp"
-#include "io/datasets/rig_stacks.hpp"
 #include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
@@ -21,45 +21,6 @@ void read_optics(const RigTable& optics, DatasetInfo& info) {
   info.slide_index = optics.number("slide_index").value_or(info.slide_index);
 }
 
-RigTable rig_table(const toml::table& document, const fs::path& path) {
-  return {&document, path, "", {"optics", "leds", "patterns", "frames", "stack"}};
-}
-
-RigTable optics_table(const RigTable& rig) {
-  return rig.table("optics",
-                   {"wavelength", "na", "magnification", "camera_pixel", "slide_thickness", "slide_index"});
-}
-
-RigTable frames_table(const RigTable& rig) {
-  return rig.table("frames", {"path", "pattern", "values", "variable", "colour", "bayer", "raw", "dark",
-                              "flat", "gamma", "dark_level", "saturation_level", "exposures", "frame_axis",
-                              "dark_variable", "flat_variable"});
-}
-
-void read_tables(const RigTable& rig, DatasetContents& contents) {
-  const RigTable optics = optics_table(rig);
-  const RigTable frames = frames_table(rig);
-  const RigBoard board(rig);
-  const StoredFrames stored = read_stacks(rig, optics, frames, board.files(), contents);
-  DatasetInfo& info = contents.info;
-  read_optics(optics, info);
-  if (stored.mosaic) info.camera_pixel_m *= 2;
-  if (!stored.order.exposures.empty()) info.exposures = stored.order.exposures;
-  board.apply(contents, stored.order.cells, true);
-  const auto intensity = [&](double level) {
-    const double value = stored.amplitude ? square(level) : level;
-    return stored.gamma == 1 ? value : std::pow(std::max(0.0, value), stored.gamma);
-  };
-  if (stored.black_level > 0) info.dark_level = intensity(stored.black_level);
-  if (const auto level = frames.number("dark_level")) info.dark_level = intensity(*level);
-  if (const auto level = frames.number("saturation_level")) info.saturation_level = intensity(*level);
-  if (frames.has("exposures")) info.exposures.clear();
-  for (const RigTable& item : frames.items("exposures")) info.exposures.push_back(*item.number("exposures"));
-  if (!info.exposures.empty())
-    std::erase_if(contents.notes,
-                  [](const std::string& note) { return note.find(kExposuresInNames) != std::string::npos; });
-}
-
 /// Its files include the frames and their folders, which need not exist.
 DatasetContents board_of(const fs::path& path) {
   if (lowercase(path.extension().string()) != ".toml") return Dataset::open(path).contents();
@@ -74,8 +35,9 @@ DatasetContents board_of(const fs::path& path) {
   validate_board(contents.info, path);
   std::vector<RigTable> tables = stack_tables(rig);
   tables.push_back(frames_table(rig));
+  for (const auto& [name, table] : channel_tables(rig)) tables.push_back(table);
   for (const RigTable& table : tables) {
-    for (const char* key : {"path", "dark", "flat"}) {
+    for (const char* key : {"path", "dark", "flat", "stage"}) {
       try {
         if (table.has(key)) contents.files.push_back(*table.file(key));
       } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): a path that is not settled names no file
@@ -91,7 +53,7 @@ DatasetInfo read_board(const fs::path& path) { return board_of(path).info; }
 
 Patterns write_proposed_patterns(const fs::path& board, int count, const fs::path& output, bool overwrite) {
   const DatasetContents contents = board_of(board);
-  for (const fs::path& input : contents.files) {
+  for (const fs::path& input : contents.all_files()) {
     require_distinct(input, output);
     if (std::error_code ignored; fs::exists(output, ignored) &&
                                  fs::equivalent(input, fs::absolute(output).parent_path(), ignored) &&
@@ -103,12 +65,91 @@ Patterns write_proposed_patterns(const fs::path& board, int count, const fs::pat
   return patterns;
 }
 
-DatasetContents read_rig(const fs::path& path) {
-  const toml::table document = parse_toml(path);
-  const RigTable rig = rig_table(document, path);
-  DatasetContents contents(path);
-  rig.read_complete([&] { read_tables(rig, contents); });
+RigFile::RigFile(const fs::path& path) : document_(parse_toml(path)), rig_(rig_table(document_, path)) {}
+
+void RigFile::read_tables() {
+  static_cast<void>(optics_table(rig_));
+  board_.emplace(rig_);
+  stacks_.emplace(rig_, board_->files());
+  if (stack_tables(rig_).empty()) planner_.emplace(rig_, board_->files());
+}
+
+ScanPlan RigFile::plan(bool is_growing) const {
+  return planner_ ? planner_->plan(is_growing) : plan_listed_stacks(rig_);
+}
+
+void RigFile::describe(const StoredFrames& stored, DatasetContents& contents) const {
+  const RigTable optics = optics_table(rig_);
+  const RigTable frames = frames_table(rig_);
+  if (contents.stacks.empty() && planner_ && !rig_.has("channels"))
+    static_cast<void>(optics.required(optics.metres("wavelength"), "wavelength", kWavelengthExample));
+  if (planner_ && !planner_->stage_file().empty()) contents.files.push_back(planner_->stage_file());
+  DatasetInfo& info = contents.info;
+  read_optics(optics, info);
+  if (stored.mosaic) info.camera_pixel_m *= 2;
+  if (!stored.order.exposures.empty()) info.exposures = stored.order.exposures;
+  board_->apply(contents, stored.order.cells, true);
+  const auto intensity = [&](double level) {
+    const double value = stored.amplitude ? square(level) : level;
+    return stored.gamma == 1 ? value : std::pow(std::max(0.0, value), stored.gamma);
+  };
+  if (stored.black_level > 0) info.dark_level = intensity(stored.black_level);
+  if (const auto level = frames.number("dark_level")) info.dark_level = intensity(*level);
+  if (const auto level = frames.number("saturation_level")) info.saturation_level = intensity(*level);
+  if (frames.has("exposures")) info.exposures.clear();
+  for (const RigTable& item : frames.items("exposures")) info.exposures.push_back(*item.number("exposures"));
+  if (!info.exposures.empty())
+    std::erase_if(contents.notes,
+                  [](const std::string& note) { return note.find(kExposuresInNames) != std::string::npos; });
+}
+
+DatasetContents RigFile::read() {
+  DatasetContents contents(rig_.path());
+  rig_.read_complete([&] {
+    read_tables();
+    const ScanPlan found = plan(false);
+    contents.notes = found.notes;
+    const bool has_frames = frames_table(rig_).has("path") ||
+                            (!planner_ && std::ranges::all_of(stack_tables(rig_), [](const RigTable& table) {
+                              return table.has("path");
+                            }));
+    for (int position = 0; has_frames && position < length(found.fields); ++position)
+      open_field(found, position, contents);
+    describe(stacks_->stored, contents);
+  });
   return contents;
 }
+
+void RigFile::check() {
+  rig_.read_complete([&] {
+    read_tables();
+    if (!planner_) static_cast<void>(plan(true));
+    std::vector<RigTable> tables = stack_tables(rig_);
+    tables.push_back(frames_table(rig_));
+    // Such files may hold the rest of the description.
+    if (std::ranges::any_of(tables, [](const RigTable& table) {
+          return is_array_name(table.text("path").value_or("")) ||
+                 is_array_name(table.text("pattern").value_or(""));
+        }))
+      return;
+    DatasetContents contents(rig_.path());
+    describe({}, contents);
+  });
+}
+
+DatasetContents RigFile::begin_with(const ScanPlan& plan, int position) {
+  DatasetContents contents(rig_.path());
+  stacks_.emplace(rig_, board_->files());
+  rig_.read_complete([&] {
+    open_field(plan, position, contents);
+    describe(stacks_->stored, contents);
+  });
+  const cv::Size size = contents.stack(0, position).frames.size;
+  contents.info.rows = size.height;
+  contents.info.cols = size.width;
+  return contents;
+}
+
+DatasetContents read_rig(const fs::path& path) { return RigFile(path).read(); }
 
 }  // namespace arcfpm

@@ -1,8 +1,8 @@
 #include "io/datasets/rig_stacks.hpp"
 
-#include "io/containers/image_frames.hpp"
 #include "io/containers/image_metadata.hpp"
-#include "io/containers/limits.hpp"
+#include "io/containers/page_layout.hpp"
+#include "support/fail.hpp"
 #include "support/files.hpp"
 #include "support/numbers.hpp"
 #include "support/text.hpp"
@@ -10,35 +10,8 @@
 namespace arcfpm {
 namespace {
 
-/// Far below any stage's step, and far above what units round a position by.
-constexpr double kSamePlaceM = 1e-9;
-constexpr const char* kWavelengthExample = R"("520 nm")";
-
-/// What each [[stack]] may say for itself, and otherwise takes from [frames].
-struct StackTables {
-  const RigTable& stack;
-  const RigTable& frames;
-  const RigTable& operator[](const std::string& key) const { return stack.has(key) ? stack : frames; }
-};
-
-ImageFramesOptions image_options(const StackTables& tables) {
-  ImageFramesOptions options{
-      .pattern = tables["pattern"].text("pattern").value_or(""),
-      .colour = tables["colour"].choice("colour", {"red", "green", "blue"}).value_or(-1)};
-  if (tables.frames.has("raw")) {
-    const RigTable raw = tables.frames.table("raw", {"rows", "cols", "type", "header_bytes", "big_endian"});
-    const auto side = [&](const char* key) {
-      return raw.required(raw.integer(key, static_cast<int>(kMinFrameSide), static_cast<int>(kMaxFrameSide)),
-                          key, "1080");
-    };
-    const int type = raw.required(raw.choice("type", {"uint8", "uint16", "float32"}), "type", R"("uint16")");
-    options.raw = {{side("cols"), side("rows")},
-                   sample_type(std::array{CV_8U, CV_16U, CV_32F}.at(type)),
-                   raw.integer("header_bytes", 0, 1 << 30).value_or(0)};
-    options.raw->type.swapped = needs_swap(raw.flag("big_endian").value_or(false));
-  }
-  return options;
-}
+/// A slide's stacks would repeat theirs by the hundred.
+constexpr std::size_t kMostStackNotes = 24;
 
 double gamma_of(const RigTable& frames) {
   const double gamma = frames.number("gamma").value_or(1);
@@ -49,25 +22,13 @@ double gamma_of(const RigTable& frames) {
 
 struct Container {
   DatasetContents contents;
+  FileList files;
   StoredFrames stored = StoredFrames();
   /// The plane that was taken, or -1.
   int colour = -1;
 };
 
-ArrayChoice array_choice(const StackTables& tables, const std::string& key) {
-  ArrayChoice choice{tables["variable"].text("variable").value_or("")};
-  if (const auto axis = tables.frames.choice("frame_axis", {"first", "last"}))
-    choice.axis = static_cast<FrameAxis>(*axis);
-  if (key == "path") return choice;
-  const std::string own = key + "_variable";
-  if (!tables[own].has(own) && tables[key].file(key) == tables["path"].file("path"))
-    tables[key].complain(
-        key, fmt::format("is the frames' own file; name its array with a line like: {} = \"{}\"", own, key));
-  choice.variable = tables[own].text(own).value_or(choice.variable);
-  return choice;
-}
-
-void take_bayer_plane(const RigTable& frames, const ImageFrames& images, int colour, Container& container) {
+void take_bayer_plane(const RigTable& frames, const ImageFile& images, int colour, Container& container) {
   const std::string& stored = images.bayer;
   container.stored.black_level =
       std::accumulate(images.black_levels.begin(), images.black_levels.end(), 0.0) / 4;
@@ -80,7 +41,7 @@ void take_bayer_plane(const RigTable& frames, const ImageFrames& images, int col
   if (!stored.empty() && stored != mosaic)
     container.contents.notes.push_back(
         fmt::format("{}: its mosaic is {}, but 'bayer' says {}, and that is followed",
-                    container.contents.files[0].string(), stored, mosaic));
+                    container.files[0].string(), stored, mosaic));
   const auto site = static_cast<int>(std::min<std::size_t>(3, mosaic.find("rgb"[colour])));
   container.contents.stacks[0].frames =
       bayer_plane(container.contents.stacks[0].frames, {site % 2, site / 2});
@@ -88,31 +49,36 @@ void take_bayer_plane(const RigTable& frames, const ImageFrames& images, int col
   container.stored.black_level = images.black_levels.at(site);
 }
 
-/// The frames under `key`, with whatever their file says about itself.
-Container open_container(const StackTables& tables, const std::string& key,
+/// The frames that `key` stands for, with whatever their file says about itself.
+Container open_container(const StackTables& tables, const std::string& key, const PlannedStack& planned,
                          const ImageFramesOptions& options) {
-  const fs::path path = *tables[key].file(key);
+  const fs::path& path = planned.found.path;
   if (std::error_code ignored; !options.names.empty() && !fs::is_directory(path, ignored))
     tables[key].complain(
         key, "must be a folder, since the LED list has a column 'file'; correct it or remove that column");
   Container container;
   DatasetContents& contents = container.contents;
-  ImageFrames images;
   if (is_array_file(path)) {
     contents = read_array_dataset(path, array_choice(tables, key));
     if (contents.stacks.size() != 1)
       refuse(path, "holds several stacks; give it to arcfpm directly, without a rig file");
+    container.files = FileList(contents.files);
+    take_bayer_plane(tables.frames, {}, options.colour, container);
   } else {
-    images = open_image_frames(path, options);
+    const auto files =
+        planned.files ? planned.files : std::make_shared<const ImageFiles>(open_image_files(path, options));
+    ImageFrames images =
+        frames_of(*files, options,
+                  planned.own_pages && files->pictures ? planned.own_pages(*files) : std::vector<int>());
     contents.info.channels.resize(1);
     contents.stacks.emplace_back().frames = images.frames;
-    contents.files = images.files;
     contents.notes = images.order.notes;
-    contents.axes = parse_image_metadata(images.description).axes;
+    if (!planned.own_pages) contents.axes = parse_image_metadata(files->first.description).axes;
+    container.files = files->files;
     container.stored.order = std::move(images.order);
     container.colour = images.colour;
+    take_bayer_plane(tables.frames, files->first, options.colour, container);
   }
-  take_bayer_plane(tables.frames, images, options.colour, container);
   FrameSource& frames = contents.stacks[0].frames;
   container.stored.amplitude =
       tables.frames.choice("values", {"intensity", "amplitude"}).value_or(contents.amplitude) == 1;
@@ -122,174 +88,118 @@ Container open_container(const StackTables& tables, const std::string& key,
   return container;
 }
 
-template <class T, class Same>
-int index_of(std::vector<T>& list, const T& value, Same same) {
-  const auto found = std::ranges::find_if(list, [&](const T& other) { return same(other, value); });
-  if (found != list.end()) return static_cast<int>(found - list.begin());
-  list.push_back(value);
-  return length(list) - 1;
-}
-
-class StackReader {
- public:
-  StackReader(const RigTable& optics, const RigTable& frames, const std::vector<std::string>& names,
-              DatasetContents& contents)
-      : optics_(optics), frames_(frames), names_(names), contents_(contents) {}
-
-  void add(const RigTable& table) {
-    const StackTables both{table, frames_};
-    const RigTable& with_wavelength = table.has("wavelength") ? table : optics_;
-    const auto stated = with_wavelength.metres("wavelength");
-    if (!both["path"].has("path")) {
-      frames_.note_missing("path", R"("frames")");
-      static_cast<void>(with_wavelength.required(stated, "wavelength", kWavelengthExample));
-      return;
-    }
-    ImageFramesOptions options = image_options(both);
-    options.names = names_;
-    // The brightest plane is chosen once for a wavelength, and not again in a field of another stain.
-    if (options.colour < 0 && stated && colours_.contains(*stated)) options.colour = colours_[*stated];
-    Container part = open_container(both, "path", options);
-    options.colour = std::max(options.colour, part.colour);
-    if (stated && part.colour >= 0) colours_.emplace(*stated, part.colour);
-    if (stacks_.empty()) {
-      contents_.info = part.contents.info;
-      contents_.axes = part.contents.axes;
-      stored = part.stored;
-    }
-    if (part.stored.black_level != stored.black_level) stored.black_level = 0;
-    adopt(part.contents);
-    const double own_m = part.contents.info.channels[0].wavelength_m;
-    const double wavelength_m =
-        stated || own_m == 0 ? with_wavelength.required(stated, "wavelength", kWavelengthExample) : own_m;
-    const int channel = index_of(
-        channels_, {table.text("name").value_or(""), wavelength_m},
-        [](const Channel& a, const Channel& b) { return std::abs(a.wavelength_m - b.wavelength_m) < 1e-12; });
-    require_count(contents_.path, "channels or more", length(channels_), kMaxChannels);
-    require_like_the_first(table, part.stored, channel);
-    StackSource& stack = part.contents.stacks[0];
-    stack.where = *both["path"].text("path");
-    if (const auto pattern = table.text("pattern")) stack.where += "/" + *pattern;
-    if (const auto variable = table.text("variable")) stack.where += ":" + *variable;
-    stack.files = std::move(part.contents.files);
-    for (const auto& [key, member] : kKeys) {
-      if (both[key].has(key)) stack.*member = camera_frames(both, key, options);
-    }
-    if (!stacks_.emplace(std::pair(position_of(table), channel), stack).second) {
-      table.complain(
-          "path",
-          "is a second stack for one wavelength and stage position; give each its 'wavelength' or 'stage'");
-    }
-  }
-
-  void finish(const RigTable& rig) {
-    if (stacks_.size() != channels_.size() * positions_.size())
-      rig.complain("stack", "must give every wavelength at every stage position");
-    for (const auto& [key, member] : kKeys) {
-      // A stack without its own takes the first of its wavelength.
-      std::map<int, CameraFrames> firsts;
-      for (const auto& [at, stack] : stacks_) {
-        if (stack.*member) firsts.emplace(at.second, stack.*member);
-      }
-      if (!firsts.empty() && firsts.size() != channels_.size())
-        rig.complain("stack", fmt::format("must give '{}' for every wavelength or for none", key));
-      for (auto& [at, stack] : stacks_) {
-        if (!(stack.*member)) stack.*member = firsts[at.second];
-        std::ranges::copy(camera_files_[stack.*member], std::back_inserter(stack.files));
-      }
-    }
-    contents_.info.channels = channels_;
-    contents_.info.stage_positions_m = positions_;
-    for (auto& [key, stack] : stacks_) contents_.stacks.push_back(std::move(stack));
-  }
-
-  StoredFrames stored;
-
- private:
-  static constexpr std::array kKeys{std::pair("dark", &StackSource::dark),
-                                    std::pair("flat", &StackSource::flat)};
-
-  void adopt(const DatasetContents& part) {
-    contents_.files.insert(contents_.files.end(), part.files.begin(), part.files.end());
-    contents_.notes.insert(contents_.notes.end(), part.notes.begin(), part.notes.end());
-  }
-
-  int position_of(const RigTable& table) {
-    const auto stage = table.items("stage", 2);
-    const auto at = stage.empty() ? std::array{0.0, 0.0}
-                                  : std::array{*stage[0].metres("stage"), *stage[1].metres("stage")};
-    const int position = index_of(positions_, at, [](const auto& a, const auto& b) {
-      return std::max(std::abs(a[0] - b[0]), std::abs(a[1] - b[1])) < kSamePlaceM;
-    });
-    require_count(contents_.path, "stage positions or more", length(positions_), kMaxPositions);
-    return position;
-  }
-
-  /// All stacks share one board and one list of exposures, which each wavelength may scale.
-  void require_like_the_first(const RigTable& table, const StoredFrames& own, int channel) {
-    const std::vector<double>& first = stored.order.exposures;
-    const std::vector<double>& exposures = own.order.exposures;
-    bool alike = own.order.cells == stored.order.cells && own.mosaic == stored.mosaic &&
-                 exposures.size() == first.size();
-    for (int i = 0; alike && i < length(first); ++i) {
-      const double expected = first[i] * scales_.emplace(channel, exposures[0] / first[0]).first->second;
-      alike = !(std::abs(exposures[i] - expected) > 1e-6 * expected);
-    }
-    if (!alike)
-      table.complain(
-          "path",
-          "has other LEDs, exposures or a colour mosaic than the first stack; give it a rig file of its own");
-  }
-
-  /// In the frames' own colour plane. Stacks that name the same files share it.
-  CameraFrames camera_frames(const StackTables& tables, const std::string& key, ImageFramesOptions options) {
-    options.pattern.clear();
-    options.names.clear();
-    const fs::path path = *tables[key].file(key);
-    CameraFrames& shared =
-        camera_frames_[{path, is_array_name(path) ? array_choice(tables, key).variable : "", options.colour}];
-    if (shared) return shared;
-    Container taken = open_container(tables, key, options);
-    // Their order does not matter.
-    taken.contents.notes.clear();
-    adopt(taken.contents);
-    const FrameSource& frames = taken.contents.stacks[0].frames;
-    shared =
-        std::make_shared<FrameSource>(stored.amplitude && !taken.stored.amplitude ? squared(frames) : frames);
-    camera_files_[shared] = taken.contents.files;
-    return shared;
-  }
-
-  const RigTable &optics_, &frames_;
-  const std::vector<std::string>& names_;
-  DatasetContents& contents_;
-  std::vector<Channel> channels_;
-  std::vector<std::array<double, 2>> positions_;
-  /// By position and channel.
-  std::map<std::pair<int, int>, StackSource> stacks_;
-  /// By wavelength, and by channel.
-  std::map<double, int> colours_;
-  std::map<int, double> scales_;
-  std::map<std::tuple<fs::path, std::string, int>, CameraFrames> camera_frames_;
-  std::map<CameraFrames, std::vector<fs::path>> camera_files_;
-};
-
 }  // namespace
 
-std::vector<RigTable> stack_tables(const RigTable& rig) {
-  std::vector<RigTable> tables =
-      rig.tables("stack", {"path", "pattern", "variable", "colour", "dark", "flat", "dark_variable",
-                           "flat_variable", "wavelength", "name", "stage"});
-  if (tables.empty()) tables.push_back(rig.table("stack", {}));
-  return tables;
+StackReader::StackReader(const RigTable& rig, std::vector<std::string> names)
+    : optics_(optics_table(rig)), frames_(frames_table(rig)), names_(std::move(names)) {}
+
+void StackReader::open_field(const ScanPlan& plan, int position, DatasetContents& contents) {
+  const PlannedField& field = plan.fields.at(position);
+  const int channels = length(plan.channels);
+  std::vector<StackSource> stacks;
+  for (int channel = 0; channel < channels; ++channel) {
+    const PlannedStack& planned = field.stacks.at(channel);
+    if (planned.found.path.empty()) {
+      refuse(contents.path,
+             "finds no frames{}{}; check 'pattern', or the stage table if that field was not scanned",
+             field.name.empty() ? fmt::format(" of field {}", position)
+                                : fmt::format(" at the position '{}'", field.name),
+             channels > 1 ? fmt::format(" in the channel '{}'", label_of(plan.channels[channel])) : "");
+    }
+    if (channels > 1 && planned.own_pages && (frames_.has("raw") || is_array_file(planned.found.path)))
+      refuse(
+          planned.found.path,
+          "cannot hold several channels; put {{channel}} in 'pattern', or give each channel its 'variable'");
+    stacks.push_back(open_stack(planned, channel, contents));
+  }
+  DatasetInfo& info = contents.info;
+  const double own_m = info.channels.at(0).wavelength_m;
+  info.channels = plan.channels;
+  if (info.channels[0].wavelength_m == 0)
+    info.channels[0].wavelength_m =
+        own_m != 0 ? own_m : optics_.required(std::optional<double>(), "wavelength", kWavelengthExample);
+  const auto place_m = field.place_m ? field.place_m : stated_place(stacks[0].files[0][0]);
+  if (!place_m)
+    refuse(contents.path,
+           "does not say where the stage was for {}, nor do its files; add a line like stage = \"stage.csv\" "
+           "to [frames], or a table [fields] with grid and step",
+           stacks[0].where);
+  info.stage_positions_m.resize(plan.fields.size());
+  info.stage_positions_m[position] = *place_m;
+  contents.position_names.resize(plan.fields.size());
+  contents.position_names[position] = field.name;
+  contents.stacks.resize(volume(plan.fields.size(), channels));
+  std::ranges::move(stacks,
+                    contents.stacks.begin() + static_cast<std::ptrdiff_t>(volume(position, channels)));
 }
 
-StoredFrames read_stacks(const RigTable& rig, const RigTable& optics, const RigTable& frames,
-                         const std::vector<std::string>& names, DatasetContents& contents) {
-  StackReader reader(optics, frames, names, contents);
-  for (const RigTable& table : stack_tables(rig)) reader.add(table);
-  reader.finish(rig);
-  return reader.stored;
+StackSource StackReader::open_stack(const PlannedStack& planned, int channel, DatasetContents& contents) {
+  const StackTables both{*planned.table, frames_};
+  ImageFramesOptions options = image_options(both);
+  options.pattern = planned.found.pattern;
+  options.listed = planned.found.listed;
+  options.names = names_;
+  // The brightest plane is chosen once for a wavelength, and not again in a field of another stain.
+  if (options.colour < 0 && colours_.contains(channel)) options.colour = colours_[channel];
+  Container part = open_container(both, "path", planned, options);
+  options.colour = std::max(options.colour, part.colour);
+  if (part.colour >= 0) colours_.emplace(channel, part.colour);
+  if (!std::exchange(has_first_, true)) {
+    contents.info = part.contents.info;
+    contents.axes = part.contents.axes;
+    stored = part.stored;
+  }
+  if (part.stored.black_level != stored.black_level) stored.black_level = 0;
+  for (std::string& note : part.contents.notes) {
+    if (contents.notes.size() < kMostStackNotes && std::ranges::count(contents.notes, note) == 0)
+      contents.notes.push_back(std::move(note));
+  }
+  require_like_the_first(planned, part.stored, channel);
+  StackSource stack = std::move(part.contents.stacks[0]);
+  stack.where = planned.found.where;
+  stack.files = {part.files};
+  for (int kind = 0; kind < length(kCameraFrames); ++kind) {
+    if (planned.camera_tables.at(kind))
+      std::tie(stack.*kCameraFrames.at(kind).second, stack.files.emplace_back()) =
+          camera_frames(planned, kind, options);
+  }
+  return stack;
+}
+
+/// All stacks share one board and one list of exposures, which each wavelength may scale.
+void StackReader::require_like_the_first(const PlannedStack& planned, const StoredFrames& own, int channel) {
+  const std::vector<double>& first = stored.order.exposures;
+  const std::vector<double>& exposures = own.order.exposures;
+  bool alike = own.order.cells == stored.order.cells && own.mosaic == stored.mosaic &&
+               exposures.size() == first.size();
+  for (int i = 0; alike && i < length(first); ++i) {
+    const double expected = first[i] * scales_.emplace(channel, exposures[0] / first[0]).first->second;
+    alike = !(std::abs(exposures[i] - expected) > 1e-6 * expected);
+  }
+  if (!alike)
+    refuse(
+        frames_.path(),
+        "{} has other LEDs, exposures or a colour mosaic than the first stack; give it a rig file of its own",
+        planned.found.where);
+}
+
+std::pair<CameraFrames, FileList> StackReader::camera_frames(const PlannedStack& planned, int kind,
+                                                             ImageFramesOptions options) {
+  const StackTables tables{*planned.camera_tables.at(kind), frames_};
+  const std::string key = kind == 0 ? "dark" : "flat";
+  const std::string written = tables[key].file(key)->string();
+  const fs::path path = filled_in(written, planned.found.words);
+  auto& shared =
+      camera_frames_[{path, is_array_name(path) ? array_choice(tables, key).variable : "", options.colour}];
+  // A field's own may have been taken again.
+  if (shared.first && !has_field(written, kPositionField)) return shared;
+  options = {.colour = options.colour, .raw = options.raw};
+  const Container taken = open_container(tables, key, {.found = FoundStack{.path = path}}, options);
+  const FrameSource& frames = taken.contents.stacks[0].frames;
+  shared = {
+      std::make_shared<FrameSource>(stored.amplitude && !taken.stored.amplitude ? squared(frames) : frames),
+      taken.files};
+  return shared;
 }
 
 }  // namespace arcfpm

@@ -135,6 +135,23 @@ std::vector<RigTable> RigTable::tables(const std::string& key, const std::vector
   return found;
 }
 
+std::vector<std::pair<std::string, RigTable>> RigTable::entries(const std::string& key,
+                                                                const std::vector<std::string>& known) const {
+  if (!has(key)) return {};
+  if (!nodes_.at(key)->is_table()) complain(key, "must be a table, like [" + key + "]");
+  std::map<toml::source_position, std::pair<std::string, RigTable>> in_order;
+  for (const auto& [name, node] : *nodes_.at(key)->as_table()) {
+    RigTable entry(node.as_table(), path_, key, known);
+    if (!node.is_table()) entry.nodes_[known.at(0)] = &node;
+    entry.missing_ = missing_;
+    in_order.emplace(name.source().begin, std::pair(std::string(name.str()), std::move(entry)));
+  }
+  std::vector<std::pair<std::string, RigTable>> found;
+  found.reserve(in_order.size());
+  for (auto& [place, entry] : in_order) found.push_back(std::move(entry));
+  return found;
+}
+
 std::vector<RigTable> RigTable::items(const std::string& key, int exact_count) const {
   if (!has(key)) return {};
   const toml::array* array = nodes_.at(key)->as_array();

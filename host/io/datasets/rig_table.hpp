@@ -21,11 +21,18 @@ class RigTable {
   RigTable(const toml::table* table, std::filesystem::path path, std::string title,
            const std::vector<std::string>& known);
 
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   [[nodiscard]] bool has(const std::string& key) const { return nodes_.contains(key); }
   /// An absent table is an empty one.
   [[nodiscard]] RigTable table(const std::string& key, const std::vector<std::string>& known) const;
   [[nodiscard]] std::vector<RigTable> tables(const std::string& key,
                                              const std::vector<std::string>& known) const;
+
+  /// The entries of a table whose keys are the user's own, in the file's order. A plain value stands for the
+  /// first of the known keys.
+  [[nodiscard]] std::vector<std::pair<std::string, RigTable>> entries(
+      const std::string& key, const std::vector<std::string>& known) const;
+  [[nodiscard]] bool is_list(const std::string& key) const { return has(key) && nodes_.at(key)->is_array(); }
 
   [[nodiscard]] std::optional<double> number(const std::string& key) const;
   [[nodiscard]] std::optional<double> metres(const std::string& key) const;

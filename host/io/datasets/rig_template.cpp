@@ -57,7 +57,24 @@ values = "intensity"           # what a camera records; "amplitude" if the squar
 # saturation_level = 4095
 # exposures = [10, 10, 200]    # one per frame, in any unit
 
-# For several colours or stage positions, one of these for each in place of path:
+# For a slide of many fields, with path as the folder of the whole scan:
+# pattern = "fov{position}/{channel}_{led}.tif"   # {x} and {y} take the stage's place from the names
+# stage = "stage.csv"          # columns x_mm and y_mm, and position if the rows are not in the names' order
+# stage_unit = "um"            # if the table or the names do not say
+# axes = ["position", "channel", "led"]   # how a file's pages run, the slowest first, if it does not say
+
+# For several colours, in place of the wavelength above:
+# [channels]
+# red = "630 nm"               # what {channel} stands for, or a hyperstack's channels in order
+# green = {wavelength = "520 nm", flat = "flat_green.tif"}
+
+# In place of a stage table:
+# [fields]
+# grid = [20, 15]              # columns and rows
+# step = ["1.2 mm", "0.9 mm"]
+# order = "snake"              # with steps, as for the LEDs
+
+# Or, for stacks whose names follow no pattern, one of these for each in place of path:
 # [[stack]]
 # path = "field1/red"
 # name = "red"

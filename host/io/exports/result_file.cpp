@@ -68,6 +68,7 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
   if (file.has_attribute("longest_phase_period_m"))
     info.longest_phase_period_m = file.number("longest_phase_period_m");
   if (file.has_attribute("quality")) info.quality = quality_from_json(json("quality"), path);
+  info.is_preview = file.has_attribute("preview");
   info.pose = pose_from_json(parse_json(file.child("pose").text("json"), path), path);
 }
 

@@ -128,6 +128,7 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   file.set("pixel_size_m", info.pixel_size_m);
   if (info.longest_phase_period_m > 0) file.set("longest_phase_period_m", info.longest_phase_period_m);
   file.set("quality", dump_json(quality_to_json(info.quality)));
+  if (info.is_preview) file.set("preview", 1);
   write_channels(file, info.channels);
   const h5::Node pose = file.make_group("pose");
   for (const auto& [name, value] : kPoseParameters) pose.set(std::string(name), info.pose.pose.*value);

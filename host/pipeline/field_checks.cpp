@@ -1,0 +1,102 @@
+#include "pipeline/field_checks.hpp"
+
+#include "pipeline/calibration.hpp"
+#include "pipeline/stack_solver.hpp"
+#include "propose/candidates.hpp"
+#include "support/fail.hpp"
+#include "support/numbers.hpp"
+
+namespace arcfpm {
+
+Scene FieldChecks::scene(int position, int channel) {
+  const OpenStack& open = stacks_.open(position, channel);
+  return {open.stack,
+          open.survey,
+          open.microscope,
+          solvers_,
+          job_.run,
+          area_of(job_.dataset.info, job_.options),
+          recipe_of(job_.options),
+          job_.options.skip_leds};
+}
+
+bool FieldChecks::keeps_geometry() const {
+  return job_.options.pose ? !channel_of(*job_.options.pose, job_.dataset.info, 0).instrument
+                           : job_.options.calibration.method != CalibrationMethod::automatic;
+}
+
+bool FieldChecks::is_empty(const Layout& layout, int position, int channel) {
+  const Survey& survey = stacks_.open(position, channel).survey;
+  const Illumination light = illumination_of(job_.dataset.info, channel, layout.pose);
+  std::atomic<bool> empty = true;
+  parallel_for(layout.grid.count(), [&](int tile) {
+    if (empty && !is_left_empty(survey, light, layout.grid.tile(tile), job_.options)) empty = false;
+  });
+  return empty;
+}
+
+CheckedField FieldChecks::checked(const Layout& layout, int position, int channel) {
+  Scene seen = scene(position, channel);
+  if (checked_first_ &&
+      checked_first_->first == std::pair(layout.first_key(position, channel), seen.survey.digest))
+    return checked_first_->second;
+  seen.follows_a_lead = layout.lead && position != layout.lead;
+  const PoseEstimate known = channel_of(layout.pose, job_.dataset.info, channel);
+  const Instrument instrument = instrument_of(known, seen.stated);
+  CheckedField unchecked{instrument, seen.factory(instrument).first_guess()};
+  if (is_linear(instrument.light, job_.options)) {
+    unchecked.quality.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na();
+    return unchecked;
+  }
+  unchecked.is_empty = is_empty(layout, position, channel);
+  if (unchecked.is_empty) return unchecked;
+  // That field may have been scanned again since.
+  const bool taught = position == layout.learned_at &&
+                      (channel >= length(layout.learned_from) || layout.learned_from[channel] == 0 ||
+                       layout.learned_from[channel] == seen.survey.digest);
+  const Geometry geometry = keeps_geometry() ? Geometry::given
+                            : taught         ? Geometry::learned_here
+                                             : Geometry::learned;
+  return check_field(seen, known, geometry, layout.grid, job_.options.calibration);
+}
+
+Layout FieldChecks::layout_from(int position) {
+  const int channels = length(job_.dataset.info.channels);
+  std::vector<std::uint32_t> digests(channels, 0);
+  const SceneOf scene_of = [&](int channel) {
+    Scene seen = scene(position, channel);
+    digests.at(channel) = seen.survey.digest;
+    return seen;
+  };
+  checked_first_.reset();
+  const CalibrationOptions& calibration = job_.options.calibration;
+  const auto planned = [&](const PoseEstimate& pose, std::optional<int> learned_at) {
+    // An impossible pose is refused before anything is solved under it.
+    Layout layout = make_layout(job_.dataset.info, pose, job_.options);
+    layout.pose = with_instruments(pose, job_.dataset.info, scene_of);
+    layout.learned_at = learned_at;
+    layout.settled_at = position;
+    if (learned_at) layout.learned_from = digests;
+    if (layout.positions() > 1 && !is_empty(layout, position, calibration.channel)) layout.lead = position;
+    return layout;
+  };
+  if (!job_.options.pose) {
+    try {
+      return planned(learn_channels(channels, scene_of, calibration, job_.run), position);
+    } catch (const CalibrationError& error) {
+      job_.run.warn(
+          fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
+      return planned(stated_pose({job_.dataset.info, calibration.channel}, calibration), position);
+    }
+  }
+  Layout saved = planned(calibration.flip ? flipped_estimate(*job_.options.pose) : *job_.options.pose, {});
+  if (keeps_geometry()) return saved;
+  const std::uint32_t digest = scene_of(calibration.channel).survey.digest;
+  const CheckedField first = checked(saved, position, calibration.channel);
+  if (first.relearned)
+    return planned(with_other_channels(*first.relearned, channels, scene_of, calibration), position);
+  checked_first_.emplace(std::pair(saved.first_key(position, calibration.channel), digest), first);
+  return saved;
+}
+
+}  // namespace arcfpm
