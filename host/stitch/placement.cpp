@@ -67,12 +67,13 @@ class Placer {
         groups_(length(fields)) {}
 
   Placement place(int upsampling) {
-    find_axes();
+    // A stage that is far off hides a field's true neighbours.
+    const int slack = scale_.reach / 2;
+    if (!find_axes(0)) find_axes(slack);
     solve();
     add_pairs(neighbours_of(lit(origins_), size()));
     join_while(kCertain);
-    // A stage that is far off hides a field's true neighbours.
-    std::vector<std::pair<int, int>> loose = neighbours_of(lit(origins_), size(), scale_.reach / 2);
+    std::vector<std::pair<int, int>> loose = neighbours_of(lit(origins_), size(), slack);
     std::erase_if(loose, [&](const auto& pair) {
       return groups_.of(pair.first) == groups_.of(pair.second) ||
              std::min(fields_[pair.first].covered, fields_[pair.second].covered) == 0;
@@ -137,27 +138,30 @@ class Placer {
   }
 
   /// The neighbours with the most specimen, along each axis.
-  [[nodiscard]] std::vector<std::pair<int, int>> probes_among(const std::vector<Vec2>& corners) const {
+  [[nodiscard]] std::vector<std::pair<int, int>> probes_among(const std::vector<Vec2>& corners,
+                                                              int slack) const {
     constexpr int kEachAxis = 6;
-    std::vector<std::pair<int, int>> probes = neighbours_of(lit(corners), size());
+    std::vector<std::pair<int, int>> probes = neighbours_of(lit(corners), size(), slack);
     std::ranges::stable_sort(probes, {}, [&](const auto& pair) {
       return -std::min(fields_[pair.first].covered, fields_[pair.second].covered);
     });
     std::array<int, 2> counts{};
     std::erase_if(probes, [&](const auto& pair) {
       const Vec2 step = (readings_[pair.second] - readings_[pair.first]).cwiseAbs();
-      return ++counts.at(step.x() > step.y() ? 0 : 1) > kEachAxis;
+      return ++counts.at(step.x() > step.y() ? 0 : 1) > (slack > 0 ? 2 : 1) * kEachAxis;
     });
     return probes;
   }
 
-  void find_axes() {
+  /// Takes the orientation that the probes speak for most. True if they leave no doubt.
+  bool find_axes(int slack) {
     const Vec2 sides = vector_of(size());
     std::vector<std::vector<Vec2>> tried;
     std::vector<FieldPair> best;
     double most = -HUGE_VAL;
     std::vector<double> evidences;
-    for (int orientation = 0; orientation < 8; ++orientation) {
+    bool is_plain = false;
+    for (int orientation = 0; orientation < 8 && !is_plain; ++orientation) {
       Stage stage(orientation, scale_);
       std::vector<Vec2> corners = stated(stage);
       const Vec2 first = corners[0];
@@ -168,8 +172,8 @@ class Placer {
                 corners, other, [&](const Vec2& a, const Vec2& b) { return (a - b).norm() < scale_.bin; });
           }))
         continue;
-      std::vector<FieldPair> probes = searched(probes_among(tried.emplace_back(corners)), corners);
-      const bool is_plain = !probes.empty() && std::ranges::all_of(probes, [&](const FieldPair& pair) {
+      std::vector<FieldPair> probes = searched(probes_among(tried.emplace_back(corners), slack), corners);
+      is_plain = !probes.empty() && std::ranges::all_of(probes, [&](const FieldPair& pair) {
         return pair.overlap.is_decisive() &&
                (pair.overlap.candidates[0].offset - stage.in_camera(pair.step)).norm() < sides.minCoeff() / 4;
       });
@@ -180,11 +184,13 @@ class Placer {
         stage_ = stage;
         best = std::move(probes);
       }
-      if (is_plain) break;
     }
     std::ranges::sort(evidences, std::greater());
     are_axes_known_ = evidences.size() == 1 || evidences[0] > evidences[1] + kTellingEvidence;
+    pairs_.clear();
+    known_.clear();
     adopt(std::move(best));
+    return is_plain;
   }
 
   void learn_stage() {

@@ -145,12 +145,14 @@ std::string doubt_about_stage(const DatasetInfo& info) {
   const auto& positions = info.stage_positions_m;
   if (positions.size() < 2) return "";
   const double pixel_m = info.camera_pixel_m / info.magnification;
-  // From each field to its nearest, in fields.
+  // From each field to its nearest, in fields. The stage's axes may be swapped, so the longer side counts.
+  const double side_m = std::max(info.cols, info.rows) * pixel_m;
   std::vector<double> steps(positions.size(), HUGE_VAL);
   for (int a = 0; a < length(positions); ++a) {
     for (int b = 0; b < a; ++b) {
-      const double step = std::max(std::abs(positions[a][0] - positions[b][0]) / (info.cols * pixel_m),
-                                   std::abs(positions[a][1] - positions[b][1]) / (info.rows * pixel_m));
+      const double step =
+          std::max(std::abs(positions[a][0] - positions[b][0]), std::abs(positions[a][1] - positions[b][1])) /
+          side_m;
       steps[a] = std::min(steps[a], step);
       steps[b] = std::min(steps[b], step);
     }
