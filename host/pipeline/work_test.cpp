@@ -54,7 +54,9 @@ TEST_F(CountedWork, OfASlideWhoseFieldsShareTheCalibrationAndTheTest) {
                  {"check", {12.5, 40}},
                  {"test", {0.6, 2}},
                  {"blocks", {16, 4}},
-                 {"solve", {46, 16}}},
+                 {"solve", {46, 16}},
+                 // These overlaps match nowhere, so every orientation of the stage is tried.
+                 {"stitch", {0.6, 0}}},
                 Dataset::from_memory(info, frames));
 }
 

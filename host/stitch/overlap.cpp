@@ -16,8 +16,6 @@ constexpr int kSpoiledBorder = 1;
 constexpr int kFirstLength = 256;
 constexpr int kGridStep = 4;
 
-/// That a peak is there at all, since few offsets have one.
-constexpr double kPeakEvidence = 4;
 /// Against an offset: each feature that the other field lacks, and the most that all can say, as dust may lie
 /// on the camera.
 constexpr double kFeatureEvidence = 1.5;
@@ -172,6 +170,10 @@ void Overlap::search(const FieldView& first, const FieldView& second, const cv::
 
   constexpr std::size_t kMostPeaks = 400;
   std::vector<Peak> peaks = correlation_peaks(parts[0].detail, parts[1].detail, offsets);
+  // What the camera adds to every field, such as its dust, agrees where the fields would lie on each other.
+  if (4 * cv::norm(guess) > std::min(first.size.width, first.size.height))
+    std::erase_if(
+        peaks, [&](const Peak& peak) { return (between + bin * peak.offset).norm() < scale_.tolerance(); });
   if (peaks.size() > kMostPeaks) {
     std::ranges::stable_sort(peaks, {}, [](const Peak& peak) { return -peak.score; });
     peaks.resize(kMostPeaks);
@@ -186,8 +188,12 @@ void Overlap::search(const FieldView& first, const FieldView& second, const cv::
   const Comparison best =
       std::ranges::max(compared, {}, [](const Comparison& one) { return std::ranges::max(one.evidence); });
   const auto noise = std::ranges::max_element(best.evidence) - best.evidence.begin();
+  // That a peak is there at all says the more, the fewer offsets have one as good by chance.
+  double by_chance = 1;
+  for (const Comparison& one : compared) by_chance += std::exp(std::min(one.evidence.at(noise), 0.0));
+  const double rarity = std::log(1 + square(kGridStep) * cv::countNonZero(features_) / by_chance / 2);
   for (int i = 0; i < length(peaks); ++i) {
-    if (const double evidence = kPeakEvidence + compared[i].evidence.at(noise); evidence > 0)
+    if (const double evidence = rarity + compared[i].evidence.at(noise); evidence > 0)
       candidates.push_back({between + bin * peaks[i].offset,
                             vector_of(parts[0].corner + bin * compared[i].best_cell), evidence});
   }

@@ -55,6 +55,15 @@ struct Proposal {
   [[nodiscard]] bool reaches(double chance) const { return odds > std::log(chance / (1 - chance)); }
 };
 
+/// One way in which the stage's axes may lie, and what speaks for it.
+struct Orientation {
+  Stage stage;
+  std::vector<Vec2> corners;
+  double prior;
+  std::vector<FieldPair> probes{};
+  double evidence = -HUGE_VAL;
+};
+
 class Placer {
  public:
   Placer(std::span<const FieldView> fields, std::span<const Vec2> readings, const SearchScale& scale,
@@ -69,7 +78,7 @@ class Placer {
   Placement place(int upsampling) {
     // A stage that is far off hides a field's true neighbours.
     const int slack = scale_.reach / 2;
-    if (!find_axes(0)) find_axes(slack);
+    find_axes(slack);
     solve();
     add_pairs(neighbours_of(lit(origins_), size()));
     join_while(kCertain);
@@ -153,44 +162,46 @@ class Placer {
     return probes;
   }
 
-  /// Takes the orientation that the probes speak for most. True if they leave no doubt.
-  bool find_axes(int slack) {
-    const Vec2 sides = vector_of(size());
-    std::vector<std::vector<Vec2>> tried;
-    std::vector<FieldPair> best;
-    double most = -HUGE_VAL;
-    std::vector<double> evidences;
-    bool is_plain = false;
-    for (int orientation = 0; orientation < 8 && !is_plain; ++orientation) {
-      Stage stage(orientation, scale_);
+  /// Those that put the fields in different places: one row looks the same in a mirror along it.
+  [[nodiscard]] std::vector<Orientation> orientations() const {
+    std::vector<Orientation> all;
+    for (int index = 0; index < 8; ++index) {
+      const Stage stage(index, scale_);
       std::vector<Vec2> corners = stated(stage);
       const Vec2 first = corners[0];
       for (Vec2& corner : corners) corner -= first;
-      // One row of fields looks the same in a mirror along it.
-      if (std::ranges::any_of(tried, [&](const std::vector<Vec2>& other) {
-            return std::ranges::equal(
-                corners, other, [&](const Vec2& a, const Vec2& b) { return (a - b).norm() < scale_.bin; });
+      if (std::ranges::none_of(all, [&](const Orientation& other) {
+            return std::ranges::equal(corners, other.corners, [&](const Vec2& a, const Vec2& b) {
+              return (a - b).norm() < scale_.bin;
+            });
           }))
-        continue;
-      std::vector<FieldPair> probes = searched(probes_among(tried.emplace_back(corners), slack), corners);
-      is_plain = !probes.empty() && std::ranges::all_of(probes, [&](const FieldPair& pair) {
-        return pair.overlap.is_decisive() &&
-               (pair.overlap.candidates[0].offset - stage.in_camera(pair.step)).norm() < sides.minCoeff() / 4;
-      });
-      const double evidence = evidences.emplace_back(Stage(stage).learn_errors(probes)) +
-                              (orientation == 0 ? kStatedAxesEvidence : 0);
-      if (evidence > most) {
-        most = evidence;
-        stage_ = stage;
-        best = std::move(probes);
-      }
+        all.push_back({stage, std::move(corners), index == 0 ? kStatedAxesEvidence : 0});
     }
-    std::ranges::sort(evidences, std::greater());
-    are_axes_known_ = evidences.size() == 1 || evidences[0] > evidences[1] + kTellingEvidence;
-    pairs_.clear();
-    known_.clear();
-    adopt(std::move(best));
-    return is_plain;
+    return all;
+  }
+
+  /// True if its probes leave no doubt.
+  bool probe(Orientation& axes, int slack) const {
+    std::vector<std::pair<int, int>> wanted = probes_among(axes.corners, slack);
+    for (const FieldPair& known : axes.probes) std::erase(wanted, std::pair(known.first, known.second));
+    std::ranges::move(searched(wanted, axes.corners), std::back_inserter(axes.probes));
+    axes.evidence = axes.prior + Stage(axes.stage).learn_errors(axes.probes);
+    return !axes.probes.empty() && std::ranges::all_of(axes.probes, [&](const FieldPair& pair) {
+      return pair.overlap.is_decisive() &&
+             (pair.overlap.candidates[0].offset - axes.stage.in_camera(pair.step)).norm() <
+                 vector_of(size()).minCoeff() / 4;
+    });
+  }
+
+  void find_axes(int slack) {
+    std::vector<Orientation> all = orientations();
+    for (const int own : {0, slack}) {
+      if (std::ranges::any_of(all, [&](Orientation& axes) { return probe(axes, own); })) break;
+    }
+    std::ranges::stable_sort(all, std::greater(), &Orientation::evidence);
+    are_axes_known_ = all.size() == 1 || all[0].evidence > all[1].evidence + kTellingEvidence;
+    stage_ = all[0].stage;
+    adopt(std::move(all[0].probes));
   }
 
   void learn_stage() {

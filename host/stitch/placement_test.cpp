@@ -122,6 +122,15 @@ TEST_F(Placing, AFieldFromElsewhereIsNamed) {
   EXPECT_LT(worst_miss(placement), 3);
 }
 
+TEST_F(Placing, WhatEveryFieldShowsAtOnePlaceDoesNotPullThemOnEachOther) {
+  scatter_cells({70, 70, 80, 80}, 12);
+  scan(0.35, 0);
+  fields.assign(9, FieldView(fields[0]));
+  for (Vec2& place : places) place /= 2;
+  readings = places;
+  EXPECT_LT(worst_miss(placed()), 5);
+}
+
 TEST_F(Placing, FieldsOnTopOfEachOtherCostInProportionToTheirNumber) {
   scatter_cells(everywhere, 400);
   scan(0.35, 0);

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from conftest import ROOT, image_of, run
+from scipy import ndimage
 
 V1 = ROOT / "tests" / "data" / "v1"
 FROZEN = {
@@ -110,7 +111,12 @@ def test_a_shard_with_colours_merges_into_its_result_and_verdict(tmp_path):
     merged = arcfpm.Result(tmp_path / "merged.h5")
     with h5py.File(tmp_path / "merged.h5") as file, h5py.File(LATER / "result.h5") as stored:
         np.testing.assert_array_equal(arcfpm.Result(LATER / "result.h5").amplitude, stored["amplitude"])
-        np.testing.assert_allclose(merged.amplitude, stored["amplitude"], atol=1e-4)
+        np.testing.assert_allclose(merged.amplitude[0], stored["amplitude"][0], atol=1e-4)
+        # The colours are not shifted against each other, and that release moved the second by 0.4 pixels.
+        moved = stored["field_origins_px"][0, 1] - file["field_origins_px"][0, 1]
+        assert abs(file["field_origins_px"][0, 1]).max() < 0.1
+        second = ndimage.shift(merged.amplitude[1], moved[::-1], mode="nearest")
+        np.testing.assert_allclose(second[3:-3, 3:-3], stored["amplitude"][1, 3:-3, 3:-3], atol=0.01)
         quality = json.loads(file.attrs["quality"])
         for key, value in json.loads(stored.attrs["quality"]).items():
             assert quality[key] == value
