@@ -126,6 +126,7 @@ fs::path journal_path(const fs::path& output, const ReconstructionOptions& optio
 void stamp_layout(Layout& layout, const SlideJob& job) {
   layout.input = glimpse(job.dataset, layout.settled_at);
   layout.camera_frames = camera_glimpse(job.dataset, layout.settled_at.value_or(0), job.run);
+  if (!job.is_live) layout.last_camera_frames = camera_glimpse(job.dataset, layout.positions() - 1, job.run);
   layout.shard = {job.options.shard_index, job.options.shard_count};
   layout.file_stamps = job.is_live ? 0 : job.stamps.checksum();
   catch_up(layout, job.dataset);

@@ -5,6 +5,26 @@
 #include "support/transform.hpp"
 
 namespace arcfpm {
+namespace {
+
+/// Slow phase bends at a field's border, where a pixel's surroundings also lie to one side. That would pass
+/// for a rim, and two rims for a match. So what runs along the left and right borders is taken out.
+void remove_rims(ComplexImage& detail, int span) {
+  for (int x = 0; x < detail.cols; ++x) {
+    if (std::min(x, detail.cols - 1 - x) > span / 2) continue;
+    std::vector<float> along(detail.rows);
+    for (int y = 0; y < detail.rows; ++y) along[y] = detail(y, x).imag();
+    const int step = span / 4;
+    for (int top = 0; top < detail.rows; top += step) {
+      const auto usual =
+          static_cast<float>(median(std::vector(along.begin() + std::max(0, top - span),
+                                                along.begin() + std::min(detail.rows, top + step + span))));
+      for (int y = top; y < std::min(detail.rows, top + step); ++y) detail(y, x) -= Complex(0, usual);
+    }
+  }
+}
+
+}  // namespace
 
 cv::Mat1f power_of(const ComplexImage& image) {
   cv::Mat1f power(image.size());
@@ -22,6 +42,8 @@ cv::Mat1f amplitude_of(const ComplexImage& image) {
 }
 
 ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
+  // Phase errs about three times as much as amplitude.
+  constexpr float kPhaseWeight = 1.0F / 3;
   ComplexImage fine;
   ComplexImage around;
   cv::Mat1f level;
@@ -32,8 +54,11 @@ ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
   const cv::Mat1f length = amplitude_of(around) + 0.05;
   // The phase against that of its surroundings, which never wraps.
   for (int i = 0; i < fine.size().area(); ++i)
-    fine(i) = {amplitude(i) - level(i), (fine(i) * std::conj(around(i))).imag() / length(i)};
-  return fine;
+    fine(i) = {amplitude(i) - level(i), kPhaseWeight * (fine(i) * std::conj(around(i))).imag() / length(i)};
+  remove_rims(fine, span);
+  ComplexImage turned(fine.t());
+  remove_rims(turned, span);
+  return turned.t();
 }
 
 BoxSums::BoxSums(const cv::Mat& image) { cv::integral(image, sums_, CV_64F); }

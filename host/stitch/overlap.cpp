@@ -83,6 +83,8 @@ struct Comparison {
   /// For each of those noises.
   std::array<double, kNoises.size()> evidence{};
   cv::Point best_cell;
+  /// From 0 to 1: how plain that cell's feature is, and how well it agrees.
+  double best_agreement = -HUGE_VAL;
 };
 
 /// Each cell's misfit is taken to be exponential: about the noise if the views are of one place, and else
@@ -99,7 +101,6 @@ Comparison compare(const std::array<Part, 2>& parts, const std::array<cv::Mat1f,
   const BoxSums misfits(power_of(own - other));
   const BoxSums powers(cv::Mat1f(power_of(own) + power_of(other)));
   Comparison found;
-  double most = -HUGE_VAL;
   for (int y = 0; y < shared.height; y += kFeature) {
     for (int x = 0; x < shared.width; x += kFeature) {
       const cv::Rect cell = cv::Rect(x, y, kFeature, kFeature) & cv::Rect({0, 0}, shared.size());
@@ -117,8 +118,8 @@ Comparison compare(const std::array<Part, 2>& parts, const std::array<cv::Mat1f,
                                 presence(said > 0 ? 3 * kFaintestDetail : kPlainDetail) * cell.area() /
                                 square(kFeature);
       }
-      if (const double agreed = presence(kPlainDetail) * (1 - misfit); agreed > most) {
-        most = agreed;
+      if (const double agreed = presence(kPlainDetail) * (1 - misfit); agreed > found.best_agreement) {
+        found.best_agreement = agreed;
         found.best_cell = middle;
       }
     }
@@ -188,12 +189,14 @@ void Overlap::search(const FieldView& first, const FieldView& second, const cv::
   const Comparison best =
       std::ranges::max(compared, {}, [](const Comparison& one) { return std::ranges::max(one.evidence); });
   const auto noise = std::ranges::max_element(best.evidence) - best.evidence.begin();
-  // That a peak is there at all says the more, the fewer offsets have one as good by chance.
+  // That a plain feature is matched at all says the more, the fewer offsets have as good a peak by chance.
   double by_chance = 1;
   for (const Comparison& one : compared) by_chance += std::exp(std::min(one.evidence.at(noise), 0.0));
   const double rarity = std::log(1 + square(kGridStep) * cv::countNonZero(features_) / by_chance / 2);
   for (int i = 0; i < length(peaks); ++i) {
-    if (const double evidence = rarity + compared[i].evidence.at(noise); evidence > 0)
+    const double evidence =
+        rarity * std::max(0.0, compared[i].best_agreement) + compared[i].evidence.at(noise);
+    if (evidence > 0)
       candidates.push_back({between + bin * peaks[i].offset,
                             vector_of(parts[0].corner + bin * compared[i].best_cell), evidence});
   }

@@ -12,7 +12,7 @@ constexpr int kSide = 200;
 constexpr int kStep = 150;
 constexpr int kReach = 100;
 
-/// Three by three fields of a drawn specimen, at known places.
+/// Three by three fields of a drawn specimen, at known places. Each has its own slow phase.
 class Placing : public ::testing::Test {
  protected:
   void scatter_cells(const cv::Rect& area, int count) {
@@ -31,7 +31,8 @@ class Placing : public ::testing::Test {
       const double phase = random.uniform(-kPi, kPi);
       for (int k = 0; k < kSide * kSide; ++k) {
         const double here = thickness(place + cv::Point(k % kSide, k / kSide));
-        image(k) = Complex(std::polar(1 - stain * here + random.gaussian(0.005), phase + 0.7 * here));
+        const double bowl = 1e-4 * (square(k % kSide - kSide / 2) + square(k / kSide - kSide / 2));
+        image(k) = Complex(std::polar(1 - stain * here + random.gaussian(0.005), phase + 0.7 * here - bowl));
       }
       fields.push_back({image.size(), [this, image](const cv::Rect& area) {
                           ++renders;

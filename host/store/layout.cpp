@@ -169,7 +169,8 @@ Json layout_to_json(const Layout& layout) {
           {"camera_frames", layout.camera_frames},
           {"stack_files", layout.stack_files},
           {"settled_at", layout.settled_at ? Json(*layout.settled_at) : Json()},
-          {"learned_from", layout.learned_from}};
+          {"learned_from", layout.learned_from},
+          {"last_camera_frames", layout.last_camera_frames}};
 }
 
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
@@ -191,6 +192,7 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
       layout.learned_at = at.get<int>();
     if (const Json at = document.value("lead", Json()); !at.is_null()) layout.lead = at.get<int>();
     layout.camera_frames = document.value("camera_frames", 0U);
+    layout.last_camera_frames = document.value("last_camera_frames", 0U);
     layout.stack_files = document.value("stack_files", std::vector<std::string>());
     if (const Json at = document.value("settled_at", Json()); !at.is_null())
       layout.settled_at = at.get<int>();

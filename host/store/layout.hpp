@@ -38,6 +38,8 @@ struct Layout {
   std::optional<int> settled_at{};
   /// By channel: the digest of the frames that gave the pose.
   std::vector<std::uint32_t> learned_from{};
+  /// As `camera_frames`, of the last field. 0 if that may not have been there yet.
+  std::uint32_t last_camera_frames = 0;
 
   [[nodiscard]] std::string name_of(int channel, int position) const;
   [[nodiscard]] bool is_preview() const { return options.contains("preview"); }

@@ -32,8 +32,15 @@ std::vector<Complex> get_square(const h5::Node& group, const char* name) {
 
 /// What must agree between shards to the last digit.
 Json identity(Json layout) {
-  for (const char* key : {"shard", "file_stamps", "stack_files", "camera_frames", "pose"}) layout.erase(key);
+  for (const char* key :
+       {"shard", "file_stamps", "stack_files", "camera_frames", "last_camera_frames", "pose"})
+    layout.erase(key);
   return layout;
+}
+
+bool has_same_camera(const Layout& a, const Layout& b) {
+  return a.camera_frames == b.camera_frames && (a.last_camera_frames == b.last_camera_frames ||
+                                                a.last_camera_frames == 0 || b.last_camera_frames == 0);
 }
 
 /// Shards that learn on different hardware round differently.
@@ -71,8 +78,8 @@ class ShardSet final : public TileStore {
       const Layout own = layout_from_json(description, path);
       std::string difference =
           count != length(paths_) ? fmt::format("the number of shards ({} against {})", count, paths_.size())
-          : own.camera_frames != layout.camera_frames ? kOtherCameraFrames
-                                                      : first_difference(identity(description), first);
+          : !has_same_camera(layout, own) ? kOtherCameraFrames
+                                          : first_difference(identity(description), first);
       if (difference.empty() && !has_same_light(layout, own)) difference = "the pose";
       // A shard that followed a scan knows only the files that had come.
       for (std::size_t i = 0; i < std::min(own.stack_files.size(), layout.stack_files.size()); ++i) {

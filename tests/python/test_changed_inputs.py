@@ -34,7 +34,7 @@ def change_in_place(path):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-@pytest.mark.parametrize(("fields", "flat"), [(1, 0), (2, 0), (3, 1)])
+@pytest.mark.parametrize(("fields", "flat"), [(1, 0), (2, 0), (2, 1)])
 def test_merge_refuses_shards_of_different_flat_frames(tmp_path, frames, fields, flat):
     rig = write_fields(tmp_path, frames, fields)
     run("reconstruct", rig, "-o", tmp_path / "s0.h5", "--shard", "0/2", *OPTIONS)

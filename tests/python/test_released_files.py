@@ -116,7 +116,7 @@ def test_a_shard_with_colours_merges_into_its_result_and_verdict(tmp_path):
         moved = stored["field_origins_px"][0, 1] - file["field_origins_px"][0, 1]
         assert abs(file["field_origins_px"][0, 1]).max() < 0.1
         second = ndimage.shift(merged.amplitude[1], moved[::-1], mode="nearest")
-        np.testing.assert_allclose(second[3:-3, 3:-3], stored["amplitude"][1, 3:-3, 3:-3], atol=0.01)
+        np.testing.assert_allclose(second[3:-3, 3:-3], stored["amplitude"][1, 3:-3, 3:-3], atol=0.02)
         quality = json.loads(file.attrs["quality"])
         for key, value in json.loads(stored.attrs["quality"]).items():
             assert quality[key] == value

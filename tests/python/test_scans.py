@@ -105,7 +105,8 @@ def colour_camera(scan, folder):
         planes = scan.frames[position, [0, 1, 1], led]
         tifffile.imwrite(folder / f"scan/{position}/{led}.tif", np.stack(planes, axis=-1), photometric="rgb")
     scan.write_stage(folder)
-    tables = '[channels]\nred = {wavelength = "630 nm", colour = "red"}\ngreen = {wavelength = "520 nm", colour = "green"}\n'
+    tables = '[channels]\nred = {wavelength = "630 nm", colour = "red"}\n'
+    tables += 'green = {wavelength = "520 nm", colour = "green"}\n'
     return ROOT_ONLY + 'pattern = "{position}"\nstage = "stage.csv"\n', tables
 
 
