@@ -143,9 +143,12 @@ class Follower {
     }
     // Its dark or flat frames are not watched, so it is tried again now and then.
     watch.retry_after_s = watch.quiet_seconds() * 1.5 + 1;
+    std::vector<std::string> notes = contents_.notes;
     try {
       open_whole(position);
     } catch (const InputError& error) {
+      // What was noted of half a field will not hold for all of it.
+      contents_.notes = std::move(notes);
       watch.fault = error.what();
       return false;
     }

@@ -2,26 +2,26 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "support/rows.hpp"
 #include "support/transform.hpp"
 
 namespace arcfpm {
 namespace {
 
-/// Slow phase bends at a field's border, where a pixel's surroundings also lie to one side. That would pass
-/// for a rim, and two rims for a match. So what runs along the left and right borders is taken out.
-void remove_rims(ComplexImage& detail, int span) {
-  for (int x = 0; x < detail.cols; ++x) {
-    if (std::min(x, detail.cols - 1 - x) > span / 2) continue;
-    std::vector<float> along(detail.rows);
-    for (int y = 0; y < detail.rows; ++y) along[y] = detail(y, x).imag();
-    const int step = span / 4;
-    for (int top = 0; top < detail.rows; top += step) {
-      const auto usual =
-          static_cast<float>(median(std::vector(along.begin() + std::max(0, top - span),
-                                                along.begin() + std::min(detail.rows, top + step + span))));
-      for (int y = top; y < std::min(detail.rows, top + step); ++y) detail(y, x) -= Complex(0, usual);
-    }
+/// Against surroundings that lie to one side, a ramp of phase would leave a rim along the border.
+void remove_ramp(ComplexImage& image) {
+  std::complex<double> across = 0;
+  std::complex<double> down = 0;
+  for (int y = 1; y < image.rows; y += 2) {
+    for (int x = 1; x < image.cols; ++x) across += image(y, x) * std::conj(image(y, x - 1));
   }
+  for (int y = 1; y < image.rows; ++y) {
+    for (int x = 0; x < image.cols; x += 2) down += image(y, x) * std::conj(image(y - 1, x));
+  }
+  std::vector<Complex> along(image.cols);
+  for (int x = 0; x < image.cols; ++x) along[x] = std::polar(1.0, -x * std::arg(across));
+  for (int y = 0; y < image.rows; ++y)
+    multiply_row(image[y], image.cols, along.data(), Complex(std::polar(1.0, -y * std::arg(down))));
 }
 
 }  // namespace
@@ -48,6 +48,7 @@ ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
   ComplexImage around;
   cv::Mat1f level;
   cv::GaussianBlur(image, fine, {}, blur);
+  remove_ramp(fine);
   cv::blur(fine, around, {span, span});
   const cv::Mat1f amplitude = amplitude_of(fine);
   cv::blur(amplitude, level, {span, span});
@@ -55,10 +56,7 @@ ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
   // The phase against that of its surroundings, which never wraps.
   for (int i = 0; i < fine.size().area(); ++i)
     fine(i) = {amplitude(i) - level(i), kPhaseWeight * (fine(i) * std::conj(around(i))).imag() / length(i)};
-  remove_rims(fine, span);
-  ComplexImage turned(fine.t());
-  remove_rims(turned, span);
-  return turned.t();
+  return fine;
 }
 
 BoxSums::BoxSums(const cv::Mat& image) { cv::integral(image, sums_, CV_64F); }

@@ -23,6 +23,25 @@ constexpr double kMostAgainst = 7;
 /// More than any prior of the stage's makes up for.
 constexpr double kDecisiveEvidence = 20;
 
+/// Slow phase bends at a field's border, where a pixel's surroundings also lie to one side. That would pass
+/// for a rim, and two rims for a match. So what runs along the left and right borders is taken out.
+void remove_rims(ComplexImage& detail) {
+  constexpr int kStep = kFeature / 2;
+  std::vector<float> along(detail.rows);
+  for (int x = 0; x < detail.cols; ++x) {
+    if (std::min(x, detail.cols - 1 - x) >= kFeature) continue;
+    for (int y = 0; y < detail.rows; ++y) along[y] = detail(y, x).imag();
+    for (int top = 0; top < detail.rows; top += kStep) {
+      std::vector<float> near;
+      for (int y = std::max(0, top - 2 * kFeature); y < std::min(detail.rows, top + kStep + 2 * kFeature);
+           y += 2)
+        near.push_back(along[y]);
+      const auto usual = static_cast<float>(median(std::move(near)));
+      for (int y = top; y < std::min(detail.rows, top + kStep); ++y) detail(y, x) -= Complex(0, usual);
+    }
+  }
+}
+
 /// A part of a field, binned.
 struct Part {
   Part(const FieldView& field, const cv::Rect& wanted, int bin) {
@@ -37,6 +56,10 @@ struct Part {
                  0, cv::INTER_AREA);
     }
     detail = detail_of(binned, 0.8, 2 * kFeature - 1);
+    for (int axis = 0; axis < 2; ++axis) {
+      remove_rims(detail);
+      detail = ComplexImage(detail.t());
+    }
   }
 
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, detail.size()}; }

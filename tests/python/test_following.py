@@ -147,6 +147,15 @@ def test_kept_tiles_let_one_field_be_replaced_after_the_end(tmp_path, scan, rig)
     assert not (tmp_path / "r.h5.tiles").exists()
 
 
+def test_frames_that_have_not_come_yet_are_no_warning_about_skipped_numbers(tmp_path, scan, rig):
+    files = list(scan.files(tmp_path, "scan/fov{position}/{colour}_{led}.tif", [0, 1]))
+    del files[-5]
+    write_in_pieces(files)
+    done = run("reconstruct", rig, "-o", tmp_path / "r.h5", "--follow", "--give-up-s", 0.01, code=75)
+    assert json.loads(done.stdout)["position"] == 0
+    assert not [line for line in done.stderr.splitlines() if "numbers skip" in line and "waiting" not in line]
+
+
 def test_a_shard_ends_with_its_own_fields(tmp_path, scan, rig):
     command = ["reconstruct", rig, "--pose", scan.pose, "-o", tmp_path / "{shard}.h5", "--follow", "--shard"]
     scan.write_tree(tmp_path, positions=[0, 1])
