@@ -42,8 +42,6 @@ cv::Mat1f amplitude_of(const ComplexImage& image) {
 }
 
 ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
-  // Phase errs about three times as much as amplitude.
-  constexpr float kPhaseWeight = 1.0F / 3;
   ComplexImage fine;
   ComplexImage around;
   cv::Mat1f level;
@@ -55,7 +53,7 @@ ComplexImage detail_of(const ComplexImage& image, double blur, int span) {
   const cv::Mat1f length = amplitude_of(around) + 0.05;
   // The phase against that of its surroundings, which never wraps.
   for (int i = 0; i < fine.size().area(); ++i)
-    fine(i) = {amplitude(i) - level(i), kPhaseWeight * (fine(i) * std::conj(around(i))).imag() / length(i)};
+    fine(i) = {amplitude(i) - level(i), (fine(i) * std::conj(around(i))).imag() / length(i)};
   return fine;
 }
 

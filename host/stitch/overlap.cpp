@@ -20,6 +20,8 @@ constexpr int kGridStep = 4;
 /// on the camera.
 constexpr double kFeatureEvidence = 1.5;
 constexpr double kMostAgainst = 7;
+/// Phase errs about three times as much as amplitude.
+constexpr double kPhaseWeight = 1.0 / 3;
 /// More than any prior of the stage's makes up for.
 constexpr double kDecisiveEvidence = 20;
 
@@ -56,6 +58,7 @@ struct Part {
                  0, cv::INTER_AREA);
     }
     detail = detail_of(binned, 0.8, 2 * kFeature - 1);
+    cv::multiply(detail, cv::Scalar(1, kPhaseWeight), detail);
     for (int axis = 0; axis < 2; ++axis) {
       remove_rims(detail);
       detail = ComplexImage(detail.t());

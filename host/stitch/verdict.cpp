@@ -32,7 +32,7 @@ Quality preview_quality(const Layout& layout) {
                   .reasons = {"this is a preview from a few brightfield frames: it has only the objective's "
                               "resolution, its phase is rough, and nothing is tested"},
                   .resolution_m = layout.info.channels[0].wavelength_m / layout.info.objective_na};
-  if (layout.pose.method == "nominal")
+  if (layout.pose.method == "nominal" && !layout.pose.instrument)
     quality.reasons.emplace_back(
         "its phase and focus take the LED board to be as stated; give --pose if it is not");
   return quality;
