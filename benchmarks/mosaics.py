@@ -85,7 +85,7 @@ def write_mosaic(path: Path, kind: str, random: np.random.Generator) -> tuple[Ar
 
 
 def judge(folder: Path, seed: int) -> tuple[str, float, bool, str]:
-    """The mosaic's description, the worst miss between two fields, whether it was called good, and why not."""
+    """Its description, the worst miss between two fields, whether it was called good, and why not."""
     shard, truth, result = folder / f"{seed}.h5", folder / f"{seed}.json", folder / "result.h5"
     if not shard.exists():
         places, name = write_mosaic(folder / "data.h5", KINDS[seed % len(KINDS)], np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""scanner.py: a slide of 400 fields against one of 40, a preview against its job, and a follower's last wait."""
+"""scanner.py: 400 fields against 40, a preview against its job, and a follower's last wait."""
 
 import json
 import shutil
@@ -74,18 +74,8 @@ def last_wait(rig: Path, pose: Path, count: int) -> tuple[float, float, float]:
     live = scratch("live")
     shutil.rmtree(live, ignore_errors=True)
     (live / "scan").mkdir(parents=True)
-    command = [
-        OURS,
-        "reconstruct",
-        shutil.copy(rig, live),
-        "--pose",
-        pose,
-        "-o",
-        live / "r.h5",
-        "--follow",
-        "-q",
-    ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as follower:
+    command = [OURS, "reconstruct", shutil.copy(rig, live), "--pose", pose, "-o", live / "r.h5", "--follow"]
+    with subprocess.Popen([*map(str, command), "-q"], stdout=subprocess.PIPE) as follower:
         assert follower.stdout
         for position in range(count):
             shutil.copytree(rig.parent / f"scan/fov{position}", live / f"scan/fov{position}")
