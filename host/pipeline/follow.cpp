@@ -187,8 +187,8 @@ class Follower {
       sink_->take(positions);
     } catch (const InputError&) {
       // Only frames that were being written excuse it.
-      std::vector<bool> taken;
-      for (const FieldWatch& watch : watches_) taken.push_back(watch.is_taken());
+      std::vector<bool> taken(watches_.size());
+      std::ranges::transform(watches_, taken.begin(), &FieldWatch::is_taken);
       look(true);
       for (int position = 0; position < length(taken); ++position)
         has_backlog_ = has_backlog_ || (taken[position] && !watches_[position].is_taken());

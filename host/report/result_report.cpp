@@ -118,7 +118,7 @@ class ResultReport {
     const auto figure = [&](const TileMap& map) {
       return html::figure(html::picture(map.picture, pixel_um_ * factor), map.caption);
     };
-    const std::string focus = figure(maps_.focus(channel, factor));
+    std::string focus = figure(maps_.focus(channel, factor));
     if (layout_.is_preview()) return focus;
     return figure(maps_.quality(channel, factor)) + convergence(channel) + focus + pupils(channel);
   }

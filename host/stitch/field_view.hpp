@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <opencv2/core.hpp>
 
 #include "optics/geometry.hpp"
 #include "solver/shape.hpp"
