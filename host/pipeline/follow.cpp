@@ -188,7 +188,8 @@ class Follower {
     } catch (const InputError&) {
       // Only frames that were being written excuse it.
       std::vector<bool> taken(watches_.size());
-      std::ranges::transform(watches_, taken.begin(), &FieldWatch::is_taken);
+      for (int position = 0; position < length(taken); ++position)
+        taken[position] = watches_[position].is_taken();
       look(true);
       for (int position = 0; position < length(taken); ++position)
         has_backlog_ = has_backlog_ || (taken[position] && !watches_[position].is_taken());

@@ -95,6 +95,7 @@ class PatternGuess {
 
   TreePattern make(bool has_stage_table) {
     TreePattern found;
+    if (columns_.empty()) return found;
     if (TokenColumn* channel = channel_column()) {
       channel->role = "{channel}";
       found.channels = channel->texts;
