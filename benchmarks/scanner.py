@@ -66,11 +66,7 @@ def job(source: Path, pose: Path, *options: object) -> tuple[float, float]:
 
 
 def last_wait(rig: Path, pose: Path, count: int) -> tuple[float, float, float]:
-    """From the last frame to the result; a field's solve, and the stitching and writing, in a plain run."""
-    job(rig, pose)
-    with h5py.File(scratch("result.h5")) as file:
-        seconds = json.loads(file.attrs["provenance"])["seconds"]
-    joining = seconds.pop("stitch") + seconds.pop("write")
+    """From the last frame to the result; and the follower's own times for a field and for joining all."""
     live = scratch("live")
     shutil.rmtree(live, ignore_errors=True)
     (live / "scan").mkdir(parents=True)
@@ -81,7 +77,11 @@ def last_wait(rig: Path, pose: Path, count: int) -> tuple[float, float, float]:
             shutil.copytree(rig.parent / f"scan/fov{position}", live / f"scan/fov{position}")
             written = time.monotonic()
             follower.stdout.readline()
-    return time.monotonic() - written, sum(seconds.values()) / count, joining
+    waited = time.monotonic() - written
+    with h5py.File(live / "r.h5") as file:
+        seconds = json.loads(file.attrs["provenance"])["seconds"]
+    joining = seconds.pop("stitch") + seconds.pop("write")
+    return waited, (sum(seconds.values()) - seconds["wait"]) / count, joining
 
 
 def main() -> None:
