@@ -80,17 +80,23 @@ def reconstruct(dataset: Path, *options: object, program: Path = OURS) -> Array:
 
 
 def image_errors(found: Array, dataset: Path, region: Sequence[int] | None = None) -> tuple[float, float]:
-    """RMS errors of the amplitude and of the phase's detail (what a blur of 10 um removes).
+    return all_errors(found, dataset, region)[:2]
+
+
+def all_errors(
+    found: Array, dataset: Path, region: Sequence[int] | None = None
+) -> tuple[float, float, float]:
+    """RMS errors of the amplitude, of the phase's detail (what a blur of 10 um removes), and of all phase.
 
     Both images are limited to three times the objective's NA, and compared away from the border after one
     shift and one gain. `region` is x, y, width and height in camera pixels.
     """
     with h5py.File(dataset) as file:
-        rows, cols = file["frames"].shape[-2:]
-        x, y, width, height = region or (0, 0, cols, rows)
-        scale = file["truth/object"].shape[0] // rows
-        truth = file["truth/object"][y * scale : (y + height) * scale, x * scale : (x + width) * scale]
         camera_pixel_m = file.attrs["camera_pixel_m"] / file.attrs["magnification"]
+        scale = round(camera_pixel_m / file["truth"].attrs["pixel_m"])
+        rows, cols = (side // scale for side in file["truth/object"].shape)
+        x, y, width, height = region or (0, 0, cols, rows)
+        truth = file["truth/object"][y * scale : (y + height) * scale, x * scale : (x + width) * scale]
         cutoff = 3 * file.attrs["objective_na"] / file.attrs["wavelength_m"] * camera_pixel_m
     shape = [fft.next_fast_len(int(2.1 * cutoff * side)) for side in (height, width)]
     down, across = (
@@ -116,8 +122,13 @@ def image_errors(found: Array, dataset: Path, region: Sequence[int] | None = Non
     gain = np.vdot(abs(got), abs(expected)) / np.vdot(abs(got), abs(got))
     quotient = got * expected.conj()
     smooth = ndimage.gaussian_filter(quotient, 10e-6 / camera_pixel_m * shape[0] / height)
-    squares = (np.mean((gain * abs(got) - abs(expected)) ** 2), np.mean(np.angle(quotient / smooth) ** 2))
-    return float(np.sqrt(squares[0])), float(np.sqrt(squares[1]))
+    errors = (
+        gain * abs(got) - abs(expected),
+        np.angle(quotient / smooth),
+        np.angle(quotient / quotient.mean()),
+    )
+    amplitude, detail, phase = (float(np.sqrt(np.mean(error**2))) for error in errors)
+    return amplitude, detail, phase
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

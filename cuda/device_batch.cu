@@ -60,13 +60,15 @@ class DeviceBatch final : public Batch {
         starts_(spectra_.size()),
         exit_(volume(most_fields(), window_)),
         field_(volume(most_fields(), size_.grid, size_.grid)),
-        group_sums_(volume(step_capacity_, kRowGroups, size_.grid)),
+        group_sums_(volume(step_capacity_, kCellsPerSide, size_.grid)),
         column_sums_(volume(capacity, size_.frames, size_.grid)),
         column_gradients_(volume(most_fields(), size_.window)),
         peaks_(volume(capacity, size_.frames)),
         cursor_(1),
         step_fields_(volume(most_fields(), size_.frames)),
         column_changes_(volume(capacity, size_.spectrum)),
+        group_lights_(group_sums_.size()),
+        cells_(kCells * peaks_.size()),
         tile_controls_(capacity),
         controls_(peaks_.size()),
         modes_(size_.modes * peaks_.size()),
@@ -102,7 +104,10 @@ class DeviceBatch final : public Batch {
     select_device();
     const std::vector<DeviceStep> steps = send_controls(tiles, update);
     const bool differentiate = update == PupilUpdate::pooled && tiles[0]->differentiate;
+    const bool maps =
+        std::any_of(tiles.begin(), tiles.end(), [](auto* tile) { return tile->active && tile->maps; });
     stream_.clear(cursor_);
+    if (maps) stream_.clear(cells_.device);
     if (update == PupilUpdate::pooled) stream_.clear(pooled_.device);
     if (differentiate) stream_.clear(gradients_.device);
     if (update == PupilUpdate::sequential) stream_.clear(peaks_);
@@ -121,6 +126,7 @@ class DeviceBatch final : public Batch {
     stream_.download(column_changes_, volume(tiles_, size_.spectrum));
     reduce_sums();
     stream_.download(sums_, volume(tiles.size(), size_.frames));
+    if (maps) stream_.download(cells_, volume(tiles.size(), size_.frames, kCells));
     if (update == PupilUpdate::pooled) stream_.download(pooled_, volume(tiles.size(), window_));
     if (differentiate) stream_.download(gradients_, volume(tiles.size(), size_.frames, size_.modes));
     if (update == PupilUpdate::sequential) stream_.download(pupils_, volume(tiles.size(), window_));
@@ -150,8 +156,8 @@ class DeviceBatch final : public Batch {
   std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles, PupilUpdate update) {
     for (int i = 0; i < length(tiles); ++i) {
       const TilePass& tile = *tiles[i];
-      tile_controls_.host.data()[i] = {tile.active, tile.restart, tile.pools, tile.momentum,
-                                       tile.momentum_reach};
+      tile_controls_.host.data()[i] = {tile.active, tile.restart,  tile.pools,
+                                       tile.maps,   tile.momentum, tile.momentum_reach};
       if (!tile.active) continue;
       std::copy(tile.frames.begin(), tile.frames.end(), controls_.host.data() + volume(i, size_.frames));
       std::copy(tile.modes.begin(), tile.modes.end(), modes_.host.data() + i * tile.modes.size());
@@ -191,7 +197,9 @@ class DeviceBatch final : public Batch {
             column_sums_.data(),
             column_gradients_.data(),
             gradients_.device.data(),
-            column_changes_.device.data()};
+            column_changes_.device.data(),
+            group_lights_.data(),
+            cells_.device.data()};
   }
 
   template <PupilUpdate Update>
@@ -201,7 +209,7 @@ class DeviceBatch final : public Batch {
     stream_.launch(step.fields, square(size_.grid), Gather<Update>{batch});
     plans.rows.run(batch.field, batch.field, CUFFT_INVERSE);
     plans.columns.run(batch.field, batch.field, CUFFT_INVERSE);
-    stream_.launch(frames, kRowGroups * size_.grid, Constrain{batch});
+    stream_.launch(frames, kCellsPerSide * size_.grid, Constrain{batch});
     plans.columns.run(batch.field, batch.field, CUFFT_FORWARD);
     plans.rows.run(batch.field, batch.field, CUFFT_FORWARD);
     for (int mode = 0; mode < step.modes; ++mode)
@@ -235,6 +243,8 @@ class DeviceBatch final : public Batch {
     tile.sums.assign(size_.frames, {});
     for (const int frame : visits_of(tile))
       tile.sums[frame] = sums_.host.data()[volume(index, size_.frames) + frame];
+    const CellSums* cells = cells_.host.data() + volume(index, size_.frames, kCells);
+    tile.cells.assign(cells, cells + (tile.maps ? volume(size_.frames, kCells) : 0));
     const float* changes = column_changes_.host.data() + volume(index, size_.spectrum);
     tile.change = std::accumulate(changes, changes + size_.spectrum, 0.0F);
     const ModeGradient* gradients = gradients_.host.data() + index * tile.modes.size();
@@ -271,6 +281,8 @@ class DeviceBatch final : public Batch {
   DeviceArray<int> cursor_;
   Mirrored<StepField> step_fields_;
   Mirrored<float> column_changes_;
+  DeviceArray<float> group_lights_;
+  Mirrored<CellSums> cells_;
   Mirrored<TileControl> tile_controls_;
   Mirrored<FrameControl> controls_;
   Mirrored<Mode> modes_;
@@ -292,8 +304,8 @@ std::size_t bytes_per_step_frame(const TileSizes& size) {
 }
 
 std::size_t bytes_per_tile(const TileSizes& size) {
-  const std::size_t per_frame =
-      volume(size.grid, size.grid, sizeof(float)) + volume(size.grid, sizeof(FrameSums));
+  const std::size_t per_frame = volume(size.grid, size.grid, sizeof(float)) +
+                                volume(size.grid, sizeof(FrameSums)) + kCells * sizeof(CellSums);
   return size.frames * per_frame + bytes_per_step_frame(size) +
          3 * (volume(size.spectrum, size.spectrum) + volume(size.grid, size.grid)) * sizeof(Complex);
 }

@@ -11,9 +11,6 @@
 
 namespace arcfpm::gpu {
 
-/// Threads that share a column in the amplitude constraint.
-inline constexpr int kRowGroups = 8;
-
 struct alignas(16) PupilPixel {
   DeviceComplex value;
   float slope_x, slope_y;
@@ -24,7 +21,7 @@ struct alignas(8) PooledPixel {
 };
 
 struct TileControl {
-  bool active, restart, pools;
+  bool active, restart, pools, maps;
   float momentum, momentum_reach;
 };
 
@@ -57,6 +54,9 @@ struct BatchView {
   /// By field and column of the window, and by tile, frame and mode.
   ModeGradient *column_gradients, *gradients;
   float* column_changes;
+  /// As `group_sums`, and by tile, frame and cell.
+  float* group_lights;
+  CellSums* cells;
 
   [[nodiscard]] __device__ StepField step_field(int index) const { return step_fields[*cursor + index]; }
   [[nodiscard]] __device__ std::int64_t in_field(int index, int row, int col) const {
@@ -151,8 +151,7 @@ struct Gather {
   }
 };
 
-/// By the step's frames. Each thread takes every kRowGroups-th pixel of a column, so that a warp reads
-/// neighbouring columns.
+/// By the step's frames. Each thread takes a column of a cell, so that a warp reads neighbouring columns.
 struct Constrain {
   BatchView batch;
 
@@ -165,15 +164,21 @@ struct Constrain {
     const int col = element % grid;
     const float* __restrict__ amplitudes = batch.amplitudes + batch.of_frame(own) * grid * grid;
     FrameSums sums;
-    for (int row = element / grid; row < grid; row += kRowGroups) {
+    float light = 0;
+    const int rows = grid / kCellsPerSide;
+    const bool ignored = has_cell(control.ignored, element / rows);
+    for (int row = element / grid * rows, end = row + rows; row < end; ++row) {
       float intensity = 0;
       for (int mode = 0; mode < own.modes; ++mode)
         intensity += thrust::norm(batch.field[batch.in_field(first + mode, row, col)]);
-      const float factor = constrain(control, amplitudes[row * grid + col], intensity, sums);
+      const float amplitude = amplitudes[row * grid + col];
+      const float factor = ignored ? kFading : constrain(control, amplitude, intensity, sums);
+      light += ignored ? 0 : light_of(control, amplitude);
       for (int mode = 0; mode < own.modes; ++mode)
         batch.field[batch.in_field(first + mode, row, col)] *= factor;
     }
-    batch.group_sums[std::int64_t{place} * kRowGroups * grid + element] = sums;
+    batch.group_sums[std::int64_t{place} * kCellsPerSide * grid + element] = sums;
+    batch.group_lights[std::int64_t{place} * kCellsPerSide * grid + element] = light;
   }
 };
 
@@ -191,9 +196,16 @@ struct Scatter {
     const int grid = batch.size.grid;
     if (mode == 0 && element < grid) {
       FrameSums sums;
-      for (int group = 0; group < kRowGroups; ++group)
-        sums = sums + batch.group_sums[(std::int64_t{place} * kRowGroups + group) * grid + element];
+      for (int group = 0; group < kCellsPerSide; ++group)
+        sums = sums + batch.group_sums[(std::int64_t{place} * kCellsPerSide + group) * grid + element];
       batch.column_sums[batch.of_frame(own) * grid + element] = sums;
+    }
+    if (mode == 0 && element < kCells && batch.tile_controls[own.tile].maps) {
+      const int cols = grid / kCellsPerSide;
+      CellSums cell;
+      for (std::int64_t at = (std::int64_t{place} * kCells + element) * cols, end = at + cols; at < end; ++at)
+        cell = {cell.misfit + batch.group_sums[at].misfit, cell.light + batch.group_lights[at]};
+      batch.cells[batch.of_frame(own) * kCells + element] = cell;
     }
     const FrameControl control = batch.controls[batch.of_frame(own)];
     if (control.step <= 0 || element >= batch.size.window * batch.size.window) return;

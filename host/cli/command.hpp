@@ -77,8 +77,17 @@ struct Command {
   std::function<void(const Job&)> run{};
 };
 
-inline constexpr const char* kRequireHelp = "Exit with 1 if the result's verdict is worse than this";
-void require_verdict(const std::string& result, Grade required);
+/// The verdicts that a result must reach.
+struct Requirement {
+  void add_to(Command& command);
+  [[nodiscard]] bool is_set() const { return std::max({both, amplitude, phase}) != Grade::unknown; }
+  /// Throws if the result falls short.
+  void check(const std::string& result) const;
+
+  Grade both = Grade::unknown;
+  Grade amplitude = Grade::unknown;
+  Grade phase = Grade::unknown;
+};
 
 std::vector<Command> data_commands();
 std::vector<Command> result_commands();

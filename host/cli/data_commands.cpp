@@ -68,7 +68,7 @@ Command reconstruct_command() {
     ReconstructionOptions options;
     bool follows = false;
     FollowOptions following;
-    Grade required = Grade::unknown;
+    Requirement required;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"reconstruct", "Calibrate, solve and stitch amplitude and phase"};
@@ -78,7 +78,7 @@ Command reconstruct_command() {
   command.add(
       "--shard", a->shard,
       "I/N solves part I (from 0) of N, for merge; auto/N takes I from Slurm or mpirun, and auto both");
-  command.add("--require", a->required, kRequireHelp);
+  a->required.add_to(command);
   command.add("--follow", a->follows,
               "Solve each field of a rig file as soon as it is scanned, and print its verdict as JSON");
   command.add_all(a->following);
@@ -87,7 +87,7 @@ Command reconstruct_command() {
   command.run = [a](const Job& job) {
     ReconstructionOptions& options = a->options;
     if (!a->shard.empty()) {
-      if (a->required != Grade::unknown) fail("a shard has no verdict; give --require to merge");
+      if (a->required.is_set()) fail("a shard has no verdict; give --require to merge");
       const Shard shard = parse_shard(a->shard);
       options.shard_index = shard.index;
       options.shard_count = shard.count;
@@ -110,7 +110,7 @@ Command reconstruct_command() {
       times += fmt::format("; {} {:.1f} s", stage, seconds);
     job.log(Severity::info, fmt::format("wrote {}: {} tiles, {} updates{}", a->output, summary.tiles,
                                         summary.updates, times));
-    require_verdict(a->output, a->required);
+    a->required.check(a->output);
   };
   return command;
 }

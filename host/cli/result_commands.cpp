@@ -18,16 +18,16 @@ void print(const std::string& text) {
 Command merge_command() {
   struct Arguments : Output {
     std::vector<std::string> shards;
-    Grade required = Grade::unknown;
+    Requirement required;
   };
   const auto a = std::make_shared<Arguments>();
   Command command{"merge", "Stitch the shards of a reconstruction"};
   command.require("shards", a->shards, "All the files that reconstruct --shard wrote");
   command.add_output(*a, "The result, as HDF5");
-  command.add("--require", a->required, kRequireHelp);
+  a->required.add_to(command);
   command.run = [a](const Job& job) {
     merge({a->shards.begin(), a->shards.end()}, a->output, a->overwrite, job);
-    require_verdict(a->output, a->required);
+    a->required.check(a->output);
   };
   return command;
 }
@@ -158,12 +158,22 @@ Command selftest_command() {
 
 }  // namespace
 
-void require_verdict(const std::string& result, Grade required) {
-  if (required == Grade::unknown) return;
-  const Grade verdict = Result::open(result).info().quality.verdict;
-  if (verdict < required) {
-    throw Error(result + " is written, but its verdict is " + name_of(verdict) + " and " + name_of(required) +
-                " is required; arcfpm inspect gives the reasons");
+void Requirement::add_to(Command& command) {
+  command.add("--require", both, "Exit with 1 if the result's verdict is worse than this");
+  command.add("--require-amplitude", amplitude, "The same for the amplitude alone");
+  command.add("--require-phase", phase, "The same for the phase alone");
+}
+
+void Requirement::check(const std::string& result) const {
+  if (!is_set()) return;
+  const Quality quality = Result::open(result).info().quality;
+  for (const auto& [of, verdict, required] : {std::tuple{"", quality.verdict, both},
+                                              {"amplitude's ", quality.amplitude_verdict, amplitude},
+                                              {"phase's ", quality.phase_verdict, phase}}) {
+    if (verdict < required) {
+      throw Error(result + " is written, but its " + of + "verdict is " + name_of(verdict) + " and " +
+                  name_of(required) + " is required; arcfpm inspect gives the reasons");
+    }
   }
 }
 

@@ -13,6 +13,7 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
   TilePass& tile = *tiles.at(0);
   if (!tile.active) return;
   tile.sums.assign(size.frames, {});
+  tile.cells.assign(tile.maps ? volume(size.frames, kCells) : 0, {});
   tile.pupil_descent.assign(update == PupilUpdate::pooled ? square(size.window) : 0, {});
   tile.pupil_weight.assign(tile.pupil_descent.size(), 0);
   tile.gradients.assign(update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0, {});

@@ -110,7 +110,8 @@ class ReferenceBatch final : public SingleTileBatch {
       }
       cv::dft(exits[m], fields[m], cv::DFT_INVERSE);
     }
-    tile.sums[j] = constrain_fields(frame, amplitudes_[j], fields);
+    tile.sums[j] =
+        constrain_fields(frame, amplitudes_[j], fields, tile.maps ? &tile.cells[volume(j, kCells)] : nullptr);
     if (frame.step == 0) return;
 
     for (int m = 0; m < length(fields); ++m) {
@@ -143,19 +144,25 @@ class ReferenceBatch final : public SingleTileBatch {
     }
   }
 
-  /// Replaces the fields by their corrections. Sums go row by row, which keeps their rounding small.
+  /// Replaces the fields by their corrections. Sums go cell by cell, which keeps their rounding small.
   static FrameSums constrain_fields(const FrameControl& frame, const cv::Mat1f& amplitude,
-                                    std::vector<Field>& fields) {
+                                    std::vector<Field>& fields, CellSums* cells) {
+    const int side = amplitude.rows / kCellsPerSide;
     FrameSums total;
-    for (int row = 0; row < amplitude.rows; ++row) {
-      FrameSums line;
-      for (int col = 0; col < amplitude.cols; ++col) {
+    for (int cell = 0; cell < kCells; ++cell) {
+      FrameSums own;
+      float light = 0;
+      for (int i = 0; i < square(side); ++i) {
+        const cv::Point at(cell % kCellsPerSide * side + i % side, cell / kCellsPerSide * side + i / side);
         float intensity = 0;
-        for (const Field& field : fields) intensity += std::norm(field(row, col));
-        const float factor = constrain(frame, amplitude(row, col), intensity, line);
-        for (Field& field : fields) field(row, col) *= factor;
+        for (const Field& field : fields) intensity += std::norm(field(at));
+        const bool ignored = has_cell(frame.ignored, cell);
+        const float factor = ignored ? kFading : constrain(frame, amplitude(at), intensity, own);
+        light += ignored ? 0 : light_of(frame, amplitude(at));
+        for (Field& field : fields) field(at) *= factor;
       }
-      total = total + line;
+      if (cells != nullptr) cells[cell] = {own.misfit, light};
+      total = total + own;
     }
     return total;
   }

@@ -198,7 +198,8 @@ class SimdBatch final : public SingleTileBatch {
       const int next = visits[std::min(visit + 1, length(visits) - 1)];
       const Prefetcher ahead{amplitudes(next), window(split_shift(tile.modes[volume(next, size.modes)])),
                              stride_, size.window, 2 * size.window};
-      tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead);
+      tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead,
+                                          tile.maps ? &tile.cells[volume(j, kCells)] : nullptr);
       for (int m = 0; m < count && frame.step > 0; ++m) {
         projection_->leave(m, correction_.data());
         scatter<Update>(frame, modes[m], m, peaks, tile.pools && frame.notch == 0);

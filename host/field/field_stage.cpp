@@ -5,6 +5,7 @@
 #include <span>
 
 #include "field/changes.hpp"
+#include "field/phase_contrast_check.hpp"
 #include "frames/arcs.hpp"
 #include "frames/checks.hpp"
 #include "model/thresholds.hpp"
@@ -18,14 +19,15 @@ namespace {
 
 class FieldCheck {
  public:
-  FieldCheck(const Scene& scene, const PoseEstimate& known)
+  FieldCheck(const Scene& scene, const PoseEstimate& known, Trial trial)
       : scene_(scene),
         known_(known),
         instrument_(instrument_of(known, scene.stated)),
-        trial_(scene, instrument_) {}
+        trial_(std::move(trial)) {}
 
   void check_geometry(Geometry geometry, const CalibrationOptions& options) {
     if (geometry == Geometry::learned_here) return;
+    if (geometry == Geometry::misled && learn_again(options, true)) return;
     const Illumination asked(instrument_.light.microscope(), trial_.pose);
     std::vector<std::string> signs;
     if (trial_.move > kNotableMove) {
@@ -38,10 +40,10 @@ class FieldCheck {
                length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {
       signs = {"the board or the objective has changed, as other frames are bright"};
     }
-    if (geometry == Geometry::learned && !signs.empty() && learn_again(options)) return;
+    if (geometry == Geometry::learned && !signs.empty() && learn_again(options, false)) return;
     if (!signs.empty()) {
-      doubts_.push_back(fmt::format("the frames do not fit the pose: it seems that {}; calibrate again",
-                                    fmt::join(signs, ", and ")));
+      doubts_.emplace_back(fmt::format("the frames do not fit the pose: it seems that {}; calibrate again",
+                                       fmt::join(signs, ", and ")));
     }
   }
 
@@ -63,12 +65,19 @@ class FieldCheck {
     CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
     scene_.run.stage("test");
+    if (factory.patterns && factory.light.lacks_darkfield()) {
+      StackQuality linear = check_phase_contrast(factory, scene_.area, trial_.field);
+      std::ranges::move(checked.quality.doubts, std::back_inserter(linear.doubts));
+      checked.quality = std::move(linear);
+      return checked;
+    }
     if (!scene_.follows_a_lead)
       checked.quality.resolution_m =
-          half_set_resolution(factory, trial_.sites[0], trial_.field, scene_.solvers);
+          half_set_resolution(factory, trial_.sites[trial_.typical_site], trial_.field, scene_.solvers);
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
     // word.
-    if (checked.quality.prediction_error.value_or(1) > kGoodPrediction)
+    if (checked.quality.prediction_error.value_or(factory.patterns ? 1 : 0) >
+        good_prediction(factory.light.is_multiplexed()))
       checked.quality.prediction_error =
           prediction_error(factory, factory.patterns ? plan_probes(factory.light, grid.area) : grid,
                            trial_.field, scene_.solvers);
@@ -84,14 +93,16 @@ class FieldCheck {
   }
 
   /// Returns whether the frames gave a pose.
-  bool learn_again(const CalibrationOptions& options) {
+  bool learn_again(const CalibrationOptions& options, bool afresh) {
     try {
-      const PoseEstimate found = learn_instrument(scene_.for_learning(), options, known_);
+      const PoseEstimate found =
+          learn_instrument(scene_.for_learning(), options, afresh ? std::nullopt : std::optional(known_));
       scene_.run.stage("check");
       const Instrument now = instrument_of(found, scene_.stated);
       const std::vector<std::string> changes = changes_of(instrument_, now);
-      if (changes.empty()) return true;
-      report(changes);
+      if (afresh) announce(found, scene_.run);
+      if (!afresh && changes.empty()) return true;
+      if (!afresh) report(changes);
       relearned_ = found;
       instrument_ = now;
       trial_ = Trial(scene_, instrument_);
@@ -125,20 +136,19 @@ class FieldCheck {
   Instrument instrument_;
   Trial trial_;
   std::optional<PoseEstimate> relearned_;
-  std::vector<std::string> doubts_;
+  std::vector<Finding> doubts_;
 };
 
 }  // namespace
 
-CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
+CheckedField check_field(const Scene& scene, const PoseEstimate& known, Trial trial, Geometry geometry,
                          const TileGrid& grid, const CalibrationOptions& options) {
-  scene.run.stage("check");
-  FieldCheck check(scene, known);
+  FieldCheck check(scene, known, std::move(trial));
   check.check_geometry(geometry, options);
   check.check_pupil_and_drift(geometry);
   CheckedField checked = check.finish(grid);
   checked.confirmed =
-      geometry == Geometry::learned && checked.quality.prediction_error.value_or(1) <= kGoodPrediction;
+      geometry == Geometry::learned && checked.quality.prediction_error.value_or(1) <= kSoundPrediction;
   return checked;
 }
 

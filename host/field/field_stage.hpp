@@ -1,13 +1,14 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
-#include "refine/probes.hpp"
+#include "refine/trial.hpp"
 
 namespace arcfpm {
 
 /// Where an instrument's geometry comes from, and so what a field that disagrees with it may do.
 enum class Geometry {
   learned_here,  ///< From these very frames, so it cannot have changed.
+  misled,        ///< From these frames, before their order was mended. It is learned again.
   learned,       ///< From other frames. It is learned again.
   given,         ///< By the user or a comparator. It is kept, and doubted.
 };
@@ -27,10 +28,10 @@ struct CheckedField {
   bool is_empty = false;
 };
 
-/// Finds a field's focus and stray light, and checks the instrument against it. Drift, relief and the
-/// instrument itself are learned only if the check calls for them. Nothing depends on the threads or the
-/// shard.
-CheckedField check_field(const Scene& scene, const PoseEstimate& known, Geometry geometry,
+/// From the trial of a known instrument: finds a field's focus and stray light, and checks the instrument
+/// against it. Drift, relief and the instrument itself are learned only if the check calls for them. Nothing
+/// depends on the threads or the shard.
+CheckedField check_field(const Scene& scene, const PoseEstimate& known, Trial trial, Geometry geometry,
                          const TileGrid& grid, const CalibrationOptions& options);
 
 }  // namespace arcfpm

@@ -36,6 +36,21 @@ Vec2 on_three_by_three(int index, double reach) {
   return reach * Eigen::Vector2i(index % 3 - 1, index / 3 - 1).cast<double>();
 }
 
+/// Each cell is judged in the plane that suits it.
+void take_best_cells(const std::vector<TileOutcome>& planes, TileOutcome& outcome) {
+  // That is 0.29 spacings from a place on average, and the solve takes up a third of it.
+  outcome.spare_defocus = 0.2 * kPlaneSpacing;
+  for (int cell = 0; cell < kCells && outcome.status != TileStatus::failed; ++cell) {
+    const TileOutcome& best = *std::ranges::min_element(planes, {}, [&](const TileOutcome& plane) {
+      double misfit = 0;
+      for (int j = 0; j < length(plane.frames); ++j)
+        misfit += plane.frames[j].is_near_edge ? 0 : plane.cells[volume(j, kCells) + cell].misfit;
+      return misfit;
+    });
+    for (int at = cell; at < length(outcome.cells); at += kCells) outcome.cells[at] = best.cells[at];
+  }
+}
+
 }  // namespace
 
 double plane_defocus(int plane) { return plane * kPlaneSpacing; }
@@ -168,6 +183,7 @@ SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<
     TileOutcome outcome = std::ranges::min(planes[i].outcomes, {}, [](const TileOutcome& own) {
       return own.status == TileStatus::failed ? -1 : own.history.back();
     });
+    take_best_cells(planes[i].outcomes, outcome);
     outcome.aberration[kDefocusTerm] = reliefs[i].at(Vec2::Zero());
     outcome.pupil.clear();
     outcome.updates = 0;

@@ -1,7 +1,5 @@
 #include "fit/uncertainty.hpp"
 
-#include <fmt/ranges.h>
-
 #include <Eigen/Cholesky>
 
 #include "model/thresholds.hpp"
@@ -59,10 +57,6 @@ void flag_unobserved(PoseEstimate& estimate, const Microscope& microscope) {
     if (estimate.sigma.*kPoseParameters[i].value > limits.at(i))
       estimate.unobserved.emplace_back(kPoseParameters[i].name);
   }
-  if (estimate.unobserved.empty()) return;
-  estimate.warnings.push_back(
-      fmt::format("the frames barely constrain {}; see their sigma, and set what you know with --fix",
-                  fmt::join(estimate.unobserved, ", ")));
 }
 
 }  // namespace arcfpm

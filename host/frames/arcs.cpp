@@ -63,13 +63,19 @@ double Arcs::agreement(const Pose& pose) const { return shares_on_right_side(*th
 double Arcs::fair_agreement(const Pose& pose) const { return shares_on_right_side(*this, pose).maxCoeff(); }
 
 double Arcs::lighting_misfit(const Pose& pose) const {
+  const std::vector<double> misfits = lighting_misfits(pose);
+  return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));
+}
+
+std::vector<double> Arcs::lighting_misfits(const Pose& pose) const {
   // Of the NA: about that of a large LED, so that neither a sharp edge nor a soft one is far from it.
   constexpr double kBlur = 0.03;
   const Illumination light(microscope, pose);
   const EdgeProfile profile(light.fresnel_width(), kBlur * microscope.na);
   const int stride = std::max(1, survey.reference.cols / 32);
-  Vec2 sum(0, 1e-9);
+  std::vector<double> misfits;
   for (const LightingMap& map : maps) {
+    Vec2 sum(0, 1e-9);
     const auto incidence_at = light.incidence_field(map.led);
     for (int row = 0; row < map.smooth.rows; row += stride) {
       for (int col = 0; col < map.smooth.cols; col += stride) {
@@ -77,8 +83,9 @@ double Arcs::lighting_misfit(const Pose& pose) const {
         if (survey.usable(row, col) != 0) sum += Vec2(square(std::min(1.5F, map.smooth(row, col)) - lit), 1);
       }
     }
+    misfits.push_back(sum[0] / sum[1]);
   }
-  return sum[0] / sum[1];
+  return misfits;
 }
 
 ArcShapes Arcs::shapes(const Pose& pose, double known_blur) const {

@@ -31,6 +31,8 @@ struct Arcs {
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
   /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
   [[nodiscard]] double lighting_misfit(const Pose& pose) const;
+  /// The same for each of the maps.
+  [[nodiscard]] std::vector<double> lighting_misfits(const Pose& pose) const;
   /// The places and the blur that make the pose's edges most like the observed ones. A blur that is known is
   /// held.
   [[nodiscard]] ArcShapes shapes(const Pose& pose, double known_blur = 0) const;

@@ -159,11 +159,11 @@ bool mend_camera_faults(Stack& stack, std::span<const Thumbnail> thumbnails, std
       return cv::Mat(unwrapped(read(frame, area), span));
     };
     if (!stack.flat.empty()) stack.flat = unwrapped(stack.flat, span);
-    findings.push_back(
-        {fmt::format("the brightest pixels are negative, as unsigned counts were saved as signed "
-                     "numbers; {} is added to them. Save them as uint{:.0f}",
-                     span, std::log2(span)),
-         false});
+    findings.emplace_back(
+        fmt::format("the brightest pixels are negative, as unsigned counts were saved as signed "
+                    "numbers; {} is added to them. Save them as uint{:.0f}",
+                    span, std::log2(span)),
+        Grade::good);
   }
   const std::vector<Stamp> stamps = find_stamps(stack.frames, thumbnails);
   for (const Stamp& stamp : stamps) {
@@ -171,13 +171,13 @@ bool mend_camera_faults(Stack& stack, std::span<const Thumbnail> thumbnails, std
     for (cv::Mat1f* frame : {&stack.dark, &stack.flat}) {
       if (!frame->empty()) *frame = without(stamp, memory_frames({*frame})).read(0, stack.frames.area());
     }
-    findings.push_back(
-        {fmt::format(
-             "columns {} to {} of the {} {} hold no light, but a stamp like a time or a counter; the next "
-             "row stands in for them. Turn off the camera's embedded data",
-             stamp.area.x, stamp.area.br().x - 1, stamp.area.y == 0 ? "first" : "last",
-             stamp.area.height == 1 ? "row" : fmt::format("{} rows", stamp.area.height)),
-         false});
+    findings.emplace_back(
+        fmt::format(
+            "columns {} to {} of the {} {} hold no light, but a stamp like a time or a counter; the next "
+            "row stands in for them. Turn off the camera's embedded data",
+            stamp.area.x, stamp.area.br().x - 1, stamp.area.y == 0 ? "first" : "last",
+            stamp.area.height == 1 ? "row" : fmt::format("{} rows", stamp.area.height)),
+        Grade::good);
   }
   return span > 0 || !stamps.empty();
 }
@@ -215,6 +215,11 @@ bool is_piled_up(const cv::Mat& frame, float peak) {
   double next = 0;
   cv::minMaxLoc(frame, nullptr, &next, nullptr, nullptr, frame < peak);
   return at_top >= kLeastPile && at_top > 2 * cv::countNonZero(frame == next);
+}
+
+bool is_piled_up_softly(const cv::Mat& frame, float peak) {
+  const auto above = [&](float share) { return cv::countNonZero(frame > share * peak); };
+  return above(kSoftCeiling) > 4 * (above(square(kSoftCeiling)) - above(kSoftCeiling));
 }
 
 }  // namespace arcfpm

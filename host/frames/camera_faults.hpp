@@ -4,9 +4,9 @@
 
 #include <span>
 
-#include "frames/finding.hpp"
 #include "frames/thumbnails.hpp"
 #include "io/datasets/dataset_contents.hpp"
+#include "support/finding.hpp"
 
 namespace arcfpm {
 
@@ -19,5 +19,9 @@ int packing_period(const FrameSource& frames, std::span<const Thumbnail> thumbna
 
 /// A ceiling, at whatever value, shows as a pile of pixels at the very top of the histogram.
 bool is_piled_up(const cv::Mat& frame, float peak);
+/// The same for a camera that has scaled its clipped pixels unevenly, so that they lie above this share of
+/// the peak.
+inline constexpr float kSoftCeiling = 0.95F;
+bool is_piled_up_softly(const cv::Mat& frame, float peak);
 
 }  // namespace arcfpm

@@ -86,10 +86,41 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
         .push_back(bright ? square(deviation[0] / (2 * lighting[led]))
                           : mean[0] - quantile(sample_of(pixels, numbers), 0.02));
   }
+  // Photon noise grows with the light, by more than the specimen's finest detail could feign. A root levels
+  // it.
+  constexpr double kSurelyGrown = 20;
+  const double growth = survey.bright_variance / (square(survey.noise) + 1e-30);
   // On empty glass there is only noise to compare.
-  if (scattered.size() < 12 || median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)
+  if (scattered.size() < 12 ||
+      (growth >= 1 && (median(contrasts) < 5e-4 || median(scattered) * reference < 4 * survey.noise)))
     return std::nullopt;
-  return quantile(scattered, 0.35) / median(contrasts);
+  // A clear specimen scatters more than its contrast implies.
+  const double excess = quantile(scattered, 0.35) / median(contrasts);
+  return growth > kSurelyGrown ? std::min(1.0, excess) : excess;
+}
+
+/// Of the clear pixels, in a bright frame that has fewer than most.
+double clipped_share(const Stack& stack, const Survey& survey) {
+  constexpr int kMostRead = 12;
+  std::vector<int> bright =
+      sorted_indices(length(survey.frames), [&](int i) { return -survey.frames[i].bright_share; });
+  const double least_share = survey.frames[bright[0]].bright_share / 2;
+  std::erase_if(bright, [&](int i) {
+    return !survey.has_direct_light(i) || survey.frames[i].bright_share < least_share;
+  });
+  bright.resize(std::min(kMostRead, length(bright)));
+  std::vector<double> shares;
+  for (const int frame : bright) {
+    if (!survey.frames[frame].clipped) {
+      shares.push_back(0);
+      continue;
+    }
+    const cv::Mat raw = stack.frames.read(frame, stack.frames.area());
+    const double half = (survey.offset + survey.saturation) / 2;
+    shares.push_back(cv::countNonZero(raw >= survey.saturation) /
+                     std::max(0.01 * raw.size().area(), 1.0 * cv::countNonZero(raw > half)));
+  }
+  return quantile(shares, 0.15);
 }
 
 double predicted_bright_share(const Illumination& light, int led) {
@@ -125,37 +156,38 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
                 [&] { needed = known_right ? std::nullopt : orientation_from_edges(stack, survey, light); }});
   std::vector<Finding> findings;
   if (excess > 2.4 || excess < 0.015) {
-    findings.push_back({fmt::format(
-        "the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
-        "values = \"{}\", {}or exposures that are not stated{}",
-        excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
-        excess > 1 ? "gamma = 2.2, " : "",
-        excess > 1 ? ", unless the specimen is clear and of strong phase" : "")});
+    findings.emplace_back(
+        fmt::format("the darkfield frames are far {} than the brightfield contrast implies; the data suggest "
+                    "values = \"{}\", {}or exposures that are not stated{}",
+                    excess > 1 ? "brighter" : "darker", excess > 1 ? "amplitude" : "intensity",
+                    excess > 1 ? "gamma = 2.2, " : "",
+                    excess > 1 ? ", unless the specimen is clear and of strong phase" : ""));
   }
   if (const std::vector<int> surprising = frames_on_wrong_side(survey, light); !surprising.empty()) {
     const std::string order = better_order(survey, microscope);
-    findings.push_back({fmt::format(
-        "the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
-        "0) on the wrong side; {}",
-        predicted, observed, short_list(surprising),
-        order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
-                      : "the frames suggest order = \"" + order + "\"")});
+    findings.emplace_back(
+        fmt::format("the pose predicts {:.0f} bright frames and {:.0f} are bright, with LED {} (counted from "
+                    "0) on the wrong side; {}",
+                    predicted, observed, short_list(surprising),
+                    order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
+                                  : "the frames suggest order = \"" + order + "\""));
   }
   // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
   // either.
   constexpr double kSoundAgreement = 0.8;
   if (agreement < kSoundAgreement) {
-    findings.push_back(
-        {"the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
-         "wrong; calibrate on a wider field or a clearer specimen"});
+    findings.emplace_back(
+        "the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
+        "wrong; calibrate on a wider field or a clearer specimen",
+        Grade::good, Grade::doubtful);
   }
   if (needed && needed->is_needed()) {
-    findings.push_back(
-        {fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
-                     "correct the LEDs' order",
-                     !needed->quarter_turn() ? "mirrored"
-                     : needed->mirrored      ? "mirrored and turned by 90 degrees"
-                                             : "turned by 90 degrees")});
+    findings.emplace_back(
+        fmt::format("the edges that shine in darkfield show the board {} against the pose; calibrate, or "
+                    "correct the LEDs' order",
+                    !needed->quarter_turn() ? "mirrored"
+                    : needed->mirrored      ? "mirrored and turned by 90 degrees"
+                                            : "turned by 90 degrees"));
   }
   return findings;
 }
@@ -194,17 +226,17 @@ std::vector<Finding> check_optics(const Illumination& light) {
   std::vector<Finding> findings;
   const double largest_pixel_mm = microscope.wavelength_mm / (2 * microscope.na);
   if (microscope.pixel_mm > largest_pixel_mm) {
-    findings.push_back(
-        {fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
-                     "needs {:.2f} um or less. "
-                     "Expect artefacts; raise the magnification or bin less",
-                     microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3)});
+    findings.emplace_back(
+        fmt::format("the frames are undersampled: a pixel is {:.2f} um at the sample, and this objective "
+                    "needs {:.2f} um or less. "
+                    "Expect artefacts; raise the magnification or bin less",
+                    microscope.pixel_mm * 1e3, largest_pixel_mm * 1e3));
   }
   if (const double overlap = spectral_overlap(light); overlap < 0.35) {
-    findings.push_back(
-        {fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
-                     "board further away or use a finer pitch",
-                     100 * overlap)});
+    findings.emplace_back(
+        fmt::format("neighbouring LEDs' spectra overlap by {:.0f}%, and phase retrieval needs 35%. Move the "
+                    "board further away or use a finer pitch",
+                    100 * overlap));
   }
   if (light.is_multiplexed()) std::ranges::move(check_patterns(light), std::back_inserter(findings));
   return findings;
@@ -214,58 +246,62 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
                                 bool known_right) {
   std::vector<int> dead;
   std::vector<int> saturated;
-  std::vector<double> saturated_in_brightfield;
   constexpr double kNotableSaturation = 0.05;
   for (int frame = 0; frame < light.frame_count(); ++frame) {
     const double share = survey.frames[frame].saturated_share;
     if (share > kNotableSaturation) saturated.push_back(frame);
-    if (survey.has_direct_light(frame)) saturated_in_brightfield.push_back(share);
-    if (survey.frames[frame].dead) dead.push_back(frame);
+    if (survey.frames[frame].dead && !survey.frames[frame].is_missing) dead.push_back(frame);
   }
   std::vector<Finding> findings = survey.findings;
   if (looks_like_a_mosaic(stack, survey)) {
-    findings.push_back(
-        {R"(the frames look like a Bayer mosaic, which leaves a mesh over the image; set 'bayer' and 'colour' in [frames], like bayer = "RGGB")"});
+    findings.emplace_back(
+        R"(the frames look like a Bayer mosaic, which leaves a mesh over the image; set 'bayer' and 'colour' in [frames], like bayer = "RGGB")");
   }
   if (survey.nan_share > 0) {
     // Neighbours fill in for a few.
     constexpr double kHarmlessShare = 0.01;
-    findings.push_back({fmt::format("{:.2g}% of the pixels are NaN or infinite; they are ignored, and where "
-                                    "all frames lack them the image is not measured",
-                                    100 * survey.nan_share),
-                        survey.nan_share > kHarmlessShare});
+    findings.emplace_back(
+        fmt::format("{:.2g}% of the pixels are NaN or infinite; they are ignored, and where "
+                    "all frames lack them the image is not measured",
+                    100 * survey.nan_share),
+        survey.nan_share > kHarmlessShare ? Grade::doubtful : Grade::good);
   }
   if (!dead.empty())
-    findings.push_back(
-        {fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
-                     short_list(dead)),
-         false});
-  if (!saturated.empty()) {
-    findings.push_back(
-        {fmt::format("over 5% of the field is saturated for {} {} (counted from 0), and those pixels give "
-                     "only a lower bound; shorten the exposure",
-                     light.is_multiplexed() ? "frame" : "LED", short_list(saturated)),
-         // Other frames make up for a few, but nothing gives the brightness of what most of them clip.
-         median(saturated_in_brightfield) > kNotableSaturation});
+    findings.emplace_back(
+        fmt::format("dead frames are left out (LED {}, counted from 0); check that those LEDs light up",
+                    short_list(dead)),
+        Grade::good);
+  // Other frames make up for a few, but nothing gives the brightness of what all of them clip.
+  constexpr double kHarmlessClipping = 0.3;
+  if (const double share = clipped_share(stack, survey); share > kHarmlessClipping) {
+    findings.emplace_back(
+        fmt::format("the brightfield frames are saturated in {:.0f}% of their clear pixels, which then give "
+                    "only a lower bound; shorten the exposure",
+                    100 * share));
+  } else if (!saturated.empty()) {
+    findings.emplace_back(fmt::format("over 5% of the field is saturated for {} {} (counted from 0), and "
+                                      "those pixels give only a lower bound; shorten the exposure",
+                                      light.is_multiplexed() ? "frame" : "LED", short_list(saturated)),
+                          Grade::good);
   }
   if (!light.is_multiplexed()) {
     std::ranges::move(check_single_leds(stack, survey, light, known_right), std::back_inserter(findings));
   } else if (const std::vector<int> unlike = frames_unlike_their_patterns(survey, light); !unlike.empty()) {
-    findings.push_back(
-        {fmt::format("frame {} (counted from 0) is bright where its pattern is dark, or the reverse; "
-                     "check the patterns' order and the LEDs' numbers",
-                     short_list(unlike))});
+    findings.emplace_back(
+        fmt::format("frame {} (counted from 0) is bright where its pattern is dark, or the reverse; "
+                    "check the patterns' order and the LEDs' numbers",
+                    short_list(unlike)));
   }
   return findings;
 }
 
-std::vector<std::string> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
-                                          bool known_right, Run& run) {
-  std::vector<std::string> harmful;
+std::vector<Finding> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
+                                      bool known_right, Run& run) {
+  std::vector<Finding> harmful;
   const auto tell = [&](const std::string& subject, const std::vector<Finding>& findings) {
     for (const Finding& finding : findings) {
       run.warn(subject, finding.text);
-      if (finding.harmful) harmful.push_back(finding.text);
+      if (finding.is_harmful()) harmful.push_back(finding);
     }
   };
   tell("", check_optics(light));

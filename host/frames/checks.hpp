@@ -17,7 +17,7 @@ std::vector<Finding> check_optics(const Illumination& light);
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light,
                                 bool known_right = false);
 /// Warns of what both checks find, and returns what is harmful.
-std::vector<std::string> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
-                                          bool known_right, Run& run);
+std::vector<Finding> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
+                                      bool known_right, Run& run);
 
 }  // namespace arcfpm

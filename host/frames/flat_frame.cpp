@@ -35,10 +35,10 @@ cv::Mat1f flattening_of(const Stack& stack, const Survey& survey, double peak,
   const bool in_counts = !is_normalised(median(sample_of(response)), peak);
   if (in_counts) {
     if (const double share = clipped_share(response, survey, peak); share > kHarmlessClipping) {
-      findings.push_back(
-          {fmt::format("the flat frame is clipped in {:.0f}% of the field, and cannot even out the "
-                       "light there; take it again with a shorter exposure",
-                       100 * share)});
+      findings.emplace_back(
+          fmt::format("the flat frame is clipped in {:.0f}% of the field, and cannot even out the "
+                      "light there; take it again with a shorter exposure",
+                      100 * share));
     }
     response -= survey.offset;
     if (!stack.dark.empty()) response -= stack.dark;

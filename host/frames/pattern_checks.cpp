@@ -62,22 +62,23 @@ std::vector<Finding> check_patterns(const Illumination& light) {
   const PatternFacts facts = describe_patterns(light);
   std::vector<Finding> findings;
   if (facts.least_asymmetry < kLeastAsymmetry) {
-    findings.push_back(
-        {"the brightfield patterns are not one-sided along both x and y, so phase is lost in some "
-         "direction; use half discs along both"});
+    findings.emplace_back(
+        "the brightfield patterns are not one-sided along both x and y, so phase is lost in some "
+        "direction; use half discs along both",
+        Grade::good, Grade::poor);
   }
   if (!facts.mixed.empty()) {
-    findings.push_back(
-        {fmt::format("frame {} (counted from 0) mixes brightfield and darkfield LEDs, whose light is "
-                     "lost in its noise; keep them apart",
-                     short_list(facts.mixed))});
+    findings.emplace_back(
+        fmt::format("frame {} (counted from 0) mixes brightfield and darkfield LEDs, whose light is "
+                    "lost in its noise; keep them apart",
+                    short_list(facts.mixed)));
   }
   if (facts.most_dark_leds > kManyDarkLeds) {
-    findings.push_back(
-        {fmt::format("up to {} darkfield LEDs share a frame, and beyond {} they are hard to tell "
-                     "apart; take more frames",
-                     facts.most_dark_leds, kManyDarkLeds),
-         false});
+    findings.emplace_back(
+        fmt::format("up to {} darkfield LEDs share a frame, and beyond {} they are hard to tell "
+                    "apart; take more frames",
+                    facts.most_dark_leds, kManyDarkLeds),
+        Grade::good);
   }
   return findings;
 }

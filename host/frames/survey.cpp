@@ -47,11 +47,11 @@ double pixel_noise(const Stack& stack, int frame) {
 }
 
 /// From the quietest of some bright cells all over a frame.
-double shot_noise_of(const Stack& stack, int frame, const Survey& survey) {
+void find_bright_noise(const Stack& stack, int frame, Survey& survey) {
   constexpr int kCellsPerSide = 6;
   const cv::Mat raw = stack.frames.read(frame, stack.frames.area());
   const cv::Size cell(std::min(32, raw.cols), std::min(32, raw.rows));
-  std::vector<double> found;
+  std::vector<double> per_count, variances;
   for (int i = 0; i < square(kCellsPerSide); ++i) {
     const cv::Rect area({(raw.cols - cell.width) * (i % kCellsPerSide) / (kCellsPerSide - 1),
                          (raw.rows - cell.height) * (i / kCellsPerSide) / (kCellsPerSide - 1)},
@@ -61,10 +61,12 @@ double shot_noise_of(const Stack& stack, int frame, const Survey& survey) {
     if (!stack.dark.empty()) pixels -= stack.dark(area);
     const double level = cv::mean(pixels)[0];
     const double variance = cv::norm(noise_of(pixels), cv::NORM_L2SQR) / area.area();
-    if (level > kBrightLighting * survey.white)
-      found.push_back(std::max(0.0, variance - square(survey.noise)) / level);
+    if (!(level > kBrightLighting * survey.white)) continue;
+    per_count.push_back(std::max(0.0, variance - square(survey.noise)) / level);
+    variances.push_back(variance);
   }
-  return quantile(found, 0.3);
+  survey.shot_noise = quantile(per_count, 0.3);
+  survey.bright_variance = quantile(variances, 0.3);
 }
 
 /// Pixels that stand out alone in all of the darkest frames: sharper than any optics could make them.
@@ -96,7 +98,12 @@ double camera_ceiling(const FrameSource& frames, const std::vector<Thumbnail>& t
                         return std::pair(thumbnails[led].peak, means[led]);
                       }).back();
   const float peak = thumbnails[fullest].peak;
-  return is_piled_up(frames.read(fullest, frames.area()), peak) ? peak : HUGE_VAL;
+  const cv::Mat frame = frames.read(fullest, frames.area());
+  if (is_piled_up(frame, peak)) return peak;
+  // LEDs differ, so frames share their peak only if something holds it.
+  constexpr int kLeastSharing = 3;
+  const bool is_shared = std::ranges::count(thumbnails, peak, &Thumbnail::peak) >= kLeastSharing;
+  return is_shared && is_piled_up_softly(frame, peak) ? kSoftCeiling * peak : HUGE_VAL;
 }
 
 std::vector<Thumbnail> thumbnails_of(const FrameSource& frames, int bin, Run& run) {
@@ -117,18 +124,27 @@ std::vector<Thumbnail> thumbnails_of(const FrameSource& frames, int bin, Run& ru
 void check_offset(const Stack& stack, double darkest_level, double measured, double peak, Survey& survey) {
   constexpr double kRounding = 1e-4;
   if (darkest_level >= survey.offset - survey.noise - kRounding * peak) return;
-  survey.findings.push_back(
-      {stack.dark.empty()
-           ? fmt::format(
-                 "the dark level of {:.4g} is above the darkest frames, so {:.4g} is taken for the camera's "
-                 "offset; correct or remove 'dark_level'",
-                 survey.offset, measured)
-           : fmt::format(
-                 "the dark frame is brighter than the darkest frames, and {:.3g} is taken off it; take it "
-                 "again with their exposure and without any light",
-                 -measured),
-       false});
+  survey.findings.emplace_back(
+      stack.dark.empty()
+          ? fmt::format(
+                "the dark level of {:.4g} is above the darkest frames, so {:.4g} is taken for the camera's "
+                "offset; correct or remove 'dark_level'",
+                survey.offset, measured)
+          : fmt::format(
+                "the dark frame is brighter than the darkest frames, and {:.3g} is taken off it; take it "
+                "again with their exposure and without any light",
+                -measured),
+      Grade::good);
   survey.offset = measured;
+}
+
+/// What lies under all frames is no light of the specimen's, whose speckle would reach down to zero. The
+/// solver would be slow to learn that.
+void add_even_floor(const std::vector<double>& floors, const std::vector<double>& levels, Survey& survey) {
+  constexpr double kEvenness = 4;
+  const double floor = std::ranges::min(survey.frames, {}, &FrameSurvey::floor).floor;
+  if (floor - survey.offset > survey.noise + kEvenness * (median(levels) - median(floors)))
+    survey.offset = floor;
 }
 
 void find_reference(Survey& survey) {
@@ -142,7 +158,7 @@ void find_reference(Survey& survey) {
     as_array(limits) = as_array(limits).max(kBrightShare * as_array(frame.thumbnail));
     if ((as_array(frame.thumbnail) > as_array(limits)).any()) bright.push_back(frame.thumbnail);
   }
-  survey.reference = cv::Mat1f::zeros(limits.size());
+  survey.reference = cv::Mat1f(limits.size(), 0);
   parallel_for(survey.reference.rows, [&](int row) {
     std::vector<float> values;
     for (int col = 0; col < survey.reference.cols; ++col) {
@@ -157,7 +173,7 @@ void find_reference(Survey& survey) {
   // Less than that share of a mostly opaque specimen may be clear.
   if (const double clearest = quantile(values_of(survey.reference), 0.999); clearest > 2 * survey.white)
     survey.white = clearest;
-  survey.usable = survey.reference > 0.2 * survey.white;
+  survey.usable = cv::Mat(survey.reference > 0.2 * survey.white);
 }
 
 /// Direct light, or detail. Stray light is smooth, and no sign that a frame's neighbours should show
@@ -204,11 +220,12 @@ void find_dead_frames(Survey& survey, const Microscope& microscope) {
     if (lights[led] > 0) lights[led] = specimen_light(survey, survey.frames[led]);
   });
   for (const auto& [led, others] : neighbours_of_faint)
-    survey.frames[led].dead = is_outshone(led, others, [&](int other) { return lights[other]; });
+    survey.frames[led].dead =
+        survey.frames[led].is_missing || is_outshone(led, others, [&](int other) { return lights[other]; });
 }
 
 void find_lighting(Survey& survey) {
-  survey.scatter = cv::Mat1f::zeros(survey.reference.size());
+  survey.scatter = cv::Mat1f(survey.reference.size(), 0);
   double total_weight = 0;
   cv::Mat1f limits(kBrightLighting * survey.reference);
   limits.setTo(HUGE_VALF, ~survey.usable);
@@ -327,6 +344,27 @@ std::array<cv::Rect, 4> Survey::textured_quadrants(const cv::Size& field, int si
   return patches;
 }
 
+void reorder_frames(const FrameOrder& order, const Microscope& microscope, Stack& stack, Survey& survey) {
+  stack.frames.read = [order, read = stack.frames.read](int led, const cv::Rect& area) {
+    return read(order[led].value_or(led), area);
+  };
+  const std::vector<FrameSurvey> before = survey.frames;
+  for (int led = 0; led < length(order); ++led) {
+    FrameSurvey& frame = survey.frames[led] = before[order[led].value_or(led)];
+    frame.dead = frame.is_missing = !order[led];
+    frame.bright_share = 0;
+    // An exposure is set with its LED.
+    const double scale = std::exchange(frame.exposure, before[led].exposure) / before[led].exposure;
+    if (scale == 1) continue;
+    frame.thumbnail = cv::Mat1f(frame.thumbnail * scale);
+    for (double* value : {&frame.floor, &frame.mean, &frame.rms, &frame.peak}) *value *= scale;
+  }
+  find_reference(survey);
+  find_dead_frames(survey, microscope);
+  find_lighting(survey);
+  survey.lighting_maps = lighting_maps(survey, microscope);
+}
+
 std::uint32_t digest_of(const cv::Mat1f& whole, std::uint32_t before) {
   return whole.empty() ? before : libdeflate_crc32(before, whole.data, whole.total() * sizeof(float));
 }
@@ -395,12 +433,13 @@ Survey survey_stack(const DatasetContents& dataset, Stack& stack, const Microsco
   const bool has_darkfield = stated.synthetic_na() > 2.3 * microscope.na && !stated.lacks_darkfield();
   survey.offset = !dark.empty() ? 0 : info.dark_level.value_or(has_darkfield ? median(floors) : 0);
   check_offset(stack, median(levels), median(floors), peak, survey);
+  if (has_darkfield) add_even_floor(floors, levels, survey);
   if (const float lowest = std::ranges::min(thumbnails, {}, &Thumbnail::lowest).lowest;
       lowest < -peak / 4 - 10 * survey.noise) {
-    survey.findings.push_back(
-        {fmt::format("some pixels are as low as {:g}, and light is never negative; if counts have wrapped "
-                     "around, save them unsigned, and mark bad pixels as NaN",
-                     lowest)});
+    survey.findings.emplace_back(
+        fmt::format("some pixels are as low as {:g}, and light is never negative; if counts have wrapped "
+                    "around, save them unsigned, and mark bad pixels as NaN",
+                    lowest));
   }
   cv::Mat1f flattening;
   if (!stack.flat.empty()) {
@@ -439,7 +478,7 @@ Survey survey_stack(const DatasetContents& dataset, Stack& stack, const Microsco
                   if (!microscope.is_multiplexed()) survey.lighting_maps = lighting_maps(survey, microscope);
                 },
                 [&] {
-                  survey.shot_noise = shot_noise_of(stack, brightest, survey);
+                  find_bright_noise(stack, brightest, survey);
                   if (has_darkfield) survey.hot_pixels = find_hot_pixels(stack, darkest, survey);
                 }});
   return survey;

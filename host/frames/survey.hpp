@@ -1,9 +1,9 @@
 #pragma once
 
 #include "arcfpm/errors.hpp"
-#include "frames/finding.hpp"
 #include "io/datasets/dataset_contents.hpp"
 #include "optics/illumination.hpp"
+#include "support/finding.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -27,7 +27,9 @@ struct FrameSurvey {
   double saturated_share = 0;
   /// Some pixel reaches the camera's ceiling.
   bool clipped = false;
+  /// It is left out: its LED stayed off, or no frame shows it.
   bool dead = false;
+  bool is_missing = false;
   /// Of the thumbnail.
   double mean = 0;
   double rms = 0;
@@ -62,6 +64,8 @@ struct Survey {
   double saturation = HUGE_VAL;
   /// The variance that each count of light adds to a pixel.
   double shot_noise = 0;
+  /// The variance of a bright pixel's noise.
+  double bright_variance = 0;
   std::vector<cv::Point> hot_pixels;
   /// Of all pixels: those that are no finite number.
   double nan_share = 0;
@@ -99,6 +103,12 @@ class BlankFrames : public InputError {
 
 /// Mends the stack's spoilt numbers, and takes its flat frame over. Throws BlankFrames.
 Survey survey_stack(const DatasetContents& dataset, Stack& stack, const Microscope& microscope, Run& run);
+
+/// By LED: the frame that shows it, if any does.
+using FrameOrder = std::vector<std::optional<int>>;
+
+/// Gives each LED its frame. The digest stays that of the files.
+void reorder_frames(const FrameOrder& order, const Microscope& microscope, Stack& stack, Survey& survey);
 
 /// Adds the pixels of an image that is no part of a larger one to a checksum.
 std::uint32_t digest_of(const cv::Mat1f& whole, std::uint32_t before);

@@ -2,10 +2,10 @@
 
 #include <numbers>
 #include <optional>
-#include <string>
 
 #include "model/pupil_field.hpp"
 #include "solver/tile_iteration.hpp"
+#include "support/finding.hpp"
 
 namespace arcfpm {
 
@@ -38,7 +38,26 @@ struct StackQuality {
   /// The probes' own relative misfit, against which other tiles' can be judged.
   double probe_misfit = 0;
   /// What else speaks against the image.
-  std::vector<std::string> doubts{};
+  std::vector<Finding> doubts{};
+  /// How many times more of it the residuals show than by chance.
+  double parallax = 0;
+};
+
+/// What a solved tile's own residuals and image say of it. Residuals are RMS amplitudes beyond the noise.
+struct TileEvidence {
+  /// By cell; empty if it was not solved by passes.
+  std::vector<float> residuals{};
+  /// The cells that show any detail, those that pass next to no light, and those where dust was taken out.
+  CellSet specimen = 0;
+  CellSet dark = 0;
+  CellSet dusty = 0;
+  /// Of the frames well within the pupil, against the contrast of the image's amplitude and their noise,
+  /// which is 0 if there are none.
+  double bright_residual = 0;
+  double contrast = 0;
+  double noise = 0;
+  /// What the arcs leave in the block that gave its slow phase, beyond what the other frames do.
+  double arc_residual = 0;
 };
 
 }  // namespace arcfpm

@@ -103,13 +103,49 @@ inline constexpr double kSuspectAberration = 0.06;
 /// One or two frames on the wrong side of the pupil's edge may be dim LEDs or lie on the edge.
 inline constexpr int kTellingWrongFrames = 3;
 
+/// A frame that fits this many times worse than its peers shows something else than its LED.
+inline constexpr double kOddFrame = 5;
+
 // What the user is told.
 
-/// Shares of unseen frames' contrast that go unpredicted. docs/quality.md shows what images they go with.
-inline constexpr double kGoodPrediction = 0.1;
+// docs/quality.md shows what images these go with.
+
+/// Shares of unseen frames' contrast that go unpredicted. Sound simulations stay below the first, which is
+/// all that speaks for frames of several LEDs.
+inline constexpr double kSoundPrediction = 0.1;
+inline constexpr double good_prediction(bool is_multiplexed) {
+  return is_multiplexed ? kSoundPrediction : 2 * kSoundPrediction;
+}
 inline constexpr double kPoorPrediction = 0.45;
+/// In amplitudes of clear glass, as all residuals: what the model leaves in the bright frames of a sound
+/// field.
+inline constexpr double kSoundResidual = 0.009;
+/// A larger one, as a share of the image's contrast. The frames average out what each has for itself, but not
+/// a parallax, so with that far less is too much.
+inline constexpr double kGoodResidualShare = 0.3;
+inline constexpr double kGoodParallaxShare = 0.09;
+inline constexpr double kNotableParallax = 1.5;
+/// A place is in doubt if its residual is over the first and this factor times the field's usual one, added
+/// in squares, or over the second.
+inline constexpr double kLeastLocalResidual = 0.02;
+inline constexpr double kLocalFactor = 2;
+inline constexpr double kDoubtfulResidual = 0.06;
+inline constexpr double kPoorResidual = 0.1;
+inline constexpr double kGoodArcResidual = 0.075;
+inline constexpr double kPoorArcResidual = 0.3;
+/// Noise in the bright frames under which nothing shows.
+inline constexpr double kMostTestedNoise = 0.03;
+/// Shares of the specimen that may be less than good in a good result, and poor in a doubtful one.
+inline constexpr double kGoodShare = 0.05;
+inline constexpr double kDoubtfulShare = 0.25;
 /// In unseen frames of pure contrast: less can come from noise alone, and tests nothing.
 inline constexpr double kLeastClearFrames = 0.3;
+/// Of the differences between the frames of differential phase contrast: what no phase explains.
+inline constexpr double kGoodHalves = 0.12;
+inline constexpr double kPoorHalves = 0.3;
+/// How far such frames' spectra reach, over what the stated optics pass.
+inline constexpr double kDoubtfulReach = 1.2;
+inline constexpr double kPoorReach = 1.6;
 /// Nobody mounts a board this far off; a wrong pitch or NA is likelier.
 inline constexpr double kSuspectHeightShare = 0.25;
 inline constexpr double kSuspectTiltDeg = 16;

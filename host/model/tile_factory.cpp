@@ -24,6 +24,8 @@ constexpr double kNotch = 7;
 /// limited to a share of the pupil's radius.
 constexpr double kResolvedWidth = 0.8;
 constexpr double kMostResolvedShare = 0.04;
+/// In radii of the pupil: how far the edge's tail outshines a faint specimen.
+constexpr double kNearEdge = 0.3;
 /// A tile that starts from a block has those frequencies already, and its notch is wider by this factor.
 constexpr float kStartedNotch = 2;
 /// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.
@@ -80,7 +82,8 @@ TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, Instrument
       optics_(tile_optics(light)),
       solved_(solved),
       skipped_leds_(std::move(skipped_leds)),
-      edge_width_(std::hypot(light.fresnel_width(), std::min(instrument.source_blur, 0.08 * light.na()))) {
+      edge_width_(std::hypot(light.fresnel_width(), std::min(instrument.source_blur, 0.08 * light.na()))),
+      overlap_(kPi * square(light.na() * light.pose().height_mm / light.microscope().pitch_mm())) {
   if (!patterns) return;
   optics_.edge_width = patterns->edge_width() * light.microscope().pixels_per_na(1);
   optics_.modes = patterns->most_modes();
@@ -107,8 +110,10 @@ Field TileFactory::first_guess() const {
     const bool dark = recipe.stray_light && (patterns ? !patterns->is_bright(led) : frame.bright_share < 0.5);
     field.gains.push_back(patterns ? patterns->first_gain(led)
                                    : static_cast<float>(1 / std::sqrt(instrument.brightness[led])));
-    // The floor is all stray light on empty glass and all specimen in dense tissue.
-    field.stray.push_back(dark ? static_cast<float>(frame.floor / 2 / brightness(led)) : 0);
+    // The floor is all stray light on empty glass, where little lies above it, and all specimen in dense
+    // tissue.
+    const double stray = std::max(frame.floor / 2, frame.floor - (frame.mean - frame.floor));
+    field.stray.push_back(dark ? static_cast<float>(std::min(frame.floor, stray) / brightness(led)) : 0);
   }
   return field;
 }
@@ -202,6 +207,7 @@ void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile,
   add_plain_frame(problem, led, tile, inside >= 0, field);
   FramePrior& frame = problem.frames.back();
   frame.lighting = boundary.lighting(inside);
+  frame.is_near_edge = frame.lighting == Lighting::boundary || std::abs(inside) < kNearEdge * radius;
   frame.inner = shifts[led].norm() < kInnerReach * radius;
   if (std::abs(inside) > band / 2 && contradicts(led, tile, inside > 0)) frame.use = FrameUse::skip;
   if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
@@ -254,8 +260,7 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const Field& field, RawRe
   TileProblem problem;
   problem.aberration = aberration(tile, field);
   constexpr double kEnoughOverlap = 10;
-  const double overlap = kPi * square(light.na() * light.pose().height_mm / light.microscope().pitch_mm());
-  problem.redundancy = floor_to_int(std::clamp(overlap / kEnoughOverlap, 1.0, 1e3));
+  problem.redundancy = floor_to_int(std::clamp(overlap_ / kEnoughOverlap, 1.0, 1e3));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, field);
   keep_a_brightness_reference(problem.frames);
   attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));

@@ -40,6 +40,8 @@ class TileFactory {
   /// A frame that is bright where the pose says dark, or the reverse, would ruin a tile.
   [[nodiscard]] bool contradicts(int led, const cv::Rect& area, bool bright) const;
   [[nodiscard]] bool is_held_out(int led) const;
+  /// How many LEDs' windows hold each frequency.
+  [[nodiscard]] double overlap() const { return overlap_; }
 
   [[nodiscard]] ZernikeVector aberration(const cv::Rect& area, const Field& field) const;
 
@@ -70,6 +72,7 @@ class TileFactory {
   std::vector<int> skipped_leds_;
   /// The width in NA of the boundary between brightfield and darkfield.
   double edge_width_;
+  double overlap_;
 };
 
 }  // namespace arcfpm

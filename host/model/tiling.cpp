@@ -30,6 +30,17 @@ TileGrid cover(const cv::Rect& area, int size, int overlap) {
           origins(area.y, area.height, size, overlap)};
 }
 
+cv::Rect TileGrid::own_part(int index) const {
+  const auto span = [&](const std::vector<int>& origins, int i) {
+    const auto start = [&](int later) { return (origins[later - 1] + size + origins[later]) / 2; };
+    return cv::Range(i > 0 ? start(i) : origins[i],
+                     i + 1 < length(origins) ? start(i + 1) : origins[i] + size);
+  };
+  const cv::Range cols = span(lefts, index % columns());
+  const cv::Range rows = span(tops, index / columns());
+  return cv::Rect(cols.start, rows.start, cols.size(), rows.size()) & area;
+}
+
 TileGrid grown(TileGrid grid, int margin) {
   grid.size += 2 * margin;
   for (int& left : grid.lefts) left -= margin;

@@ -20,6 +20,8 @@ struct TileGrid {
   [[nodiscard]] cv::Rect tile(int index) const {
     return {lefts[index % columns()], tops[index / columns()], size, size};
   }
+  /// With its half of each overlap.
+  [[nodiscard]] cv::Rect own_part(int index) const;
 };
 
 /// The fewest squares that cover the area and overlap by at least so much.

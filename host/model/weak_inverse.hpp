@@ -19,8 +19,8 @@ inline WeakPair weak_transfer(const Complex& ahead, const Complex& behind) {
 /// The damped least squares over several frames, at one frequency.
 class WeakInverse {
  public:
-  WeakInverse(int frames, double phase_damping)
-      : absorption_power_(static_cast<float>(frames * kAbsorptionDamping / 4)),
+  WeakInverse(int frames, double phase_damping, double absorption_damping = kAbsorptionDamping)
+      : absorption_power_(static_cast<float>(frames * absorption_damping / 4)),
         phase_power_(static_cast<float>(frames * phase_damping / 4)) {}
 
   void add(const WeakPair& transfer) {

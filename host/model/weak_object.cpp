@@ -2,7 +2,6 @@
 
 #include <opencv2/imgproc.hpp>
 
-#include "model/weak_inverse.hpp"
 #include "solver/formulas.hpp"
 #include "support/numbers.hpp"
 #include "support/transform.hpp"
@@ -52,8 +51,8 @@ ComplexImage cross_transfer(const Illumination& light, int frame, const cv::Rect
 
 }  // namespace
 
-WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const ZernikeVector& aberration,
-                       double damping)
+WeakTransfer::WeakTransfer(const TileFactory& factory, const cv::Rect& window,
+                           const ZernikeVector& aberration)
     : factory_(&factory) {
   const double radius = factory.light.microscope().cutoff() * window.width;
   // The transfer reaches to twice the radius, and a little more makes resampling harmless.
@@ -62,63 +61,85 @@ WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const
   const ComplexImage pupil = sampled_pupil(side, radius, aberration);
   ComplexImage transformed_pupil;
   transform_2d(pupil, transformed_pupil);
-  std::vector<ComplexImage> transfers;
   for (int frame = 0; frame < factory.light.frame_count(); ++frame) {
     if (!factory.patterns->is_bright(frame) || factory.is_held_out(frame)) continue;
     frames_.push_back(frame);
-    transfers.push_back(cross_transfer(factory.light, frame, window, pupil, transformed_pupil));
-    filters_.emplace_back(samples_, samples_);
-  }
-  std::vector<WeakPair> own(frames_.size());
-  for (int i = 0; i < square(samples_); ++i) {
-    const cv::Point q(signed_frequency(i % samples_, samples_), signed_frequency(i / samples_, samples_));
-    WeakInverse inverse(length(frames_), damping);
-    for (int j = 0; j < length(frames_); ++j) {
-      inverse.add(own[j] = weak_transfer(transfers[j](wrapped(q.y, side), wrapped(q.x, side)),
-                                         std::conj(transfers[j](wrapped(-q.y, side), wrapped(-q.x, side)))));
-    }
-    for (int j = 0; j < length(frames_); ++j) {
-      const auto [absorption, phase] = inverse.solve({std::conj(own[j].absorption), std::conj(own[j].phase)});
-      filters_[j](i) = absorption + Complex(0, 1) * phase;
-    }
+    transfers_.push_back(cross_transfer(factory.light, frame, window, pupil, transformed_pupil));
   }
 }
 
-ComplexImage WeakObject::image(const cv::Rect& window) const {
+WeakPair WeakTransfer::at(int index, const cv::Point& frequency) const {
+  const ComplexImage& transfer = transfers_[index];
+  const auto value = [&](const cv::Point& q) {
+    return transfer(wrapped(q.y, transfer.rows), wrapped(q.x, transfer.cols));
+  };
+  return weak_transfer(value(frequency), std::conj(value(-frequency)));
+}
+
+float WeakTransfer::for_spectra(const cv::Rect& window, int samples,
+                                const std::function<void(int, ComplexImage&)>& visit) const {
   TileInput input;
   attach_clean_pixels(input, factory_->stack, factory_->survey, window, window, frames_);
-  std::vector<float> fade(samples_);
-  for (int i = 0; i < samples_; ++i) {
-    const double inside = (std::min(i, samples_ - 1 - i) + 0.5) / (kContrastFade * samples_);
+  std::vector<float> fade(samples);
+  for (int i = 0; i < samples; ++i) {
+    const double inside = (std::min(i, samples - 1 - i) + 0.5) / (kContrastFade * samples);
     fade[i] = static_cast<float>(square(std::sin(kPi / 2 * std::min(1.0, inside))));
   }
-  ComplexImage sum(samples_, samples_, Complex());
   double mean_level = 0;
   cv::Mat1f pixels(window.size());
   for (int j = 0; j < length(frames_); ++j) {
     input.read(j, pixels[0]);
     cv::Mat1f contrast;
-    cv::resize(pixels, contrast, sum.size(), 0, 0, cv::INTER_AREA);
-    const cv::Mat1f glass = factory_->patterns->glass_counts(frames_[j], window, sum.size());
+    cv::resize(pixels, contrast, cv::Size(samples, samples), 0, 0, cv::INTER_AREA);
+    const cv::Mat1f glass = factory_->patterns->glass_counts(frames_[j], window, cv::Size(samples, samples));
     contrast = (contrast - factory_->survey.offset) / (factory_->survey.frames[frames_[j]].exposure *
                                                        cv::max(glass, 0.3 * cv::mean(glass)[0] + 1e-9));
     const auto level = static_cast<float>(std::max(1e-6, cv::mean(contrast, contrast > -1e30)[0]));
     mean_level += double{level} / length(frames_);
-    for (int row = 0; row < samples_; ++row) {
-      for (int col = 0; col < samples_; ++col) {
+    for (int row = 0; row < samples; ++row) {
+      for (int col = 0; col < samples; ++col) {
         float& value = contrast(row, col);
         value = std::isfinite(value) ? fade[row] * fade[col] * (value / level - 1) : 0;
       }
     }
     ComplexImage spectrum;
     transform_2d(contrast, spectrum, cv::DFT_COMPLEX_OUTPUT | cv::DFT_SCALE);
+    visit(j, spectrum);
+  }
+  return static_cast<float>(frames_.empty() ? 1 : mean_level);
+}
+
+WeakObject::WeakObject(const TileFactory& factory, const cv::Rect& window, const ZernikeVector& aberration,
+                       double damping)
+    : transfer_(factory, window, aberration) {
+  const int samples = transfer_.samples();
+  std::vector<WeakPair> own(transfer_.frames().size());
+  for (int j = 0; j < length(own); ++j) filters_.emplace_back(samples, samples);
+  for (int i = 0; i < square(samples); ++i) {
+    const cv::Point q(signed_frequency(i % samples, samples), signed_frequency(i / samples, samples));
+    WeakInverse inverse(length(own), damping);
+    for (int j = 0; j < length(own); ++j) inverse.add(own[j] = transfer_.at(j, q));
+    for (int j = 0; j < length(own); ++j) {
+      const auto [absorption, phase] = inverse.solve({std::conj(own[j].absorption), std::conj(own[j].phase)});
+      filters_[j](i) = absorption + Complex(0, 1) * phase;
+    }
+  }
+}
+
+std::pair<ComplexImage, float> WeakObject::logarithm(const cv::Rect& window) const {
+  ComplexImage sum(transfer_.samples(), transfer_.samples(), Complex());
+  const float level = transfer_.for_spectra(window, sum.rows, [&](int j, ComplexImage& spectrum) {
     cv::mulSpectrums(spectrum, filters_[j], spectrum, 0);
     sum += spectrum;
-  }
+  });
   transform_2d(sum, sum, cv::DFT_INVERSE);
-  const auto level = static_cast<float>(frames_.empty() ? 1 : mean_level);
-  for (int i = 0; i < square(samples_); ++i) sum(i) = weak_specimen(sum(i), level);
-  return sum;
+  return {sum, level};
+}
+
+ComplexImage WeakObject::image(const cv::Rect& window) const {
+  auto [image, level] = logarithm(window);
+  for (Complex& value : image) value = weak_specimen(value, level);
+  return image;
 }
 
 void solve_weak_tiles(const TileFactory& factory, const TileGrid& grid, const std::vector<int>& tiles,
@@ -141,7 +162,8 @@ void solve_weak_tiles(const TileFactory& factory, const TileGrid& grid, const st
   }
   parallel_for(length(tiles), [&](int i) {
     const cv::Rect window = windows.tile(tiles[i]);
-    const ComplexImage whole = common ? common->image(window) : inverse_for(window).image(window);
+    // The field itself would swing through zero where it is dark, and its phase would jump.
+    const auto [whole, level] = common ? common->logarithm(window) : inverse_for(window).logarithm(window);
     const int side = grid.size * upsampling;
     const double step = static_cast<double>(whole.rows) / (windows.size * upsampling);
     const double start = (margin * upsampling + 0.5) * step - 0.5;
@@ -149,6 +171,7 @@ void solve_weak_tiles(const TileFactory& factory, const TileGrid& grid, const st
     cv::warpAffine(whole, ComplexImage(side, side, pixels.data()),
                    cv::Matx23d(step, 0, start, 0, step, start), {side, side},
                    cv::INTER_CUBIC | cv::WARP_INVERSE_MAP);
+    for (Complex& value : pixels) value = weak_specimen(value, level);
     keep(tiles[i], std::move(pixels));
   });
 }

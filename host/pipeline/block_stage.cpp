@@ -4,6 +4,7 @@
 
 #include "field/relief.hpp"
 #include "model/block_image.hpp"
+#include "model/tile_evidence.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
@@ -44,7 +45,9 @@ TileList BlockStage::missing(const std::vector<FocusedArea>& areas, const Field&
   };
   const auto keep = [this, blocks, &run](int i, const TileOutcome& outcome, std::vector<Complex>& pixels) {
     const bool converged = outcome.status != TileStatus::failed && is_plausible(pixels);
-    Record record{{{"digest", digest_}, {"converged", converged}}};
+    Record record{{{"digest", digest_},
+                   {"converged", converged},
+                   {"arc_residual", converged ? arc_residual_of(outcome) : 1}}};
     if (converged) {
       const ComplexImage image = factory_.measured_part(pixels);
       record.image.assign(image[0], image[0] + image.total());
@@ -62,6 +65,13 @@ double BlockStage::longest_period_mm(const cv::Rect& area) const {
     return is_solved(key(block)) && journal_->read(key(block), false).notes.at("converged") == true;
   });
   return factory_.longest_period_mm(area, solved);
+}
+
+double BlockStage::arc_residual(const cv::Rect& area) const {
+  const std::vector<int> blocks = blocks_under(factory_.grid(), area);
+  return !blocks.empty() && is_solved(key(blocks[0]))
+             ? journal_->read(key(blocks[0]), false).notes.value("arc_residual", 0.0)
+             : 0;
 }
 
 ComplexImage BlockStage::image(const FocusedArea& wanted) const {

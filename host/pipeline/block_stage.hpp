@@ -26,6 +26,8 @@ class BlockStage {
   [[nodiscard]] ComplexImage image(const FocusedArea& wanted) const;
   /// The longest period of phase that an area's result holds, in its worst direction.
   [[nodiscard]] double longest_period_mm(const cv::Rect& area) const;
+  /// As in TileEvidence, of the block that has most of an area.
+  [[nodiscard]] double arc_residual(const cv::Rect& area) const;
 
  private:
   [[nodiscard]] int key(int block, std::optional<int> plane = {}) const;

@@ -11,6 +11,19 @@
 #include "support/text.hpp"
 
 namespace arcfpm {
+namespace {
+
+/// Returns whether the open stack's frames had to be put in another order.
+bool mend_order(const Scene& scene, const PoseEstimate& estimate, const CalibrationOptions& options,
+                StackQueue& stacks) {
+  if (!estimate.instrument || scene.stated.is_multiplexed()) return false;
+  const Instrument instrument = instrument_of(estimate, scene.stated);
+  const auto mended = mend_frame_order(scene, instrument, Trial(scene, instrument), options);
+  if (mended) stacks.mend(*mended);
+  return mended.has_value();
+}
+
+}  // namespace
 
 void validate(const CalibrationOptions& options, const DatasetContents& dataset) {
   std::vector<std::string> names;
@@ -59,9 +72,9 @@ PoseEstimate learn_channels(int channels, const SceneOf& scene, const Calibratio
   PoseEstimate estimate = with_other_channels(lead, channels, scene, options);
   run.info(
       fmt::format("the frames cannot tell the sign of the phase. Look at the result's phase with arcfpm "
-                  "view: cells and nuclei "
-                  "must be brighter than the glass. If they are darker, run this command again {} --flip, "
-                  "and with --overwrite",
+                  "view: unstained and pale cells "
+                  "must be brighter than the glass, while a dense stain may be either. If they are darker, "
+                  "run this command again {} --flip, and with --overwrite",
                   options.flip ? "without" : "with"));
   return estimate;
 }
@@ -105,6 +118,8 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
              };
              try {
                estimate = learn_channels(length(contents.info.channels), scene, options, run);
+               if (mend_order(scene(options.channel), estimate, options, stacks))
+                 estimate = learn_channels(length(contents.info.channels), scene, options, run);
                check(estimate);
                estimate.warnings = run.warnings();
              } catch (const CalibrationError& error) {

@@ -1,5 +1,6 @@
 #include "pipeline/field_checks.hpp"
 
+#include "field/phase_contrast_check.hpp"
 #include "pipeline/calibration.hpp"
 #include "pipeline/stack_solver.hpp"
 #include "propose/candidates.hpp"
@@ -35,7 +36,7 @@ bool FieldChecks::is_empty(const Layout& layout, int position, int channel) {
   return empty;
 }
 
-CheckedField FieldChecks::checked(const Layout& layout, int position, int channel) {
+CheckedField FieldChecks::checked(const Layout& layout, int position, int channel, bool settles) {
   Scene seen = scene(position, channel);
   if (checked_first_ &&
       checked_first_->first == std::pair(layout.first_key(position, channel), seen.survey.digest))
@@ -45,7 +46,7 @@ CheckedField FieldChecks::checked(const Layout& layout, int position, int channe
   const Instrument instrument = instrument_of(known, seen.stated);
   CheckedField unchecked{instrument, seen.factory(instrument).first_guess()};
   if (is_linear(instrument.light, job_.options)) {
-    unchecked.quality.resolution_m = 1e-3 * seen.stated.wavelength_mm / instrument.light.synthetic_na();
+    unchecked.quality = check_phase_contrast(seen.factory(instrument), seen.area, unchecked.field);
     return unchecked;
   }
   unchecked.is_empty = is_empty(layout, position, channel);
@@ -54,10 +55,23 @@ CheckedField FieldChecks::checked(const Layout& layout, int position, int channe
   const bool taught = position == layout.learned_at &&
                       (channel >= length(layout.learned_from) || layout.learned_from[channel] == 0 ||
                        layout.learned_from[channel] == seen.survey.digest);
-  const Geometry geometry = keeps_geometry() ? Geometry::given
-                            : taught         ? Geometry::learned_here
-                                             : Geometry::learned;
-  return check_field(seen, known, geometry, layout.grid, job_.options.calibration);
+  job_.run.stage("check");
+  Trial trial(seen, instrument);
+  const CalibrationOptions& calibration = job_.options.calibration;
+  // Once the instrument is settled, it is that of the mended frames.
+  const bool may_mislead = taught && !keeps_geometry() && (settles || channel != calibration.channel);
+  if (!stacks_.shared()->is_mended) {
+    if (const auto mended = mend_frame_order(seen, instrument, trial,
+                                             may_mislead ? std::optional(calibration) : std::nullopt)) {
+      stacks_.mend(*mended);
+      return checked(layout, position, channel, settles);
+    }
+  }
+  const Geometry geometry = keeps_geometry()                             ? Geometry::given
+                            : may_mislead && stacks_.shared()->is_mended ? Geometry::misled
+                            : taught                                     ? Geometry::learned_here
+                                                                         : Geometry::learned;
+  return check_field(seen, known, std::move(trial), geometry, layout.grid, calibration);
 }
 
 Layout FieldChecks::layout_from(int position) {
@@ -80,23 +94,30 @@ Layout FieldChecks::layout_from(int position) {
     if (layout.positions() > 1 && !is_empty(layout, position, calibration.channel)) layout.lead = position;
     return layout;
   };
-  if (!job_.options.pose) {
+  const auto learned = [&] {
     try {
-      return planned(learn_channels(channels, scene_of, calibration, job_.run), position);
+      return learn_channels(channels, scene_of, calibration, job_.run);
     } catch (const CalibrationError& error) {
-      job_.run.warn(
-          fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
-      return planned(stated_pose({job_.dataset.info, calibration.channel}, calibration), position);
+      const PoseEstimate stated = stated_pose({job_.dataset.info, calibration.channel}, calibration);
+      // Such a source is not meant to be calibrated, and has a test of its own.
+      if (!illumination_of(job_.dataset.info, calibration.channel, stated).is_dense_brightfield())
+        job_.run.warn(
+            fmt::format("no pose could be estimated ({}); going on with the nominal pose", error.what()));
+      return stated;
     }
-  }
-  Layout saved = planned(calibration.flip ? flipped_estimate(*job_.options.pose) : *job_.options.pose, {});
-  if (keeps_geometry()) return saved;
+  };
+  const std::optional<PoseEstimate>& saved = job_.options.pose;
+  Layout layout = saved ? planned(calibration.flip ? flipped_estimate(*saved) : *saved, {})
+                        : planned(learned(), position);
+  if (keeps_geometry()) return layout;
   const std::uint32_t digest = scene_of(calibration.channel).survey.digest;
-  const CheckedField first = checked(saved, position, calibration.channel);
+  const CheckedField first = checked(layout, position, calibration.channel, true);
   if (first.relearned)
     return planned(with_other_channels(*first.relearned, channels, scene_of, calibration), position);
-  checked_first_.emplace(std::pair(saved.first_key(position, calibration.channel), digest), first);
-  return saved;
+  // Mended frames are not kept, and what was found for them serves no others.
+  if (!stacks_.shared()->is_mended)
+    checked_first_.emplace(std::pair(layout.first_key(position, calibration.channel), digest), first);
+  return layout;
 }
 
 }  // namespace arcfpm

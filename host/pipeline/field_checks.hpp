@@ -15,7 +15,8 @@ class FieldChecks {
 
   /// The same for all fields and shards. Throws BlankFrames.
   Layout layout_from(int position);
-  CheckedField checked(const Layout& layout, int position, int channel);
+  /// May mend the order of the stack's frames, which replaces the one that is open.
+  CheckedField checked(const Layout& layout, int position, int channel, bool settles = false);
   Scene scene(int position, int channel);
 
  private:
@@ -26,7 +27,7 @@ class FieldChecks {
   const SlideJob& job_;
   StackQueue& stacks_;
   Solvers& solvers_;
-  /// The stack on which a saved instrument was checked, by its first key and its digest.
+  /// The stack on which the instrument was checked, by its first key and its digest.
   std::optional<std::pair<std::pair<int, std::uint32_t>, CheckedField>> checked_first_;
 };
 

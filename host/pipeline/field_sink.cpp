@@ -66,7 +66,9 @@ std::string to_json_line(const FieldReport& report) {
                     {"verdict", name_of(report.verdict)},
                     {"reasons", report.reasons},
                     {"focus_m", report.focus_m ? Json(*report.focus_m) : Json()},
-                    {"is_repeat", report.is_repeat}});
+                    {"is_repeat", report.is_repeat},
+                    {"amplitude_verdict", name_of(report.amplitude_verdict)},
+                    {"phase_verdict", name_of(report.phase_verdict)}});
 }
 
 }  // namespace arcfpm

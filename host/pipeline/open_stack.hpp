@@ -32,6 +32,8 @@ struct OpenStack {
   Stack stack;
   Microscope microscope;
   Survey survey;
+  /// Its frames are not in the order of their files.
+  bool is_mended = false;
 };
 
 }  // namespace arcfpm

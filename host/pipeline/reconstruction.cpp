@@ -219,14 +219,15 @@ class Reconstruction final : public FieldSink {
       leave_out_stack(light, layout, layout.first_key(position, channel), pending, journal_);
       return !pending.empty();
     }
-    const OpenStack& stack = stacks_.open(position, channel);
+    const std::shared_ptr<const OpenStack> as_read = stacks_.shared();
+    const OpenStack& stack = *as_read;
     const std::vector<int> pending = pending_tiles(position, channel, stack.survey.digest);
     read_ahead_of(position, channel);
     if (pending.empty()) return false;
 
     const auto add = [&] {
-      group.add(stacks_.shared(), checks_.scene(position, channel),
-                checks_.checked(layout, position, channel), pending);
+      CheckedField checked = checks_.checked(layout, position, channel);
+      group.add(stacks_.shared(), checks_.scene(position, channel), std::move(checked), pending);
     };
     const auto keep_preview = [&] {
       if (position > 0 || channel > 0 || layout.own_tiles(0, 0).front() > 0 ||

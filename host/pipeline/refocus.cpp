@@ -1,6 +1,7 @@
 #include <opencv2/core.hpp>
 
 #include "io/exports/result_file.hpp"
+#include "io/exports/result_format.hpp"
 #include "io/exports/result_writer.hpp"
 #include "optics/illumination.hpp"
 #include "stitch/phase_graph.hpp"
@@ -66,7 +67,7 @@ void refocus(const fs::path& result, const fs::path& output, double distance_m, 
                          return propagated(source, channel, area, halo, distance_m);
                        }},
                        run);
-    for (const char* name : {"tiles", "field_origins_px", "preview"}) {
+    for (const char* name : {"tiles", "field_origins_px", "preview", kVerdictMap, kAmplitudeVerdictMap}) {
       if (source.file.has(name)) source.file.copy_to(name, file);
     }
     for (const char* name : {"options", "layout", "provenance"}) file.set(name, source.file.text(name));

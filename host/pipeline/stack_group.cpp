@@ -12,13 +12,8 @@ namespace {
 CheckedField with_findings(CheckedField checked, const OpenStack& open, const SolvingJob& job) {
   Run& run = job.run;
   const Illumination& light = checked.instrument.light;
-  const bool linear = is_linear(light, job.options);
-  for (const std::string& doubt : checked.quality.doubts) run.warn(open.stack.name, doubt);
-  if (light.is_multiplexed() && light.lacks_darkfield()) {
-    checked.quality.doubts.push_back(
-        std::string("differential phase contrast has no frame to spare for a test, and its phase is only as "
-                    "right as the stated source") +
-        (linear ? "; the specimen is taken to be weak and in focus" : ""));
+  for (const Finding& doubt : checked.quality.doubts) {
+    if (doubt.is_harmful()) run.warn(open.stack.name, doubt.text);
   }
   if (const Vec2 drift_um = 1e3 * light.microscope().pixel_mm * checked.field.drift; !drift_um.isZero()) {
     run.info(

@@ -54,6 +54,13 @@ const OpenStack& StackQueue::open(int position, int channel) {
   return *open_;
 }
 
+void StackQueue::mend(const MendedOrder& mended) {
+  auto copy = std::make_shared<OpenStack>(*open_);
+  mended.apply(copy->microscope, copy->stack, copy->survey);
+  copy->is_mended = true;
+  open_ = std::move(copy);
+}
+
 void StackQueue::require_unchanged() const {
   if (being_read_) stamps_->require_unchanged(being_read_->second, being_read_->first);
 }

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <future>
 
+#include "field/frame_order.hpp"
 #include "io/datasets/input_stamps.hpp"
 #include "pipeline/open_stack.hpp"
 
@@ -22,6 +23,8 @@ class StackQueue {
   const OpenStack& open(int position, int channel);
   /// The one that is open, for as long as it is needed.
   [[nodiscard]] std::shared_ptr<const OpenStack> shared() const { return open_; }
+  /// Replaces the one that is open.
+  void mend(const MendedOrder& mended);
   /// Does nothing with one thread, or if two stacks would not fit.
   void read_ahead(int position, int channel);
   /// Refuses a stack whose files have changed before all was read from them. open() does so for the last one;

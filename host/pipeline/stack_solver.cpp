@@ -5,6 +5,7 @@
 #include "model/block_image.hpp"
 #include "model/pupil_edge.hpp"
 #include "model/tile_content.hpp"
+#include "model/tile_evidence.hpp"
 #include "model/weak_object.hpp"
 #include "store/tile_record.hpp"
 #include "support/numbers.hpp"
@@ -12,6 +13,10 @@
 
 namespace arcfpm {
 namespace {
+
+/// Where no arc has shown the profile of the pupil's edge, the rest of a block's residual is the guess at
+/// that.
+constexpr double kOfUnseenEdge = 0.5;
 
 /// Stands in for a tile that was not solved: the brightfield thumbnail, with a flat phase.
 std::vector<Complex> plain_image(const Survey& survey, const cv::Rect& tile, int upsampling) {
@@ -66,7 +71,8 @@ void leave_out_stack(const Illumination& light, const Layout& layout, int first_
                      const std::vector<int>& tiles, Journal& journal) {
   const TileSizes size = kept_sizes(light, layout);
   const TileRecord record{.status = TileStatus::empty,
-                          .quality = StackQuality{.doubts = {kBlackStack}},
+                          .quality = StackQuality{.doubts = {Finding{kBlackStack}}},
+                          .evidence = TileEvidence{.dark = ~CellSet{0}},
                           .image = std::vector<Complex>(volume(size.image, size.image)),
                           .pupil = PupilModel(size).sample(ZernikeVector::Zero()).value};
   for (const int tile : tiles) journal.append(first_key + tile, to_record(record));
@@ -253,6 +259,10 @@ void StackSolver::keep_solved(int tile, const TileOutcome& outcome, std::vector<
 
 void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex> image) {
   const bool own_pupil = growth_ == 0 && !outcome.pupil.empty();
+  TileEvidence evidence = evidence_of(factory_, outcome, shape_.size, growth_, as_square(image));
+  if (blocks_ && !outcome.cells.empty())
+    evidence.arc_residual = blocks_->arc_residual(job_.layout.grid.tile(tile)) *
+                            (factory_.instrument.source_blur > 0 ? 1 : kOfUnseenEdge);
   TileRecord record{.status = outcome.status,
                     .digest = factory_.survey.digest,
                     .history = outcome.history,
@@ -260,6 +270,7 @@ void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex
                     .longest_period_m = 1e-3 * longest_period_mm(job_.layout.grid.tile(tile)),
                     .white = factory_.survey.white,
                     .quality = checked_.quality,
+                    .evidence = std::move(evidence),
                     .image = std::move(image),
                     .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value};
   std::ranges::copy(outcome.aberration, record.zernike.begin());

@@ -74,8 +74,8 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
   PoseEstimate& estimate = best.refined.estimate;
   if (!best.is_incumbent) return estimate;
   if (!known) {
-    estimate.warnings.push_back(fmt::format(
-        "the pose by the method '{}' explains the frames no better than the nominal one, which is kept",
+    scene.run.info(fmt::format(
+        "the board is where it is stated: the pose by the method '{}' explains the frames no better",
         boards[0].method));
   }
   return refine_optics(scene, estimate).estimate;

@@ -34,9 +34,37 @@ double amplitude_noise(const TileProblem& problem, int frame, const TileShape& s
   return sum[0] / sum[1] * square(std::inner_product(weights, weights + resampler.taps, weights, 0.0));
 }
 
-/// A tile's model of the boundary frames is too rough to judge by, and no bright pattern repeats another.
+/// Of one frame that was held out: mean squares of its amplitude.
+struct Prediction {
+  double variance, misfit, noise;
+};
+
+std::optional<double> pooled(const std::vector<Prediction>& frames) {
+  // In amplitudes of clear glass: what the tiles' model leaves in sound frames, however faint the specimen.
+  constexpr double kModelError = 0.003;
+  // The weight of one clear darkfield frame that is predicted well, so that a few fainter ones decide
+  // nothing.
+  constexpr double kPriorWeight = 0.04;
+  double unexplained = 0;
+  double contrast = 0;
+  double clear_frames = 0;
+  for (const auto& [variance, misfit, of_camera] : frames) {
+    const double noise = of_camera + square(kModelError);
+    // A frame that is mostly noise says little, and the estimate of its noise would decide.
+    const double signal = std::max(0.0, 1 - noise / variance);
+    // Faint frames hold the finest detail and must count, but less than those that make most of the image.
+    const double weight = square(signal) * std::sqrt(variance);
+    unexplained += weight * (misfit - noise) / variance;
+    contrast += weight * signal;
+    clear_frames += square(signal) * signal;
+  }
+  if (clear_frames <= kLeastClearFrames) return std::nullopt;
+  return std::clamp(unexplained / (contrast + kPriorWeight), 0.0, 1.0);
+}
+
+/// No bright pattern repeats another.
 bool can_be_spared(const TileProblem& problem, const FramePrior& frame) {
-  return problem.multiplexed ? frame.lighting == Lighting::darkfield : frame.lighting != Lighting::boundary;
+  return problem.multiplexed ? frame.lighting == Lighting::darkfield : !frame.is_near_edge;
 }
 
 /// Leaves out every second frame but the most central, from the first or the second on. Bright patterns stay.
@@ -135,31 +163,24 @@ std::optional<double> unpredicted_share(Probes& probes, const std::vector<TileOu
   }
   probes.measure(uniform);
 
-  Eigen::ArrayXd unexplained = Eigen::ArrayXd::Zero(length(outcomes));
-  Eigen::ArrayXd contrast = unexplained;
-  Eigen::ArrayXd clear_frames = unexplained;
+  std::vector<std::vector<Prediction>> by_probe(outcomes.size());
   parallel_for(length(outcomes), [&](int i) {
     for (int j = 0; j < length(uniform[i].frames); ++j) {
       const FrameControl& frame = uniform[i].frames[j];
       const double variance = uniform[i].sums[j].misfit_at_best_gain();
       if (frame.step < 0 || !(variance > 0)) continue;
       const double pixels = uniform[i].sums[j].power / frame.background;
-      const double noise =
-          pixels * square(frame.gain) * amplitude_noise(probes.problem(i), j, shape) / variance;
       const bool solved = outcomes[i].status != TileStatus::failed;
-      const double misfit = solved ? std::min(1.0, outcomes[i].sums[j].misfit_at_best_gain() / variance) : 1;
-      // A frame that is mostly noise says little, and the estimate of its noise would decide.
-      const double signal = std::max(0.0, 1 - noise);
-      // Faint frames hold the finest detail and must count, but less than those that make most of the image.
-      const double weight = square(signal) * std::sqrt(variance / pixels);
-      unexplained[i] += weight * (misfit - noise);
-      contrast[i] += weight * signal;
-      clear_frames[i] += square(signal) * signal;
+      by_probe[i].push_back(
+          {.variance = variance / pixels,
+           .misfit =
+               (solved ? std::min(variance, outcomes[i].sums[j].misfit_at_best_gain()) : variance) / pixels,
+           .noise = square(frame.gain) * amplitude_noise(probes.problem(i), j, shape)});
     }
   });
-  return clear_frames.sum() > kLeastClearFrames
-             ? std::optional(std::clamp(unexplained.sum() / contrast.sum(), 0.0, 1.0))
-             : std::nullopt;
+  std::vector<Prediction> all;
+  for (const std::vector<Prediction>& own : by_probe) all.insert(all.end(), own.begin(), own.end());
+  return pooled(all);
 }
 
 std::optional<double> prediction_error(const TileFactory& factory, const TileGrid& grid, const Field& field,

@@ -15,7 +15,8 @@ void hold_out_frames(TileProblem& problem, int side, int turn);
 /// they hold only noise.
 std::optional<double> unpredicted_share(Probes& probes, const std::vector<TileOutcome>& outcomes);
 
-/// The same on a grid's best-textured tiles. They start from nothing that was made with the held-out frames.
+/// The same on a grid's best-textured tiles. They start from nothing that was made with the held-out
+/// frames.
 std::optional<double> prediction_error(const TileFactory& factory, const TileGrid& grid, const Field& field,
                                        Solvers& solvers);
 

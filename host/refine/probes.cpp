@@ -130,7 +130,12 @@ std::vector<TileOutcome> Probes::solve(const SolvePlan& plan, const std::functio
     if (after_pass) after_pass(passes);
   }
   std::vector<TileOutcome> outcomes(count());
-  for (int i = 0; i < count(); ++i) outcomes[i] = tile(i).outcome();
+  for (int i = 0; i < count(); ++i) {
+    outcomes[i] = tile(i).outcome();
+    // The next solve need not find the dust again.
+    for (int j = 0; j < length(outcomes[i].frames); ++j)
+      problem(i).frames[j].ignored = outcomes[i].frames[j].ignored;
+  }
   return outcomes;
 }
 

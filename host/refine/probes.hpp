@@ -28,6 +28,9 @@ struct Scene {
   [[nodiscard]] Scene for_learning() const {
     return {stack, survey, stated, solvers, run, stack.frames.area(), {}, skipped};
   }
+  [[nodiscard]] Scene with_frames(const Stack& other, const Survey& surveyed) const {
+    return {other, surveyed, stated, solvers, run, area, recipe, skipped, follows_a_lead};
+  }
   [[nodiscard]] TileFactory factory(const Instrument& instrument) const {
     return {stack, survey, instrument, recipe, area, skipped};
   }

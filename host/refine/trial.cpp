@@ -4,6 +4,8 @@
 #include "model/thresholds.hpp"
 #include "refine/drift.hpp"
 #include "refine/levels.hpp"
+#include "refine/odd_frames.hpp"
+#include "refine/parallax.hpp"
 #include "refine/prediction.hpp"
 
 namespace arcfpm {
@@ -85,6 +87,8 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
     drifts = kHiddenFactor * model.step().norm() > model.harmless();
   });
   quality.prediction_error = unpredicted_share(probes, outcomes);
+  if (!factory.patterns) quality.parallax = parallax_of(probes, outcomes);
+  oddness = oddness_of_frames(factory, probes, outcomes);
   // Fewer probes leave more to the instrument's gains, which are those of single LEDs.
   pool_levels(outcomes, factory.light, field,
               {.share = factory.patterns ? 1 : static_cast<double>(whole) / most_whole});
@@ -106,10 +110,17 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
     }
   }
   quality.probe_misfit = median(misfits);
+  constexpr double kSoundFactor = 1.5;
+  for (int i = whole - 1; i >= 0; --i) {
+    if (outcomes[i].status == TileStatus::converged &&
+        outcomes[i].history.back() <= kSoundFactor * quality.probe_misfit)
+      typical_site = i;
+  }
   if (misfits.empty()) {
     quality.doubts.emplace_back(
-        "every probe tile diverged, so the image may be blurred; check the pose, the LEDs' order and the "
-        "focus");
+        fmt::format("all {} probe tiles diverged, so the image may be blurred; check the pose, the LEDs' "
+                    "order and the focus",
+                    whole));
   }
 
   std::vector<PupilSample> samples = pupil_samples(probes, outcomes, factory.instrument.pupil);

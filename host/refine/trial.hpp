@@ -15,8 +15,12 @@ struct Trial {
   StackQuality quality;
   /// The best-textured first, with the pupils that the probes ended on.
   std::vector<ProbeSite> sites;
+  /// The first of them that has no flaw of its own.
+  int typical_site = 0;
   /// By probe and frame: the residuals' norm, or NaN if a frame was not used in full.
   Eigen::ArrayXXd residuals;
+  /// As oddness_of_frames() gives it.
+  std::vector<double> oddness;
 
   // What the probes ask for, and are not given.
   /// The rigid board that suits their frames.

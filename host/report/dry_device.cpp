@@ -91,7 +91,9 @@ class DryBatch final : public Batch {
       demand_->bytes_up +=
           size_.frames * static_cast<double>(sizeof(FrameControl) + size_.modes * sizeof(Mode)) +
           (tile->active && tile->pupil_changed ? 2 * kComplexBytes * window : 0);
-      demand_->bytes_down += size_.frames * double{sizeof(FrameSums)} + (pooled ? kComplexBytes * window : 0);
+      demand_->bytes_down +=
+          size_.frames * (double{sizeof(FrameSums)} + (tile->maps ? kCells * sizeof(CellSums) : 0)) +
+          (pooled ? kComplexBytes * window : 0);
     }
   }
 

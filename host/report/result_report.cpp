@@ -33,21 +33,22 @@ class ResultReport {
 
   std::string page(Run& run) const {
     const Json provenance = result_.json("provenance");
-    std::string body = verdict() + html::section("Warnings", html::warnings(provenance.at("warnings"))) +
-                       html::section("Raw frame against result", detail());
+    std::string body = verdict() + html::section("Raw frame against result", detail());
+    std::string for_engineers = html::section("Warnings", html::warnings(provenance.at("warnings")));
     run.stage("report", layout_.channels());
-    if (layout_.channels() == 3) body += html::section("Colour", colour());
     for (int channel = 0; channel < layout_.channels(); ++channel) {
       const Channel& named = result_.info.channels.at(channel);
       const std::string title =
           fmt::format("{}{:.0f} nm", named.name.empty() ? "" : named.name + ", ", named.wavelength_m * 1e9);
       // The first channels stand for the rest, which keeps the page small.
-      if (channel < 3)
-        body += html::section("Whole field: " + title, overview(channel)) +
-                html::section("Tiles: " + title, tile_maps(channel));
+      if (channel < 3) {
+        body += html::section("Whole field: " + title, overview(channel));
+        for_engineers += html::section("Tiles: " + title, tile_maps(channel));
+      }
       run.advance();
     }
-    body += pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
+    body += for_engineers +
+            pose_sections(light(layout_.options.value("channel", 0)).microscope(), layout_.pose, preview_) +
             html::section("Run", run_tables(provenance));
     return html::page(result_.file.path().filename().string(), body);
   }
@@ -59,13 +60,36 @@ class ResultReport {
 
   [[nodiscard]] std::string verdict() const {
     const Quality& quality = result_.info.quality;
-    if (quality.verdict == Grade::unknown) return "";
+    if (quality.verdict == Grade::unknown) return html::section("Picture", opening_picture());
     const std::string figures = html::table(
-        {{"finest period resolved", fmt::format("{:.2f} um", quality.resolution_m * 1e6)},
-         {"unseen frames' contrast not predicted", fmt::format("{:.0f}%", 100 * quality.prediction_error)}});
-    return html::section(
-        "Verdict: " + name_of(quality.verdict),
-        html::figure(figures, "") + (quality.reasons.empty() ? "" : html::warnings(quality.reasons)));
+        {{"amplitude", name_of(quality.amplitude_verdict)},
+         {"phase", name_of(quality.phase_verdict)},
+         {"finest period resolved",
+          quality.resolution_m > 0 ? fmt::format("{:.2f} um", quality.resolution_m * 1e6) : "not measured"}});
+    return html::section("Verdict: " + name_of(quality.verdict),
+                         opening_picture() + html::figure(figures, "") +
+                             (quality.reasons.empty() ? "" : html::warnings(quality.reasons)));
+  }
+
+  /// Followed by the same with the verdict's marks, if there are any.
+  [[nodiscard]] std::string opening_picture() const {
+    const int factor = shrink_factor(result_.info, kPictureSide);
+    const auto amplitude = [&](int channel) {
+      return result_.overview(Quantity::amplitude, channel, factor);
+    };
+    const bool in_colour = layout_.channels() == 3;
+    const auto grey = [](const cv::Mat1f& values) {
+      return cv::Mat(grey_picture(values, display_range(values, Quantity::amplitude)));
+    };
+    const cv::Mat picture = in_colour ? ColourPicture(result_).compose(amplitude) : grey(amplitude(0));
+    std::string figures = html::figure(html::picture(picture, pixel_um_ * factor),
+                                       in_colour ? "Colour, white-balanced on clear glass" : "Amplitude");
+    const std::optional<TileMap> marks = maps_.verdict(std::nullopt, factor);
+    if (!marks || cv::countNonZero(marks->picture.reshape(1) < 255) == 0) return figures;
+    cv::Mat marked = picture;
+    if (!in_colour) cv::cvtColor(picture, marked, cv::COLOR_GRAY2RGB);
+    cv::multiply(marked * 0.75 + cv::Scalar::all(63), marks->picture, marked, 1.0 / 255);
+    return figures + html::figure(html::picture(marked, pixel_um_ * factor), marks->caption);
   }
 
   [[nodiscard]] Quantity best_phase() const {
@@ -104,13 +128,6 @@ class ResultReport {
                  pixel_um_ * factor) +
            shown(result_.overview(best_phase(), channel, factor), best_phase(), pixel_um_ * factor) +
            period_note();
-  }
-
-  [[nodiscard]] std::string colour() const {
-    const int factor = shrink_factor(result_.info, kPictureSide);
-    const cv::Mat picture = ColourPicture(result_).compose(
-        [&](int channel) { return result_.overview(Quantity::amplitude, channel, factor); });
-    return html::figure(html::picture(picture, pixel_um_ * factor), "White-balanced on clear glass");
   }
 
   [[nodiscard]] std::string tile_maps(int channel) const {
@@ -182,6 +199,8 @@ class ResultReport {
         {"back end", provenance.at("backend")},
         {"version", result_.file.text("arcfpm_version")},
         {"result", fmt::format("{}x{} pixels of {:.4g} um", result_.info.cols, result_.info.rows, pixel_um_)},
+        {"unseen frames' contrast not predicted",
+         fmt::format("{:.0f}%", 100 * result_.info.quality.prediction_error)},
         {"tiles", fmt::format("{} of {} camera pixels", layout_.tile_count(), layout_.grid.size)}};
     for (const auto& [name, value] : layout_.options.items())
       facts.push_back({name, name == "pose" && value.is_object() ? "given" : dump_json(value)});

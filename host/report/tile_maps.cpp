@@ -4,7 +4,9 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "io/exports/result_format.hpp"
 #include "optics/zernike.hpp"
+#include "support/fail.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -50,13 +52,7 @@ cv::Mat1f TileMaps::painted(const char* name, int channel, int factor,
     const cv::Mat1f rows = rows_of(name, position, channel);
     const cv::Mat1f statuses = rows_of("status", position, channel);
     for (int tile = 0; tile < layout.grid.count(); ++tile) {
-      // Each tile takes its half of an overlap.
-      const cv::Rect own = layout.grid.tile(tile);
-      const int column = tile % layout.grid.columns();
-      const cv::Point before(
-          column > 0 ? layout.grid.tile(tile - 1).br().x - own.x : 0,
-          tile >= layout.grid.columns() ? layout.grid.tile(tile - layout.grid.columns()).br().y - own.y : 0);
-      const cv::Rect area = placed({own.tl() + before / 2, own.br()}, position);
+      const cv::Rect area = placed(layout.grid.own_part(tile), position);
       map(cv::Rect(area.tl() / factor, area.size() / factor + cv::Size(1, 1)) &
           cv::Rect({0, 0}, map.size())) =
           static_cast<float>(
@@ -78,6 +74,37 @@ TileMap TileMaps::quality(int channel, int factor) const {
   return {
       in_colours(misfits, {kLowestMisfit, -1}).setTo(cv::Scalar(230, 0, 0), misfits == kDiverged),
       "Final misfit, from 0.0001 (violet) to 0.1 (yellow). Red tiles diverged; grey ones were not solved."};
+}
+
+std::optional<TileMap> TileMaps::verdict(std::optional<int> channel, int factor) const {
+  if (!result_->file.has(kVerdictMap)) return std::nullopt;
+  const auto read = [&](const char* name) {
+    const h5::Node array = result_->file.child(name);
+    const h5::Shape shape = array.shape();
+    if (shape.size() != 3 || shape[1] > static_cast<hsize_t>(result_->info.rows) ||
+        shape[2] > static_cast<hsize_t>(result_->info.cols))
+      refuse(result_->file.path(), "its /{} is damaged; reconstruct it again", name);
+    cv::Mat1b map(static_cast<int>(shape[1]), static_cast<int>(shape[2]), uchar{0});
+    cv::Mat1b own(map.size());
+    for (int i = channel.value_or(0); i <= channel.value_or(layout.channels() - 1); ++i) {
+      array.read(h5::shape_of(i, 0, 0), h5::shape_of(1, map.rows, map.cols), h5::Type::u8, own.data);
+      own.copyTo(map, own > map);
+    }
+    const cv::Size size(divide_up(result_->info.cols, factor), divide_up(result_->info.rows, factor));
+    // No mark may fall between the picture's pixels.
+    cv::dilate(map, map, cv::Mat1b::ones(divide_up(map.rows, size.height), divide_up(map.cols, size.width)));
+    cv::resize(map, map, size, 0, 0, cv::INTER_NEAREST_EXACT);
+    return map;
+  };
+  const cv::Mat1b both = read(kVerdictMap);
+  const cv::Mat1b amplitude = read(kAmplitudeVerdictMap);
+  cv::Mat picture(both.size(), CV_8UC3, cv::Scalar::all(255));
+  picture.setTo(cv::Scalar(86, 180, 233), both > 0)
+      .setTo(cv::Scalar(240, 200, 0), amplitude == 1)
+      .setTo(cv::Scalar(213, 40, 0), amplitude > 1);
+  return TileMap{picture,
+                 "Yellow places are doubtful and red ones poor. In blue ones only the phase is in doubt, or "
+                 "has no light behind it."};
 }
 
 TileMap TileMaps::focus(int channel, int factor) const {

@@ -25,9 +25,11 @@ class TileMaps {
   [[nodiscard]] cv::Rect placed(const cv::Rect& camera_area, int position) const;
   /// One row per tile of a stack, from an array under /tiles.
   [[nodiscard]] cv::Mat1f rows_of(const char* name, int position, int channel) const;
-  /// Both are `factor` times smaller than the result.
+  /// All are `factor` times smaller than the result.
   [[nodiscard]] TileMap quality(int channel, int factor) const;
   [[nodiscard]] TileMap focus(int channel, int factor) const;
+  /// White where all is good; nothing for a result that has no such map. Without a channel, the worst of all.
+  [[nodiscard]] std::optional<TileMap> verdict(std::optional<int> channel, int factor) const;
 
   const Layout layout;
 

@@ -34,6 +34,7 @@ void validate(const SimulationOptions& options) {
   require("drift_x_um", options.drift_x_um, -100, 100);
   require("drift_y_um", options.drift_y_um, -100, 100);
   require("relief_um", options.relief_um, 0, 200);
+  require("depth_um", options.depth_um, 0, 1000);
   require("photons", options.photons, 0, 1e9);
   require("read_noise", options.read_noise, 0, 1e4);
   require("dark_level", options.dark_level, 0, 6e4);
@@ -115,7 +116,7 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
   const std::vector<cv::Point> corners = field_corners(options, pixel_um);
   cv::Rect canvas;
   for (const cv::Point& corner : corners) canvas |= cv::Rect(corner, grid.padded * grid.specimen_samples);
-  const double needed = 64.0 * canvas.width * canvas.height;
+  const double needed = (options.depth_um > 0 ? 192.0 : 64.0) * canvas.width * canvas.height;
   if (needed > run.memory_bytes())
     fail("the simulation needs about {:.1f} GiB; use smaller frames or fewer positions",
          needed / kMebibyte / 1024);
@@ -133,10 +134,9 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
     cv::RNG(options.seed + 3ULL).fill(log_brightness, cv::RNG::NORMAL, 0, options.led_spread);
     for (int position = 0; position < length(corners); ++position) {
       for (int channel = 0; channel < length(info.channels); ++channel) {
-        const WaveImager imager(
-            options, grid, channel,
-            specimen.transmission({corners[position], grid.padded * grid.specimen_samples},
-                                  info.channels[channel].wavelength_m * 1e6));
+        const WaveImager imager(options, grid, channel,
+                                specimen.slices({corners[position], grid.padded * grid.specimen_samples},
+                                                info.channels[channel].wavelength_m * 1e6));
         const Illumination lit({info, channel}, options.pose);
         parallel_for(frames, [&](int frame) {
           const double exposure =

@@ -8,6 +8,8 @@
 namespace arcfpm {
 namespace {
 
+constexpr int kSlices = 5;
+
 /// Smooth noise of unit variance with features about `scale` pixels across.
 cv::Mat1f blobs(cv::Size size, double scale, cv::RNG& random) {
   cv::Mat1f coarse(ceil_to_int(size.height / std::max(scale, 1.0)) + 2,
@@ -64,7 +66,7 @@ void draw_target(cv::Mat1f& clear, double pixel_um) {
 
 /// The optical path of unstained cells, 16 to 60 um across and up to 0.2 um thick, that cover `share` of the
 /// area. Each is a dome with a denser nucleus and a fine grain.
-cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG& random) {
+cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG& random, cv::Mat1b& slice) {
   constexpr double kMeanAreaUm2 = kPi * 19 * 19;
   cv::Mat1f path_um(size, 0.0F);
   const double layers = -std::log(1 - std::min(share, 0.95));
@@ -83,6 +85,7 @@ cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG&
         const double inside = std::max(0.0, 1 - square(at.real() / radii.x) - square(at.imag() / radii.y));
         const double nucleus = std::sqrt(std::max(0.0, inside - 0.85) / 0.15);
         const auto own = static_cast<float>(thickness_um * (inside * std::sqrt(inside) + 0.2 * nucleus));
+        if (!slice.empty() && own > path_um(row, col)) slice(row, col) = i % kSlices;
         path_um(row, col) = std::max(path_um(row, col), own);
       }
     }
@@ -95,6 +98,8 @@ cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG&
 SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double pixel_um)
     : pink_(size, 0.0F), blue_(size, 0.0F), path_um_(size, 0.0F), clear_(size, 1.0F) {
   cv::RNG random(options.seed + 1ULL);
+  cv::RNG for_depth(options.seed + 4ULL);
+  if (options.depth_um > 0) slice_ = cv::Mat1b(size, kSlices / 2);
   if (options.opaque > 0) clear_ -= 0.98 * islands(size, 120 / pixel_um, options.opaque, random);
   if (options.specimen == Specimen::target) {
     cv::Mat1f bars(size, 1.0F);
@@ -103,7 +108,7 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
     return;
   }
   if (options.specimen == Specimen::cells) {
-    path_um_ = unstained_cells(size, pixel_um, options.coverage, random);
+    path_um_ = unstained_cells(size, pixel_um, options.coverage, random, slice_);
     return;
   }
   // Cells with a membrane and a nucleus, on a jittered lattice, in islands of tissue.
@@ -119,6 +124,7 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
       const cv::RotatedRect nucleus(centre, axes * random.uniform(0.25, 0.45), random.uniform(0.0F, 180.0F));
       cv::ellipse(pink_, cell, random.uniform(0.1, 0.25), cv::FILLED);
       cv::ellipse(pink_, cell, 0.55, std::max(1, round_to_int(1 / pixel_um)));
+      if (!slice_.empty()) cv::ellipse(slice_, cell, for_depth.uniform(0, kSlices), cv::FILLED);
       cv::ellipse(blue_, nucleus, random.uniform(0.3, 0.7), cv::FILLED);
     }
   }
@@ -130,6 +136,24 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
 }
 
 cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, double wavelength_um) const {
+  return transmission(area, wavelength_um, {});
+}
+
+std::vector<cv::Mat_<std::complex<float>>> SpecimenMap::slices(const cv::Rect& area,
+                                                               double wavelength_um) const {
+  if (slice_.empty()) return {transmission(area, wavelength_um)};
+  std::vector<cv::Mat_<std::complex<float>>> all;
+  for (int slice = 0; slice < kSlices; ++slice) {
+    cv::Mat1f share;
+    cv::Mat(slice_(area) == slice).convertTo(share, CV_32F, 1.0 / 255);
+    cv::GaussianBlur(share, share, {}, 1);
+    all.push_back(transmission(area, wavelength_um, share));
+  }
+  return all;
+}
+
+cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, double wavelength_um,
+                                                        const cv::Mat1f& share) const {
   const auto band = [&](double peak_um) {
     return static_cast<float>(0.3 + 0.7 * std::exp(-square((wavelength_um - peak_um) / 0.06)));
   };
@@ -140,8 +164,11 @@ cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, do
   for (int row = 0; row < area.height; ++row) {
     for (int col = 0; col < area.width; ++col) {
       const cv::Point at = area.tl() + cv::Point(col, row);
-      field(row, col) =
-          std::polar(clear_(at) * std::exp(-pink * pink_(at) - blue * blue_(at)), wavenumber * path_um_(at));
+      const float amplitude = clear_(at) * std::exp(-pink * pink_(at) - blue * blue_(at));
+      const float phase = wavenumber * path_um_(at);
+      field(row, col) = share.empty()
+                            ? std::polar(amplitude, phase)
+                            : std::polar(std::pow(amplitude, share(row, col)), phase * share(row, col));
     }
   }
   return field;

@@ -38,14 +38,16 @@ WaveGrid::WaveGrid(const SimulationOptions& options) {
     fail("the simulation would need over a billion samples; use smaller frames or fewer LEDs");
 }
 
-WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel, Field specimen)
+WaveImager::WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel,
+                       std::vector<Field> slices)
     : options_(&options),
       grid_(grid),
       microscope_(options.microscope, channel),
       size_(grid.padded * grid.pupil_samples),
       resolution_(Vec2(1.0 / grid.padded.width, 1.0 / grid.padded.height) * microscope_.wavelength_mm /
                   microscope_.pixel_mm),
-      spectrum_(std::move(specimen)) {
+      spectrum_(slices.at(0)),
+      further_(slices.begin() + 1, slices.end()) {
   const auto fade = [&](int index, int count, int margin) {
     const double inside = std::min(index, count - 1 - index) / (0.7 * margin * grid.specimen_samples);
     return inside >= 1 ? 1 : static_cast<float>(square(std::sin(kPi / 2 * inside)));
@@ -145,10 +147,38 @@ WaveImager::Field WaveImager::pupil(const Vec2& tilt) const {
   return values;
 }
 
+WaveImager::Field WaveImager::effective_spectrum(const Vec2& direction) const {
+  if (further_.empty()) return spectrum_;
+  const double step_mm = 1e-3 * options_->depth_um / length(further_);
+  const auto phase = [&](const Vec2& of) {
+    return defocus_phase(std::min(of.squaredNorm(), square(kMaxNa)), step_mm, microscope_.wavelength_mm);
+  };
+  Field step(spectrum_.size());
+  const double unscattered = phase(direction);
+  for (int row = 0; row < step.rows; ++row) {
+    for (int col = 0; col < step.cols; ++col) {
+      const Vec2 bent =
+          resolution_.cwiseProduct(Vec2(signed_frequency(col, step.cols), signed_frequency(row, step.rows)));
+      step(row, col) = std::polar(1.0F, static_cast<float>(phase(direction + bent) - unscattered));
+    }
+  }
+  Field field = spectrum_.clone();
+  for (const Field& slice : further_) {
+    cv::mulSpectrums(field, step, field, 0);
+    transform_2d(field, field, cv::DFT_INVERSE);
+    cv::mulSpectrums(field, slice, field, 0);
+    transform_2d(field, field, cv::DFT_SCALE);
+  }
+  for (int back = 0; back < length(further_) / 2; ++back) cv::mulSpectrums(field, step, field, 0, true);
+  return field;
+}
+
 /// Only the band of the specimen that the LED can turn into the pupil is multiplied by its wave, on a grid
 /// just fine enough for that.
 WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
-  const Vec2 ratio = (-led.xy / std::hypot(led.xy.norm(), led.depth)).cwiseQuotient(resolution_);
+  const Vec2 direction = -led.xy / std::hypot(led.xy.norm(), led.depth);
+  const Field specimen = effective_spectrum(direction);
+  const Vec2 ratio = direction.cwiseQuotient(resolution_);
   const cv::Point carrier(round_to_int(ratio.x()), round_to_int(ratio.y()));
   // Moves the first sample from the middle of a specimen pixel to that of a coarser one.
   const double nudge = kPi * (1.0 / grid_.pupil_samples - 1.0 / grid_.specimen_samples);
@@ -165,7 +195,7 @@ WaveImager::Field WaveImager::lit_spectrum(const Led& led) const {
     for (int col = 0; col < size_.width && 2 * std::abs(fy) < spectrum_.rows; ++col) {
       const int fx = signed_frequency(col, size_.width) - carrier.x;
       if (2 * std::abs(fx) >= spectrum_.cols) continue;
-      field(row, col) = spectrum_(fy < 0 ? fy + spectrum_.rows : fy, fx < 0 ? fx + spectrum_.cols : fx) *
+      field(row, col) = specimen(fy < 0 ? fy + spectrum_.rows : fy, fx < 0 ? fx + spectrum_.cols : fx) *
                         (down * across[col]);
     }
   }

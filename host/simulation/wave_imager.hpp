@@ -25,9 +25,9 @@ struct WaveGrid {
 
 class WaveImager {
  public:
-  /// `specimen` covers the padded frame.
+  /// The `slices` cover the padded frame.
   WaveImager(const SimulationOptions& options, const WaveGrid& grid, int channel,
-             cv::Mat_<std::complex<float>> specimen);
+             std::vector<cv::Mat_<std::complex<float>>> slices);
 
   /// The camera's intensity, 1 being clear glass under the LED on the axis: that of one LED at the time
   /// of a frame. Thread-safe.
@@ -36,6 +36,8 @@ class WaveImager {
  private:
   using Field = cv::Mat_<std::complex<float>>;
   [[nodiscard]] Field pupil(const Vec2& tilt) const;
+  /// That of the thin specimen which would do to light from this direction what the slices do.
+  [[nodiscard]] Field effective_spectrum(const Vec2& direction) const;
   [[nodiscard]] Field lit_spectrum(const Led& led) const;
   [[nodiscard]] Vec2 direction_at(int row, int col) const;
   void displace(Field& spectrum, int frame) const;
@@ -49,7 +51,9 @@ class WaveImager {
   cv::Size size_;
   /// One spectral pixel, in NA.
   Vec2 resolution_;
+  /// The first slice's spectrum, and the other slices.
   Field spectrum_;
+  std::vector<Field> further_;
   /// One for each point of an LED's square, and last for its centre.
   std::vector<Field> pupils_;
   /// The field of an uneven section is interpolated between planes: their defocus, and each pixel's share.

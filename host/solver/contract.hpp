@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -125,6 +126,12 @@ struct Mode {
   bool rim = false;
 };
 
+/// A tile is mapped in so many cells along each side. They are numbered row by row.
+inline constexpr int kCellsPerSide = 8;
+inline constexpr int kCells = kCellsPerSide * kCellsPerSide;
+/// A bit for each cell.
+using CellSet = std::uint64_t;
+
 struct FrameControl {
   /// The model sqrt(|field|^2 + background) is compared with gain * amplitude.
   float gain = 1;
@@ -139,6 +146,7 @@ struct FrameControl {
   /// The specimen's displacement in this frame, as the phase that it loses per pixel of the spectrum.
   float move_x = 0;
   float move_y = 0;
+  CellSet ignored = 0;
 };
 
 /// Over a frame's valid pixels, with m the model and a the scaled amplitude, before the frame's update.
@@ -155,6 +163,12 @@ struct FrameSums {
   [[nodiscard]] double misfit_at_best_gain() const {
     return misfit - double{cross} * cross / (power + 1e-30);
   }
+};
+
+/// Over the valid pixels of one cell of a frame.
+struct CellSums {
+  float misfit = 0;  ///< (a - m)^2
+  float light = 0;   ///< a^2 less the background
 };
 
 /// What changes a mode's opening: its place in the spectrum, which follows the shift, and the logarithms of
@@ -206,8 +220,12 @@ struct TilePass {
   bool pools = false;
   /// Asks a pooled pass for `gradients`. All tiles of a batch must agree.
   bool differentiate = false;
+  /// Asks for `cells`.
+  bool maps = false;
 
   std::vector<FrameSums> sums;
+  /// kCells for each frame.
+  std::vector<CellSums> cells;
   /// The power of all that the pass has added to the spectrum, which is the mean square of the image's
   /// change.
   float change = 0;

@@ -79,6 +79,7 @@ Tiles make_tiles(const Exercise& exercise) {
       input.frames.push_back({level / 100, -0.01F * level, shift.real(), shift.imag(), 0.6F, 0.9F});
       const float step = j % 50 == 3 ? 0 : j % 50 == 5 && tile % 2 == 0 ? -1 : 0.8F;
       pass.frames.push_back({1 + 0.02F * static_cast<float>(j % 3), 0.002F, j % 16 == 1 ? 9.0F : 0, step});
+      if (j % 50 == 4) pass.frames.back().ignored = CellSet{0x0103070E00} << tile % 8;
       pass.modes.push_back({shift.real(), shift.imag()});
       if (rich) enrich(tiles.shape.size, j + tile, pass);
     }
@@ -95,6 +96,7 @@ Tiles make_tiles(const Exercise& exercise) {
     pass.inwards = tile % 2 == 1;
     pass.pools = tile % 3 != 2;
     pass.differentiate = true;
+    pass.maps = tile % 4 != 1;
     tiles.inputs.push_back(std::move(input));
     tiles.passes.push_back(std::move(pass));
   }
@@ -133,6 +135,10 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
   }
   for (const TilePass& pass : tiles.passes) {
     keep("change", std::array{pass.change});
+    for (const CellSums& cell : pass.cells) {
+      keep("cells' misfit", std::array{cell.misfit});
+      keep("cells' light", std::array{cell.light});
+    }
     keep("pupil", pass.pupil.value);
     keep("pupil descent", pass.pupil_descent);
     keep("pupil weight", pass.pupil_weight);
@@ -182,7 +188,7 @@ double update_rate(const Backend& backend, int worker, Exercise exercise, double
   Tiles tiles = make_tiles(exercise);
   for (TilePass& pass : tiles.passes) {
     for (FrameControl& frame : pass.frames) frame.step = 0.5;
-    pass.differentiate = false;
+    pass.differentiate = pass.maps = false;
   }
   const auto batch = backend.make_batch(worker, tiles.shape, exercise.tiles);
   const int count = std::min(batch->capacity(), exercise.tiles);

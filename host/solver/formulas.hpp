@@ -172,6 +172,16 @@ ARCFPM_SAMPLE ModeGradient pixel_gradient(float radius, const FrameControl& fram
   return part;
 }
 
+/// Takes the place of constrain() in a cell that is ignored. What no other frame asks for fades there.
+inline constexpr float kFading = -0.2F;
+
+ARCFPM_SAMPLE bool has_cell(CellSet cells, int cell) { return (cells >> cell & 1) != 0; }
+
+/// A pixel's part of CellSums::light.
+ARCFPM_SAMPLE float light_of(const FrameControl& frame, float amplitude) {
+  return amplitude < 0 ? 0 : frame.gain * frame.gain * amplitude * amplitude - frame.background;
+}
+
 /// The factor that takes a pixel's field to its correction, (a / m - 1). Adds the pixel to `sums`.
 ARCFPM_SAMPLE float constrain(const FrameControl& frame, float amplitude, float intensity, FrameSums& sums) {
   if (amplitude < 0) return 0;

@@ -9,7 +9,7 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<std::pair<const char*, bool Recipe::*>, 21> kSteps{{
+constexpr std::array<std::pair<const char*, bool Recipe::*>, 23> kSteps{{
     {"fractional-shifts", &Recipe::fractional_shifts},
     {"curvature", &Recipe::curvature},
     {"pixel-response", &Recipe::pixel_response},
@@ -21,6 +21,8 @@ constexpr std::array<std::pair<const char*, bool Recipe::*>, 21> kSteps{{
     {"frame-weights", &Recipe::frame_weights},
     {"silent-frames", &Recipe::silent_frames},
     {"bare-glass", &Recipe::bare_glass},
+    {"dust", &Recipe::dust},
+    {"frame-order", &Recipe::frame_order},
     {"led-gains", &Recipe::led_gains},
     {"stray-light", &Recipe::stray_light},
     {"focus-search", &Recipe::focus_search},

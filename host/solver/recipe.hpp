@@ -28,6 +28,8 @@ struct Recipe {
   bool frame_weights = true;
   bool silent_frames = true;
   bool bare_glass = true;
+  bool dust = true;
+  bool frame_order = true;
   /// The baseline's pupil update.
   bool sequential_pupil = false;
 };

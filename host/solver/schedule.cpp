@@ -99,6 +99,8 @@ ScheduledPass Schedule::pass() const {
     pass.darkfield_step /= 2;
   }
   pass.inwards = pass.inwards && plan_.recipe.inward_passes;
+  pass.is_last =
+      stage_ == (cooling_ > 0 ? PassStage::cooling : PassStage::hot) && index_ + 1 == length_of(stage_);
   if (!plan_.recipe.momentum) pass.momentum = 0;
   return pass;
 }

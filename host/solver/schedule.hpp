@@ -49,6 +49,7 @@ struct ScheduledPass {
   bool inwards = false;
   /// The frames that are not inner ones take turns: each is in one of so many passes.
   int turns = 1;
+  bool is_last = false;
 };
 
 class Schedule {

@@ -2,6 +2,7 @@
 
 #include "solver/extended_source.hpp"
 #include "solver/formulas.hpp"
+#include "solver/glints.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -41,6 +42,8 @@ constexpr double kMostTrust = 8;
 
 /// Arcs are followed in the first passes, before the slow phase has taken up their errors.
 constexpr int kArcPasses = 4;
+/// A bright glint hides faint ones.
+constexpr int kMostScreenings = 2;
 
 }  // namespace
 
@@ -53,7 +56,8 @@ void TileIteration::start() {
   outcome_.history.clear();
   step_factors_.clear();
   passes_ = 0;
-  outcome_.frames = problem_->frames;
+  const std::vector<FramePrior> before = std::exchange(outcome_.frames, problem_->frames);
+  for (int j = 0; j < length(before); ++j) outcome_.frames[j].ignored = before[j].ignored;
   outcome_.modes = problem_->modes;
   outcome_.aberration = problem_->aberration;
   pass_.restart = pass_.pupil_changed = true;
@@ -76,6 +80,7 @@ TilePass& TileIteration::next_pass(bool waits) {
   pass_.inwards = now_.inwards;
   pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
                                            passes() < plan_.differentiated[1]);
+  pass_.maps = now_.is_last;
   pass_.pools = learns_pupil();
   pass_.frames.clear();
   for (const FramePrior& frame : outcome_.frames) {
@@ -84,8 +89,8 @@ TilePass& TileIteration::next_pass(bool waits) {
     if (frame.use == FrameUse::skip || !has_turn(frame, passes(), now_.turns) ||
         (inner && (!frame.inner || step == 0)))
       step = -1;
-    pass_.frames.push_back(
-        {frame.gain, background_of(frame), frame.notch, step, frame.ceiling, frame.move_x, frame.move_y});
+    pass_.frames.push_back({frame.gain, background_of(frame), frame.notch, step, frame.ceiling, frame.move_x,
+                            frame.move_y, frame.ignored});
   }
   // An arc's misfit is large because it has most to tell, and a pattern has no one place in the spectrum.
   if (plan_.recipe.frame_weights && now_.stage == PassStage::cooling && passes() >= 2 &&
@@ -159,6 +164,7 @@ void TileIteration::absorb() {
                                ? learn_pupil(error) > kStillPupil
                                : now_.stage == PassStage::inner && plan_.pupil != PupilLearning::none;
   schedule_->advance(std::sqrt(pass_.change), pupil_moves);
+  if (now_.is_last && screen_glints()) return start();
   if (has_diverged(error)) {
     outcome_.status = cautious() ? TileStatus::failed : TileStatus::retried;
     if (!done()) start();
@@ -169,6 +175,17 @@ void TileIteration::absorb() {
   const bool sees_levels = problem_->models_arcs ? schedule_->passes_made() >= 2 : passes() >= 2;
   now_ = schedule_->pass();
   if (sees_levels && !done()) learn_levels();
+}
+
+/// What the tile has drawn for a glint would stay where no other frame contradicts it, so it starts again.
+bool TileIteration::screen_glints() {
+  if (!plan_.recipe.dust || screenings_ == kMostScreenings || problem_->multiplexed || problem_->models_arcs)
+    return false;
+  const std::vector<CellSet> glints = find_glints(pass_, outcome_.frames, model_->size());
+  if (std::ranges::count(glints, 0) == length(glints)) return false;
+  for (int j = 0; j < length(glints); ++j) outcome_.frames[j].ignored |= glints[j];
+  ++screenings_;
+  return true;
 }
 
 bool TileIteration::follows_arcs() const {
@@ -241,6 +258,7 @@ double TileIteration::learn_pupil(double error) {
 TileOutcome TileIteration::outcome() const {
   TileOutcome outcome = outcome_;
   outcome.sums = pass_.sums;
+  outcome.cells = pass_.cells;
   outcome.pupil = pass_.pupil.value;
   return outcome;
 }

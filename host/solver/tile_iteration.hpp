@@ -31,6 +31,10 @@ struct FramePrior {
   float move_y = 0;
   /// It holds phase of middle periods, and takes part in the passes over the inner frames.
   bool inner = true;
+  /// Light from the pupil's edge, which a tile cannot model well, is a large part of its misfit.
+  bool is_near_edge = false;
+  /// Where dust glints.
+  CellSet ignored = 0;
 };
 
 /// The outer frames are dealt into so many sets. The golden ratio spreads each set evenly over the board,
@@ -98,10 +102,13 @@ struct TileOutcome {
   /// The priors with what was learned, and each frame's sums in the last pass.
   std::vector<FramePrior> frames;
   std::vector<FrameSums> sums;
+  std::vector<CellSums> cells;
   std::vector<Mode> modes;
   ZernikeVector aberration = ZernikeVector::Zero();
   std::vector<Complex> pupil;
   double pupil_information = 0;
+  /// In radians RMS: a defocus that the cells' misfits have, and the image has not.
+  double spare_defocus = 0;
   long long updates = 0;
 };
 
@@ -132,6 +139,8 @@ class TileIteration {
   [[nodiscard]] bool follows_arcs() const;
   [[nodiscard]] bool learns_pupil() const;
   [[nodiscard]] bool has_diverged(double error) const;
+  /// Returns whether there are new ones.
+  bool screen_glints();
   void weigh_steps();
   void learn_levels();
   /// Returns how far it moves, in radians RMS.
@@ -143,6 +152,8 @@ class TileIteration {
   std::optional<Schedule> schedule_;
   ScheduledPass now_;
   int passes_ = 0;
+  /// How often the tile has started again for dust.
+  int screenings_ = 0;
   /// By frame, once the cooling has begun.
   std::vector<float> step_factors_;
   TilePass pass_;

@@ -95,8 +95,9 @@ void write_focus_map(const h5::Node& file, const TileStore& store, const Layout&
 
 void announce(const Quality& quality, Run& run) {
   if (quality.verdict == Grade::unknown) return;
-  std::string text = fmt::format("verdict: {}, with periods down to {:.2f} um resolved",
-                                 name_of(quality.verdict), quality.resolution_m * 1e6);
+  std::string text = "verdict: " + verdict_in_words(quality);
+  if (quality.resolution_m > 0)
+    text += fmt::format(", with periods down to {:.2f} um resolved", quality.resolution_m * 1e6);
   for (const std::string& reason : quality.reasons) text += "\n  - " + reason;
   if (quality.verdict == Grade::good) {
     run.info(text);
@@ -112,15 +113,13 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
   const h5::Node file = h5::Node::create(path);
   std::optional<Mosaic> joined;
   std::vector<float> periods;
-  Quality quality;
   side_by_side({[&] { joined.emplace(store, layout, run); },
                 [&] {
                   periods = write_tile_table(file, store, layout);
-                  quality = judge_result(store, layout);
                   if (store.has(kPreviewKey)) write_preview(file, store.read(kPreviewKey, false).notes);
                 }});
   const Mosaic& mosaic = joined.value();
-  add_doubts(mosaic.doubts(), quality);
+  const Quality quality = judge_result(store, layout, mosaic, file);
   // What nine tenths of the tiles reach.
   const ResultInfo info{mosaic.size().height,
                         mosaic.size().width,

@@ -1,8 +1,39 @@
 #include "store/tile_record.hpp"
 
 #include "support/fail.hpp"
+#include "support/numbers.hpp"
 
 namespace arcfpm {
+namespace {
+
+/// Residuals are kept in whole steps of this, which keeps the notes short.
+constexpr float kResidualStep = 1e-3F;
+
+Json evidence_to_json(const TileEvidence& evidence) {
+  std::vector<int> steps(evidence.residuals.size());
+  std::ranges::transform(evidence.residuals, steps.begin(), [](float residual) {
+    return round_to_int(std::fmin(residual, 1.0F) / kResidualStep);
+  });
+  return {{"residuals", steps},
+          {"specimen", evidence.specimen},
+          {"dark", evidence.dark},
+          {"dusty", evidence.dusty},
+          {"bright_residual", evidence.bright_residual},
+          {"contrast", evidence.contrast},
+          {"noise", evidence.noise},
+          {"arc_residual", evidence.arc_residual}};
+}
+
+TileEvidence evidence_from_json(const Json& notes) {
+  TileEvidence evidence{notes.at("residuals"), notes.at("specimen"),        notes.at("dark"),
+                        notes.at("dusty"),     notes.at("bright_residual"), notes.at("contrast"),
+                        notes.at("noise"),     notes.at("arc_residual")};
+  if (!evidence.residuals.empty()) evidence.residuals.resize(kCells);
+  for (float& residual : evidence.residuals) residual *= kResidualStep;
+  return evidence;
+}
+
+}  // namespace
 
 std::optional<double> focus_of(const TileRecord& tile, const Microscope& microscope) {
   if (tile.status == TileStatus::empty || tile.status == TileStatus::failed) return std::nullopt;
@@ -20,10 +51,16 @@ Record to_record(TileRecord tile) {
   if (tile.quality) {
     notes["quality"] = {{"resolution_m", tile.quality->resolution_m},
                         {"probe_misfit", tile.quality->probe_misfit},
-                        {"doubts", tile.quality->doubts}};
+                        {"doubts", Json::array()},
+                        {"parallax", tile.quality->parallax}};
+    for (const auto& [text, amplitude, phase] : tile.quality->doubts) {
+      notes["quality"]["doubts"].push_back(text);
+      notes["quality"]["grades"].push_back({amplitude, phase});
+    }
     if (tile.quality->prediction_error)
       notes["quality"]["prediction_error"] = *tile.quality->prediction_error;
   }
+  if (tile.evidence) notes["evidence"] = evidence_to_json(*tile.evidence);
   return {std::move(notes), std::move(tile.image), std::move(tile.pupil)};
 }
 
@@ -42,10 +79,24 @@ TileRecord read_tile(const TileStore& store, int key, bool with_image) {
     tile.white = notes.value("white", 0.0);
     if (notes.contains("quality")) {
       const Json& quality = notes["quality"];
-      tile.quality = {{}, quality.at("resolution_m"), quality.at("probe_misfit"), quality.at("doubts")};
+      tile.quality = {{}, quality.at("resolution_m"), quality.at("probe_misfit")};
+      tile.quality->parallax = quality.value("parallax", 0.0);
+      for (const Json& text : quality.at("doubts")) {
+        Finding doubt(text);
+        if (quality.contains("grades")) {
+          const Json& grades = quality["grades"].at(tile.quality->doubts.size());
+          const auto grade = [&](int i) {
+            return std::clamp(grades.at(i).get<Grade>(), Grade::poor, Grade::good);
+          };
+          doubt.amplitude = grade(0);
+          doubt.phase = grade(1);
+        }
+        tile.quality->doubts.push_back(std::move(doubt));
+      }
       if (quality.contains("prediction_error"))
         tile.quality->prediction_error = quality["prediction_error"].get<double>();
     }
+    if (notes.contains("evidence")) tile.evidence = evidence_from_json(notes["evidence"]);
   } catch (const Json::exception& error) {
     fail("tile {} is damaged ({}); reconstruct its shard again", key, error.what());
   }

@@ -24,6 +24,7 @@ struct TileRecord {
   /// Of its stack: clear glass in camera counts, or 0 if that is not known, and what its probes said.
   double white = 0;
   std::optional<StackQuality> quality{};
+  std::optional<TileEvidence> evidence{};
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
 };

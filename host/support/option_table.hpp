@@ -86,6 +86,7 @@ void for_each_option(SimulationOptions& options, Visit visit) {
   visit("drift_x_um", options.drift_x_um, "The specimen's way from the first frame to the last, along x");
   visit("drift_y_um", options.drift_y_um, "The same along y");
   visit("relief_um", options.relief_um, "How far the section rises and falls from its mean plane");
+  visit("depth_um", options.depth_um, "The depth over which the cells lie, around that plane");
 }
 
 template <class Visit>

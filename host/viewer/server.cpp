@@ -112,8 +112,8 @@ std::optional<Answer> slide_part(const ViewedSlide& slide, const std::string& pa
     return Answer{dump_json(slide.profile(query.layer(slide), {query.whole("x0"), query.whole("y0")},
                                           {query.whole("x1"), query.whole("y1")}))};
   if (path != "/map" && path != "/caption") return std::nullopt;
-  const TileMap map =
-      slide.map(query.whole("focus", 2) == 1, query.whole("channel", length(slide.result.info.channels)));
+  const TileMap map = slide.map(static_cast<MapKind>(query.whole("focus", 3)),
+                                query.whole("channel", length(slide.result.info.channels)));
   return path == "/map" ? Answer{encode_png(map.picture), "image/png"} : Answer{dump_json(map.caption)};
 }
 

@@ -1,6 +1,7 @@
 #include "viewer/slide.hpp"
 
 #include "io/containers/image_file.hpp"
+#include "io/exports/result_format.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 #include "support/option_table.hpp"
@@ -66,6 +67,7 @@ Json ViewedSlide::description() const {
           {"quantities", quantities},
           {"quality", quality_to_json(info.quality)},
           {"map_factor", maps_ ? map_factor() : 0},
+          {"has_verdict_map", result.file.has(kVerdictMap)},
           {"raw", raw_.has_value()}};
 }
 
@@ -126,9 +128,14 @@ Json ViewedSlide::profile(const ViewedLayer& layer, const cv::Point& from, const
   return {{"length_um", cv::norm(to - from) * result.info.pixel_size_m * 1e6}, {"values", along}};
 }
 
-TileMap ViewedSlide::map(bool focus, int channel) const {
+TileMap ViewedSlide::map(MapKind kind, int channel) const {
   if (!maps_) fail("this result has no maps");
-  return focus ? maps_->focus(channel, map_factor()) : maps_->quality(channel, map_factor());
+  if (kind == MapKind::verdict) {
+    const std::optional<TileMap> marks = maps_->verdict(channel, map_factor());
+    if (!marks) fail("this result has no map of its verdict");
+    return *marks;
+  }
+  return kind == MapKind::focus ? maps_->focus(channel, map_factor()) : maps_->quality(channel, map_factor());
 }
 
 }  // namespace arcfpm

@@ -4,6 +4,8 @@
 
 namespace arcfpm {
 
+enum class MapKind { misfit, focus, verdict };
+
 struct ViewedLayer {
   Quantity quantity;
   int channel;
@@ -26,7 +28,7 @@ class ViewedSlide {
   [[nodiscard]] Json values(const cv::Point& pixel) const;
   /// The file's own values at up to 512 pixels along a line.
   [[nodiscard]] Json profile(const ViewedLayer& layer, const cv::Point& from, const cv::Point& to) const;
-  [[nodiscard]] TileMap map(bool focus, int channel) const;
+  [[nodiscard]] TileMap map(MapKind kind, int channel) const;
 
   const ResultFile result;
 

@@ -28,6 +28,8 @@ struct FieldReport {
   std::optional<double> focus_m{};
   /// It was solved again, and this replaces what was reported before.
   bool is_repeat = false;
+  Grade amplitude_verdict = Grade::unknown;
+  Grade phase_verdict = Grade::unknown;
 };
 
 /// One line, without its end.

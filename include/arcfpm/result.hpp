@@ -14,14 +14,17 @@ enum class Grade { unknown, poor, doubtful, good };
 
 /// How far to trust a result; see docs/quality.md.
 struct Quality {
-  /// `unknown` for a file that does not say.
+  /// The worse of the amplitude's and the phase's; `unknown` for a file that does not say.
   Grade verdict = Grade::unknown;
   /// What is wrong, and what to try.
   std::vector<std::string> reasons{};
-  /// The finest period that two halves of the frames agree on.
+  /// The finest period that two halves of the frames agree on; 0 if that could not be measured.
   double resolution_m = 0;
   /// The share of unseen frames' contrast that the result fails to predict, beyond their noise.
   double prediction_error = 0;
+  /// In files that have only one verdict, both are that.
+  Grade amplitude_verdict = Grade::unknown;
+  Grade phase_verdict = Grade::unknown;
 };
 
 struct ResultInfo {

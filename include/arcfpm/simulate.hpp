@@ -39,6 +39,8 @@ struct SimulationOptions {
   double drift_y_um = 0;
   /// How far the section rises and falls from its mean plane, in waves of 120 wavelengths over the NA.
   double relief_um = 0;
+  /// The cells lie in slices over this depth, and scatter each other's light. The truth is their product.
+  double depth_um = 0;
 };
 
 /// A ready microscope with its board in place: "demo", "slide", "paper-crop" or "paper-binned".

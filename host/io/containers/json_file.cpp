@@ -141,8 +141,16 @@ void validate(const Pose& pose, const fs::path& path) {
   if (const auto reason = why_impossible(pose)) refuse(path, "{}; check the values and their units", *reason);
 }
 
+std::string verdict_in_words(const Quality& quality) {
+  if (quality.amplitude_verdict == quality.phase_verdict) return name_of(quality.verdict);
+  return fmt::format("{} (amplitude {}, phase {})", name_of(quality.verdict),
+                     name_of(quality.amplitude_verdict), name_of(quality.phase_verdict));
+}
+
 Json quality_to_json(const Quality& quality) {
   return {{"verdict", name_of(quality.verdict)},
+          {"amplitude_verdict", name_of(quality.amplitude_verdict)},
+          {"phase_verdict", name_of(quality.phase_verdict)},
           {"reasons", quality.reasons},
           {"resolution_m", quality.resolution_m},
           {"prediction_error", quality.prediction_error}};
@@ -151,9 +159,17 @@ Json quality_to_json(const Quality& quality) {
 Quality quality_from_json(const Json& document, const fs::path& path) {
   try {
     const std::vector<std::string> names = names_of(Grade());
-    const auto grade = std::ranges::find(names, document.at("verdict").get<std::string>());
-    return {grade == names.end() ? Grade::unknown : static_cast<Grade>(grade - names.begin()),
-            document.at("reasons"), document.at("resolution_m"), document.at("prediction_error")};
+    const auto grade = [&](const char* key) {
+      const auto found =
+          std::ranges::find(names, document.value(key, document.at("verdict").get<std::string>()));
+      return found == names.end() ? Grade::unknown : static_cast<Grade>(found - names.begin());
+    };
+    return {grade("verdict"),
+            document.at("reasons"),
+            document.at("resolution_m"),
+            document.at("prediction_error"),
+            grade("amplitude_verdict"),
+            grade("phase_verdict")};
   } catch (const Json::exception& error) {
     refuse(path, "its verdict is damaged ({}); reconstruct it again", error.what());
   }

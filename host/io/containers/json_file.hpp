@@ -14,6 +14,7 @@ Json parse_json(const std::string& text, const std::filesystem::path& path);
 /// Never throws: bytes that are not UTF-8, as in some file names, are replaced.
 std::string dump_json(const Json& value, int indent = -1);
 
+std::string verdict_in_words(const Quality& quality);
 Json quality_to_json(const Quality& quality);
 Quality quality_from_json(const Json& document, const std::filesystem::path& path);
 

@@ -19,6 +19,9 @@ constexpr int kHalo = 32;
 /// In radians: what may be glass.
 constexpr float kNearZero = 0.3F;
 
+/// From 0 to 1: how far a pixel's phase has light behind it.
+float trust_in(float amplitude) { return std::clamp(amplitude / kLeastLitAmplitude - 1, 0.0F, 1.0F); }
+
 /// Weights by the number of turns.
 using Votes = std::map<int, double>;
 
@@ -51,7 +54,8 @@ cv::Mat1f steepest_steps(const cv::Mat1f& phase) {
   return cells;
 }
 
-/// Spreads the turns from the first pixel, always by the easiest step that is on offer.
+/// Spreads the turns from the first pixel, always by the easiest step that is on offer. A dark pixel's phase
+/// is noise, which would add up, so it passes on the phase that it was given.
 class Flood {
  public:
   Flood(const cv::Mat1f& amplitude, const cv::Mat1f& phase, cv::Mat1b calm)
@@ -60,7 +64,7 @@ class Flood {
         phase_(phase),
         calm_(std::move(calm)),
         offered_(phase.size(), kStepClasses + 1) {
-    steps_[0].push_back({});
+    steps_[0].push_back({{}, phase(0, 0)});
     while (easiest_ < kStepClasses) {
       if (steps_.at(easiest_).empty()) {
         ++easiest_;
@@ -77,7 +81,8 @@ class Flood {
  private:
   struct Step {
     cv::Point to;
-    int turns = 0;
+    /// Its unwrapped phase lies within half a turn of this.
+    float near = 0;
   };
 
   [[nodiscard]] bool is_calm(const cv::Point& at) const { return calm_(at.y / kCell, at.x / kCell) != 0; }
@@ -86,23 +91,24 @@ class Flood {
     const int side = is_calm(step.to) ? kCell : 1;
     const cv::Point first = side == 1 ? step.to : cv::Point(step.to.x / kCell, step.to.y / kCell) * kCell;
     const cv::Point last(std::min(first.x + side, turns.cols) - 1, std::min(first.y + side, turns.rows) - 1);
+    const int count = round_to_int((step.near - phase_(step.to)) / kTurn);
     for (int y = first.y; y <= last.y; ++y) {
       for (int x = first.x; x <= last.x; ++x) {
-        turns(y, x) = step.turns;
+        turns(y, x) = count;
         offered_(y, x) = 0;
       }
     }
     for (int y = first.y; y <= last.y; ++y) {
-      if (first.x > 0) offer({first.x, y}, {first.x - 1, y});
-      if (last.x + 1 < turns.cols) offer({last.x, y}, {last.x + 1, y});
+      if (first.x > 0) offer({first.x, y}, {first.x - 1, y}, step.near);
+      if (last.x + 1 < turns.cols) offer({last.x, y}, {last.x + 1, y}, step.near);
     }
     for (int x = first.x; x <= last.x; ++x) {
-      if (first.y > 0) offer({x, first.y}, {x, first.y - 1});
-      if (last.y + 1 < turns.rows) offer({x, last.y}, {x, last.y + 1});
+      if (first.y > 0) offer({x, first.y}, {x, first.y - 1}, step.near);
+      if (last.y + 1 < turns.rows) offer({x, last.y}, {x, last.y + 1}, step.near);
     }
   }
 
-  void offer(const cv::Point& from, const cv::Point& to) {
+  void offer(const cv::Point& from, const cv::Point& to, float given) {
     if (offered_(to) == 0) return;
     const float change = (phase_(to) - phase_(from)) / kTurn;
     const int wraps = change > 0.5F ? 1 : change < -0.5F ? -1 : 0;
@@ -112,7 +118,8 @@ class Flood {
     const int kind = risk < 1 ? static_cast<int>(risk * kStepClasses) : kStepClasses - 1;
     if (kind + 1 >= offered_(to)) return;
     offered_(to) = static_cast<std::uint8_t>(kind + 1);
-    steps_.at(kind).push_back({to, turns(from) - wraps});
+    const float own = phase_(from) + kTurn * static_cast<float>(turns(from));
+    steps_.at(kind).push_back({to, given + trust_in(amplitude_(from)) * (own - given)});
     easiest_ = std::min(easiest_, kind);
   }
 
@@ -154,7 +161,7 @@ cv::Mat1i BlockUnwrapper::own_turns(int index, const PolarImage& image) {
   for (int row = own.y; row < own.br().y; row += kStride) {
     for (int col = own.x; col < own.br().x; col += kStride) {
       if (std::abs(image.phase(row, col)) < kNearZero)
-        glass[turns.empty() ? 0 : turns(row, col)] += image.amplitude(row, col);
+        glass[turns.empty() ? 0 : turns(row, col)] += trust_in(image.amplitude(row, col));
     }
   }
   const int of_glass = winner(glass).first;
@@ -188,7 +195,7 @@ std::vector<int> BlockUnwrapper::offsets() const {
       const cv::Mat1i offsets = summaries_[i].past.at(axis) - summaries_[next].first.at(axis);
       Votes votes;
       for (int k = 0; k < offsets.size().area(); ++k)
-        votes[offsets(k)] += summaries_[next].weights.at(axis)(k);
+        votes[offsets(k)] += trust_in(summaries_[next].weights.at(axis)(k));
       const auto [offset, weight] = winner(votes);
       if (weight == 0) continue;
       links[i].push_back({weight, i, next, offset});

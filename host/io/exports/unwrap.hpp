@@ -6,6 +6,9 @@
 
 namespace arcfpm {
 
+/// Below this, 1% of the light, a phase is mostly noise.
+inline constexpr float kLeastLitAmplitude = 0.1F;
+
 /// The whole turns that make a phase continuous, along a tree of the brightest and smoothest steps. Empty if
 /// it needs none.
 cv::Mat1i count_turns(const cv::Mat1f& amplitude, const cv::Mat1f& phase);

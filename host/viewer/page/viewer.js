@@ -33,6 +33,9 @@ function describe(slide) {
   element("size").textContent = `${slide.width} \u00d7 ${slide.height} pixels of ${short(slide.pixel_um)} \u00b5m`;
   element("verdict").textContent = `Verdict: ${slide.quality.verdict}`;
   element("verdict").className = slide.quality.verdict;
+  const { amplitude_verdict: amplitude, phase_verdict: phase } = slide.quality;
+  element("verdicts").textContent = `amplitude ${amplitude}, phase ${phase}`;
+  element("marks").disabled = !slide.has_verdict_map;
   for (const reason of slide.quality.reasons) append(element("reasons"), "li", reason);
   for (const quantity of slide.quantities) append(element("quantity"), "option", NAMES[quantity]).value = quantity;
   slide.channels.forEach((name, index) => (append(element("channel"), "option", name).value = index));
@@ -128,6 +131,8 @@ function addOverlay(slide, map) {
     if (query.focus === "") return;
     const end = [slide.height, slide.width].map((side) => Math.ceil(side / slide.map_factor) * slide.map_factor);
     overlay = L.imageOverlay(address("map", query), [[0, 0], end], { opacity: 0.45 }).addTo(map);
+    // The verdict's map is white where all is good, and then leaves the picture as it is.
+    map.getPane("overlayPane").style.mixBlendMode = element("marks").selected ? "multiply" : "";
     element("caption").textContent = await ask("caption", query);
   };
   for (const id of ["overlay", "channel"]) element(id).addEventListener("change", show);

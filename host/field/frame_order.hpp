@@ -1,0 +1,25 @@
+#pragma once
+
+// Frames that were swapped, doubled, lost or handed over late. Another order counts only if the probes show
+// that the frames then fit.
+
+#include "arcfpm/calibrate.hpp"
+#include "refine/trial.hpp"
+
+namespace arcfpm {
+
+struct MendedOrder {
+  FrameOrder order;
+  std::vector<Finding> findings{};
+
+  /// Reorders both, and adds the findings to the survey's.
+  void apply(const Microscope& microscope, Stack& stack, Survey& survey) const;
+};
+
+/// Nothing if all frames fit in the trial, or too many do not. `learned_here` is given if the instrument
+/// comes from these frames, and so may be as wrong as their order.
+std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument& instrument,
+                                            const Trial& trial,
+                                            const std::optional<CalibrationOptions>& learned_here);
+
+}  // namespace arcfpm
