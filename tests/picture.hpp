@@ -45,6 +45,18 @@ inline Errors errors_of(const fs::path& result, const fs::path& dataset) {
           std::sqrt(squares / ratio.size().area())};
 }
 
+/// The small data set with change(led, frame) applied.
+inline std::vector<float> changed_frames(const std::function<void(int, cv::Mat1f&)>& change) {
+  const Dataset clean = Dataset::open(small_dataset());
+  const DatasetInfo& info = clean.info();
+  std::vector<float> frames = frames_of(clean);
+  for (int led = 0; led < length(info.led_positions_m); ++led) {
+    cv::Mat1f frame(info.rows, info.cols, &frames[volume(led, info.rows, info.cols)]);
+    change(led, frame);
+  }
+  return frames;
+}
+
 class Picture : public InFolder {
  protected:
   Errors solve(const Dataset& dataset, ReconstructionOptions options,

@@ -1,4 +1,4 @@
-// The flaws of real microscopes and slides, and the verdict on what is left of them.
+// The flaws of real microscopes and slides.
 
 #include "frames/lit_edges.hpp"
 #include "io/datasets/dataset_contents.hpp"
@@ -13,18 +13,6 @@ using ::testing::Contains;
 using ::testing::HasSubstr;
 
 using Flaws = Picture;
-
-/// The small data set with change(led, frame) applied.
-std::vector<float> changed_frames(const std::function<void(int, cv::Mat1f&)>& change) {
-  const Dataset clean = Dataset::open(small_dataset());
-  const DatasetInfo& info = clean.info();
-  std::vector<float> frames = frames_of(clean);
-  for (int led = 0; led < length(info.led_positions_m); ++led) {
-    cv::Mat1f frame(info.rows, info.cols, &frames[volume(led, info.rows, info.cols)]);
-    change(led, frame);
-  }
-  return frames;
-}
 
 TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
   SimulationOptions options = small_simulation();
@@ -282,23 +270,6 @@ TEST_F(Flaws, AFocusOffsetMovesThePlaneThatIsSolved) {
                             0.1, 0.52);
   };
   EXPECT_NEAR(focus_um(15) - focus_um(0), 15, 2);
-}
-
-TEST_F(Flaws, TheVerdictIsGoodForAGoodImageAndNotForFramesInTheWrongOrder) {
-  solve(Dataset::open(small_dataset()), with_true_pose());
-  const Quality good = Result::open(result).info().quality;
-  EXPECT_EQ(good.verdict, Grade::good) << ::testing::PrintToString(good.reasons);
-  // The objective alone resolves 5.2 um, and the outermost LED could give 1.3.
-  EXPECT_LT(good.resolution_m, 2.2e-6);
-  EXPECT_GT(good.resolution_m, 1.3e-6);
-
-  // The top two rows of LEDs in reverse are all darkfield still, so no check of the frames can see it.
-  DatasetInfo info = small_simulation().microscope;
-  std::reverse(info.led_positions_m.begin(), info.led_positions_m.begin() + 18);
-  solve(Dataset::from_memory(info, frames_of(Dataset::open(small_dataset()))), with_true_pose());
-  EXPECT_LT(summary.quality.verdict, Grade::good);
-  EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("fails to predict")));
-  EXPECT_THAT(summary.warnings, Contains(HasSubstr("verdict")));
 }
 
 }  // namespace

@@ -17,7 +17,7 @@ TEST(Prediction, IsGoodUnderTheRightInstrumentAndPoorUnderAMirroredBoard) {
                             trial.field, small.solvers)
         .value_or(NAN);
   };
-  EXPECT_LT(error(), kGoodPrediction);
+  EXPECT_LT(error(), kSoundPrediction);
   const double objective_m = 1e-3 * small.microscope.wavelength_mm / small.microscope.na;
   EXPECT_LT(half_set_resolution(small.scene.factory(instrument), trial.sites[0], trial.field, small.solvers),
             objective_m / 2);

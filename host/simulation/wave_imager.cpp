@@ -4,6 +4,7 @@
 
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
+#include "support/rows.hpp"
 #include "support/transform.hpp"
 
 namespace arcfpm {
@@ -153,23 +154,30 @@ WaveImager::Field WaveImager::effective_spectrum(const Vec2& direction) const {
   const auto phase = [&](const Vec2& of) {
     return defocus_phase(std::min(of.squaredNorm(), square(kMaxNa)), step_mm, microscope_.wavelength_mm);
   };
-  Field step(spectrum_.size());
+  Field step(spectrum_.size(), {1, 0});
+  std::vector<float> phases(step.cols);
   const double unscattered = phase(direction);
   for (int row = 0; row < step.rows; ++row) {
     for (int col = 0; col < step.cols; ++col) {
       const Vec2 bent =
           resolution_.cwiseProduct(Vec2(signed_frequency(col, step.cols), signed_frequency(row, step.rows)));
-      step(row, col) = std::polar(1.0F, static_cast<float>(phase(direction + bent) - unscattered));
+      phases[col] = static_cast<float>(phase(direction + bent) - unscattered);
     }
+    turn_row(step[row], step.cols, phases.data());
   }
   Field field = spectrum_.clone();
+  const auto multiply = [&](const Field& factors, float scale) {
+    for (int row = 0; row < field.rows; ++row) multiply_row(field[row], field.cols, factors[row], scale);
+  };
   for (const Field& slice : further_) {
-    cv::mulSpectrums(field, step, field, 0);
-    transform_2d(field, field, cv::DFT_INVERSE);
-    cv::mulSpectrums(field, slice, field, 0);
-    transform_2d(field, field, cv::DFT_SCALE);
+    multiply(step, 1);
+    fourier_transform(field, true);
+    multiply(slice, 1.0F / static_cast<float>(field.total()));
+    fourier_transform(field, false);
   }
-  for (int back = 0; back < length(further_) / 2; ++back) cv::mulSpectrums(field, step, field, 0, true);
+  // Back to the middle.
+  for (std::complex<float>& value : step) value = std::conj(value);
+  for (int back = 0; back < length(further_) / 2; ++back) multiply(step, 1);
   return field;
 }
 

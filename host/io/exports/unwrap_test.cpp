@@ -31,5 +31,17 @@ TEST(Unwrap, AHillOverSeveralBlocksIsContinuousWithItsGlassAtZeroDespiteADarkNoi
   EXPECT_LT(cv::norm(wrapped_phase + 2 * kPi * turns, truth, cv::NORM_INF, amplitude == 1), 1e-4);
 }
 
+TEST(Unwrap, ARampWithoutLightAddsNoTurnsBetweenLitParts) {
+  cv::Mat1f amplitude(40, 200, 1.0F);
+  cv::Mat1f phase(amplitude.size(), 0.2F);
+  for (int col = 30; col < 170; ++col) {
+    amplitude.col(col) = 0.02F;
+    phase.col(col) = std::remainder(0.9 * (col - 30), 2 * kPi);
+  }
+  const cv::Mat1i turns = count_turns(amplitude, phase);
+  EXPECT_EQ(cv::countNonZero(turns.colRange(170, 200)), 0);
+  EXPECT_LE(cv::norm(turns, cv::NORM_INF), 1);
+}
+
 }  // namespace
 }  // namespace arcfpm::test
