@@ -144,25 +144,27 @@ class ReferenceBatch final : public SingleTileBatch {
     }
   }
 
-  /// Replaces the fields by their corrections. Sums go cell by cell, which keeps their rounding small.
+  /// Replaces the fields by their corrections. Sums go row by row, which keeps their rounding small.
   static FrameSums constrain_fields(const FrameControl& frame, const cv::Mat1f& amplitude,
                                     std::vector<Field>& fields, CellSums* cells) {
     const int side = amplitude.rows / kCellsPerSide;
     FrameSums total;
-    for (int cell = 0; cell < kCells; ++cell) {
-      FrameSums own;
-      float light = 0;
-      for (int i = 0; i < square(side); ++i) {
-        const cv::Point at(cell % kCellsPerSide * side + i % side, cell / kCellsPerSide * side + i / side);
-        float intensity = 0;
-        for (const Field& field : fields) intensity += std::norm(field(at));
+    for (int row = 0; row < amplitude.rows; ++row) {
+      FrameSums line;
+      for (int col = 0; col < amplitude.cols; ++col) {
+        const int cell = row / side * kCellsPerSide + col / side;
         const bool ignored = has_cell(frame.ignored, cell);
-        const float factor = ignored ? kFading : constrain(frame, amplitude(at), intensity, own);
-        light += ignored ? 0 : light_of(frame, amplitude(at));
-        for (Field& field : fields) field(at) *= factor;
+        float intensity = 0;
+        for (const Field& field : fields) intensity += std::norm(field(row, col));
+        FrameSums own;
+        const float factor = ignored ? kFading : constrain(frame, amplitude(row, col), intensity, own);
+        for (Field& field : fields) field(row, col) *= factor;
+        line = line + own;
+        if (cells == nullptr || ignored) continue;
+        cells[cell].misfit += own.misfit;
+        cells[cell].light += light_of(frame, amplitude(row, col));
       }
-      if (cells != nullptr) cells[cell] = {own.misfit, light};
-      total = total + own;
+      total = total + line;
     }
     return total;
   }

@@ -84,19 +84,20 @@ class OrderSearch {
   }
 
   /// None, if that would take too many.
-  void mend_single_frames() {
+  void mend_single_frames(int most, bool may_learn) {
     const Attempt before = best;
     std::vector<int> left_out;
-    for (; !best.odd_leds().empty(); ++mends) {
-      if (mends == kMostMends || length(best.odd_leds()) > 2 * kMostMends) {
+    for (int mends = 0; !best.odd_leds().empty(); ++mends) {
+      if (mends == most || length(best.odd_leds()) > 2 * most) {
         best = before;
         return;
       }
       const int led = best.odd_leds()[0];
-      if (swap_back(led)) continue;
+      const bool learns = may_learn && best.lighting > kMisledLighting;
+      if (swap_back(led, learns)) continue;
       MendedOrder without = best.mended;
       left_out.push_back(std::exchange(without.order[led], std::nullopt).value_or(led));
-      best = attempt(without, best.instrument, best.lighting > kMisledLighting);
+      best = attempt(without, best.instrument, learns);
     }
     if (left_out.empty()) return;
     std::ranges::sort(left_out);
@@ -108,7 +109,6 @@ class OrderSearch {
   }
 
   Attempt best;
-  int mends = 0;
 
  private:
   [[nodiscard]] Attempt attempt(MendedOrder mended, Instrument instrument, bool may_learn) const {
@@ -141,7 +141,7 @@ class OrderSearch {
     return partners;
   }
 
-  bool swap_back(int led) {
+  bool swap_back(int led, bool learns) {
     std::optional<Attempt> fitting;
     for (const int other : partners_of(led)) {
       MendedOrder swapped = best.mended;
@@ -155,7 +155,7 @@ class OrderSearch {
       Instrument instrument = best.instrument;
       if (learned_here_)
         instrument.brightness[led] = instrument.brightness[other] = median(instrument.brightness);
-      Attempt tried = attempt(swapped, instrument, best.lighting > kMisledLighting);
+      Attempt tried = attempt(swapped, instrument, learns);
       const std::vector<double>& oddness = tried.trial.oddness;
       if (std::max(oddness[led], oddness[other]) < kFittingShare * kOddFrame &&
           tried.gain_over(fitting.value_or(best)) > 0)
@@ -183,17 +183,20 @@ std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument
   if (trial.quality.prediction_error.value_or(0) <= kSoundPrediction &&
       !(std::ranges::max(trial.oddness) > kOddFrame))
     return std::nullopt;
-  OrderSearch search(scene, instrument, trial, learned_here);
-  OrderSearch slipped = search;
-  search.mend_single_frames();
-  // A slip can make up for a swap by chance, so it is tried only if single frames do not explain all.
-  if (!(search.best.fits() && search.mends <= kFewMends) && slipped.try_slips()) {
-    slipped.mend_single_frames();
-    if (slipped.best.fits() && slipped.mends <= kFewMends) search.best = std::move(slipped.best);
+  const OrderSearch as_taken(scene, instrument, trial, learned_here);
+  const auto mended = [](OrderSearch search, int most, bool may_learn) {
+    search.mend_single_frames(most, may_learn);
+    return search.best;
+  };
+  // A slip can make up for a swap by chance, so it is tried only if a few single frames do not explain all.
+  Attempt best = mended(as_taken, kFewMends, true);
+  if (OrderSearch slipped = as_taken; !best.fits() && slipped.try_slips()) {
+    if (Attempt tried = mended(slipped, kFewMends, false); tried.fits()) best = std::move(tried);
   }
+  if (!best.odd_leds().empty()) best = mended(as_taken, kMostMends, false);
   scene.run.stage("check");
-  if (search.best.mended.findings.empty()) return std::nullopt;
-  return search.best.mended;
+  if (best.mended.findings.empty()) return std::nullopt;
+  return best.mended;
 }
 
 }  // namespace arcfpm

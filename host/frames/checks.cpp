@@ -101,13 +101,10 @@ std::optional<double> darkfield_excess(const Stack& stack, const Survey& survey,
 
 /// Of the clear pixels, in a bright frame that has fewer than most.
 double clipped_share(const Stack& stack, const Survey& survey) {
-  constexpr int kMostRead = 12;
+  constexpr int kMostRead = 9;
   std::vector<int> bright =
-      sorted_indices(length(survey.frames), [&](int i) { return -survey.frames[i].bright_share; });
-  const double least_share = survey.frames[bright[0]].bright_share / 2;
-  std::erase_if(bright, [&](int i) {
-    return !survey.has_direct_light(i) || survey.frames[i].bright_share < least_share;
-  });
+      sorted_indices(length(survey.frames), [&](int i) { return -survey.frames[i].mean; });
+  std::erase_if(bright, [&](int i) { return !survey.has_direct_light(i); });
   bright.resize(std::min(kMostRead, length(bright)));
   std::vector<double> shares;
   for (const int frame : bright) {
@@ -120,7 +117,7 @@ double clipped_share(const Stack& stack, const Survey& survey) {
     shares.push_back(cv::countNonZero(raw >= survey.saturation) /
                      std::max(0.01 * raw.size().area(), 1.0 * cv::countNonZero(raw > half)));
   }
-  return quantile(shares, 0.15);
+  return quantile(shares, 0.25);
 }
 
 double predicted_bright_share(const Illumination& light, int led) {
@@ -297,16 +294,17 @@ std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const 
 
 std::vector<Finding> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
                                       bool known_right, Run& run) {
-  std::vector<Finding> harmful;
+  std::vector<Finding> kept;
   const auto tell = [&](const std::string& subject, const std::vector<Finding>& findings) {
     for (const Finding& finding : findings) {
       run.warn(subject, finding.text);
-      if (finding.is_harmful()) harmful.push_back(finding);
+      if (finding.is_harmful()) kept.push_back(finding);
     }
   };
   tell("", check_optics(light));
   tell(stack.name, check_data(stack, survey, light, known_right));
-  return harmful;
+  std::ranges::copy_if(survey.findings, std::back_inserter(kept), std::not_fn(&Finding::is_harmful));
+  return kept;
 }
 
 }  // namespace arcfpm

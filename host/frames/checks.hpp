@@ -16,7 +16,7 @@ std::vector<Finding> check_optics(const Illumination& light);
 /// ones, amplitude against intensity, and the board's orientation unless that is `known_right`.
 std::vector<Finding> check_data(const Stack& stack, const Survey& survey, const Illumination& light,
                                 bool known_right = false);
-/// Warns of what both checks find, and returns what is harmful.
+/// Warns of what both checks find, and returns what is harmful or was mended.
 std::vector<Finding> warn_of_findings(const Stack& stack, const Survey& survey, const Illumination& light,
                                       bool known_right, Run& run);
 

@@ -113,8 +113,8 @@ inline constexpr double kOddFrame = 5;
 /// Shares of unseen frames' contrast that go unpredicted. Sound simulations stay below the first, which is
 /// all that speaks for frames of several LEDs.
 inline constexpr double kSoundPrediction = 0.1;
-inline constexpr double good_prediction(bool is_multiplexed) {
-  return is_multiplexed ? kSoundPrediction : 2 * kSoundPrediction;
+inline constexpr double good_prediction(bool stands_alone) {
+  return stands_alone ? kSoundPrediction : 2 * kSoundPrediction;
 }
 inline constexpr double kPoorPrediction = 0.45;
 /// In amplitudes of clear glass, as all residuals: what the model leaves in the bright frames of a sound

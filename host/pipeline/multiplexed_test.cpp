@@ -98,7 +98,7 @@ TEST_F(Multiplexed, ShardsAndAResumedRunEqualOneRun) {
   EXPECT_EQ(difference(result, folder / "resumed.h5"), 0);
 }
 
-TEST_F(Multiplexed, HalfRingsGiveThePhaseOfCellsAtOnceAndSayThatTheyGiveNoPose) {
+TEST_F(Multiplexed, HalfRingsGiveThePhaseOfCellsAtOnce) {
   SimulationOptions options = simulation_preset("demo");
   DatasetInfo& info = options.microscope;
   info.rows = info.cols = 128;
@@ -110,8 +110,8 @@ TEST_F(Multiplexed, HalfRingsGiveThePhaseOfCellsAtOnceAndSayThatTheyGiveNoPose) 
   const fs::path path = simulated("half-rings", options);
   summary = reconstruct(Dataset::open(path), result);
   EXPECT_EQ(summary.updates, 0);
-  EXPECT_THAT(summary.warnings, Contains(HasSubstr("short scan of single LEDs")));
-  EXPECT_EQ(summary.quality.verdict, Grade::doubtful);
+  EXPECT_THAT(summary.warnings, ::testing::IsEmpty());
+  EXPECT_EQ(summary.quality.verdict, Grade::good);
   const cv::Mat1f found = unwrapped_phase_of(result);
   const Image truth = truth_of(path);
   cv::Mat1f phase(truth.size());

@@ -128,9 +128,9 @@ TEST_F(Verdict, ArcsThatNoSlowPhaseExplainsLeaveTheAmplitudeGood) {
   const Illumination light({truth.microscope, 0}, truth.pose);
   const std::vector<float> frames = changed_frames([&](int led, cv::Mat1f& frame) {
     if (std::abs(light.incidence(led).norm() - light.na()) > 0.15 * light.na()) return;
-    for (int col = 0; col < frame.cols; ++col)
-      frame.col(col) = (frame.col(col) - truth.dark_level) * (1 + 0.35 * std::sin(0.1 * col + led * led)) +
-                       truth.dark_level;
+    cv::Mat1f flicker(frame.size());
+    cv::RNG(led).fill(flicker, cv::RNG::UNIFORM, 0.1, 1.9);
+    frame = (frame - truth.dark_level).mul(flicker) + truth.dark_level;
   });
   solve(Dataset::from_memory(truth.microscope, frames), with_true_pose());
   EXPECT_EQ(summary.quality.amplitude_verdict, Grade::good)

@@ -1,5 +1,7 @@
 #include "refine/odd_frames.hpp"
 
+#include <opencv2/core.hpp>
+
 #include "frames/arcs.hpp"
 #include "model/thresholds.hpp"
 
@@ -57,6 +59,14 @@ std::optional<double> oddness_among(const std::vector<FrameFit>& fits, const Fra
   return own.misfit / std::max(least_misfit, median(misfits));
 }
 
+/// With its noise, as only a camera's buffer does.
+bool repeats_the_one_before(const Survey& survey, int frame) {
+  const FrameSurvey& own = survey.frames[frame];
+  const FrameSurvey& before = survey.frames[frame - 1];
+  return own.mean == before.mean && !own.dead && !before.dead && survey.shot_noise > 0 &&
+         own.peak > own.mean + survey.noise && cv::norm(own.thumbnail, before.thumbnail, cv::NORM_INF) == 0;
+}
+
 }  // namespace
 
 std::vector<double> oddness_of_frames(const TileFactory& factory, const Probes& probes,
@@ -79,6 +89,10 @@ std::vector<double> oddness_of_frames(const TileFactory& factory, const Probes& 
   const double usual = 2 * kLightingFloor + std::min(kLightingFloor, quantile(misfits, 0.75));
   for (int i = 0; i < length(misfits); ++i)
     oddness[arcs.maps[i].led] = std::max(oddness[arcs.maps[i].led], misfits[i] / usual);
+  for (int frame = 1; frame < length(oddness); ++frame) {
+    if (repeats_the_one_before(factory.survey, frame))
+      oddness[frame] = std::max(oddness[frame], 1.01 * kOddFrame);
+  }
   return oddness;
 }
 

@@ -113,6 +113,7 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   constexpr double kSoundFactor = 1.5;
   for (int i = whole - 1; i >= 0; --i) {
     if (outcomes[i].status == TileStatus::converged &&
+        std::ranges::none_of(outcomes[i].frames, &FramePrior::ignored) &&
         outcomes[i].history.back() <= kSoundFactor * quality.probe_misfit)
       typical_site = i;
   }

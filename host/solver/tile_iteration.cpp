@@ -164,7 +164,7 @@ void TileIteration::absorb() {
                                ? learn_pupil(error) > kStillPupil
                                : now_.stage == PassStage::inner && plan_.pupil != PupilLearning::none;
   schedule_->advance(std::sqrt(pass_.change), pupil_moves);
-  if (now_.is_last && screen_glints()) return start();
+  if (!pass_.cells.empty() && screen_glints()) return start();
   if (has_diverged(error)) {
     outcome_.status = cautious() ? TileStatus::failed : TileStatus::retried;
     if (!done()) start();

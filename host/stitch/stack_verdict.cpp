@@ -61,7 +61,9 @@ class StackJudge {
 
  private:
   void judge_prediction(double error) {
-    const Grade grade = grade_of(error, good_prediction(!layout_.info.patterns.empty()), kPoorPrediction);
+    // Tiles of earlier releases have no residuals to show.
+    const bool stands_alone = !layout_.info.patterns.empty() || !tiles_.begin()->second.evidence;
+    const Grade grade = grade_of(error, good_prediction(stands_alone), kPoorPrediction);
     if (grade == Grade::good) return;
     verdict.findings.emplace_back(
         fmt::format(
@@ -83,28 +85,28 @@ class StackJudge {
       contrasts.push_back(tile.evidence->contrast);
       noises.push_back(tile.evidence->noise);
     }
-    usual_residual_ = median(residuals);
+    const double usual = median(residuals);
+    sound_residual_ = quantile(residuals, 0.25);
     if (residuals.empty() || !layout_.info.patterns.empty()) return;
     verdict.is_tested = verdict.is_tested || median(noises) < kMostTestedNoise;
     const bool is_deep = verdict.quality.parallax > kNotableParallax;
     const double most_good =
         std::clamp((is_deep ? kGoodParallaxShare : kGoodResidualShare) * median(contrasts), kSoundResidual,
                    kDoubtfulResidual);
-    if (usual_residual_ <= most_good) return;
+    if (usual <= most_good) return;
     verdict.findings.emplace_back(
         fmt::format(
-            "the image misses its brightfield frames by {:.1f}% of their amplitude; {}",
-            100 * usual_residual_,
+            "the image misses its brightfield frames by {:.1f}% of their amplitude; {}", 100 * usual,
             is_deep
                 ? "its parts move with the light's direction, so the specimen is deeper than one plane, and "
                   "some "
                   "of it is out of focus"
                 : "check the LEDs' order, the optics and the gamma, and that the specimen is thin and still"),
-        usual_residual_ > kDoubtfulResidual ? Grade::poor : Grade::doubtful);
+        usual > kDoubtfulResidual ? Grade::poor : Grade::doubtful);
   }
 
   [[nodiscard]] double most_good_residual() const {
-    return std::min(kDoubtfulResidual, std::hypot(kLeastLocalResidual, kLocalFactor * usual_residual_));
+    return std::min(kDoubtfulResidual, std::hypot(kLeastLocalResidual, kLocalFactor * sound_residual_));
   }
 
   [[nodiscard]] Grade own_grade(const TileRecord& tile, int cell, double most_good) const {
@@ -186,7 +188,8 @@ class StackJudge {
 
   const Layout& layout_;
   std::map<int, TileRecord> tiles_;
-  double usual_residual_ = 0;
+  /// That of the tiles without a flaw, however small the field.
+  double sound_residual_ = 0;
 };
 
 }  // namespace

@@ -77,6 +77,8 @@ def test_a_replayed_scan_with_partial_writes_and_a_kill_equals_a_plain_run(tmp_p
             "reasons": [],
             "focus_m": 0,
             "is_repeat": False,
+            "amplitude_verdict": "good",
+            "phase_verdict": "good",
         }
         write_in_pieces(scan.files(tmp_path, name, [1]))
         follower.hear("stack 4 of 8")

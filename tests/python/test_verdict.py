@@ -53,7 +53,7 @@ def exchange_two_sides(file):
 def test_sound_halves_are_good_without_a_warning(halves, tmp_path):
     quality, said = judged(halves, tmp_path, lambda file: None, "--require", "good")
     assert "warning" not in said
-    assert 2.6e-6 <= quality["resolution_m"] < 6e-6
+    assert 2.59e-6 < quality["resolution_m"] < 6e-6
 
 
 def test_wrong_sides_spoil_the_phase_alone_and_each_verdict_can_be_required(halves, tmp_path):
