@@ -47,7 +47,8 @@ struct StackQuality {
 struct TileEvidence {
   /// By cell; empty if it was not solved by passes.
   std::vector<float> residuals{};
-  /// The cells that show any detail, those that pass next to no light, and those where dust was taken out.
+  /// The cells that show any detail, those that pass next to no light, and those where dust took most frames
+  /// of some frequency.
   CellSet specimen = 0;
   CellSet dark = 0;
   CellSet dusty = 0;

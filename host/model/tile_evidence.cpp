@@ -21,6 +21,8 @@ constexpr double kUsualSpread = 2;
 constexpr double kOfDetail = 0.15;
 constexpr double kOfLight = 0.1;
 
+/// Of the light that a cell would have shown without its dust. Other frames hold the rest.
+constexpr double kLostShare = 0.25;
 /// A tile's border fits worse than its image is.
 constexpr double kAtTheBorder = 1.5;
 
@@ -78,7 +80,7 @@ TileEvidence evidence_of(const TileFactory& factory, const TileOutcome& outcome,
   // share.
   ByCell bright = ByCell::Zero();
   ByCell dark = ByCell::Zero();
-  CellSet dusty = 0;
+  ByCell ignored = ByCell::Zero();
   int bright_frames = 0;
   for (int j = 0; j < length(outcome.frames); ++j) {
     const FramePrior& frame = outcome.frames[j];
@@ -95,10 +97,13 @@ TileEvidence evidence_of(const TileFactory& factory, const TileOutcome& outcome,
     }
     const ByCell lights = of_frame(outcome, j, &CellSums::light, size).max(0);
     dark += (misfits - kUsualSpread * usual(misfits) - kOfLight * lights).max(0);
-    dusty |= frame.ignored;
     if (frame.ignored == 0) continue;
-    const double lost = usual(lights);
-    for (int cell = 0; cell < kCells; ++cell) dark[cell] += has_cell(frame.ignored, cell) ? lost : 0;
+    const double lost = kLostShare * usual(lights);
+    for (int cell = 0; cell < kCells; ++cell) {
+      if (!has_cell(frame.ignored, cell)) continue;
+      dark[cell] += lost;
+      ++ignored[cell];
+    }
   }
   bright = (bright - evidence.noise) / std::max(1, bright_frames) -
            square(outcome.spare_defocus * evidence.contrast);
@@ -114,7 +119,7 @@ TileEvidence evidence_of(const TileFactory& factory, const TileOutcome& outcome,
     evidence.residuals.push_back(static_cast<float>(
         std::sqrt(std::max(0.0, bright[under] - square(kOfDetail) * details[cell]) + dark[under]) /
         (is_border_cell(under) ? kAtTheBorder : 1)));
-    if (has_cell(dusty, under)) evidence.dusty |= CellSet{1} << cell;
+    if (2 * ignored[under] > factory.overlap()) evidence.dusty |= CellSet{1} << cell;
     if (!is_border_cell(cell)) evidence.bright_residual += bright[cell] / square(kCellsPerSide - 2);
   }
   evidence.bright_residual = std::sqrt(std::max(0.0, evidence.bright_residual));

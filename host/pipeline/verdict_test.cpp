@@ -79,6 +79,8 @@ TEST_F(Verdict, DustLeavesNoStripesAndACleanTileLosesNothing) {
   EXPECT_GT(map("amplitude_verdict_map")(90, 70), 0);
   solve(dusty({70, 90}, 18), with_true_pose());
   EXPECT_LT(stripes(), 0.018);
+  EXPECT_GT(map()(90, 70), 0);
+  EXPECT_LT(cv::countNonZero(map()), map().total() / 6);
   EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("dust glints")));
   EXPECT_NEAR(summary.quality.resolution_m, resolution_m, 0.1 * resolution_m);
 }
@@ -124,20 +126,18 @@ TEST_F(Verdict, ADeepSpecimenIsNamed) {
   EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("deeper than one plane")));
 }
 
-TEST_F(Verdict, ArcsThatNoSlowPhaseExplainsLeaveTheAmplitudeGood) {
+TEST_F(Verdict, ArcsThatNoSlowPhaseExplainsAreNamed) {
   const Illumination light({truth.microscope, 0}, truth.pose);
   const std::vector<float> frames = changed_frames([&](int led, cv::Mat1f& frame) {
-    if (std::abs(light.incidence(led).norm() - light.na()) > 0.15 * light.na()) return;
-    cv::Mat1f flicker(frame.size());
-    cv::RNG(led).fill(flicker, cv::RNG::UNIFORM, 0.1, 1.9);
+    if (std::abs(light.incidence(led).norm() - light.na()) > 0.3 * light.na()) return;
+    cv::Mat1f flicker(frame.size() / 2);
+    cv::RNG(led).fill(flicker, cv::RNG::UNIFORM, 0.3, 1.7);
+    cv::resize(flicker, flicker, frame.size(), 0, 0, cv::INTER_NEAREST);
     frame = (frame - truth.dark_level).mul(flicker) + truth.dark_level;
   });
   solve(Dataset::from_memory(truth.microscope, frames), with_true_pose());
-  EXPECT_EQ(summary.quality.amplitude_verdict, Grade::good)
-      << ::testing::PrintToString(summary.quality.reasons);
   EXPECT_LT(summary.quality.phase_verdict, Grade::good);
-  EXPECT_EQ(summary.quality.verdict, summary.quality.phase_verdict);
-  EXPECT_GT(cv::countNonZero(map()), 2 * cv::countNonZero(map("amplitude_verdict_map")));
+  EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("no slow phase explains")));
 }
 
 TEST_F(Verdict, OpaquePartsAreMarkedForThePhaseAndGainNoTurns) {

@@ -158,9 +158,10 @@ class StackJudge {
         if (area.empty()) continue;
         const Grade own = own_grade(tile, cell, most_good);
         // What a tile draws on glass for a flaw is detail too.
-        verdict.places.push_back(
-            {area, std::min(everywhere.amplitude, own), std::min({everywhere.phase, own, of_arcs}),
-             has_cell(evidence.specimen, cell) || own == Grade::poor, has_cell(evidence.dark, cell)});
+        verdict.places.push_back({area, std::min(everywhere.amplitude, own),
+                                  std::min({everywhere.phase, own, of_arcs}),
+                                  has_cell(evidence.specimen, cell) || own == Grade::poor,
+                                  has_cell(evidence.dark, cell), has_cell(evidence.dusty, cell)});
         misfits.add(area, own);
         arcs.add(area, of_arcs);
         if (has_cell(evidence.dusty, cell)) dusty.push_back(area);
@@ -180,10 +181,10 @@ class StackJudge {
           Grade::good, arcs.worst);
     }
     if (!dusty.empty())
-      verdict.findings.emplace_back(
-          fmt::format("dust glints in some darkfield frames within {}; that light is left out",
-                      whereabouts(dusty)),
-          Grade::good);
+      verdict.findings.emplace_back(fmt::format("dust glints in some darkfield frames within {}; that light "
+                                                "is left out, with some of the finest detail",
+                                                whereabouts(dusty)),
+                                    Grade::good);
   }
 
   const Layout& layout_;

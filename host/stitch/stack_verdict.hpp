@@ -16,6 +16,8 @@ struct JudgedPlace {
   bool shows_specimen = true;
   /// Its phase has no light behind it.
   bool is_dark = false;
+  /// Some of its detail went with the dust.
+  bool is_dusty = false;
 };
 
 /// One channel of one field.

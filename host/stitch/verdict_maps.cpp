@@ -38,8 +38,9 @@ void VerdictMaps::mark(int position, int channel, const std::vector<JudgedPlace>
       cv::Mat part = map(cells);
       cv::max(part, static_cast<int>(Grade::good) - static_cast<int>(grade), part);
     };
-    lower(amplitude_, place.amplitude);
-    lower(both_, std::min({place.amplitude, place.phase, place.is_dark ? Grade::doubtful : Grade::good}));
+    const Grade amplitude = std::min(place.amplitude, place.is_dusty ? Grade::doubtful : Grade::good);
+    lower(amplitude_, amplitude);
+    lower(both_, std::min({amplitude, place.phase, place.is_dark ? Grade::doubtful : Grade::good}));
   }
 }
 
