@@ -32,7 +32,7 @@ def lost_frame(_file: h5py.File, frames: Array, random: Random) -> None:
 
 
 def late_frames(_file: h5py.File, frames: Array, random: Random) -> None:
-    first = int(random.choice([0, random.integers(5, 115)]))
+    first = int(random.choice([0, int(random.integers(5, 115))]))
     frames[first + 1 :] = frames[first:-1].copy()
     if first == 0:
         frames[0] = random.normal(DARK, 2, frames[0].shape)

@@ -1,7 +1,8 @@
 """verdicts.py [CASES [FIRST]]: the verdicts against the true errors, on seeded rigs with flaws and mistakes.
 
-Ten cases share a random microscope and specimen, and each has one or two random flaws or mistakes. Errors count
-in units of that microscope's own without any. That of the phase is the larger of its detail's and of all of it.
+Ten cases share a random microscope and specimen, and each has one or two random flaws or mistakes. Errors
+count in units of that microscope's own without any. That of the phase is the larger of its detail's and of
+all of it.
 """
 
 import json

@@ -1,5 +1,9 @@
 #include "field/frame_order.hpp"
 
+#include <fmt/format.h>
+
+#include <utility>
+
 #include "frames/arcs.hpp"
 #include "frames/slips.hpp"
 #include "model/thresholds.hpp"
@@ -54,9 +58,7 @@ class OrderSearch {
  public:
   OrderSearch(const Scene& scene, const Instrument& instrument, const Trial& trial,
               std::optional<CalibrationOptions> learned_here)
-      : best{{FrameOrder(instrument.light.led_count())},
-             instrument,
-             trial,
+      : best{MendedOrder{FrameOrder(instrument.light.led_count())}, instrument, trial,
              lighting_misfit_of(scene, instrument.light)},
         scene_(scene),
         learned_here_(std::move(learned_here)) {

@@ -7,9 +7,6 @@
 namespace arcfpm::test {
 namespace {
 
-using ::testing::Contains;
-using ::testing::HasSubstr;
-
 using Multiplexed = Picture;
 
 SimulationOptions with_patterns(SimulationOptions options, int count) {

@@ -1,5 +1,7 @@
 #include "refine/trial.hpp"
 
+#include <fmt/format.h>
+
 #include "frames/arcs.hpp"
 #include "model/thresholds.hpp"
 #include "refine/drift.hpp"

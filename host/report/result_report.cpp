@@ -62,7 +62,8 @@ class ResultReport {
     const Quality& quality = result_.info.quality;
     if (quality.verdict == Grade::unknown) return html::section("Picture", opening_picture());
     const std::string figures = html::table(
-        {{"amplitude", name_of(quality.amplitude_verdict)},
+        {{"of", "judged"},
+         {"amplitude", name_of(quality.amplitude_verdict)},
          {"phase", name_of(quality.phase_verdict)},
          {"finest period resolved",
           quality.resolution_m > 0 ? fmt::format("{:.2f} um", quality.resolution_m * 1e6) : "not measured"}});

@@ -1,5 +1,7 @@
 #include "solver/tile_iteration.hpp"
 
+#include <utility>
+
 #include "solver/extended_source.hpp"
 #include "solver/formulas.hpp"
 #include "solver/glints.hpp"

@@ -173,6 +173,9 @@ def test_the_page_down_to_single_pixels(tmp_path, colour, browser):
         Select(part("overlay")).select_by_visible_text("focus")
         until(lambda: "from focus" in part("caption").text)
         assert abs(screenshot("focus") - whole).mean() > 5
+        Select(part("overlay")).select_by_visible_text("verdict")
+        until(lambda: "doubtful" in part("caption").text)
+        assert "amplitude" in part("verdicts").text
         Select(part("overlay")).select_by_visible_text("none")
 
         Select(part("channel")).select_by_index(1)
