@@ -27,7 +27,10 @@ class FieldCheck {
 
   void check_geometry(Geometry geometry, const CalibrationOptions& options) {
     if (geometry == Geometry::learned_here) return;
-    if (geometry == Geometry::misled && learn_again(options, true)) return;
+    if (const auto found = geometry == Geometry::misled ? learned(options, {}) : std::nullopt) {
+      announce(*found, scene_.run);
+      return adopt(*found);
+    }
     const Illumination asked(instrument_.light.microscope(), trial_.pose);
     std::vector<std::string> signs;
     if (trial_.move > kNotableMove) {
@@ -40,7 +43,7 @@ class FieldCheck {
                length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {
       signs = {"the board or the objective has changed, as other frames are bright"};
     }
-    if (geometry == Geometry::learned && !signs.empty() && learn_again(options, false)) return;
+    if (geometry == Geometry::learned && !signs.empty() && learn_again(options)) return;
     if (!signs.empty()) {
       doubts_.emplace_back(fmt::format("the frames do not fit the pose: it seems that {}; calibrate again",
                                        fmt::join(signs, ", and ")));
@@ -92,25 +95,33 @@ class FieldCheck {
                                                    fmt::join(changes, ", and ")));
   }
 
-  /// Returns whether the frames gave a pose.
-  bool learn_again(const CalibrationOptions& options, bool afresh) {
+  /// Nothing if the frames give no pose.
+  [[nodiscard]] std::optional<PoseEstimate> learned(const CalibrationOptions& options,
+                                                    const std::optional<PoseEstimate>& incumbent) const {
+    std::optional<PoseEstimate> found;
     try {
-      const PoseEstimate found =
-          learn_instrument(scene_.for_learning(), options, afresh ? std::nullopt : std::optional(known_));
-      scene_.run.stage("check");
-      const Instrument now = instrument_of(found, scene_.stated);
-      const std::vector<std::string> changes = changes_of(instrument_, now);
-      if (afresh) announce(found, scene_.run);
-      if (!afresh && changes.empty()) return true;
-      if (!afresh) report(changes);
-      relearned_ = found;
-      instrument_ = now;
-      trial_ = Trial(scene_, instrument_);
-      return true;
+      found = learn_instrument(scene_.for_learning(), options, incumbent);
     } catch (const CalibrationError&) {
-      scene_.run.stage("check");
-      return false;
+      found.reset();
     }
+    scene_.run.stage("check");
+    return found;
+  }
+
+  void adopt(const PoseEstimate& found) {
+    relearned_ = found;
+    instrument_ = instrument_of(found, scene_.stated);
+    trial_ = Trial(scene_, instrument_);
+  }
+
+  /// Returns whether the frames gave a pose.
+  bool learn_again(const CalibrationOptions& options) {
+    const std::optional<PoseEstimate> found = learned(options, known_);
+    if (!found) return false;
+    const std::vector<std::string> changes = changes_of(instrument_, instrument_of(*found, scene_.stated));
+    report(changes);
+    if (!changes.empty()) adopt(*found);
+    return true;
   }
 
   [[nodiscard]] std::vector<cv::Rect> uneven_tiles(const TileFactory& factory, const TileGrid& grid) const {

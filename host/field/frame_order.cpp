@@ -40,8 +40,8 @@ struct Attempt {
     return leds;
   }
 
-  [[nodiscard]] bool fits() const {
-    return odd_leds().empty() && trial.quality.prediction_error.value_or(0) <= good_prediction(false);
+  [[nodiscard]] bool fits(double most_error) const {
+    return odd_leds().empty() && trial.quality.prediction_error.value_or(0) <= most_error;
   }
 
   [[nodiscard]] double gain_over(const Attempt& other) const {
@@ -192,8 +192,11 @@ std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument
   };
   // A slip can make up for a swap by chance, so it is tried only if a few single frames do not explain all.
   Attempt best = mended(as_taken, kFewMends, true);
-  if (OrderSearch slipped = as_taken; !best.fits() && slipped.try_slips()) {
-    if (Attempt tried = mended(slipped, kFewMends, false); tried.fits()) best = std::move(tried);
+  if (OrderSearch slipped = as_taken; !best.fits(kSoundPrediction) && slipped.try_slips()) {
+    // The scores hang on the bright frames, and so on the luck of each attempt's pose.
+    const double most_error =
+        std::clamp(trial.quality.prediction_error.value_or(1), kSoundPrediction, good_prediction(false));
+    if (Attempt tried = mended(slipped, kFewMends, false); tried.fits(most_error)) best = std::move(tried);
   }
   if (!best.odd_leds().empty()) best = mended(as_taken, kMostMends, false);
   scene.run.stage("check");

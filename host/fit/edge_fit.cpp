@@ -272,6 +272,11 @@ BoardState starting_state(const Arcs& arcs, const Pose& pose, double blur) {
 
 }  // namespace
 
+bool explains_arcs(const Arcs& arcs, const Pose& pose) {
+  // Where a whole frame lies on the soft edge, the specimen decides its pixels' side.
+  return arcs.fair_agreement(pose) >= kLeastAgreement || arcs.lighting_misfit(pose) < 2 * kLightingFloor;
+}
+
 Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run) {
   // Of the NA: how far an LED is expected from where its arc was found roughly.
   constexpr double kLoose = 0.025;
@@ -279,7 +284,7 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& 
   const Illumination& light = instrument.light;
   Microscope moved = light.microscope();
   const Arcs arcs(survey, moved);
-  if (arcs.fair_agreement(light.pose()) < kLeastAgreement) return instrument;
+  if (arcs.arc_count() == 0 || !explains_arcs(arcs, light.pose())) return instrument;
   moved.offsets.resize(moved.led_count(), Vec2::Zero());
   const auto inwards = [&](int led) { return light.incidence(led).normalized(); };
   // An arc may lie a fringe away, where no fit would find it.
@@ -300,7 +305,7 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& 
   }
   for (int j = 0; j < length(arcs.maps); ++j) {
     const int led = arcs.maps[j].led;
-    if (arcs.maps[j].has_arc) moved.offsets[led] += state.own[j].head<2>().dot(inwards(led)) * inwards(led);
+    moved.offsets[led] += state.own[j].head<2>().dot(inwards(led)) * inwards(led);
   }
   instrument.source_blur = std::exp(state.log_blur);
   instrument.light = {moved, state.pose};

@@ -6,13 +6,16 @@
 
 namespace arcfpm {
 
+/// Roughly: the pose is more than a guess.
+bool explains_arcs(const Arcs& arcs, const Pose& pose);
+
 /// Fits the Fresnel edge to the pixels of all frames at once. `fixed` is as in CalibrationOptions.
 BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std::string, double>& fixed,
                         Run& run);
 
-/// The same fit with the board held, for LEDs that stray from it: each arc's LED is moved along the pupil's
-/// radius, where probes hardly see it. An arc that is barely in view trades its place against its LED's
-/// brightness, so a sound board knows better.
+/// The same fit with the board held, for LEDs that stray from it: each LED near the pupil's edge is moved
+/// along its radius, where probes hardly see it. Fringes place an edge that is just out of view. That trades
+/// against the LED's brightness, so a sound board knows better.
 Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run);
 
 }  // namespace arcfpm

@@ -5,21 +5,25 @@
 namespace arcfpm::test {
 namespace {
 
-TEST(EdgeFit, PutsTheArcsOfAShiftedBoardInPlaceAndMovesNoOtherLed) {
+TEST(EdgeFit, PutsTheArcsOfAShiftedBoardInPlaceAndBringsTheOtherLedsNearer) {
   SimulatedScene small;
   Pose shifted = small.truth.pose;
   shifted.dx_mm += 0.3;
   const Instrument placed = with_arcs_in_place(small.survey, {{small.microscope, shifted}}, small.run);
   int arcs = 0;
+  Vec2 others = Vec2::Zero();
   for (const LightingMap& map : small.survey.lighting_maps) {
     arcs += map.has_arc ? 1 : 0;
+    const auto miss = [&](const Illumination& light) {
+      return std::abs(light.incidence(map.led).norm() - small.true_light.incidence(map.led).norm());
+    };
     if (map.has_arc) {
-      EXPECT_NEAR(placed.light.incidence(map.led).norm(), small.true_light.incidence(map.led).norm(),
-                  0.008 * small.microscope.na);
+      EXPECT_LT(miss(placed.light), 0.008 * small.microscope.na) << map.led;
     } else {
-      EXPECT_TRUE(placed.light.microscope().offsets[map.led].isZero());
+      others += Vec2(miss(placed.light), miss({small.microscope, shifted}));
     }
   }
+  EXPECT_LT(others[0], others[1]);
   EXPECT_GE(arcs, 3);
   const double source = small.truth.led_size_mm / std::sqrt(12) / shifted.height_mm;
   EXPECT_NEAR(placed.source_blur / source, 1, 0.5);

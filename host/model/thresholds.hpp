@@ -125,6 +125,9 @@ inline constexpr double kSoundResidual = 0.009;
 inline constexpr double kGoodResidualShare = 0.3;
 inline constexpr double kGoodParallaxShare = 0.09;
 inline constexpr double kNotableParallax = 1.5;
+/// The phase of sound frames is less exact than their amplitude, so it bears this many times the small
+/// limits.
+inline constexpr double kPhaseLeeway = 1.5;
 /// A place is in doubt if its residual is over the first and this factor times the field's usual one, added
 /// in squares, or over the second.
 inline constexpr double kLeastLocalResidual = 0.02;

@@ -11,7 +11,11 @@
 namespace arcfpm {
 
 BlockStage::BlockStage(const TileFactory& tiles, const cv::Rect& area, int stack, Journal& journal)
-    : factory_(tiles, area), digest_(tiles.survey.digest), stack_(stack), journal_(&journal) {
+    : factory_(tiles, area),
+      digest_(tiles.survey.digest),
+      has_seen_edge_(tiles.instrument.source_blur > 0),
+      stack_(stack),
+      journal_(&journal) {
   ARCFPM_CHECK(factory_.grid().count() <= kMostBlocks);
 }
 
@@ -68,10 +72,12 @@ double BlockStage::longest_period_mm(const cv::Rect& area) const {
 }
 
 double BlockStage::arc_residual(const cv::Rect& area) const {
+  // Where no arc has shown the profile of the pupil's edge, the rest of the residual is the guess at that.
+  constexpr double kOfUnseenEdge = 0.5;
   const std::vector<int> blocks = blocks_under(factory_.grid(), area);
-  return !blocks.empty() && is_solved(key(blocks[0]))
-             ? journal_->read(key(blocks[0]), false).notes.value("arc_residual", 0.0)
-             : 0;
+  if (blocks.empty() || !is_solved(key(blocks[0]))) return 0;
+  return journal_->read(key(blocks[0]), false).notes.value("arc_residual", 0.0) *
+         (has_seen_edge_ ? 1 : kOfUnseenEdge);
 }
 
 ComplexImage BlockStage::image(const FocusedArea& wanted) const {

@@ -35,6 +35,7 @@ class BlockStage {
 
   BlockFactory factory_;
   std::uint32_t digest_;
+  bool has_seen_edge_;
   int stack_;
   Journal* journal_;
 };

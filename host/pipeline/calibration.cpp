@@ -13,14 +13,11 @@
 namespace arcfpm {
 namespace {
 
-/// Returns whether the open stack's frames had to be put in another order.
-bool mend_order(const Scene& scene, const PoseEstimate& estimate, const CalibrationOptions& options,
-                StackQueue& stacks) {
-  if (!estimate.instrument || scene.stated.is_multiplexed()) return false;
+std::optional<MendedOrder> better_order(const Scene& scene, const PoseEstimate& estimate,
+                                        const CalibrationOptions& options) {
+  if (!estimate.instrument || scene.stated.is_multiplexed()) return std::nullopt;
   const Instrument instrument = instrument_of(estimate, scene.stated);
-  const auto mended = mend_frame_order(scene, instrument, Trial(scene, instrument), options);
-  if (mended) stacks.mend(*mended);
-  return mended.has_value();
+  return mend_frame_order(scene, instrument, Trial(scene, instrument), options);
 }
 
 }  // namespace
@@ -107,7 +104,10 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
   LeadSearch(contents, options, stacks)
       .run([](int /*position*/) { return true; },
            [&](int position) {
+             std::optional<MendedOrder> mended;
              const SceneOf scene = [&](int channel) {
+               if (!stacks.open(position, channel).is_mended && mended && channel == options.channel)
+                 stacks.mend(*mended);
                const OpenStack& open = stacks.open(position, channel);
                return Scene{open.stack, open.survey, open.microscope, solvers, run};
              };
@@ -118,8 +118,8 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
              };
              try {
                estimate = learn_channels(length(contents.info.channels), scene, options, run);
-               if (mend_order(scene(options.channel), estimate, options, stacks))
-                 estimate = learn_channels(length(contents.info.channels), scene, options, run);
+               mended = better_order(scene(options.channel), estimate, options);
+               if (mended) estimate = learn_channels(length(contents.info.channels), scene, options, run);
                check(estimate);
                estimate.warnings = run.warnings();
              } catch (const CalibrationError& error) {

@@ -14,10 +14,6 @@
 namespace arcfpm {
 namespace {
 
-/// Where no arc has shown the profile of the pupil's edge, the rest of a block's residual is the guess at
-/// that.
-constexpr double kOfUnseenEdge = 0.5;
-
 /// Stands in for a tile that was not solved: the brightfield thumbnail, with a flat phase.
 std::vector<Complex> plain_image(const Survey& survey, const cv::Rect& tile, int upsampling) {
   const cv::Rect around = survey.binned(inset(tile, -survey.bin));
@@ -261,8 +257,7 @@ void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex
   const bool own_pupil = growth_ == 0 && !outcome.pupil.empty();
   TileEvidence evidence = evidence_of(factory_, outcome, shape_.size, growth_, as_square(image));
   if (blocks_ && !outcome.cells.empty())
-    evidence.arc_residual = blocks_->arc_residual(job_.layout.grid.tile(tile)) *
-                            (factory_.instrument.source_blur > 0 ? 1 : kOfUnseenEdge);
+    evidence.arc_residual = blocks_->arc_residual(job_.layout.grid.tile(tile));
   TileRecord record{.status = outcome.status,
                     .digest = factory_.survey.digest,
                     .history = outcome.history,

@@ -30,10 +30,10 @@ Proposal pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
   run.checkpoint();
   BoardEstimate estimate =
       without_chance_tilt(fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run));
-  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kLeastAgreement) {
+  if (!explains_arcs(arcs, estimate.pose)) {
     return no_board(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
-        100 * agreement);
+        100 * arcs.fair_agreement(estimate.pose));
   }
   estimate.ambiguous = rough.ambiguous;
   estimate.quality["ambiguous"] = rough.ambiguous ? 1 : 0;
@@ -41,12 +41,6 @@ Proposal pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
     estimate.warnings.emplace_back(
         "another orientation of the board fits the arcs about as well; use a wider field, or set theta_z_deg "
         "with --fix");
-  if (estimate.scatter_mm > kHarmlessScatter * arcs.microscope.na * estimate.pose.height_mm) {
-    estimate.warnings.push_back(
-        fmt::format("the arcs stray from those of a rigid board by {:.2f} mm per LED, and the pose may be "
-                    "off by as much; a clearer field would do better",
-                    estimate.scatter_mm));
-  }
   return {estimate};
 }
 

@@ -56,9 +56,7 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
     const Score before = quick_score(scene, board);
     // Steps on a flaw of the model can slow down too, but they leave the arcs behind.
     if (refined.ending == Ending::slowing && after.lighting < before.lighting + kHopelessLead) continue;
-    Scene still = scene;
-    still.recipe.drift = false;
-    contenders.push_back({refine_optics(still, board), before});
+    contenders.push_back({refine_with_board_held(scene, board), before});
     contenders.back().score.prior -= kFreedomCost;
   }
   const PoseEstimate incumbent = known.value_or(stated_pose(scene.stated, options));
@@ -75,8 +73,7 @@ PoseEstimate by_score(const Scene& scene, const CalibrationOptions& options,
   if (!best.is_incumbent) return estimate;
   if (!known) {
     scene.run.info(fmt::format(
-        "the board is where it is stated: the pose by the method '{}' explains the frames no better",
-        boards[0].method));
+        "the stated pose is kept: that by the method '{}' explains the frames no better", boards[0].method));
   }
   return refine_optics(scene, estimate).estimate;
 }

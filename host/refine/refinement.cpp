@@ -199,19 +199,29 @@ Instrument first_instrument(const Scene& scene, const PoseEstimate& estimate,
   return first;
 }
 
+bool strays(double scatter_mm, const Illumination& light) {
+  return scatter_mm > kHarmlessScatter * light.na() * light.pose().height_mm;
+}
+
+void keep_offsets(double scatter_mm, Refined& refined) {
+  for (const Vec2& offset : refined.instrument.light.microscope().offsets)
+    refined.estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
+  refined.estimate.quality["led_offsets_rms_mm"] = scatter_mm;
+}
+
 }  // namespace
 
 Refined refine(const Scene& scene, const BoardEstimate& board) {
   const Refinement found(scene, first_instrument(scene, board, board.source_blur), BoardPrior::around(board));
   Refined refined{found.instrument, board, found.field.drift, found.sites, found.ending};
   const Illumination& light = found.instrument.light;
-  const bool strays = found.scatter_mm > kHarmlessScatter * light.na() * board.pose.height_mm;
+  const double scatter_mm = std::max(found.scatter_mm, board.scatter_mm);
   if (light.is_multiplexed()) {
     // Patterns show the shift, the height and the entrance pupil better than probes do.
     BoardPrior loose = BoardPrior::around(board);
     loose.sigma[kThetaX] = loose.sigma[kThetaY] = loose.sigma[kThetaZ] = 0;
     refined.instrument = with_pattern_arcs_in_place(scene.survey, found.instrument, loose);
-  } else if (strays) {
+  } else if (strays(scatter_mm, light)) {
     refined.instrument = with_arcs_in_place(scene.survey, found.instrument, scene.run);
   } else if (!board.source_blur) {
     refined.instrument.source_blur = Arcs(scene.survey, light.microscope()).shapes(light.pose()).blur;
@@ -222,12 +232,18 @@ Refined refine(const Scene& scene, const BoardEstimate& board) {
     if (found.board)
       estimate.sigma.*value = std::min(board.sigma.*value, kHiddenFactor * found.board->sigma.*value);
   }
-  const Microscope& microscope = refined.instrument.light.microscope();
-  if (strays) {
-    for (const Vec2& offset : microscope.offsets) estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
-    estimate.quality["led_offsets_rms_mm"] = found.scatter_mm;
-  }
+  if (strays(scatter_mm, light)) keep_offsets(scatter_mm, refined);
   keep_instrument(refined.instrument, estimate);
+  return refined;
+}
+
+Refined refine_with_board_held(Scene scene, const BoardEstimate& board) {
+  scene.recipe.drift = false;
+  Refined refined = refine_optics(scene, board);
+  if (!strays(board.scatter_mm, refined.instrument.light)) return refined;
+  refined.instrument = with_arcs_in_place(scene.survey, refined.instrument, scene.run);
+  keep_offsets(board.scatter_mm, refined);
+  keep_instrument(refined.instrument, refined.estimate);
   return refined;
 }
 

@@ -27,6 +27,9 @@ struct Refined {
 /// offsets, and the pose within the uncertainty of `board`. Then the arcs give the source's blur.
 Refined refine(const Scene& scene, const BoardEstimate& board);
 
+/// For probes that cannot be trusted with the geometry or a drift. Only the arcs move any LED.
+Refined refine_with_board_held(Scene scene, const BoardEstimate& board);
+
 /// The same with all geometry held.
 Refined refine_optics(const Scene& scene, const PoseEstimate& given);
 

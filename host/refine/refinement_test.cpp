@@ -23,6 +23,21 @@ TEST(Refinement, CorrectsADoubtfulPoseAndLeavesWhatIsHeld) {
   EXPECT_NEAR(held.theta_z_deg, 2, 0.1);
 }
 
+TEST(Refinement, AHeldBoardsArcsArePlacedIfTheyStray) {
+  SimulatedScene small;
+  BoardEstimate board = board_at(small.truth.pose, {});
+  EXPECT_TRUE(refine_with_board_held(small.scene, board).estimate.led_offsets_mm.empty());
+  board.pose.dx_mm += 0.3;
+  board.scatter_mm = 0.3;
+  const Illumination placed =
+      illumination_of(small.microscope, refine_with_board_held(small.scene, board).estimate);
+  for (const LightingMap& map : small.survey.lighting_maps) {
+    if (!map.has_arc) continue;
+    EXPECT_NEAR(placed.incidence(map.led).norm(), small.true_light.incidence(map.led).norm(),
+                0.008 * placed.na());
+  }
+}
+
 TEST(Refinement, ProbesInSeveralPlacesGiveTheEntrancePupilThatAPatchsFewArcsLeaveOpen) {
   SimulationOptions truth = patch_simulation();
   truth.pose.pupil_curvature_per_mm = 0.06;

@@ -108,7 +108,8 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
       const FramePrior& frame = outcome.frames[j];
       const FrameSums& sums = outcome.sums[j];
       if (frame.use == FrameUse::skip || frame.lighting == Lighting::boundary || sums.power == 0) continue;
-      residuals(i, frame.number) = std::sqrt(converged ? sums.misfit : sums.data_power()) / frame.gain;
+      residuals(i, frame.number) =
+          std::sqrt(converged ? sums.misfit : sums.data_power()) / frame.gain / probes.shape().size.grid;
     }
   }
   quality.probe_misfit = median(misfits);
@@ -153,12 +154,15 @@ Score quick_score(const Scene& scene, const PoseEstimate& estimate) {
 }
 
 std::vector<double> probe_scores(const std::vector<Trial>& trials) {
-  Eigen::ArrayXXd all = trials[0].residuals;
-  for (const Trial& trial : trials) all += trial.residuals;
+  // Far out of focus the probes are larger and fewer.
+  const auto count = [](const Trial& trial) { return trial.residuals.rows(); };
+  const auto common = count(std::ranges::min(trials, {}, count));
+  Eigen::ArrayXXd all = trials[0].residuals.topRows(common);
+  for (const Trial& trial : trials) all += trial.residuals.topRows(common);
   std::vector<double> scores(trials.size());
   std::ranges::transform(trials, scores.begin(), [&](const Trial& trial) {
     // Faint frames hold the finest detail and must count, but less than those that make most of the image.
-    return 2 * std::log(all.isFinite().select(trial.residuals, 0).sum() + 1e-12);
+    return 2 * std::log(all.isFinite().select(trial.residuals.topRows(common), 0).sum() + 1e-12);
   });
   return scores;
 }

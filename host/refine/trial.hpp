@@ -17,7 +17,7 @@ struct Trial {
   std::vector<ProbeSite> sites;
   /// The first of them that has no flaw of its own.
   int typical_site = 0;
-  /// By probe and frame: the residuals' norm, or NaN if a frame was not used in full.
+  /// By probe and frame: the residuals' RMS, or NaN if a frame was not used in full.
   Eigen::ArrayXXd residuals;
   /// As oddness_of_frames() gives it.
   std::vector<double> oddness;

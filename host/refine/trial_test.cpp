@@ -35,6 +35,15 @@ TEST(Trial, AsksForNothingUnderTheRightInstrumentAndElseForWhatIsWrong) {
   EXPECT_NEAR(Trial(small.scene, astigmatic).aberration[5], -0.2, 0.1);
 }
 
+TEST(Score, TrialsWithFewerProbesAreComparedOnThose) {
+  SimulatedScene small;
+  const Trial all(small.scene, {small.true_light});
+  Trial fewer = all;
+  fewer.residuals = all.residuals.topRows(1);
+  for (const auto& scores : {probe_scores({all, fewer}), probe_scores({fewer, all})})
+    EXPECT_DOUBLE_EQ(scores[0], scores[1]);
+}
+
 TEST(Score, TheLightingAlonePutsAMisplacedBoardOutOfTheRunning) {
   SimulatedScene small;
   EXPECT_GT(quick_score(small.scene, {nominal_pose(small.dataset.info())}).total(),

@@ -90,10 +90,13 @@ class StackJudge {
     if (residuals.empty() || !layout_.info.patterns.empty()) return;
     verdict.is_tested = verdict.is_tested || median(noises) < kMostTestedNoise;
     const bool is_deep = verdict.quality.parallax > kNotableParallax;
-    const double most_good =
-        std::clamp((is_deep ? kGoodParallaxShare : kGoodResidualShare) * median(contrasts), kSoundResidual,
-                   kDoubtfulResidual);
-    if (usual <= most_good) return;
+    const auto grade = [&](double leeway) {
+      const double share = is_deep ? leeway * kGoodParallaxShare : kGoodResidualShare;
+      return grade_of(usual,
+                      std::clamp(share * median(contrasts), leeway * kSoundResidual, kDoubtfulResidual),
+                      kDoubtfulResidual);
+    };
+    if (grade(1) == Grade::good) return;
     verdict.findings.emplace_back(
         fmt::format(
             "the image misses its brightfield frames by {:.1f}% of their amplitude; {}", 100 * usual,
@@ -102,7 +105,7 @@ class StackJudge {
                   "some "
                   "of it is out of focus"
                 : "check the LEDs' order, the optics and the gamma, and that the specimen is thin and still"),
-        usual > kDoubtfulResidual ? Grade::poor : Grade::doubtful);
+        grade(1), grade(kPhaseLeeway));
   }
 
   [[nodiscard]] double most_good_residual() const {
