@@ -15,7 +15,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from common import Array, all_errors, arcfpm, print_table, scratch, simulated
+from common import Array, all_errors, arcfpm, print_table, scratch, simulated, true_pose
 from mistakes import CHANGES, apply
 
 CASES_PER_RIG = 10
@@ -59,6 +59,13 @@ def errors_of(result: Path, truth: Path) -> Array:
     return np.array(min(all_errors(image, truth), all_errors(image.conj(), truth), key=sum))
 
 
+def errors_with_true_pose(truth: Path, result: Path) -> Array:
+    pose = result.with_suffix(".json")
+    pose.write_text(json.dumps(true_pose(truth)))
+    arcfpm("reconstruct", truth, "-o", result, "--overwrite", "--threads", 1, "--pose", pose)
+    return errors_of(result, truth)
+
+
 def rig_outcomes(seed: int) -> list[tuple[str, str, str]]:
     """For each case and quantity: its class of error, and its verdict."""
     case, result = scratch(f"case{seed}.h5"), scratch(f"case{seed}-result.h5")
@@ -67,10 +74,12 @@ def rig_outcomes(seed: int) -> list[tuple[str, str, str]]:
     for name, truth in cases(seed, case):
         arcfpm("reconstruct", case, "-o", result, "--overwrite", "--threads", 1)
         errors = errors_of(result, truth)
-        own = errors if name == "clean" else own
-        ratios = (errors[0] / own[0], max(errors[1:] / own[1:]))
         with h5py.File(result) as file:
             quality = json.loads(file.attrs["quality"])
+        if name == "clean":
+            # A calibration that has failed is a fault too, and no yardstick.
+            own = errors if quality["verdict"] == "good" else errors_with_true_pose(truth, result)
+        ratios = (errors[0] / own[0], max(errors[1:] / own[1:]))
         verdicts = [quality[f"{quantity}_verdict"] for quantity in QUANTITIES]
         reasons = " | ".join(reason[:60] for reason in quality["reasons"])
         print(f"{seed} {name}: {errors.round(4)} {np.round(ratios, 1)}", *verdicts, reasons, file=sys.stderr)

@@ -68,17 +68,7 @@ class OrderSearch {
   /// Returns whether one makes the frames fit better.
   bool try_slips() {
     for (const Slip& slip : likely_slips(scene_.survey, scene_.stated)) {
-      const std::string text =
-          slip.is_late ? fmt::format(
-                             "from about frame {} on (counted from 0), the frames lag behind the LEDs by "
-                             "one, and are moved up; have the camera drop its buffered frame",
-                             slip.first)
-                       : fmt::format(
-                             "a frame was lost at about number {} (counted from 0), and those after it are "
-                             "moved back by one; check the camera's trigger",
-                             slip.first);
-      Attempt tried = attempt({slip.order(scene_.stated.led_count()), {Finding(text, Grade::good)}},
-                              best.instrument, true);
+      Attempt tried = attempt({slip.order, {Finding(slip.text, Grade::good)}}, best.instrument, true);
       if (tried.gain_over(best) > kLeastOrderGain && length(tried.odd_leds()) <= kMostMends)
         best = std::move(tried);
     }
@@ -101,6 +91,9 @@ class OrderSearch {
       left_out.push_back(std::exchange(without.order[led], std::nullopt).value_or(led));
       best = attempt(without, best.instrument, learns);
     }
+    if (best.mended.findings.size() > before.mended.findings.size() + 1)
+      best.mended.findings.emplace_back(
+          "several frames had changed places, so others may have too; check the LEDs' order");
     if (left_out.empty()) return;
     std::ranges::sort(left_out);
     best.mended.findings.emplace_back(
@@ -190,9 +183,11 @@ std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument
     search.mend_single_frames(most, may_learn);
     return search.best;
   };
-  // A slip can make up for a swap by chance, so it is tried only if a few single frames do not explain all.
+  // A slip can make up for a swap by chance, so it is tried only if one finding about single frames does not
+  // explain all.
   Attempt best = mended(as_taken, kFewMends, true);
-  if (OrderSearch slipped = as_taken; !best.fits(kSoundPrediction) && slipped.try_slips()) {
+  if (OrderSearch slipped = as_taken;
+      (!best.fits(kSoundPrediction) || best.mended.findings.size() > 1) && slipped.try_slips()) {
     // The scores hang on the bright frames, and so on the luck of each attempt's pose.
     const double most_error =
         std::clamp(trial.quality.prediction_error.value_or(1), kSoundPrediction, good_prediction(false));

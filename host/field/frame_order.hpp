@@ -1,7 +1,7 @@
 #pragma once
 
-// Frames that were swapped, doubled, lost or handed over late. Another order counts only if the probes show
-// that the frames then fit.
+// Frames that were swapped, doubled, lost, handed over late or taken along a snake. Another order counts only
+// if the probes show that the frames then fit.
 
 #include "arcfpm/calibrate.hpp"
 #include "refine/trial.hpp"

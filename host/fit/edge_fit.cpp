@@ -272,11 +272,6 @@ BoardState starting_state(const Arcs& arcs, const Pose& pose, double blur) {
 
 }  // namespace
 
-bool explains_arcs(const Arcs& arcs, const Pose& pose) {
-  // Where a whole frame lies on the soft edge, the specimen decides its pixels' side.
-  return arcs.fair_agreement(pose) >= kLeastAgreement || arcs.lighting_misfit(pose) < 2 * kLightingFloor;
-}
-
 Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& run) {
   // Of the NA: how far an LED is expected from where its arc was found roughly.
   constexpr double kLoose = 0.025;
@@ -284,13 +279,14 @@ Instrument with_arcs_in_place(const Survey& survey, Instrument instrument, Run& 
   const Illumination& light = instrument.light;
   Microscope moved = light.microscope();
   const Arcs arcs(survey, moved);
-  if (arcs.arc_count() == 0 || !explains_arcs(arcs, light.pose())) return instrument;
+  if (arcs.arc_count() == 0) return instrument;
   moved.offsets.resize(moved.led_count(), Vec2::Zero());
   const auto inwards = [&](int led) { return light.incidence(led).normalized(); };
   // An arc may lie a fringe away, where no fit would find it.
   const ArcShapes found = arcs.shapes(light.pose());
   for (const auto& [led, deeper] : found.deeper)
     moved.offsets[led] += deeper * light.led_of(led).depth * inwards(led);
+  if (!arcs.agree_with(light.pose(), kLeastAgreement)) return instrument;
 
   BoardState state = starting_state(arcs, light.pose(), found.blur);
   BoardPrior prior{

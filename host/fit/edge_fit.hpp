@@ -6,9 +6,6 @@
 
 namespace arcfpm {
 
-/// Roughly: the pose is more than a guess.
-bool explains_arcs(const Arcs& arcs, const Pose& pose);
-
 /// Fits the Fresnel edge to the pixels of all frames at once. `fixed` is as in CalibrationOptions.
 BoardEstimate fit_edges(const Arcs& arcs, const Pose& start, const std::map<std::string, double>& fixed,
                         Run& run);

@@ -62,6 +62,12 @@ double Arcs::agreement(const Pose& pose) const { return shares_on_right_side(*th
 
 double Arcs::fair_agreement(const Pose& pose) const { return shares_on_right_side(*this, pose).maxCoeff(); }
 
+bool Arcs::agree_with(const Pose& pose, double least_share) const {
+  // Of the share that may be wrong: that is the mean square which it leaves where few frames have an arc.
+  constexpr double kMisfitPerShare = 0.07;
+  return fair_agreement(pose) >= least_share || lighting_misfit(pose) < kMisfitPerShare * (1 - least_share);
+}
+
 double Arcs::lighting_misfit(const Pose& pose) const {
   const std::vector<double> misfits = lighting_misfits(pose);
   return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));

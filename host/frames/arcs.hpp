@@ -29,6 +29,9 @@ struct Arcs {
   /// The same, but allowing that a sharp Fresnel edge is half bright only some way inside the boundary. Under
   /// a telecentric objective that can be a large part of the field, and the true pose would look wrong.
   [[nodiscard]] double fair_agreement(const Pose& pose) const;
+  /// By that, or by the lighting: where a whole frame lies on the soft edge, the specimen decides its pixels'
+  /// side.
+  [[nodiscard]] bool agree_with(const Pose& pose, double least_share) const;
   /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
   [[nodiscard]] double lighting_misfit(const Pose& pose) const;
   /// The same for each of the maps.

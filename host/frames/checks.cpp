@@ -146,10 +146,13 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
   }
   const Arcs arcs(survey, microscope);
   double excess = 1;
-  double agreement = 1;
+  // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
+  // either.
+  constexpr double kSoundAgreement = 0.8;
+  bool agree = true;
   std::optional<Reorientation> needed;
   side_by_side({[&] { excess = darkfield_excess(stack, survey, microscope).value_or(1); },
-                [&] { agreement = arcs.arc_count() > 0 ? arcs.fair_agreement(light.pose()) : 1; },
+                [&] { agree = arcs.arc_count() == 0 || arcs.agree_with(light.pose(), kSoundAgreement); },
                 [&] { needed = known_right ? std::nullopt : orientation_from_edges(stack, survey, light); }});
   std::vector<Finding> findings;
   if (excess > 2.4 || excess < 0.015) {
@@ -169,10 +172,7 @@ std::vector<Finding> check_single_leds(const Stack& stack, const Survey& survey,
                     order.empty() ? "check the LEDs' order, pitch and height, the NA and the exposures"
                                   : "the frames suggest order = \"" + order + "\""));
   }
-  // A pose that is right puts over 0.9 on the right side; false arcs from dense gratings give no slow phase
-  // either.
-  constexpr double kSoundAgreement = 0.8;
-  if (agreement < kSoundAgreement) {
+  if (!agree) {
     findings.emplace_back(
         "the frames' bright and dark parts are not where the pose puts them, so slow phase may be "
         "wrong; calibrate on a wider field or a clearer specimen",

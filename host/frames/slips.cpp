@@ -1,5 +1,7 @@
 #include "frames/slips.hpp"
 
+#include <fmt/format.h>
+
 #include <set>
 
 #include "support/numbers.hpp"
@@ -46,33 +48,66 @@ std::set<std::pair<int, int>> neighbouring_leds(const Microscope& microscope) {
   return pairs;
 }
 
-}  // namespace
-
-FrameOrder Slip::order(int count) const {
+Slip slipped(int count, int first, bool is_late) {
   FrameOrder frames(count);
   for (int led = 0; led < count; ++led) frames[led] = led < first ? led : is_late ? led + 1 : led - 1;
   frames[is_late ? count - 1 : first].reset();
-  return frames;
+  return {frames, is_late
+                      ? fmt::format("from about frame {} on (counted from 0), the frames lag behind the LEDs "
+                                    "by one, and are moved up; have the camera drop its buffered frame",
+                                    first)
+                      : fmt::format("a frame was lost at about number {} (counted from 0), and those after "
+                                    "it are moved back by one; check the camera's trigger",
+                                    first)};
 }
+
+/// Turns a raster into a snake, and back.
+Slip with_rows_reversed(const Microscope& microscope) {
+  const auto step = [&](int led) -> Vec2 {
+    return (microscope.board[led] - microscope.board[led - 1]).head<2>();
+  };
+  const int count = microscope.led_count();
+  FrameOrder frames(count);
+  std::iota(frames.begin(), frames.end(), 0);
+  // A quarter of the way, a round board has long rows too. Of three steps, two lie within one.
+  const int at = count / 4 + 1;
+  const Vec2 along = step(step(at).isApprox(step(at + 1), 0.1) ? at : at + 2).normalized();
+  const auto stays_in_row = [&](int led) {
+    return (step(led) - step(led).dot(along) * along).norm() < microscope.pitch_mm() / 2;
+  };
+  for (int row = 0, first = 0, end = 1; first < count; ++row, first = end++) {
+    while (end < count && stays_in_row(end)) ++end;
+    if (row % 2 == 1) std::reverse(frames.begin() + first, frames.begin() + end);
+  }
+  return {frames,
+          "every second row of LEDs was lit in the other direction than is stated, and its frames are turned "
+          "round; correct the LEDs' order"};
+}
+
+}  // namespace
 
 std::vector<Slip> likely_slips(const Survey& survey, const Microscope& microscope) {
   const int count = microscope.led_count();
-  if (count < 4) return {};
+  if (count < 9) return {};
   const Eigen::MatrixXf unlikeness = unlikeness_of(survey);
   const std::set<std::pair<int, int>> pairs = neighbouring_leds(microscope);
-  std::vector<Slip> slips;
-  for (const bool is_late : {true, false}) {
-    std::vector<double> gains(count - 2, 0);
-    for (int first = 0; first < length(gains); ++first) {
-      const FrameOrder order = Slip{first, is_late}.order(count);
-      for (const auto& [a, b] : pairs) {
-        if (order[a] && order[b])
-          gains[first] += unlikeness(a, b) - unlikeness(order[a].value_or(a), order[b].value_or(b));
-      }
+  const auto gain_of = [&](const Slip& slip) {
+    double gain = 0;
+    for (const auto& [a, b] : pairs) {
+      if (slip.order[a] && slip.order[b])
+        gain += unlikeness(a, b) - unlikeness(slip.order[a].value_or(a), slip.order[b].value_or(b));
     }
-    const auto best = std::ranges::max_element(gains);
-    if (*best > kLeastGain) slips.push_back({static_cast<int>(best - gains.begin()), is_late});
+    return gain;
+  };
+  std::vector<Slip> slips{with_rows_reversed(microscope)};
+  for (const bool is_late : {true, false}) {
+    std::vector<double> gains(count - 2);
+    for (int first = 0; first < length(gains); ++first)
+      gains[first] = gain_of(slipped(count, first, is_late));
+    slips.push_back(
+        slipped(count, static_cast<int>(std::ranges::max_element(gains) - gains.begin()), is_late));
   }
+  std::erase_if(slips, [&](const Slip& slip) { return !(gain_of(slip) > kLeastGain); });
   return slips;
 }
 

@@ -4,16 +4,16 @@
 
 namespace arcfpm {
 
-/// From some frame on, each shows the LED before its own, or the one after it.
+/// An order of all frames that a common mistake would call for.
 struct Slip {
-  int first = 0;
-  bool is_late = true;
-
-  [[nodiscard]] FrameOrder order(int count) const;
+  FrameOrder order;
+  /// What went wrong, for the user.
+  std::string text;
 };
 
-/// The likeliest of each kind, if it makes the frames of neighbouring LEDs more alike. That needs no pose,
-/// and proves nothing.
+/// Frames that lag behind the LEDs from some one on, a lost frame, and rows that run the other way: the
+/// likeliest of each kind, if it makes the frames of neighbouring LEDs more alike. That needs no pose, and
+/// proves nothing.
 std::vector<Slip> likely_slips(const Survey& survey, const Microscope& microscope);
 
 }  // namespace arcfpm

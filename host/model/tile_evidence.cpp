@@ -90,7 +90,9 @@ TileEvidence evidence_of(const TileFactory& factory, const TileOutcome& outcome,
       continue;
     const ByCell misfits = of_frame(outcome, j, &CellSums::misfit, size);
     if (frame.lighting == Lighting::brightfield || stands_in) {
-      bright += misfits;
+      // An LED's flicker that the gain has not yet followed leaves the image alone.
+      bright +=
+          misfits - (outcome.sums[j].misfit - outcome.sums[j].misfit_at_best_gain()) / square(size.grid);
       evidence.noise += bright_noise(factory.survey, frame.number) + 1e-12;
       ++bright_frames;
       continue;

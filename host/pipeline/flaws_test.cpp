@@ -14,6 +14,19 @@ using ::testing::HasSubstr;
 
 using Flaws = Picture;
 
+TEST_F(Flaws, AFieldThatLearnsAnotherNaStillGoesIntoTheSlide) {
+  SimulationOptions options = small_simulation();
+  options.microscope.rows = options.microscope.cols = 128;
+  std::vector<float> frames = frames_of(Dataset::open(simulated("stated-na", options)));
+  DatasetInfo info = options.microscope;
+  info.stage_positions_m = {{0, 0}, {1e-3, 0}};
+  options.microscope.objective_na *= 1.1;
+  std::ranges::copy(frames_of(Dataset::open(simulated("larger-na", options))), std::back_inserter(frames));
+  EXPECT_THAT(reconstruct(Dataset::from_memory(info, frames), result).warnings,
+              Contains(HasSubstr("NA has changed")));
+  EXPECT_EQ(h5::Node::open(result).child("tiles/pupil_0").shape()[0], 2U);
+}
+
 TEST_F(Flaws, StrayLedsGetOffsetsThatServeAgainAndARigidBoardGetsNone) {
   SimulationOptions options = small_simulation();
   cv::RNG random(3);

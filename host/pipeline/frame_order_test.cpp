@@ -82,6 +82,13 @@ TEST_F(Order, FramesThatLagAlongASnakeAreMovedUpAndCalibrateToo) {
   EXPECT_THAT(pose.warnings, Contains(HasSubstr("lag behind")));
 }
 
+TEST_F(Order, ASnakeThatIsStatedAsARasterIsTurnedRound) {
+  std::vector<int> shown = in_order();
+  for (int first = 9; first < 81; first += 18) std::reverse(&shown[first], &shown[first + 9]);
+  EXPECT_LT(solve(taken_as(shown), {}).amplitude, kGoodAmplitude);
+  EXPECT_THAT(summary.quality.reasons, ::testing::ElementsAre(HasSubstr("every second row")));
+}
+
 TEST_F(Order, ShardsMendALostFrameAsOneRunDoes) {
   std::vector<int> shown = in_order();
   shown.erase(shown.begin() + 33);

@@ -30,7 +30,7 @@ Proposal pose_from_arcs(const Arcs& arcs, const CalibrationOptions& options, Run
   run.checkpoint();
   BoardEstimate estimate =
       without_chance_tilt(fit_edges(arcs, chosen_twin(rough.pose, options), options.fixed, run));
-  if (!explains_arcs(arcs, estimate.pose)) {
+  if (!arcs.agree_with(estimate.pose, kLeastAgreement)) {
     return no_board(
         "no rigid board explains the arcs (the best puts {:.0f}% of their pixels on the right side)",
         100 * arcs.fair_agreement(estimate.pose));

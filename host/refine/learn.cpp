@@ -130,11 +130,11 @@ void comment_on_arcs(PoseEstimate& estimate, const Scene& scene) {
                                                             .led_offsets_mm = estimate.led_offsets_mm});
   const Arcs arcs(scene.survey, light.microscope());
   estimate.quality["agreement"] = arcs.agreement(estimate.pose);
-  if (const double agreement = arcs.fair_agreement(estimate.pose); agreement < kGoodAgreement) {
+  if (!arcs.agree_with(estimate.pose, kGoodAgreement)) {
     estimate.warnings.push_back(
         fmt::format("the pose puts only {:.0f}% of the arc frames' pixels on the right side; check the LEDs' "
                     "layout and order",
-                    100 * agreement));
+                    100 * arcs.fair_agreement(estimate.pose)));
   }
 }
 

@@ -41,14 +41,21 @@ std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store
         static_cast<float>(std::min(record.longest_period_m, layout.glass_levelling ? levelled_m : 1)));
     histories.push_back(record.history);
     held_out.push_back(static_cast<float>(record.held_out_misfit.value_or(NAN)));
-    const int side = as_square(record.pupil).rows;
-    if (side == 0) continue;
+    const ComplexImage own = as_square(record.pupil);
+    if (own.empty()) continue;
     if (!pupils.contains(channel)) {
-      pupils.emplace(channel, group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64,
-                                               h5::shape_of(layout.positions(), per_stack, side, side)));
+      pupils.emplace(channel,
+                     group.make_array(fmt::format("pupil_{}", channel), h5::Type::complex64,
+                                      h5::shape_of(layout.positions(), per_stack, own.rows, own.rows)));
     }
+    // A field that has learned another NA has another window.
+    const int side = static_cast<int>(pupils.at(channel).shape().back());
+    const int margin = std::max(0, side - own.rows) / 2;
+    ComplexImage pupil;
+    cv::copyMakeBorder(own, pupil, margin, margin, margin, margin, cv::BORDER_REPLICATE);
+    pupil = pupil(inset({{0, 0}, pupil.size()}, (pupil.rows - side) / 2)).clone();
     pupils.at(channel).write(h5::shape_of(position, key % per_stack, 0, 0), h5::shape_of(1, 1, side, side),
-                             h5::Type::complex64, record.pupil.data());
+                             h5::Type::complex64, pupil.data);
   }
   const std::size_t passes =
       std::max<std::size_t>(1, std::ranges::max(histories, {}, &std::vector<float>::size).size());
