@@ -69,7 +69,11 @@ class OrderSearch {
   bool try_slips() {
     for (const Slip& slip : likely_slips(scene_.survey, scene_.stated)) {
       Attempt tried = attempt({slip.order, {Finding(slip.text, Grade::good)}}, best.instrument, true);
-      if (tried.gain_over(best) > kLeastOrderGain && length(tried.odd_leds()) <= kMostMends)
+      // A slip among the darkfield frames hardly moves the scores.
+      const bool predicts_better = 2 * tried.trial.quality.prediction_error.value_or(1) <
+                                   best.trial.quality.prediction_error.value_or(0);
+      if (tried.gain_over(best) > (predicts_better ? 0 : kLeastOrderGain) &&
+          length(tried.odd_leds()) <= kMostMends)
         best = std::move(tried);
     }
     return !best.mended.findings.empty();

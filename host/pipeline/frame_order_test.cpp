@@ -89,6 +89,14 @@ TEST_F(Order, ASnakeThatIsStatedAsARasterIsTurnedRound) {
   EXPECT_THAT(summary.quality.reasons, ::testing::ElementsAre(HasSubstr("every second row")));
 }
 
+TEST_F(Order, AFrameThatIsLostInDarkfieldIsFound) {
+  std::vector<int> shown = in_order();
+  shown.erase(shown.begin() + 64);
+  shown.push_back(80);
+  EXPECT_LT(solve(taken_as(shown), with_true_pose()).amplitude, 1.3 * kGoodAmplitude);
+  EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("was lost")));
+}
+
 TEST_F(Order, ShardsMendALostFrameAsOneRunDoes) {
   std::vector<int> shown = in_order();
   shown.erase(shown.begin() + 33);
