@@ -72,9 +72,15 @@ class OrderSearch {
       // A slip among the darkfield frames hardly moves the scores.
       const bool predicts_better = 2 * tried.trial.quality.prediction_error.value_or(1) <
                                    best.trial.quality.prediction_error.value_or(0);
-      if (tried.gain_over(best) > (predicts_better ? 0 : kLeastOrderGain) &&
-          length(tried.odd_leds()) <= kMostMends)
-        best = std::move(tried);
+      if (!(tried.gain_over(best) > (predicts_better ? 0 : kLeastOrderGain)) ||
+          length(tried.odd_leds()) > kMostMends)
+        continue;
+      best = std::move(tried);
+      if (best.odd_leds().empty()) continue;
+      for (const Slip& near : slip.nearby) {
+        Attempt moved = attempt({near.order, {Finding(near.text, Grade::good)}}, best.instrument, false);
+        if (moved.odd_leds().size() < best.odd_leds().size()) best = std::move(moved);
+      }
     }
     return !best.mended.findings.empty();
   }

@@ -11,6 +11,7 @@ namespace {
 
 /// As much as a few pairs of neighbours gain when one of each is no longer two LEDs away.
 constexpr double kLeastGain = 2;
+constexpr int kMostMisplaced = 2;
 
 /// Of each two frames, in logarithms: how their patterns differ, beyond what each has with the three that are
 /// most like it, and how their levels do.
@@ -104,8 +105,12 @@ std::vector<Slip> likely_slips(const Survey& survey, const Microscope& microscop
     std::vector<double> gains(count - 2);
     for (int first = 0; first < length(gains); ++first)
       gains[first] = gain_of(slipped(count, first, is_late));
-    slips.push_back(
-        slipped(count, static_cast<int>(std::ranges::max_element(gains) - gains.begin()), is_late));
+    const int best = static_cast<int>(std::ranges::max_element(gains) - gains.begin());
+    slips.push_back(slipped(count, best, is_late));
+    for (int first = std::max(0, best - kMostMisplaced);
+         first <= best + kMostMisplaced && first < length(gains); ++first) {
+      if (first != best) slips.back().nearby.push_back(slipped(count, first, is_late));
+    }
   }
   std::erase_if(slips, [&](const Slip& slip) { return !(gain_of(slip) > kLeastGain); });
   return slips;

@@ -9,6 +9,8 @@ struct Slip {
   FrameOrder order;
   /// What went wrong, for the user.
   std::string text;
+  /// The same mistake a few frames earlier or later: thumbnails place it only roughly.
+  std::vector<Slip> nearby{};
 };
 
 /// Frames that lag behind the LEDs from some one on, a lost frame, and rows that run the other way: the

@@ -139,6 +139,12 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   unevenness = std::sqrt(std::max(0.0, foci[2] / foci[0] - square(foci[1] / foci[0])));
   aberration /= foci[0];
   aberration[kDefocusTerm] = 0;
+  // A drift along the scan's slow axis leaves no misfit. It passes for astigmatism, of the pupil and of the
+  // image.
+  if (recipe.drift && !drifts && aberration.segment<2>(kDefocusTerm + 1).norm() > kSuspectAberration / 2) {
+    const DriftModel model(probes, factory.light);
+    drifts = model.with_hidden_part(Vec2::Zero(), false).norm() > model.harmless();
+  }
   field.focus = PupilField::fitted(samples, scene.stated.point(0, 0).norm());
 }
 

@@ -35,6 +35,16 @@ TEST(Trial, AsksForNothingUnderTheRightInstrumentAndElseForWhatIsWrong) {
   EXPECT_NEAR(Trial(small.scene, astigmatic).aberration[5], -0.2, 0.1);
 }
 
+TEST(Trial, NoticesADriftAlongTheScansSlowAxis) {
+  SimulatedScene still;
+  SimulationOptions options = still.truth;
+  options.drift_y_um = 1.5;
+  SimulatedScene creeping("creeping", options);
+  const Trial trial(creeping.scene, refine_optics(still.scene, {still.truth.pose}).instrument);
+  EXPECT_LT(trial.aberration.cwiseAbs().maxCoeff(), kSuspectAberration);
+  EXPECT_TRUE(trial.drifts);
+}
+
 TEST(Score, TrialsWithFewerProbesAreComparedOnThose) {
   SimulatedScene small;
   const Trial all(small.scene, {small.true_light});
