@@ -70,9 +70,11 @@ Slip with_rows_reversed(const Microscope& microscope) {
   const int count = microscope.led_count();
   FrameOrder frames(count);
   std::iota(frames.begin(), frames.end(), 0);
-  // A quarter of the way, a round board has long rows too. Of three steps, two lie within one.
-  const int at = count / 4 + 1;
-  const Vec2 along = step(step(at).isApprox(step(at + 1), 0.1) ? at : at + 2).normalized();
+  // Most steps run along a row, either way. A single one would mislead where the LEDs stray.
+  std::complex<double> doubled = 0;
+  for (int led = 1; led < count; ++led)
+    doubled += std::polar(1.0, 2 * std::atan2(step(led).y(), step(led).x()));
+  const Vec2 along(std::cos(std::arg(doubled) / 2), std::sin(std::arg(doubled) / 2));
   const auto stays_in_row = [&](int led) {
     return (step(led) - step(led).dot(along) * along).norm() < microscope.pitch_mm() / 2;
   };

@@ -87,6 +87,11 @@ TEST_F(Order, ASnakeThatIsStatedAsARasterIsTurnedRound) {
   for (int first = 9; first < 81; first += 18) std::reverse(&shown[first], &shown[first + 9]);
   EXPECT_LT(solve(taken_as(shown), {}).amplitude, kGoodAmplitude);
   EXPECT_THAT(summary.quality.reasons, ::testing::ElementsAre(HasSubstr("every second row")));
+
+  DatasetInfo stray = Dataset::open(small_dataset()).info();
+  for (int led = 0; led < 81; ++led) stray.led_positions_m[led][1] += led % 2 == 0 ? 2.5e-4 : -2.5e-4;
+  solve(Dataset::from_memory(stray, frames_of(taken_as(shown))), {});
+  EXPECT_THAT(summary.quality.reasons, Contains(HasSubstr("every second row")));
 }
 
 TEST_F(Order, AFrameThatIsLostInDarkfieldIsFound) {
