@@ -90,8 +90,10 @@ class StackJudge {
     if (residuals.empty() || !layout_.info.patterns.empty()) return;
     verdict.is_tested = verdict.is_tested || median(noises) < kMostTestedNoise;
     const bool is_deep = verdict.quality.parallax > kNotableParallax;
+    // The contrast may be the fault's own work, unless frames that were held out show it too.
+    const bool averages_out = !is_deep && verdict.quality.prediction_error.has_value();
     const auto grade = [&](double leeway) {
-      const double share = is_deep ? leeway * kGoodParallaxShare : kGoodResidualShare;
+      const double share = averages_out ? kGoodResidualShare : leeway * kGoodParallaxShare;
       return grade_of(usual,
                       std::clamp(share * median(contrasts), leeway * kSoundResidual, kDoubtfulResidual),
                       kDoubtfulResidual);
