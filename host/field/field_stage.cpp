@@ -67,6 +67,7 @@ class FieldCheck {
     const TileFactory factory = scene_.factory(instrument_);
     CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
+    doubt_a_loose_board(checked.quality);
     scene_.run.stage("test");
     if (factory.patterns && factory.light.lacks_darkfield()) {
       StackQuality linear = check_phase_contrast(factory, scene_.area, trial_.field);
@@ -88,6 +89,18 @@ class FieldCheck {
   }
 
  private:
+  /// Offsets can make up for a wrong board or order well enough to fit and predict the frames.
+  void doubt_a_loose_board(StackQuality& quality) const {
+    const auto& figures = (relearned_ ? *relearned_ : known_).quality;
+    const auto scatter_mm = figures.find("led_offsets_rms_mm");
+    if (scatter_mm == figures.end() || scatter_mm->second <= kLooseScatter * scene_.stated.height_mm) return;
+    quality.doubts.emplace_back(
+        fmt::format("no board fits the LEDs' places to better than {:.1f} mm, so the calibration may have "
+                    "failed; check their "
+                    "positions and their order, and calibrate on a stained slide",
+                    scatter_mm->second));
+  }
+
   void report(const std::vector<std::string>& changes) {
     if (changes.empty()) return;
     scene_.run.warn(scene_.stack.name, fmt::format("since the instrument was learned, {}; it was learned "

@@ -87,6 +87,8 @@ inline constexpr double kLikenessGain = 1.02;
 
 /// As a share of the NA: LEDs that stray from a rigid board by this much.
 inline constexpr double kHarmlessScatter = 0.007;
+/// Of the board's height. A fit allows no more than 0.01, and one that ends near that has found no board.
+inline constexpr double kLooseScatter = 0.0075;
 /// In the objective's finest periods: a drift.
 inline constexpr double kHarmlessDrift = 0.06;
 /// In radians RMS: a scatter of the focus within a tile.

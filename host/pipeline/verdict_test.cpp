@@ -118,6 +118,15 @@ TEST_F(Verdict, UnstainedCellsAreGoodAndTheirRootIsNot) {
   EXPECT_LT(summary.quality.amplitude_verdict, Grade::good);
 }
 
+TEST_F(Verdict, ACalibrationThatFoundNoBoardIsDoubted) {
+  ReconstructionOptions options = with_true_pose();
+  for (const auto& [scatter_mm, verdict] : {std::pair(0.3, Grade::good), {0.65, Grade::doubtful}}) {
+    options.pose.value().quality["led_offsets_rms_mm"] = scatter_mm;
+    solve(Dataset::open(small_dataset()), options);
+    EXPECT_EQ(summary.quality.amplitude_verdict, verdict) << scatter_mm;
+  }
+}
+
 TEST_F(Verdict, ADeepSpecimenIsNamed) {
   truth.depth_um = 60;
   const fs::path path = simulated("deep", truth);
