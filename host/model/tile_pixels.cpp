@@ -34,7 +34,25 @@ class TilePixels {
     }
     if (!stack.dark.empty()) dark_ = stack.dark(used);
     if (!survey.flattening.empty()) flattening_ = survey.flattening(used);
+    zeros_.assign(used.width, 0);
+    ones_.assign(used.width, 1);
     offset_ = static_cast<float>(survey.offset);
+  }
+
+  /// Gives a row's response by column.
+  [[nodiscard]] auto responses_in(int row) const {
+    return [gains = flattening_.empty() ? ones_.data() : flattening_[row],
+            dark = dark_.empty() ? zeros_.data() : dark_[row], offset = offset_](int col) {
+      return PixelResponse{gains[col], offset * (1 - gains[col]) - gains[col] * dark[col]};
+    };
+  }
+
+  void respond(PixelResponse* response) const {
+    ignore_margin(response, {kNan, 0});
+    for (int row = 0; row < in_tile_.height; ++row) {
+      const auto response_at = responses_in(row);
+      for (int col = 0; col < in_tile_.width; ++col) line_of(response, row)[col] = response_at(col);
+    }
   }
 
   void read(int frame, float* pixels) const {
@@ -50,24 +68,12 @@ class TilePixels {
     raw.copyTo(cv::Mat(side_, side_, raw.type(), counts)(in_tile_));
   }
 
-  void respond(PixelResponse* response) const {
-    ignore_margin(response, {kNan, 0});
-    for (int row = 0; row < in_tile_.height; ++row) {
-      for (int col = 0; col < in_tile_.width; ++col) line_of(response, row)[col] = response_at(row, col);
-    }
-  }
-
  private:
   [[nodiscard]] cv::Mat mended(int frame) const {
     cv::Mat raw = read_(order_[frame])(in_raw_);
     if (!hot_pixels_.empty()) raw = raw.clone();
     for (const cv::Point& hot : hot_pixels_) mend(hot, dark_, raw);
     return raw;
-  }
-
-  [[nodiscard]] PixelResponse response_at(int row, int col) const {
-    const float gain = flattening_.empty() ? 1 : flattening_(row, col);
-    return {gain, offset_ * (1 - gain) - (dark_.empty() ? 0 : gain * dark_(row, col))};
   }
 
   template <class Value>
@@ -100,10 +106,10 @@ class TilePixels {
 #pragma omp simd
       for (int col = 0; col < cols; ++col) to[col] = from[col];
       if (dark_.empty() && flattening_.empty()) continue;
-      for (int col = 0; col < cols; ++col) {
-        const PixelResponse response = response_at(row, col);
-        to[col] = response.gain * to[col] + response.offset;
-      }
+      const auto response_at = responses_in(row);
+#pragma omp simd
+      for (int col = 0; col < cols; ++col)
+        to[col] = response_at(col).gain * to[col] + response_at(col).offset;
     }
   }
 
@@ -114,6 +120,8 @@ class TilePixels {
   cv::Rect in_tile_, in_raw_;
   std::vector<cv::Point> hot_pixels_;
   cv::Mat1f dark_, flattening_;
+  /// A row that stands in for either.
+  std::vector<float> zeros_, ones_;
   float offset_ = 0;
 };
 
