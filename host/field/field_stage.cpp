@@ -96,8 +96,7 @@ class FieldCheck {
     if (scatter_mm == figures.end() || scatter_mm->second <= kLooseScatter * scene_.stated.height_mm) return;
     quality.doubts.emplace_back(
         fmt::format("no board fits the LEDs' places to better than {:.1f} mm, so the calibration may have "
-                    "failed; check their "
-                    "positions and their order, and calibrate on a stained slide",
+                    "failed; check their positions and their order, and calibrate on a stained slide",
                     scatter_mm->second));
   }
 
