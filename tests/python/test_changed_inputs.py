@@ -1,5 +1,6 @@
 """Tiles of different frames never end up in one result, and a mere copy is no change."""
 
+import json
 import os
 import shutil
 import signal
@@ -95,4 +96,5 @@ def test_every_message_names_a_stack_alike(tmp_path, frames):
         warnings = [line for line in run(*job).stderr.splitlines() if cause in line]
         assert warnings and all(name in line for line in warnings)
         with h5py.File(tmp_path / "r.h5") as file:
-            assert (name in file.attrs["quality"]) == (cause == "black")
+            reasons = [text for text in json.loads(file.attrs["quality"])["reasons"] if cause in text]
+        assert [name in text for text in reasons] == [True] * (cause == "black")
