@@ -92,7 +92,7 @@ class FieldCheck {
   /// Offsets can make up for a wrong board or order well enough to fit and predict the frames.
   void doubt_a_loose_board(StackQuality& quality) const {
     const auto& figures = (relearned_ ? *relearned_ : known_).quality;
-    const auto scatter_mm = figures.find("led_offsets_rms_mm");
+    const auto scatter_mm = figures.find(kLedScatterKey);
     if (scatter_mm == figures.end() || scatter_mm->second <= kLooseScatter * scene_.stated.height_mm) return;
     quality.doubts.emplace_back(
         fmt::format("no board fits the LEDs' places to better than {:.1f} mm, so the calibration may have "

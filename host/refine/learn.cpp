@@ -159,7 +159,7 @@ PoseEstimate learn_instrument(const Scene& scene, const CalibrationOptions& opti
 }
 
 void announce(const PoseEstimate& estimate, Run& run) {
-  if (const auto rms = estimate.quality.find("led_offsets_rms_mm"); rms != estimate.quality.end())
+  if (const auto rms = estimate.quality.find(kLedScatterKey); rms != estimate.quality.end())
     run.info(fmt::format("the LEDs stray from a rigid board by {:.2f} mm RMS; the pose holds their offsets",
                          rms->second));
   const Pose& pose = estimate.pose;

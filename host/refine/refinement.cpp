@@ -206,7 +206,7 @@ bool strays(double scatter_mm, const Illumination& light) {
 void keep_offsets(double scatter_mm, Refined& refined) {
   for (const Vec2& offset : refined.instrument.light.microscope().offsets)
     refined.estimate.led_offsets_mm.push_back({offset.x(), offset.y()});
-  refined.estimate.quality["led_offsets_rms_mm"] = scatter_mm;
+  refined.estimate.quality[kLedScatterKey] = scatter_mm;
 }
 
 }  // namespace

@@ -12,6 +12,9 @@ enum class Ending {
   diverged,  ///< It was longer than the first.
 };
 
+/// In an estimate's quality: how far the LEDs stray from the board, RMS.
+inline constexpr const char* kLedScatterKey = "led_offsets_rms_mm";
+
 struct Refined {
   Instrument instrument;
   /// With the instrument's pose, and the offsets if the LEDs stray enough to matter.
