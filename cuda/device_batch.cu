@@ -55,9 +55,11 @@ class DeviceBatch final : public Batch {
         step_capacity_(step_room),
         window_(square(size_.window)),
         amplitudes_(volume(capacity, size_.frames, size_.grid, size_.grid)),
-        spectra_(volume(capacity, size_.spectrum, size_.spectrum)),
+        spectra_(volume(capacity, size_.layers, size_.spectrum, size_.spectrum)),
         previous_(spectra_.size()),
-        starts_(spectra_.size()),
+        starts_(spectra_.size() / size_.layers),
+        packed_layers_(size_.layers > 1 ? spectra_.size() : 1),
+        layer_shares_(volume(capacity, size_.layers)),
         exit_(volume(most_fields(), window_)),
         field_(volume(most_fields(), size_.grid, size_.grid)),
         group_sums_(volume(step_capacity_, kCellsPerSide, size_.grid)),
@@ -111,6 +113,9 @@ class DeviceBatch final : public Batch {
     if (update == PupilUpdate::pooled) stream_.clear(pooled_.device);
     if (differentiate) stream_.clear(gradients_.device);
     if (update == PupilUpdate::sequential) stream_.clear(peaks_);
+    for (int i = 0; i < length(tiles); ++i) {
+      if (tiles[i]->active && tiles[i]->layers_changed) send_layers(i, tiles[i]->layers);
+    }
     stream_.launch(tiles_, square(size_.spectrum), StartPass{view(0)});
     for (const DeviceStep& step : steps) {
       StepPlans& plans = plans_for(step.fields);
@@ -123,6 +128,9 @@ class DeviceBatch final : public Batch {
           .first->second.launch(stream_);
     }
     stream_.launch(tiles_, size_.spectrum, MeasureChange{view(0)});
+    for (int i = 0; i < length(tiles); ++i) {
+      if (tiles[i]->active && tiles[i]->layers_reach > 0) fetch_layers(i, tiles[i]->layers_reach);
+    }
     stream_.download(column_changes_, volume(tiles_, size_.spectrum));
     reduce_sums();
     stream_.download(sums_, volume(tiles.size(), size_.frames));
@@ -153,6 +161,26 @@ class DeviceBatch final : public Batch {
     return plans_.try_emplace(fields, size_, fields, stream_, largest).first->second;
   }
 
+  [[nodiscard]] std::size_t packed_at(int tile) const {
+    return volume(tile, size_.layers, size_.spectrum, size_.spectrum);
+  }
+
+  void copy_layers(int tile, int reach, bool unpacks) {
+    stream_.launch(size_.layers, square(2 * reach + 1),
+                   CopyLayers{view(0), tile, reach, packed_layers_.device.data() + packed_at(tile), unpacks});
+  }
+
+  void send_layers(int tile, const LayerSpectra& layers) {
+    std::copy(layers.values.begin(), layers.values.end(), packed_layers_.host.data() + packed_at(tile));
+    stream_.upload(packed_layers_, layers.values.size(), packed_at(tile));
+    copy_layers(tile, layers.reach, true);
+  }
+
+  void fetch_layers(int tile, int reach) {
+    copy_layers(tile, reach, false);
+    stream_.download(packed_layers_, volume(size_.layers, square(2 * reach + 1)), packed_at(tile));
+  }
+
   std::vector<DeviceStep> send_controls(const std::vector<TilePass*>& tiles, PupilUpdate update) {
     for (int i = 0; i < length(tiles); ++i) {
       const TilePass& tile = *tiles[i];
@@ -161,6 +189,8 @@ class DeviceBatch final : public Batch {
       if (!tile.active) continue;
       std::copy(tile.frames.begin(), tile.frames.end(), controls_.host.data() + volume(i, size_.frames));
       std::copy(tile.modes.begin(), tile.modes.end(), modes_.host.data() + i * tile.modes.size());
+      std::copy(tile.layer_shares.begin(), tile.layer_shares.end(),
+                layer_shares_.host.data() + volume(i, size_.layers));
       if (!tile.pupil_changed) continue;
       PupilPixel* pupil = pupils_.host.data() + volume(i, window_);
       for (int k = 0; k < window_; ++k)
@@ -171,6 +201,7 @@ class DeviceBatch final : public Batch {
     std::copy(all.fields.begin(), all.fields.end(), step_fields_.host.data());
     if (!all.fields.empty()) stream_.upload(step_fields_, all.fields.size());
     stream_.upload(tile_controls_, tiles.size());
+    stream_.upload(layer_shares_, volume(tiles.size(), size_.layers));
     stream_.upload(controls_, volume(tiles.size(), size_.frames));
     stream_.upload(modes_, volume(tiles.size(), size_.frames, size_.modes));
     return std::move(all.steps);
@@ -199,7 +230,8 @@ class DeviceBatch final : public Batch {
             gradients_.device.data(),
             column_changes_.device.data(),
             group_lights_.data(),
-            cells_.device.data()};
+            cells_.device.data(),
+            layer_shares_.device.data()};
   }
 
   template <PupilUpdate Update>
@@ -250,6 +282,11 @@ class DeviceBatch final : public Batch {
     const ModeGradient* gradients = gradients_.host.data() + index * tile.modes.size();
     tile.gradients.assign(
         gradients, gradients + (update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0));
+    if (tile.layers_reach > 0) {
+      const DeviceComplex* layers = packed_layers_.host.data() + packed_at(index);
+      tile.layers.reach = tile.layers_reach;
+      tile.layers.values.assign(layers, layers + volume(size_.layers, square(tile.layers.side())));
+    }
     tile.pupil_descent.clear();
     tile.pupil_weight.clear();
     for (int k = 0; k < window_ && update != PupilUpdate::none; ++k) {
@@ -273,7 +310,8 @@ class DeviceBatch final : public Batch {
   int tiles_ = capacity_;
   DeviceArray<float> amplitudes_;
   DeviceArray<DeviceComplex> spectra_, previous_;
-  Mirrored<DeviceComplex> starts_;
+  Mirrored<DeviceComplex> starts_, packed_layers_;
+  Mirrored<float> layer_shares_;
   DeviceArray<DeviceComplex> exit_, field_;
   DeviceArray<FrameSums> group_sums_, column_sums_;
   DeviceArray<ModeGradient> column_gradients_;
@@ -307,7 +345,8 @@ std::size_t bytes_per_tile(const TileSizes& size) {
   const std::size_t per_frame = volume(size.grid, size.grid, sizeof(float)) +
                                 volume(size.grid, sizeof(FrameSums)) + kCells * sizeof(CellSums);
   return size.frames * per_frame + bytes_per_step_frame(size) +
-         3 * (volume(size.spectrum, size.spectrum) + volume(size.grid, size.grid)) * sizeof(Complex);
+         3 * (volume(size.layers, size.spectrum, size.spectrum) + volume(size.grid, size.grid)) *
+             sizeof(Complex);
 }
 
 std::unique_ptr<Batch> make_device_batch(int device, const TileShape& shape, int capacity, int step_room) {

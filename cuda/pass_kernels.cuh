@@ -30,8 +30,8 @@ struct Peaks {
   int object, pupil;
 };
 
-/// A batch's arrays. All are [tile][...] but those of a step. Its fields are [row][field][column]: that way
-/// one cuFFT layout covers the rows of all, and one the columns.
+/// A batch's arrays. All are [tile][...], the spectra [tile][layer][...], but those of a step. Its fields are
+/// [row][field][column]: that way one cuFFT layout covers the rows of all, and one the columns.
 struct BatchView {
   TileSizes size;
   int fields;
@@ -57,6 +57,8 @@ struct BatchView {
   /// As `group_sums`, and by tile, frame and cell.
   float* group_lights;
   CellSums* cells;
+  /// By tile and layer.
+  const float* layer_shares;
 
   [[nodiscard]] __device__ StepField step_field(int index) const { return step_fields[*cursor + index]; }
   [[nodiscard]] __device__ std::int64_t in_field(int index, int row, int col) const {
@@ -64,6 +66,12 @@ struct BatchView {
   }
   [[nodiscard]] __device__ std::int64_t in_exit(int index, int row, int col) const {
     return (std::int64_t{index} * size.window + row) * size.window + col;
+  }
+  [[nodiscard]] __device__ std::int64_t in_spectra(int tile, int layer, int element) const {
+    return (std::int64_t{tile} * size.layers + layer) * size.spectrum * size.spectrum + element;
+  }
+  [[nodiscard]] __device__ float share_of(int tile, int layer) const {
+    return layer_shares[tile * size.layers + layer];
   }
   [[nodiscard]] __device__ std::int64_t of_frame(const StepField& own) const {
     return std::int64_t{own.tile} * size.frames + own.frame;
@@ -80,12 +88,34 @@ struct StartPass {
     const TileControl control = batch.tile_controls[tile];
     if (!control.active) return;
     const int side = batch.size.spectrum;
-    const std::int64_t at = std::int64_t{tile} * side * side + element;
-    const DeviceComplex now = control.restart ? batch.starts[at] : batch.spectra[at];
     const float momentum = control.momentum * momentum_weight(batch.size, control.momentum_reach,
                                                               element % side, element / side);
-    batch.spectra[at] = control.restart ? now : now + momentum * (now - batch.previous[at]);
-    batch.previous[at] = now;
+    for (int layer = 0; layer < batch.size.layers; ++layer) {
+      const std::int64_t at = batch.in_spectra(tile, layer, element);
+      const bool goes_on = !control.restart && batch.share_of(tile, layer) > 0;
+      DeviceComplex now = goes_on ? batch.spectra[at] : DeviceComplex(0, 0);
+      if (control.restart && layer == batch.size.layers / 2)
+        now = batch.starts[std::int64_t{tile} * side * side + element];
+      batch.spectra[at] = goes_on ? now + momentum * (now - batch.previous[at]) : now;
+      batch.previous[at] = now;
+    }
+  }
+};
+
+/// Between the middle of a tile's spectra and its LayerSpectra, by layer.
+struct CopyLayers {
+  BatchView batch;
+  int tile, reach;
+  DeviceComplex* packed;
+  bool unpacks;
+
+  __device__ void operator()(int layer, int element) const {
+    const int side = 2 * reach + 1;
+    const int first = batch.size.spectrum / 2 - reach;
+    DeviceComplex& own = batch.spectra[batch.in_spectra(
+        tile, layer, (first + element / side) * batch.size.spectrum + first + element % side)];
+    DeviceComplex& copy = packed[std::int64_t{layer} * side * side + element];
+    (unpacks ? own : copy) = unpacks ? copy : own;
   }
 };
 
@@ -99,10 +129,27 @@ struct WindowPixel {
         ky(window_frequency(batch.size, row)),
         open(opening(batch.size.pupil_radius, mode, kx + shift.rest_x, ky + shift.rest_y)),
         in_pupil(std::int64_t{tile} * batch.size.window * batch.size.window + element),
-        in_spectrum(
-            (std::int64_t{tile} * batch.size.spectrum + window_origin(batch.size, shift.whole_y) + row) *
-                batch.size.spectrum +
-            window_origin(batch.size, shift.whole_x) + col) {}
+        in_spectrum((window_origin(batch.size, shift.whole_y) + row) * batch.size.spectrum +
+                    window_origin(batch.size, shift.whole_x) + col),
+        lag(batch.size.layers > 1 ? layer_lag(batch.size, mode, kx + shift.rest_x, ky + shift.rest_y) : 0) {}
+
+  [[nodiscard]] __device__ DeviceComplex object(const BatchView& batch, int tile) const {
+    DeviceComplex sum(0, 0);
+    for (int layer = 0; layer < batch.size.layers; ++layer) {
+      if (batch.share_of(tile, layer) > 0)
+        sum += batch.spectra[batch.in_spectra(tile, layer, in_spectrum)] *
+               layer_transfer<DeviceComplex>(batch.size, lag, layer);
+    }
+    return sum;
+  }
+
+  __device__ void add_to_object(const BatchView& batch, int tile, DeviceComplex update) const {
+    for (int layer = 0; layer < batch.size.layers; ++layer) {
+      if (const float share = batch.share_of(tile, layer); share > 0)
+        batch.spectra[batch.in_spectra(tile, layer, in_spectrum)] +=
+            share * layer_transfer<DeviceComplex>(batch.size, -lag, layer) * update;
+    }
+  }
 
   [[nodiscard]] __device__ DeviceComplex transfer(const PupilPixel& pupil, const FrameControl& frame) const {
     const DeviceComplex still =
@@ -114,7 +161,9 @@ struct WindowPixel {
   SplitShift shift;
   int row, col;
   float kx, ky, open;
-  std::int64_t in_pupil, in_spectrum;
+  std::int64_t in_pupil;
+  int in_spectrum;
+  float lag;
 };
 
 __device__ inline void raise_peak(int& peak, float value) { atomicMax(&peak, __float_as_int(value)); }
@@ -139,7 +188,7 @@ struct Gather {
 
   [[nodiscard]] __device__ DeviceComplex exit_wave(const StepField& own, const WindowPixel& pixel) const {
     if (pixel.open == 0) return {0, 0};
-    const DeviceComplex object = batch.spectra[pixel.in_spectrum];
+    const DeviceComplex object = pixel.object(batch, own.tile);
     const DeviceComplex transfer =
         pixel.transfer(batch.pupils[pixel.in_pupil], batch.controls[batch.of_frame(own)]);
     if constexpr (Update == PupilUpdate::sequential) {
@@ -216,15 +265,14 @@ struct Scatter {
                                       pixel.ky - static_cast<float>(pixel.shift.whole_y));
     const DeviceComplex correction =
         batch.field[batch.in_field(first + mode, pixel.row, pixel.col)] / static_cast<float>(grid * grid);
-    const DeviceComplex object = batch.spectra[pixel.in_spectrum];
     const PupilPixel pupil = batch.pupils[pixel.in_pupil];
     const DeviceComplex transfer = pixel.transfer(pupil, control);
     float step = control.step * weight;
     if constexpr (Update == PupilUpdate::sequential) {
       const Peaks peaks = batch.peaks[batch.of_frame(own)];
-      batch.pupils[pixel.in_pupil].value = pupil.value + control.step /
-                                                             fmaxf(kTiny, __int_as_float(peaks.object)) *
-                                                             pixel.open * thrust::conj(object) * correction;
+      batch.pupils[pixel.in_pupil].value =
+          pupil.value + control.step / fmaxf(kTiny, __int_as_float(peaks.object)) * pixel.open *
+                            thrust::conj(pixel.object(batch, own.tile)) * correction;
       step /= fmaxf(kTiny, __int_as_float(peaks.pupil));
     } else if (Update == PupilUpdate::pooled && batch.tile_controls[own.tile].pools && control.notch == 0) {
       const DeviceComplex product = batch.exit[batch.in_exit(first + mode, pixel.row, pixel.col)];
@@ -232,7 +280,7 @@ struct Scatter {
       batch.pooled[pixel.in_pupil] = {sum.descent + (thrust::conj(product) * correction).imag(),
                                       sum.weight + thrust::norm(product)};
     }
-    batch.spectra[pixel.in_spectrum] = object + step * thrust::conj(transfer) * correction;
+    pixel.add_to_object(batch, own.tile, step * thrust::conj(transfer) * correction);
   }
 };
 
@@ -279,15 +327,15 @@ struct NextStep {
   __device__ void operator()(int /*item*/, int /*element*/) const { *batch.cursor += batch.fields; }
 };
 
-/// Each thread takes a column of a tile's spectrum.
+/// Each thread takes a column of a tile's spectra.
 struct MeasureChange {
   BatchView batch;
 
   __device__ void operator()(int tile, int col) const {
     const int side = batch.size.spectrum;
     float sum = 0;
-    for (int row = 0; row < side && batch.tile_controls[tile].active; ++row) {
-      const std::int64_t at = (std::int64_t{tile} * side + row) * side + col;
+    for (int row = 0; row < batch.size.layers * side && batch.tile_controls[tile].active; ++row) {
+      const std::int64_t at = batch.in_spectra(tile, 0, row * side + col);
       sum += thrust::norm(batch.spectra[at] - batch.previous[at]);
     }
     batch.column_changes[std::int64_t{tile} * side + col] = sum;

@@ -158,9 +158,9 @@ class Stream {
           "copying to the device");
   }
   template <class T>
-  void download(Mirrored<T>& array, std::size_t count) const {
-    check(cudaMemcpyAsync(array.host.data(), array.device.data(), count * sizeof(T), cudaMemcpyDeviceToHost,
-                          get()),
+  void download(Mirrored<T>& array, std::size_t count, std::size_t first = 0) const {
+    check(cudaMemcpyAsync(array.host.data() + first, array.device.data() + first, count * sizeof(T),
+                          cudaMemcpyDeviceToHost, get()),
           "copying from the device");
   }
   template <class T>

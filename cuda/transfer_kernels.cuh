@@ -61,7 +61,7 @@ struct PrepareAmplitudes {
   }
 };
 
-/// The spectrum, padded or cropped to the image's size, with zero frequency first.
+/// The sum of the layers' spectra, padded or cropped to the image's size, with zero frequency first.
 struct PlaceSpectrum {
   TileSizes size;
   const DeviceComplex *spectra, *centring;
@@ -77,10 +77,12 @@ struct PlaceSpectrum {
   __device__ void operator()(int tile, int element) const {
     const int row = source(element / size.image);
     const int col = source(element % size.image);
-    images[std::int64_t{tile} * size.image * size.image + element] =
-        row < 0 || col < 0 ? DeviceComplex(0, 0)
-                           : spectra[(std::int64_t{tile} * size.spectrum + row) * size.spectrum + col] *
-                                 centring[row] * centring[col];
+    DeviceComplex sum(0, 0);
+    for (int layer = 0; layer < size.layers && row >= 0 && col >= 0; ++layer)
+      sum +=
+          spectra[((std::int64_t{tile} * size.layers + layer) * size.spectrum + row) * size.spectrum + col] *
+          centring[row] * centring[col];
+    images[std::int64_t{tile} * size.image * size.image + element] = sum;
   }
 };
 

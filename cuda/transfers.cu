@@ -107,7 +107,8 @@ std::vector<std::vector<Complex>> Transfers::images(const DeviceComplex* spectra
     if (chunk < chunks) {
       Slot& slot = slots_.at(chunk % 2);
       DeviceComplex* device = slot.images.device.data();
-      const DeviceComplex* first = spectra + volume(chunk, images_per_slot_, size_.spectrum, size_.spectrum);
+      const DeviceComplex* first =
+          spectra + volume(chunk, images_per_slot_, size_.layers, size_.spectrum, size_.spectrum);
       slot.stream.launch(count_of(chunk), pixels,
                          PlaceSpectrum{size_, first, centring_.device.data(), device});
       slot.plan->run(device, device, CUFFT_INVERSE);

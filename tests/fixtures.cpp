@@ -125,6 +125,8 @@ std::vector<Exercise> varied_exercises() {
   return {{.passes = 1},
           {.update = PupilUpdate::none, .modes = 1},
           {.passes = 3, .update = PupilUpdate::sequential, .modes = 1},
+          {.passes = 3, .layers = 5},
+          {.update = PupilUpdate::none, .modes = 1, .layers = 7},
           {.cutoff = 0.31,
            .camera_size = 256,
            .frames = 2,

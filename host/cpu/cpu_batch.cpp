@@ -17,7 +17,19 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
   tile.pupil_descent.assign(update == PupilUpdate::pooled ? square(size.window) : 0, {});
   tile.pupil_weight.assign(tile.pupil_descent.size(), 0);
   tile.gradients.assign(update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0, {});
+  LayerSpectra& layers = tile.layers;
+  const auto for_rows = [&](auto visit) {
+    for (int layer = 0; layer < size.layers; ++layer) {
+      for (int fy = -layers.reach; fy <= layers.reach; ++fy) visit(layer, fy, layers.row(layer, fy));
+    }
+  };
+  if (tile.layers_changed)
+    for_rows([&](int layer, int fy, const Complex* line) { write_row(layer, fy, layers.reach, line); });
   pass_tile(tile, update);
+  if (tile.layers_reach == 0) return;
+  layers.reach = tile.layers_reach;
+  layers.values.resize(volume(size.layers, layers.side(), layers.side()));
+  for_rows([&](int layer, int fy, Complex* line) { read_row(layer, fy, layers.reach, line); });
 }
 
 std::vector<std::vector<Complex>> SingleTileBatch::images() {
@@ -26,13 +38,17 @@ std::vector<std::vector<Complex>> SingleTileBatch::images() {
   cv::Mat_<Complex> image(size.image, size.image, images[0].data());
   const int centre = size.spectrum / 2;
   const int reach = image_reach(size);
-  std::vector<Complex> row(size.spectrum);
+  std::vector<Complex> row(2 * reach + 1), other(row.size());
   for (int fy = -reach; fy <= reach; ++fy) {
-    read_spectrum(centre + fy, row.data());
-    multiply_row(row.data(), size.spectrum, shape.centring.data(), shape.centring[centre + fy]);
+    read_row(0, fy, reach, &row[reach]);
+    for (int layer = 1; layer < size.layers; ++layer) {
+      read_row(layer, fy, reach, &other[reach]);
+      std::ranges::transform(row, other, row.begin(), std::plus());
+    }
+    multiply_row(row.data(), length(row), &shape.centring[centre - reach], shape.centring[centre + fy]);
     Complex* line = image[wrapped(fy, size.image)];
-    std::copy_n(&row[centre], reach + 1, line);
-    std::copy_n(&row[centre - reach], reach, line + size.image - reach);
+    std::copy_n(&row[reach], reach + 1, line);
+    std::copy_n(row.begin(), reach, line + size.image - reach);
   }
   fourier_transform(image, true);
   for (int y = 0; y < size.image; ++y)

@@ -19,9 +19,11 @@ class SingleTileBatch : public Batch {
 
  protected:
   virtual void load_tile(const TileInput& tile, int frames) = 0;
-  /// `tile` arrives with its outputs sized and zeroed.
+  /// `tile` arrives with its outputs sized and zeroed, but for its layers.
   virtual void pass_tile(TilePass& tile, PupilUpdate update) = 0;
-  virtual void read_spectrum(int row, Complex* line) const = 0;
+  /// A row of a layer's spectrum from -reach to reach. `line` points at zero frequency.
+  virtual void read_row(int layer, int fy, int reach, Complex* line) const = 0;
+  virtual void write_row(int layer, int fy, int reach, const Complex* line) = 0;
 
   const TileShape& shape;
   const TileSizes size;

@@ -46,19 +46,22 @@ class ReferenceBatch final : public SingleTileBatch {
   void pass_tile(TilePass& tile, PupilUpdate update) override {
     if (tile.pupil_changed) pupil_ = tile.pupil;
     if (tile.restart) {
-      spectrum_.create(size.spectrum, size.spectrum);
-      previous_.create(size.spectrum, size.spectrum);
+      spectra_ = Field(size.layers * size.spectrum, size.spectrum, Complex());
+      std::ranges::copy(start_, spectra_[size.layers / 2 * size.spectrum]);
+      previous_ = spectra_.clone();
     }
-    for (int row = 0; row < size.spectrum; ++row) {
+    for (int row = 0; row < spectra_.rows; ++row) {
+      const bool is_kept = tile.layer_shares[row / size.spectrum] > 0;
       for (int col = 0; col < size.spectrum; ++col) {
-        const Complex now = tile.restart ? start_[row * size.spectrum + col] : spectrum_(row, col);
-        const float momentum = tile.momentum * momentum_weight(size, tile.momentum_reach, col, row);
-        spectrum_(row, col) = tile.restart ? now : now + momentum * (now - previous_(row, col));
+        const Complex now = is_kept ? spectra_(row, col) : 0;
+        const float momentum =
+            tile.momentum * momentum_weight(size, tile.momentum_reach, col, row % size.spectrum);
+        spectra_(row, col) = is_kept ? now + momentum * (now - previous_(row, col)) : 0;
         previous_(row, col) = now;
       }
     }
     for (const int j : visits_of(tile)) apply_frame(tile, j, update);
-    tile.change = static_cast<float>(cv::norm(spectrum_, previous_, cv::NORM_L2SQR));
+    tile.change = static_cast<float>(cv::norm(spectra_, previous_, cv::NORM_L2SQR));
     if (update == PupilUpdate::sequential) tile.pupil = pupil_;
   }
 
@@ -69,6 +72,7 @@ class ReferenceBatch final : public SingleTileBatch {
     cv::Point in_field, frequency;
     float opening;
     Complex transfer;
+    float lag;
   };
 
   [[nodiscard]] std::vector<Pixel> window_of(const FrameControl& frame, const Mode& mode) const {
@@ -84,13 +88,28 @@ class ReferenceBatch final : public SingleTileBatch {
            {wrapped(k.x, size.grid), wrapped(k.y, size.grid)},
            k - cv::Point(shift.whole_x, shift.whole_y),
            open,
-           open * pupil_.value[i] * small_turn<Complex>(turn) * displacement<Complex>(frame, at.x, at.y)});
+           open * pupil_.value[i] * small_turn<Complex>(turn) * displacement<Complex>(frame, at.x, at.y),
+           layer_lag(size, mode, at.x + shift.rest_x, at.y + shift.rest_y)});
     }
     return pixels;
   }
 
-  Complex& object(const Pixel& pixel) {
-    return spectrum_(pixel.frequency + cv::Point(size.spectrum / 2, size.spectrum / 2));
+  [[nodiscard]] cv::Point place_of(int layer, const cv::Point& frequency) const {
+    return frequency + cv::Point(size.spectrum / 2, layer * size.spectrum + size.spectrum / 2);
+  }
+
+  [[nodiscard]] Complex object(const Pixel& pixel) const {
+    Complex sum = 0;
+    for (int layer = 0; layer < size.layers; ++layer)
+      sum += spectra_(place_of(layer, pixel.frequency)) * layer_transfer<Complex>(size, pixel.lag, layer);
+    return sum;
+  }
+
+  void add_to_object(const TilePass& tile, const Pixel& pixel, Complex update) {
+    for (int layer = 0; layer < size.layers; ++layer) {
+      spectra_(place_of(layer, pixel.frequency)) +=
+          tile.layer_shares[layer] * std::conj(layer_transfer<Complex>(size, pixel.lag, layer)) * update;
+    }
   }
 
   void apply_frame(TilePass& tile, int j, PupilUpdate update) {
@@ -104,8 +123,9 @@ class ReferenceBatch final : public SingleTileBatch {
       windows.push_back(window_of(frame, tile.modes[j * size.modes + m]));
       exits.emplace_back(size.grid, size.grid, Complex());
       for (const Pixel& pixel : windows[m]) {
-        exits[m](pixel.in_field) = object(pixel) * pixel.transfer;
-        object_peak = std::max(object_peak, std::norm(pixel.opening * object(pixel)));
+        const Complex seen = object(pixel);
+        exits[m](pixel.in_field) = seen * pixel.transfer;
+        object_peak = std::max(object_peak, std::norm(pixel.opening * seen));
         pupil_peak = std::max(pupil_peak, std::norm(pixel.transfer));
       }
       cv::dft(exits[m], fields[m], cv::DFT_INVERSE);
@@ -117,17 +137,15 @@ class ReferenceBatch final : public SingleTileBatch {
     for (int m = 0; m < length(fields); ++m) {
       cv::dft(fields[m], fields[m], cv::DFT_SCALE);
       for (const Pixel& pixel : windows[m]) {
-        const Complex before = object(pixel);
         const cv::Point2f frequency = pixel.frequency;
         const Complex correction = fields[m](pixel.in_field);
         const float step = frame.step * notch_weight(frame.notch, frequency.x, frequency.y);
         if (update == PupilUpdate::sequential) {
-          object(pixel) += step / pupil_peak * std::conj(pixel.transfer) * correction;
           pupil_.value[pixel.index] +=
-              frame.step / object_peak * pixel.opening * std::conj(before) * correction;
-        } else {
-          object(pixel) += step * std::conj(pixel.transfer) * correction;
+              frame.step / object_peak * pixel.opening * std::conj(object(pixel)) * correction;
         }
+        const float scale = update == PupilUpdate::sequential ? pupil_peak : 1;
+        add_to_object(tile, pixel, step / scale * std::conj(pixel.transfer) * correction);
         if (update == PupilUpdate::pooled && tile.pools && frame.notch == 0) {
           const Complex exit = exits[m](pixel.in_field);
           tile.pupil_descent[pixel.index] += (std::conj(exit) * correction).imag();
@@ -169,14 +187,18 @@ class ReferenceBatch final : public SingleTileBatch {
     return total;
   }
 
-  void read_spectrum(int row, Complex* line) const override {
-    std::copy_n(spectrum_[row], size.spectrum, line);
+  void read_row(int layer, int fy, int reach, Complex* line) const override {
+    std::copy_n(&spectra_(place_of(layer, {-reach, fy})), 2 * reach + 1, line - reach);
+  }
+
+  void write_row(int layer, int fy, int reach, const Complex* line) override {
+    std::copy_n(line - reach, 2 * reach + 1, &spectra_(place_of(layer, {-reach, fy})));
   }
 
   std::vector<cv::Mat1f> amplitudes_;
   std::vector<Complex> start_;
-  Field spectrum_;
-  Field previous_;
+  /// The layers, one below the other.
+  Field spectra_, previous_;
   Pupil pupil_;
 };
 

@@ -4,8 +4,11 @@
 #define HWY_TARGET_INCLUDE "cpu/simd_backend.cpp"
 #include <hwy/foreach_target.h>
 
+#include <optional>
+
 #include "cpu/cpu_backends.hpp"
 #include "cpu/cpu_batch.hpp"
+#include "cpu/simd_layers-inl.hpp"
 #include "cpu/simd_prepare-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -18,26 +21,19 @@ class SimdBatch final : public SingleTileBatch {
         projection_(make_projection(size)),
         preparer_(shape, *projection_),
         width_(projection_->width()),
-        stride_(round_up(size.spectrum, 16) + 16),
+        spectra_(size),
         spans_(find_spans()),
         amplitudes_(volume(size.frames + 1, size.grid, size.grid)),
-        spectrum_(volume(size.spectrum, 2, stride_)),
-        previous_(spectrum_.size()),
         exit_(volume(size.modes, 2, width_, width_)),
         correction_(volume(2, width_, width_)),
         pupil_(volume(spans_.size(), 2 * kPair)),
         transfer_(volume(size.modes, spans_.size(), kPair)),
         pooled_(volume(spans_.size(), kPair)),
-        displacements_(volume(4, width_)) {}
+        displacements_(volume(4, width_)) {
+    if (size.layers > 1) layers_.emplace(size, spectra_, spans_);
+  }
 
  private:
-  /// kLanes pixels of the window that the pupil can touch, and their places in the spectrum and in strips.
-  struct Span {
-    int row, col;
-    int in_spectrum, in_strips;
-    float kx, ky;
-  };
-
   [[nodiscard]] std::vector<Span> find_spans() const {
     std::vector<Span> spans;
     for (int row = 0; row < size.window; ++row) {
@@ -47,7 +43,7 @@ class SimdBatch final : public SingleTileBatch {
         const float nearest_x = std::clamp(0.0F, kx - 0.5F, kx + kLanes - 0.5F);
         const float nearest_y = std::clamp(0.0F, ky - 0.5F, ky + 0.5F);
         if (aperture(size.pupil_radius, nearest_x, nearest_y, size.edge_width) == 0) continue;
-        spans.push_back({row, col, static_cast<int>(2 * stride_ * row + col),
+        spans.push_back({row, col, static_cast<int>(2 * spectra_.stride * row + col),
                          static_cast<int>((col / kLanes * width_ + row) * kPair), kx, ky});
       }
     }
@@ -78,12 +74,9 @@ class SimdBatch final : public SingleTileBatch {
 
   void pass_tile(TilePass& tile, PupilUpdate update) override {
     if (tile.pupil_changed) set_pupil(tile.pupil);
-    if (tile.restart) {
-      restart();
-    } else {
-      extrapolate(tile.momentum, tile.momentum_reach);
-    }
-    widen_reach(tile);
+    if (tile.restart) spectra_.restart(start_);
+    spectra_.prepare_for(tile);
+    if (!tile.restart) spectra_.extrapolate(tile.momentum, tile.momentum_reach);
     if (update == PupilUpdate::none) apply_frames<PupilUpdate::none>(tile);
     if (update == PupilUpdate::sequential) {
       apply_frames<PupilUpdate::sequential>(tile);
@@ -102,7 +95,7 @@ class SimdBatch final : public SingleTileBatch {
         tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
-    tile.change = change();
+    tile.change = spectra_.change();
   }
 
   void set_pupil(const Pupil& pupil) {
@@ -113,70 +106,6 @@ class SimdBatch final : public SingleTileBatch {
       to[kPair] = pupil.slope_x[pixel];
       to[kPair + kLanes] = pupil.slope_y[pixel];
     });
-  }
-
-  void restart() {
-    for (int row = 0; row < size.spectrum; ++row) {
-      float* line = spectrum_.data() + 2 * stride_ * row;
-      for (int col = 0; col < size.spectrum; ++col) {
-        const Complex value = start_[row * size.spectrum + col];
-        line[col] = value.real();
-        line[col + stride_] = value.imag();
-      }
-    }
-    std::copy_n(spectrum_.data(), spectrum_.size(), previous_.data());
-    reach_ = 0;
-  }
-
-  void widen_reach(const TilePass& tile) {
-    for (const int j : visits_of(tile)) {
-      for (int m = 0, count = mode_count(size, tile, j); m < count; ++m) {
-        const SplitShift shift = split_shift(tile.modes[j * size.modes + m]);
-        reach_ =
-            std::max(reach_, std::max(std::abs(shift.whole_x), std::abs(shift.whole_y)) + size.window / 2);
-      }
-    }
-  }
-
-  /// Calls visit(row, first, end) for each row of real parts, and of imaginary ones, as far as passes have
-  /// reached.
-  template <class Visit>
-  HWY_INLINE void for_rows_in_reach(Visit visit) const {
-    const int first = size.spectrum / 2 - reach_;
-    const int end = size.spectrum / 2 + reach_ + 1;
-    for (int line = 2 * first; line < 2 * end; ++line)
-      visit(line, static_cast<int>(first / kLanes * kLanes), end);
-  }
-
-  void extrapolate(float momentum, float momentum_reach) {
-    const int centre = size.spectrum / 2;
-    for_rows_in_reach([&](int line, int first, int end) ARCFPM_LAMBDA {
-      float* spectrum = spectrum_.data() + line * stride_;
-      float* previous = previous_.data() + line * stride_;
-      const int fy = line / 2 - centre;
-      for (int i = first; i < end; i += kLanes) {
-        const V passed =
-            notch_weights(momentum_reach, static_cast<float>(i - centre), static_cast<float>(fy));
-        const V now = load_real(spectrum + i);
-        store_real(hn::MulAdd(splat(momentum) * (splat(1) - passed), now - load_real(previous + i), now),
-                   spectrum + i);
-        store_real(now, previous + i);
-      }
-    });
-  }
-
-  [[nodiscard]] float change() const {
-    float all = 0;
-    // Row by row, which keeps the rounding small.
-    for_rows_in_reach([&](int line, int first, int end) ARCFPM_LAMBDA {
-      V sum = hn::Zero(Tag());
-      for (std::ptrdiff_t i = line * stride_ + first; i < line * stride_ + end; i += kLanes) {
-        const V difference = load_real(spectrum_.data() + i) - load_real(previous_.data() + i);
-        sum = hn::MulAdd(difference, difference, sum);
-      }
-      all += total(sum);
-    });
-    return all;
   }
 
   template <PupilUpdate Update>
@@ -192,17 +121,22 @@ class SimdBatch final : public SingleTileBatch {
       for (int m = 0; m < count; ++m) {
         // Only a pooled update looks at the exit waves again, so the others can share one place in the cache.
         float* exit = part(exit_, Update == PupilUpdate::pooled ? m : 0);
-        gather<Update>(frame, modes[m], m, exit, peaks);
+        const float* object = layers_ ? layers_->collapse(modes[m], m, tile.layer_shares)
+                                      : spectra_.window(split_shift(modes[m]));
+        gather<Update>(frame, modes[m], m, object, exit, peaks);
         projection_->enter(m, exit);
       }
       const int next = visits[std::min(visit + 1, length(visits) - 1)];
-      const Prefetcher ahead{amplitudes(next), window(split_shift(tile.modes[volume(next, size.modes)])),
-                             stride_, size.window, 2 * size.window};
+      const Prefetcher ahead{amplitudes(next),
+                             spectra_.window(split_shift(tile.modes[volume(next, size.modes)])),
+                             spectra_.stride, size.window, 2 * size.window * size.layers};
       tile.sums[j] = projection_->project(frame, amplitudes(j), count, ahead,
                                           tile.maps ? &tile.cells[volume(j, kCells)] : nullptr);
       for (int m = 0; m < count && frame.step > 0; ++m) {
         projection_->leave(m, correction_.data());
-        scatter<Update>(frame, modes[m], m, peaks, tile.pools && frame.notch == 0);
+        float* object = layers_ ? layers_->update() : spectra_.window(split_shift(modes[m]));
+        scatter<Update>(frame, modes[m], m, object, peaks, tile.pools && frame.notch == 0);
+        if (layers_) layers_->spread(modes[m], m, tile.layer_shares);
         if (!tile.gradients.empty()) tile.gradients[j * size.modes + m] = gradient(frame, modes[m], m);
       }
     }
@@ -233,11 +167,6 @@ class SimdBatch final : public SingleTileBatch {
     const float* table = displacements_.data();
     return times({load_real(table + span.col), load_real(table + width_ + span.col)},
                  {splat(table[2 * width_ + span.row]), splat(table[3 * width_ + span.row])});
-  }
-
-  [[nodiscard]] float* window(const SplitShift& shift) const {
-    return spectrum_.data() + 2 * stride_ * window_origin(size, shift.whole_y) +
-           window_origin(size, shift.whole_x);
   }
 
   /// opening() for the lanes of a span.
@@ -280,12 +209,12 @@ class SimdBatch final : public SingleTileBatch {
   };
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void gather(const FrameControl& frame, const Mode& mode, int m, float* exit, Peaks& peaks) {
+  HWY_NOINLINE void gather(const FrameControl& frame, const Mode& mode, int m, const float* origin,
+                           float* exit, Peaks& peaks) {
     const bool displaced = is_displaced(frame);
     const SplitShift shift = split_shift(mode);
     const Opening opening(size.pupil_radius, mode);
-    const float* origin = window(shift);
-    const std::ptrdiff_t stride = stride_;
+    const std::ptrdiff_t stride = spectra_.stride;
     const float* pupil = pupil_.data();
     float* transfers = part(transfer_, m);
     V object_peak = splat(peaks.object);
@@ -313,26 +242,18 @@ class SimdBatch final : public SingleTileBatch {
                hn::GetLane(hn::MaxOfLanes(Tag(), pupil_peak))};
   }
 
-  /// notch_weight() for the lanes from `first_fx` on.
-  static HWY_INLINE V notch_weights(float notch, float first_fx, float fy) {
-    const V fx = hn::Iota(Tag(), 0) + splat(first_fx);
-    const V f_squared = hn::MulAdd(fx, fx, splat(square(fy)));
-    const V fourth_power = hn::MulAdd(f_squared, f_squared, splat(kTiny));
-    return fourth_power / (fourth_power + splat(square(notch)));
-  }
-
   static HWY_INLINE V notch_weight_at(const FrameControl& frame, const SplitShift& shift, const Span& span) {
     return notch_weights(frame.notch, span.kx - static_cast<float>(shift.whole_x),
                          span.ky - static_cast<float>(shift.whole_y));
   }
 
   template <PupilUpdate Update>
-  HWY_NOINLINE void scatter(const FrameControl& frame, const Mode& mode, int m, Peaks peaks, bool pools) {
+  HWY_NOINLINE void scatter(const FrameControl& frame, const Mode& mode, int m, float* origin, Peaks peaks,
+                            bool pools) {
     const SplitShift shift = split_shift(mode);
     const float normalise = 1 / static_cast<float>(square(size.grid));
     const V step = splat(frame.step * normalise / peaks.pupil);
-    float* origin = window(shift);
-    const std::ptrdiff_t stride = stride_;
+    const std::ptrdiff_t stride = spectra_.stride;
     const float* corrections = correction_.data();
     const float* transfers = part(transfer_, m);
     const float* exits = part(exit_, m);
@@ -410,25 +331,25 @@ class SimdBatch final : public SingleTileBatch {
     return sums;
   }
 
-  void read_spectrum(int row, Complex* line) const override {
-    const float* real = spectrum_.data() + 2 * stride_ * row;
-    for (int col = 0; col < size.spectrum; ++col) line[col] = {real[col], real[col + stride_]};
+  void read_row(int layer, int fy, int reach, Complex* line) const override {
+    spectra_.read_row(layer, fy, reach, line);
+  }
+  void write_row(int layer, int fy, int reach, const Complex* line) override {
+    spectra_.write_row(layer, fy, reach, line);
   }
 
   std::unique_ptr<Projection> projection_;
   FramePreparer preparer_;
   std::ptrdiff_t width_;
-  /// The spectrum's rows alternate between real and imaginary parts, each this long.
-  std::ptrdiff_t stride_;
+  Spectra spectra_;
   std::vector<Span> spans_;
-  AlignedFloats amplitudes_, spectrum_, previous_, exit_, correction_;
+  std::optional<LayerWindow> layers_;
+  AlignedFloats amplitudes_, exit_, correction_;
   /// By span: the pupil and its slopes, the pupil as the current frame sees it, and the pooled sums.
   AlignedFloats pupil_, transfer_, pooled_;
   /// The two factors of displacement(): real and imaginary parts by column, then by row.
   AlignedFloats displacements_;
   std::vector<Complex> start_;
-  /// Beyond this frequency, along either axis, the spectrum is still the first guess.
-  int reach_ = 0;
 };
 
 std::unique_ptr<Batch> make_simd_batch(const TileShape& shape) { return std::make_unique<SimdBatch>(shape); }

@@ -4,7 +4,8 @@
 // files. C++17, since device code includes it.
 //
 // Spectral positions are in pixels of a tile's spectrum. A frame is the sum over its modes of
-// |weight IFFT(spectrum(k - shift) pupil(k))|^2.
+// |weight IFFT(spectrum(k - shift) pupil(k))|^2. A specimen with depth has a spectrum for each of its layers,
+// and a frame sees their sum, each times its layer_transfer().
 
 #include <algorithm>
 #include <cmath>
@@ -13,6 +14,7 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace arcfpm {
@@ -49,6 +51,13 @@ struct TileSizes {
   /// The most that a frame has, and the widest edge of any.
   int modes = 1;
   float edge_width = kSharpEdge;
+  /// Odd, and numbered away from the LEDs. The middle one lies in the pupil's focus, and holds the direct
+  /// light.
+  int layers = 1;
+  /// The phase of the way from one to the next, and the sine of the angle that a pixel of the spectrum stands
+  /// for.
+  float layer_turn = 0;
+  float sine_per_pixel = 0;
 };
 
 /// What all tiles of a channel have in common.
@@ -97,7 +106,7 @@ struct TileInput {
   std::vector<FrameInput> frames;
   /// Fills camera x camera pixels, with NaN for those to ignore. May be called from several threads.
   std::function<void(int frame, float* pixels)> read;
-  /// The first guess, spectrum x spectrum. If empty, that of the shape.
+  /// The first guess of the middle layer, spectrum x spectrum. If empty, that of the shape.
   std::vector<Complex> start{};
   /// Another way to the pixels of `read`. A back end takes one of the two.
   CameraCounts counts = CameraCounts();
@@ -189,7 +198,7 @@ struct ModeGradient {
 enum class PupilUpdate {
   none,
   pooled,      ///< Sum what the frames say about the pupil, and leave it unchanged.
-  sequential,  ///< Update it after each frame, as the baseline does.
+  sequential,  ///< Update it after each frame, as the baseline does. Not for layers.
 };
 
 /// window x window, without the aperture. The slopes are those of its phase, for fractional shifts.
@@ -197,6 +206,22 @@ struct Pupil {
   std::vector<Complex> value;
   std::vector<float> slope_x;
   std::vector<float> slope_y;
+};
+
+/// The middle of each layer's spectrum, [layer][row][column].
+struct LayerSpectra {
+  /// The highest frequency along each axis.
+  int reach = 0;
+  std::vector<Complex> values{};
+
+  [[nodiscard]] int side() const { return 2 * reach + 1; }
+  /// Points at zero frequency along the row.
+  [[nodiscard]] const Complex* row(int layer, int fy) const {
+    return values.data() + (static_cast<std::ptrdiff_t>(layer) * side() + fy + reach) * side() + reach;
+  }
+  [[nodiscard]] Complex* row(int layer, int fy) {
+    return const_cast<Complex*>(std::as_const(*this).row(layer, fy));
+  }
 };
 
 /// One tile's part in one pass.
@@ -222,12 +247,19 @@ struct TilePass {
   bool differentiate = false;
   /// Asks for `cells`.
   bool maps = false;
+  /// By layer: its share of each update. One that has none is emptied, and costs no time.
+  std::vector<float> layer_shares{1};
+  /// Asks for `layers` up to this frequency, if it is above 0. Only where there are several.
+  int layers_reach = 0;
+  /// If they are changed, they take the place of the back end's before the momentum is added.
+  LayerSpectra layers;
+  bool layers_changed = false;
 
   std::vector<FrameSums> sums;
   /// kCells for each frame.
   std::vector<CellSums> cells;
-  /// The power of all that the pass has added to the spectrum, which is the mean square of the image's
-  /// change.
+  /// The power of all that the pass has added to the spectra, which for one layer is the mean square of the
+  /// image's change.
   float change = 0;
   /// Of pooled updates: how the misfit falls with the pupil's phase at each pixel, and the power there.
   std::vector<float> pupil_descent;
@@ -267,7 +299,7 @@ class Batch {
   virtual void load(const std::vector<const TileInput*>& tiles, const std::vector<int>& frames) = 0;
   /// Applies each frame of each active tile once. `tiles` has one entry per loaded tile.
   virtual void pass(const std::vector<TilePass*>& tiles, PupilUpdate update) = 0;
-  /// The complex image of each loaded tile, image x image.
+  /// The complex image of each loaded tile, image x image: the sum of its layers.
   virtual std::vector<std::vector<Complex>> images() = 0;
 };
 

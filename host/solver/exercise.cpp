@@ -61,7 +61,9 @@ Tiles make_tiles(const Exercise& exercise) {
   const double reach = 2.2 * exercise.cutoff;
   const int side = exercise.camera_size;
   const bool rich = exercise.modes > 1;
-  const TileOptics optics{exercise.cutoff, reach, 1.5 / square(side), rich ? 3.0 / side : 0, exercise.modes};
+  const TileOptics optics{exercise.cutoff,      reach, 1.5 / square(side), rich ? 3.0 / side : 0,
+                          exercise.modes,       false, exercise.layers,    20,
+                          0.3 / exercise.cutoff};
   Tiles tiles{exercise.block_grid > 0
                   ? make_block_shape(optics, side, exercise.block_grid, side / 8, exercise.frames, {})
                   : make_shape(optics, side, exercise.upsampling, exercise.frames, {}),
@@ -97,6 +99,8 @@ Tiles make_tiles(const Exercise& exercise) {
     pass.pools = tile % 3 != 2;
     pass.differentiate = true;
     pass.maps = tile % 4 != 1;
+    pass.layer_shares.assign(exercise.layers, 1 / static_cast<float>(exercise.layers));
+    if (exercise.layers > 1) pass.layers_reach = tile % 2 == 0 ? tiles.shape.size.spectrum / 2 - 1 : 5;
     tiles.inputs.push_back(std::move(input));
     tiles.passes.push_back(std::move(pass));
   }
@@ -112,7 +116,14 @@ std::vector<T*> pointers(T* first, int count) {
 
 void make_pass(Batch& batch, const std::vector<TilePass*>& passes, PupilUpdate update) {
   batch.pass(passes, update);
-  for (TilePass* pass : passes) pass->restart = pass->pupil_changed = false;
+  for (TilePass* pass : passes) {
+    pass->restart = pass->pupil_changed = false;
+    if (!pass->active || pass->layers_reach == 0) continue;
+    pass->layers_changed = true;
+    for (int layer = 0; layer < length(pass->layer_shares); ++layer)
+      pass->layers.row(layer, 2)[layer - 3] += Complex(0.02F, -0.01F);
+    pass->layer_shares.back() += std::exchange(pass->layer_shares[pass->inwards ? 0 : 1], 0);
+  }
 }
 
 std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int worker,
@@ -139,6 +150,7 @@ std::map<std::string, std::vector<Complex>> outputs(const Backend& backend, int 
       keep("cells' misfit", std::array{cell.misfit});
       keep("cells' light", std::array{cell.light});
     }
+    keep("layers", pass.layers.values);
     keep("pupil", pass.pupil.value);
     keep("pupil descent", pass.pupil_descent);
     keep("pupil weight", pass.pupil_weight);

@@ -19,6 +19,8 @@ struct Exercise {
   int modes = 3;
   /// Above 0, tiles are blocks with a grid of this size.
   int block_grid = 0;
+  /// With more than one, they are also changed between passes, and some are dropped.
+  int layers = 1;
 };
 
 /// The largest difference between two back ends' images, sums and pupils, each relative to its own size.

@@ -77,15 +77,40 @@ ARCFPM_SAMPLE float opening(float radius, const Mode& mode, float kx, float ky) 
   return mode.weight * (mode.rim ? sqrtf(fmaxf(0, t * (1 - t))) : t);
 }
 
+/// exp(i phase)
+template <class C>
+ARCFPM_SAMPLE C turned(float phase) {
+#ifdef __CUDA_ARCH__
+  // The exact ones need local memory, and these are only good within half a turn.
+  constexpr float kTurn = 6.2831853F;
+  const float within = phase - kTurn * rintf(phase / kTurn);
+  return C(__cosf(within), __sinf(within));
+#else
+  return C(cosf(phase), sinf(phase));
+#endif
+}
+
 /// What a displaced specimen multiplies the pupil by.
 template <class C>
 ARCFPM_SAMPLE C displacement(const FrameControl& frame, float kx, float ky) {
-  const float phase = frame.move_x * kx + frame.move_y * ky;
-#ifdef __CUDA_ARCH__
-  return C(__cosf(phase), -__sinf(phase));  // the exact ones need local memory
-#else
-  return C(cosf(phase), -sinf(phase));
-#endif
+  return turned<C>(-frame.move_x * kx - frame.move_y * ky);
+}
+
+/// 1 - cos of the angle of the light at a place in the spectrum.
+ARCFPM_SAMPLE float sag(const TileSizes& size, float kx, float ky) {
+  const float sine_squared = fminf(1, size.sine_per_pixel * size.sine_per_pixel * (kx * kx + ky * ky));
+  return sine_squared / (1 + sqrtf(1 - sine_squared));
+}
+
+/// The phase that light which reaches the pupil at (kx, ky) gains if it is scattered one layer later.
+ARCFPM_SAMPLE float layer_lag(const TileSizes& size, const Mode& mode, float kx, float ky) {
+  return size.layer_turn * (sag(size, kx, ky) - sag(size, mode.shift_x, mode.shift_y));
+}
+
+template <class C>
+ARCFPM_SAMPLE C layer_transfer(const TileSizes& size, float lag, int layer) {
+  const int from_middle = layer - size.layers / 2;
+  return from_middle == 0 ? C(1, 0) : turned<C>(lag * static_cast<float>(from_middle));
 }
 
 ARCFPM_SAMPLE bool is_displaced(const FrameControl& frame) { return frame.move_x != 0 || frame.move_y != 0; }

@@ -59,7 +59,10 @@ TileShape shape_on_grid(const TileOptics& optics, int camera_size, int grid, int
   size.image = camera_size * upsampling;
   size.frames = frames;
   size.sweep = static_cast<float>(optics.curvature * square(camera_size) / size.grid);
-  ARCFPM_CHECK(size.window <= size.grid && size.window < size.spectrum);
+  size.layers = optics.layers;
+  size.layer_turn = static_cast<float>(optics.layer_turn);
+  size.sine_per_pixel = static_cast<float>(optics.sine_per_cycle / camera_size);
+  ARCFPM_CHECK(size.layers % 2 == 1 && size.window <= size.grid && size.window < size.spectrum);
   shape.resampler = make_resampler(camera_size, size.grid, optics.cutoff, recipe.pixel_response);
   shape.fade = fade;
   shape.bend = recipe.curvature ? optics.curvature * square(camera_size) : 0;

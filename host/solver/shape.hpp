@@ -29,6 +29,10 @@ struct TileOptics {
   int modes = 1;
   /// Tiles have a free margin, as blocks do.
   bool with_margin = false;
+  /// As in TileSizes, and the sine that one cycle per camera pixel stands for.
+  int layers = 1;
+  double layer_turn = 0;
+  double sine_per_cycle = 0;
 };
 
 /// Camera pixels per grid sample that the optics call for: over 1 for oversampled frames.

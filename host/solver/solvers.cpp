@@ -6,9 +6,11 @@
 namespace arcfpm {
 namespace {
 
-/// What a tile in flight can hold on the host: two spectra, and its image twice.
+/// What a tile in flight can hold on the host: two spectra, and its image twice. Layers are also handed back,
+/// and have an image each.
 double result_bytes(const TileSizes& size) {
-  return 16.0 * (square<double>(size.spectrum) + square<double>(size.image));
+  return 8.0 * (size.layers > 1 ? 3 * size.layers : 2) *
+         (square<double>(size.spectrum) + square<double>(size.image));
 }
 
 /// One tile's frames, raw and prepared.
@@ -20,8 +22,8 @@ bool is_same(const TileShape& a, const TileShape& b) {
   const auto defining = [](const TileShape& shape) {
     const TileSizes& size = shape.size;
     return std::tie(size.camera, size.grid, size.window, size.spectrum, size.image, size.frames,
-                    size.pupil_radius, size.sweep, size.modes, size.edge_width, shape.bend, shape.fade,
-                    shape.resampler.weights);
+                    size.pupil_radius, size.sweep, size.modes, size.edge_width, size.layers, size.layer_turn,
+                    size.sine_per_pixel, shape.bend, shape.fade, shape.resampler.weights);
   };
   return defining(a) == defining(b);
 }
