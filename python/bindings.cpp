@@ -57,7 +57,15 @@ void bind_files(nb::module_& module) {
                                {"longest_phase_period_m", info.longest_phase_period_m},
                                {"quality", quality_to_json(info.quality)},
                                {"is_preview", info.is_preview},
+                               {"planes_m", info.planes_m},
+                               {"medium_index", info.medium_index},
                                {"pose", pose_to_json(info.pose)}});
+           })
+      .def("in_plane", &Result::in_plane)
+      .def("depth_map_um",
+           [](const Result& result, int channel) {
+             CoarseMap map = without_gil([&] { return result.depth_map_um(channel); });
+             return as_array(std::move(map.values), map.rows, map.cols);
            })
       .def("picture",
            [](const Result& result, int side) {

@@ -30,6 +30,9 @@ void assign(const std::string& name, T& target, nb::handle value) {
     const auto found = std::ranges::find(names, word);
     if (found == names.end()) fail("{} cannot be '{}'; {}", name, word, suggestion(word, names));
     target = static_cast<T>(found - names.begin());
+  } else if constexpr (std::is_same_v<T, Depth>) {
+    target = {.is_automatic = nb::isinstance<nb::str>(value) && nb::cast<std::string>(value) == "auto"};
+    if (!target.is_automatic) assign(name, target.um, value);
   } else if (!nb::try_cast(value, target)) {
     fail("{} cannot be {}; docs/commands.md says what it takes", name, nb::repr(value).c_str());
   }

@@ -31,7 +31,7 @@ struct Command {
   };
   using Target =
       std::variant<bool*, int*, unsigned*, double*, std::string*, std::vector<int>*, std::vector<double>*,
-                   std::vector<std::string>*, std::map<std::string, double>*, Choice>;
+                   std::vector<std::string>*, std::map<std::string, double>*, Choice, Depth*>;
   struct Option {
     std::string flags;
     Target target;

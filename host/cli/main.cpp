@@ -28,6 +28,10 @@ struct Binder {
         ->check(CLI::IsMember(choice.names))
         ->default_str(choice.names[choice.initial]);
   }
+  CLI::Option* operator()(Depth* depth) const {
+    const auto set = [depth](const std::string& text) { *depth = parse_depth(text); };
+    return app.add_option_function<std::string>(option.flags, set, option.help)->type_name("UM|auto");
+  }
   template <class T>
   CLI::Option* operator()(std::vector<T>* values) const {
     CLI::Option* added = app.add_option(option.flags, *values, option.help);

@@ -69,6 +69,13 @@ std::uint64_t parse_bytes(const std::string& text) {
   return static_cast<std::uint64_t>(bytes);
 }
 
+Depth parse_depth(const std::string& text) {
+  if (text == "auto") return {.is_automatic = true};
+  const auto um = parse_number(text);
+  if (!um) fail("--depth-um '{}' must be a number with a decimal point, or auto", text);
+  return {*um};
+}
+
 std::map<std::string, double> parse_assignments(const std::vector<std::string>& texts) {
   std::map<std::string, double> values;
   for (const std::string& text : texts) {

@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "arcfpm/calibrate.hpp"
+
 namespace arcfpm::cli {
 
 struct Shard {
@@ -18,6 +20,8 @@ struct Shard {
 Shard parse_shard(const std::string& text);
 /// "4G", "512MiB" and the like, in powers of 1024.
 std::uint64_t parse_bytes(const std::string& text);
+/// Micrometres, or "auto".
+Depth parse_depth(const std::string& text);
 /// "name=1.5" each.
 std::map<std::string, double> parse_assignments(const std::vector<std::string>& texts);
 

@@ -1,11 +1,7 @@
 #include "cpu/cpu_batch.hpp"
 
-#include <opencv2/core.hpp>
-
-#include "solver/formulas.hpp"
+#include "solver/shape.hpp"
 #include "support/numbers.hpp"
-#include "support/rows.hpp"
-#include "support/transform.hpp"
 
 namespace arcfpm {
 
@@ -33,26 +29,15 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
 }
 
 std::vector<std::vector<Complex>> SingleTileBatch::images() {
-  std::vector<std::vector<Complex>> images(1);
-  images[0].resize(volume(size.image, size.image));
-  cv::Mat_<Complex> image(size.image, size.image, images[0].data());
-  const int centre = size.spectrum / 2;
-  const int reach = image_reach(size);
-  std::vector<Complex> row(2 * reach + 1), other(row.size());
-  for (int fy = -reach; fy <= reach; ++fy) {
-    read_row(0, fy, reach, &row[reach]);
+  std::vector<Complex> other(size.spectrum);
+  std::vector<std::vector<Complex>> images;
+  images.push_back(image_of(shape, size.spectrum, [&](int fy, int reach, Complex* line) {
+    read_row(0, fy, reach, line);
     for (int layer = 1; layer < size.layers; ++layer) {
       read_row(layer, fy, reach, &other[reach]);
-      std::ranges::transform(row, other, row.begin(), std::plus());
+      std::transform(line - reach, line + reach + 1, other.begin(), line - reach, std::plus());
     }
-    multiply_row(row.data(), length(row), &shape.centring[centre - reach], shape.centring[centre + fy]);
-    Complex* line = image[wrapped(fy, size.image)];
-    std::copy_n(&row[reach], reach + 1, line);
-    std::copy_n(row.begin(), reach, line + size.image - reach);
-  }
-  fourier_transform(image, true);
-  for (int y = 0; y < size.image; ++y)
-    multiply_row(image[y], size.image, shape.flattening.data(), shape.flattening[y]);
+  }));
   return images;
 }
 

@@ -172,7 +172,7 @@ SolvedTiles solve_planes(BatchSolver& solver, const TileShape& shape, std::span<
     SolvedTiles found{solver.solve(plan), solver.images()};
     for (int k = 0; k < length(tiles); ++k) {
       ComplexImage image(shape.size.image, shape.size.image, found.images[k].data());
-      if (!starts[k].empty()) restore_slow_phase(image, starts[k], shape.size.pupil_radius);
+      if (!starts[k].empty()) multiply_by(image, slow_phase_turns(image, starts[k], shape.size.pupil_radius));
       planes[tiles[k]].outcomes.push_back(std::move(found.outcomes[k]));
       planes[tiles[k]].images.push_back(std::move(found.images[k]));
     }

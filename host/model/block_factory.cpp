@@ -59,7 +59,9 @@ BlockFactory::BlockFactory(const TileFactory& tiles, const cv::Rect& area) : til
 }
 
 TileOptics BlockFactory::block_optics() const {
-  TileOptics optics = tile_optics(tiles_->light);
+  const Layering& layering = tiles_->layering;
+  TileOptics optics =
+      tile_optics(tiles_->light, inner_layering(layering, tiles_->light, layering.depth_mm()));
   optics.edge_width = kSofterRoom * edge_width_ * tiles_->light.microscope().pixels_per_na(1);
   optics.modes = modes_;
   return optics;

@@ -83,7 +83,7 @@ ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect
   return padded;
 }
 
-void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double cutoff) {
+ComplexImage slow_phase_turns(const ComplexImage& image, const ComplexImage& start, double cutoff) {
   // Means over a whole number of pixels are much faster.
   int side = std::min({start.rows, image.rows, ceil_to_int(2 * cutoff)});
   while (image.rows % side != 0) ++side;
@@ -97,7 +97,11 @@ void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double c
   cv::GaussianBlur(difference, difference, {}, kSlowBlur * side / cutoff);
   for (Complex& turn : difference) turn = (turn + 1e-12F) / std::sqrt(std::norm(turn + 1e-12F));
   cv::resize(difference, difference, image.size(), 0, 0, cv::INTER_LINEAR);
-  for (int row = 0; row < image.rows; ++row) multiply_row(image[row], image.cols, difference[row]);
+  return difference;
+}
+
+void multiply_by(ComplexImage& image, const ComplexImage& factors) {
+  for (int row = 0; row < image.rows; ++row) multiply_row(image[row], image.cols, factors[row]);
 }
 
 }  // namespace arcfpm

@@ -14,8 +14,9 @@ std::vector<int> blocks_under(const TileGrid& blocks, const cv::Rect& area);
 ComplexImage blend_blocks(const TileGrid& blocks, int upsampling, const cv::Rect& area,
                           const std::function<ComplexImage(int block, const cv::Rect& part)>& image_of);
 
-/// Gives `image` the slow phase of `start`, which shows the same square at any sampling. `cutoff` is the
-/// pupil's radius in cycles per side.
-void restore_slow_phase(ComplexImage& image, const ComplexImage& start, double cutoff);
+/// The factors that give `image` the slow phase of `start`, which shows the same square at any sampling.
+/// `cutoff` is the pupil's radius in cycles per side.
+ComplexImage slow_phase_turns(const ComplexImage& image, const ComplexImage& start, double cutoff);
+void multiply_by(ComplexImage& image, const ComplexImage& factors);
 
 }  // namespace arcfpm

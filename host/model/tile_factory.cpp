@@ -58,8 +58,9 @@ void keep_a_brightness_reference(std::vector<FramePrior>& frames) {
   for (FramePrior& frame : frames) frame.notch = frame.anchor > 0 ? 0 : frame.notch;
 }
 
-/// The time of a frame tells nothing of its LEDs' places, and its tiles are blocks themselves.
-Recipe suited_to(const Illumination& light, Recipe recipe) {
+Recipe suited_to(const Illumination& light, const Layering& layering, Recipe recipe) {
+  if (!layering.is_thin()) recipe.relief = recipe.tile_focus = false;
+  // The time of a frame tells nothing of its LEDs' places, and its tiles are blocks themselves.
   if (light.is_multiplexed()) recipe.drift = recipe.relief = recipe.slow_phase = false;
   return recipe;
 }
@@ -73,13 +74,14 @@ Instrument limited_to(const Recipe& recipe, Instrument instrument) {
 }  // namespace
 
 TileFactory::TileFactory(const Stack& frames, const Survey& surveyed, Instrument learned, const Recipe& steps,
-                         const cv::Rect& solved, std::vector<int> skipped_leds)
+                         const cv::Rect& solved, std::vector<int> skipped_leds, const Layering& layers)
     : stack(frames),
       survey(surveyed),
       instrument(limited_to(steps, std::move(learned))),
-      recipe(suited_to(light, steps)),
+      recipe(suited_to(light, layers, steps)),
+      layering(layers),
       patterns(light.is_multiplexed() ? std::optional(PatternFrames(survey, instrument)) : std::nullopt),
-      optics_(tile_optics(light)),
+      optics_(tile_optics(light, layering)),
       solved_(solved),
       skipped_leds_(std::move(skipped_leds)),
       edge_width_(std::hypot(light.fresnel_width(), std::min(instrument.source_blur, 0.08 * light.na()))),
@@ -284,7 +286,8 @@ void TileFactory::start_from(TileProblem& problem, const TileShape& shape, const
 }
 
 int TileFactory::blur_px(const ZernikeVector& aberration) const {
-  return round_to_int(steepest_slope(aberration) / (2 * kPi * optics_.cutoff));
+  const double of_depth = layering.depth_mm() / 2 * light.na() / layering.index / light.microscope().pixel_mm;
+  return round_to_int(std::hypot(steepest_slope(aberration) / (2 * kPi * optics_.cutoff), of_depth));
 }
 
 bool TileFactory::is_blurred(const ZernikeVector& aberration) const {

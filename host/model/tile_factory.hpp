@@ -3,6 +3,7 @@
 #include "frames/survey.hpp"
 #include "model/field.hpp"
 #include "model/instrument.hpp"
+#include "model/layering.hpp"
 #include "model/pattern_frames.hpp"
 #include "model/tile_pixels.hpp"
 #include "model/tiling.hpp"
@@ -14,10 +15,13 @@ class TileFactory {
  public:
   /// The references must outlive the factory and its problems. `solved` is the area that tiles will cover.
   TileFactory(const Stack& frames, const Survey& surveyed, Instrument learned, const Recipe& steps,
-              const cv::Rect& solved, std::vector<int> skipped_leds = {});
+              const cv::Rect& solved, std::vector<int> skipped_leds = {}, const Layering& layers = {});
   TileFactory(const TileFactory&) = delete;
   TileFactory& operator=(const TileFactory&) = delete;
 
+  [[nodiscard]] TileFactory with_layers(const Layering& layers) const {
+    return {stack, survey, instrument, recipe, solved_, skipped_leds_, layers};
+  }
   /// By default for all frames.
   [[nodiscard]] TileShape shape(int tile_size, int upsampling, int frames = 0) const;
   /// What the instrument and the survey suggest.
@@ -27,7 +31,7 @@ class TileFactory {
   void drop_silent_frames(TileProblem& problem, const cv::Rect& tile) const;
   /// Starts a tile from a block's image of it, if that is not empty.
   static void start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image);
-  /// Whether a pupil moves light sideways by more than the tiles' overlap hides.
+  /// Whether a pupil, with the depth, moves light sideways by more than the tiles' overlap hides.
   [[nodiscard]] bool is_blurred(const ZernikeVector& aberration) const;
   /// By how much each of a grid's tiles must be larger when it is solved, for what it keeps to be unspoiled.
   [[nodiscard]] int growth(const TileGrid& grid, const Field& field) const;
@@ -50,6 +54,7 @@ class TileFactory {
   const Instrument instrument;
   const Illumination& light = instrument.light;
   const Recipe recipe;
+  const Layering layering;
   /// Only for multiplexed frames.
   const std::optional<PatternFrames> patterns;
 

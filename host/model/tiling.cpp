@@ -48,13 +48,17 @@ TileGrid grown(TileGrid grid, int margin) {
   return grid;
 }
 
-TileOptics tile_optics(const Illumination& light) {
+TileOptics tile_optics(const Illumination& light, const Layering& layering) {
   const Microscope& microscope = light.microscope();
   const double cycles_per_na = microscope.pixels_per_na(1);
   // A tile that is larger than the frames has its centre outside them, hence the margin.
   const double max_shift = light.corner_incidences().cwiseAbs().maxCoeff() + 0.1 * microscope.na;
-  return {microscope.cutoff(), max_shift * cycles_per_na,
-          wavefront_curvature(light.pose()) * microscope.pixel_mm * cycles_per_na};
+  return {.cutoff = microscope.cutoff(),
+          .max_shift = max_shift * cycles_per_na,
+          .curvature = wavefront_curvature(light.pose()) * microscope.pixel_mm * cycles_per_na,
+          .layers = layering.count,
+          .layer_turn = 2 * kPi * layering.index * layering.spacing_mm / microscope.wavelength_mm,
+          .sine_per_cycle = 1 / (cycles_per_na * layering.index)};
 }
 
 TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_size) {

@@ -2,7 +2,7 @@
 
 #include <opencv2/core/types.hpp>
 
-#include "optics/illumination.hpp"
+#include "model/layering.hpp"
 #include "solver/shape.hpp"
 
 namespace arcfpm {
@@ -29,7 +29,7 @@ TileGrid cover(const cv::Rect& area, int size, int overlap);
 /// The same tiles, each larger by `margin` on every side.
 TileGrid grown(TileGrid grid, int margin);
 
-TileOptics tile_optics(const Illumination& light);
+TileOptics tile_optics(const Illumination& light, const Layering& layering = {});
 
 /// `light` is the channel with the shortest wavelength. A `tile_size` of 0 follows from the optics.
 TileGrid plan_tiles(const Illumination& light, const cv::Rect& area, int tile_size);

@@ -83,7 +83,7 @@ double BlockStage::arc_residual(const cv::Rect& area) const {
 ComplexImage BlockStage::image(const FocusedArea& wanted) const {
   const auto part_of = [&](int block, const cv::Rect& part) {
     const int own = key(block, wanted.plane);
-    return is_solved(own) ? journal_->read_part(own, part) : ComplexImage();
+    return is_solved(own) ? journal_->read_part(own, part, {}) : ComplexImage();
   };
   return blend_blocks(factory_.grid(), factory_.upsampling(), wanted.area, part_of);
 }

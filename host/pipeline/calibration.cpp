@@ -5,6 +5,7 @@
 #include "pipeline/backends.hpp"
 #include "pipeline/lead_search.hpp"
 #include "propose/candidates.hpp"
+#include "refine/depth_survey.hpp"
 #include "refine/learn.hpp"
 #include "refine/refinement.hpp"
 #include "support/fail.hpp"
@@ -36,8 +37,36 @@ void validate(const CalibrationOptions& options, const DatasetContents& dataset)
   if (!dataset.info.patterns.empty() && options.method != CalibrationMethod::automatic)
     refuse(dataset.path,
            "has several LEDs in a frame, which only the method 'auto' can calibrate; leave --method out");
+  if (!(options.depth.um >= 0)) fail("depth_um is {}; give the specimen's depth, or auto", options.depth.um);
+  if (!dataset.info.patterns.empty() && !options.depth.is_thin())
+    refuse(dataset.path,
+           "has several LEDs in a frame, which cannot tell depths apart; leave --depth-um out, or scan with "
+           "single LEDs");
+  if (options.depth.um > 0) layering_over(dataset.info, 1e-3 * options.depth.um);
   static_cast<void>(dataset.stack(options.channel, options.position));
   validate(stated_pose(Microscope(dataset.info, 0), options).pose, "the fixed parameters");
+}
+
+Layering layering_of(const Scene& scene, const DatasetInfo& info, const CalibrationOptions& options,
+                     const std::optional<PoseEstimate>& known) {
+  if (options.depth.is_thin()) return {};
+  if (!options.depth.is_automatic) return layering_over(info, 1e-3 * options.depth.um);
+  scene.run.stage("depth");
+  std::vector<PoseEstimate> poses;
+  if (!known)
+    std::ranges::copy(propose_boards(scene.stack, scene.survey, scene.stated, options, scene.run).boards,
+                      std::back_inserter(poses));
+  if (poses.empty())
+    poses.push_back(known ? channel_of(*known, info, options.channel) : stated_pose(scene.stated, options));
+  std::vector<Layering> layerings(poses.size());
+  std::ranges::transform(poses, layerings.begin(), [&](const PoseEstimate& pose) {
+    return find_layering(scene, instrument_of(pose, scene.stated), natural_layering(info));
+  });
+  // Under a board in the wrong orientation, detail is strewn over all depths.
+  const Layering found = std::ranges::min(layerings, {}, &Layering::count);
+  scene.run.info(fmt::format("the specimen is solved in {} layers, over a depth of {:.1f} um", found.count,
+                             1e3 * found.depth_mm()));
+  return found;
 }
 
 PoseEstimate with_other_channels(const PoseEstimate& lead, int channels, const SceneOf& scene,
@@ -105,12 +134,19 @@ PoseEstimate calibrate(const Dataset& dataset, const CalibrationOptions& options
       .run([](int /*position*/) { return true; },
            [&](int position) {
              std::optional<MendedOrder> mended;
+             Layering layering;
              const SceneOf scene = [&](int channel) {
                if (!stacks.open(position, channel).is_mended && mended && channel == options.channel)
                  stacks.mend(*mended);
                const OpenStack& open = stacks.open(position, channel);
-               return Scene{open.stack, open.survey, open.microscope, solvers, run};
+               return Scene{.stack = open.stack,
+                            .survey = open.survey,
+                            .stated = open.microscope,
+                            .solvers = solvers,
+                            .run = run,
+                            .layering = layering};
              };
+             layering = layering_of(scene(options.channel), contents.info, options, {});
              const auto check = [&](const PoseEstimate& pose) {
                const Scene seen = scene(options.channel);
                warn_of_findings(seen.stack, seen.survey, illumination_of(seen.stated, pose), false, run);

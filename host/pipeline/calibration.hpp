@@ -22,4 +22,9 @@ PoseEstimate learn_channels(int channels, const SceneOf& scene, const Calibratio
 /// Gives each channel that has geometry alone the rest of an instrument.
 PoseEstimate with_instruments(PoseEstimate estimate, const DatasetInfo& info, const SceneOf& scene);
 
+/// The layers of `options.depth`. An automatic one is measured in the scene, under a `known` pose or else
+/// those that its frames suggest.
+Layering layering_of(const Scene& scene, const DatasetInfo& info, const CalibrationOptions& options,
+                     const std::optional<PoseEstimate>& known);
+
 }  // namespace arcfpm

@@ -9,7 +9,7 @@
 
 namespace arcfpm {
 
-Scene FieldChecks::scene(int position, int channel) {
+Scene FieldChecks::scene(const Layering& layering, int position, int channel) {
   const OpenStack& open = stacks_.open(position, channel);
   return {open.stack,
           open.survey,
@@ -18,7 +18,9 @@ Scene FieldChecks::scene(int position, int channel) {
           job_.run,
           area_of(job_.dataset.info, job_.options),
           recipe_of(job_.options),
-          job_.options.skip_leds};
+          job_.options.skip_leds,
+          false,
+          layering};
 }
 
 bool FieldChecks::keeps_geometry() const {
@@ -37,7 +39,7 @@ bool FieldChecks::is_empty(const Layout& layout, int position, int channel) {
 }
 
 CheckedField FieldChecks::checked(const Layout& layout, int position, int channel, bool settles) {
-  Scene seen = scene(position, channel);
+  Scene seen = scene(layout.layering, position, channel);
   if (checked_first_ &&
       checked_first_->first == std::pair(layout.first_key(position, channel), seen.survey.digest))
     return checked_first_->second;
@@ -77,17 +79,20 @@ CheckedField FieldChecks::checked(const Layout& layout, int position, int channe
 Layout FieldChecks::layout_from(int position) {
   const int channels = length(job_.dataset.info.channels);
   std::vector<std::uint32_t> digests(channels, 0);
+  const CalibrationOptions& calibration = job_.options.calibration;
+  const Layering layering = layering_of(scene({}, position, calibration.channel), job_.dataset.info,
+                                        calibration, job_.options.pose);
   const SceneOf scene_of = [&](int channel) {
-    Scene seen = scene(position, channel);
+    Scene seen = scene(layering, position, channel);
     digests.at(channel) = seen.survey.digest;
     return seen;
   };
   checked_first_.reset();
-  const CalibrationOptions& calibration = job_.options.calibration;
   const auto planned = [&](const PoseEstimate& pose, std::optional<int> learned_at) {
     // An impossible pose is refused before anything is solved under it.
     Layout layout = make_layout(job_.dataset.info, pose, job_.options);
     layout.pose = with_instruments(pose, job_.dataset.info, scene_of);
+    layout.layering = layering;
     layout.learned_at = learned_at;
     layout.settled_at = position;
     if (learned_at) layout.learned_from = digests;

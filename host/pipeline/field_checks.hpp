@@ -17,7 +17,7 @@ class FieldChecks {
   Layout layout_from(int position);
   /// May mend the order of the stack's frames, which replaces the one that is open.
   CheckedField checked(const Layout& layout, int position, int channel, bool settles = false);
-  Scene scene(int position, int channel);
+  Scene scene(const Layering& layering, int position, int channel);
 
  private:
   /// Whether the user or a comparator has set the geometry.

@@ -227,7 +227,8 @@ class Reconstruction final : public FieldSink {
 
     const auto add = [&] {
       CheckedField checked = checks_.checked(layout, position, channel);
-      group.add(stacks_.shared(), checks_.scene(position, channel), std::move(checked), pending);
+      group.add(stacks_.shared(), checks_.scene(layout.layering, position, channel), std::move(checked),
+                pending);
     };
     const auto keep_preview = [&] {
       if (position > 0 || channel > 0 || layout.own_tiles(0, 0).front() > 0 ||

@@ -52,6 +52,8 @@ void refocus(const fs::path& result, const fs::path& output, double distance_m, 
   require_distinct(result, output);
   const ResultFile source(result);
   const Layout layout = layout_from_json(source.json("layout"), result);
+  if (!layout.layering.is_thin())
+    refuse(result, "is in focus at every depth; for one of them, export a --plane");
   const double steepest = std::min(0.95, illumination_of(layout.info, 0, layout.pose).synthetic_na());
   const double pixels_per_metre = std::tan(std::asin(steepest)) / source.info.pixel_size_m;
   constexpr double kMaxHalo = 1024;

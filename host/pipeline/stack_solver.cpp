@@ -3,6 +3,7 @@
 #include <opencv2/imgproc.hpp>
 
 #include "model/block_image.hpp"
+#include "model/planes.hpp"
 #include "model/pupil_edge.hpp"
 #include "model/tile_content.hpp"
 #include "model/tile_evidence.hpp"
@@ -245,15 +246,23 @@ void StackSolver::keep_solved(int tile, const TileOutcome& outcome, std::vector<
   updates += outcome.updates;
   flagged += failed || outcome.status != TileStatus::converged ? 1 : 0;
   if (failed) return keep_unsolved(tile, TileStatus::failed);
-  ComplexImage image = as_square(pixels);
-  if (!start.empty()) restore_slow_phase(image, start, shape_.size.pupil_radius);
-  if (growth_ == 0) return keep(tile, outcome, std::move(pixels));
-  const int margin = growth_ * job_.layout.upsampling;
-  image = image(cv::Rect(margin, margin, image.cols - 2 * margin, image.rows - 2 * margin)).clone();
-  keep(tile, outcome, {image[0], image[0] + image.total()});
+  const ComplexImage turns =
+      start.empty() ? start : slow_phase_turns(as_square(pixels), start, shape_.size.pupil_radius);
+  const auto finished = [&](std::vector<Complex> solved) {
+    ComplexImage image = as_square(solved);
+    if (!turns.empty()) multiply_by(image, turns);
+    if (growth_ == 0) return solved;
+    image = image(inset({{0, 0}, image.size()}, growth_ * job_.layout.upsampling)).clone();
+    return std::vector(image[0], image[0] + image.total());
+  };
+  std::vector<std::vector<Complex>> planes(job_.layout.planes());
+  for (int plane = 0; plane < length(planes); ++plane)
+    planes[plane] = finished(plane_of(shape_, outcome.layers, plane));
+  keep(tile, outcome, finished(std::move(pixels)), std::move(planes));
 }
 
-void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex> image) {
+void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex> image,
+                       std::vector<std::vector<Complex>> planes) {
   const bool own_pupil = growth_ == 0 && !outcome.pupil.empty();
   TileEvidence evidence = evidence_of(factory_, outcome, shape_.size, growth_, as_square(image));
   if (blocks_ && !outcome.cells.empty())
@@ -267,7 +276,9 @@ void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex
                     .quality = checked_.quality,
                     .evidence = std::move(evidence),
                     .image = std::move(image),
-                    .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value};
+                    .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value,
+                    .planes = std::move(planes)};
+  if (outcome.layers.reach > 0) record.depths = depths_of(shape_, outcome.layers, growth_);
   std::ranges::copy(outcome.aberration, record.zernike.begin());
   job_.journal.append(first_key_ + tile, to_record(std::move(record)));
 }

@@ -69,7 +69,8 @@ class StackSolver {
   void keep_unsolved(int tile, TileStatus status);
   void keep_solved(int tile, const TileOutcome& outcome, std::vector<Complex>& pixels,
                    const ComplexImage& start);
-  void keep(int tile, const TileOutcome& outcome, std::vector<Complex> image);
+  void keep(int tile, const TileOutcome& outcome, std::vector<Complex> image,
+            std::vector<std::vector<Complex>> planes = {});
 
   SolvingJob job_;
   std::shared_ptr<const OpenStack> open_;

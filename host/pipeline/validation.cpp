@@ -32,6 +32,11 @@ void validate(const ReconstructionOptions& options, const DatasetContents& datas
     }
   }
   if (options.preview && options.shard_count > 0) fail("a preview is made in one piece; leave --shard out");
+  const bool is_thin = options.calibration.depth.is_thin();
+  if (!is_thin && (options.preview || options.algorithm == Algorithm::baseline))
+    fail("{} has one plane; leave --depth-um out", options.preview ? "a preview" : "the baseline");
+  if (is_thin && options.skip_planes)
+    fail("only a specimen with --depth-um has planes to skip; leave --skip-planes out");
   if (options.pose) validate(*options.pose, "the pose");
   validate(options.calibration, dataset);
   if (options.pose && !options.calibration.fixed.empty())

@@ -5,6 +5,7 @@
 
 #include "model/thresholds.hpp"
 #include "model/weak_object.hpp"
+#include "refine/depth_survey.hpp"
 #include "solver/gradients.hpp"
 
 namespace arcfpm {
@@ -51,7 +52,7 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
       searched = {std::ranges::max(sites, {},
                                    [&](const ProbeSite& site) { return scene.survey.texture(site.area); })};
     scene.solvers.for_each_batch(
-        factory.shape(side, natural_upsampling(factory.light)), length(searched),
+        factory.with_layers({}).shape(side, natural_upsampling(factory.light)), length(searched),
         [&](int i) { return factory.problem(searched[i].area, field); },
         [&](BatchSolver& solver, int i) {
           solver.search_focus(factory.recipe);
@@ -65,11 +66,13 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
   // it.
   int side = std::min(tiles.size, largest_tile(microscope.cutoff(), kMinGrid));
   while (side != tiles.size && side != cv::getOptimalDFTSize(side)) --side;
-  if (factory.patterns || side == tiles.size) return focused(tiles.size);
-  const std::vector<ProbeSite> sites = focused(side);
+  if (factory.patterns || factory.is_blurred(ZernikeVector::Zero())) side = tiles.size;
+  std::vector<ProbeSite> sites = focused(side);
   const auto blurred = std::ranges::count_if(
       sites, [&](const ProbeSite& site) { return factory.is_blurred(site.aberration); });
-  return 2 * blurred > length(sites) ? focused(tiles.size) : sites;
+  if (side != tiles.size && 2 * blurred > length(sites)) sites = focused(tiles.size);
+  if (factory.recipe.focus_search && !factory.layering.is_thin()) focus_on_the_middle(scene, factory, sites);
+  return sites;
 }
 
 Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, const Field& field,
@@ -93,7 +96,7 @@ Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, 
   for_each_solver([&](BatchSolver& solver, int first) {
     std::vector<TileProblem> problems;
     for (int i = first; i < count() && places_[i].first == &solver; ++i) {
-      const auto& [area, aberration] = sites[i];
+      const auto& [area, aberration, depths] = sites[i];
       // As much of the border is ignored as this probe's own pupil spoils.
       Field own = field;
       own.focus.add(aberration - factory.aberration(area, field));
@@ -143,6 +146,7 @@ TilePass Probes::measuring_pass(int probe) const {
   TilePass pass = tile(probe).last_pass();
   pass.active = true;
   pass.momentum = 0;
+  pass.layers_reach = 0;
   for (FrameControl& frame : pass.frames) frame.step = std::min(0.0F, frame.step);
   return pass;
 }

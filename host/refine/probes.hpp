@@ -23,22 +23,25 @@ struct Scene {
   std::vector<int> skipped{};
   /// Another field of the slide has checked the instrument in depth, and has given the resolution.
   bool follows_a_lead = false;
+  Layering layering{};
 
   /// An instrument is learned from all of the frames and with all steps, whatever the job solves.
   [[nodiscard]] Scene for_learning() const {
-    return {stack, survey, stated, solvers, run, stack.frames.area(), {}, skipped};
+    return {stack, survey, stated, solvers, run, stack.frames.area(), {}, skipped, false, layering};
   }
   [[nodiscard]] Scene with_frames(const Stack& other, const Survey& surveyed) const {
-    return {other, surveyed, stated, solvers, run, area, recipe, skipped, follows_a_lead};
+    return {other, surveyed, stated, solvers, run, area, recipe, skipped, follows_a_lead, layering};
   }
   [[nodiscard]] TileFactory factory(const Instrument& instrument) const {
-    return {stack, survey, instrument, recipe, area, skipped};
+    return {stack, survey, instrument, recipe, area, skipped, layering};
   }
 };
 
 struct ProbeSite {
   cv::Rect area;
   ZernikeVector aberration = ZernikeVector::Zero();
+  /// Only with layers: how far each of its places that show detail lies beyond that focus.
+  std::vector<double> depths_mm{};
 };
 
 /// The best-textured square in each of nine or more parts of the scene, each with the

@@ -40,7 +40,8 @@ class Refinement {
         prior_(std::move(prior)),
         state_{.pose = instrument.light.pose(), .own = std::vector<Vec3>(rigid_.led_count(), Vec3::Zero())},
         fitted_(state_) {
-    factory_.emplace(scene.stack, scene.survey, instrument, scene.recipe, scene.area, scene.skipped);
+    factory_.emplace(scene.stack, scene.survey, instrument, scene.recipe, scene.area, scene.skipped,
+                     scene.layering);
     sites = focused_sites(scene, *factory_);
     field = factory_->first_guess();
     for (int round = 0; round < kMostRounds && !next_round(); ++round) {
@@ -63,7 +64,8 @@ class Refinement {
   void prepare_probes() {
     if (probes_ && distance(instrument.light, factory_->light) * probes_->pixels_per_na() > kStaleMasks) {
       probes_.reset();
-      factory_.emplace(scene_.stack, scene_.survey, instrument, scene_.recipe, scene_.area, scene_.skipped);
+      factory_.emplace(scene_.stack, scene_.survey, instrument, scene_.recipe, scene_.area, scene_.skipped,
+                       scene_.layering);
     }
     if (!probes_) {
       // Each LED is seen by three probes or more.

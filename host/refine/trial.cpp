@@ -4,6 +4,7 @@
 
 #include "frames/arcs.hpp"
 #include "model/thresholds.hpp"
+#include "refine/depth_survey.hpp"
 #include "refine/drift.hpp"
 #include "refine/levels.hpp"
 #include "refine/odd_frames.hpp"
@@ -53,6 +54,12 @@ Trial::Trial(const Scene& scene, const Instrument& instrument, const Vec2& drift
   sites = focused.empty() ? focused_sites(scene, factory) : std::move(focused);
   field = factory.first_guess();
   field.drift = drift;
+  if (const auto needed_mm = needed_depth_mm(sites, factory.layering)) {
+    quality.doubts.emplace_back(
+        fmt::format("the specimen is deeper than its layers, so some of it is out of focus; give --depth-um "
+                    "{:.0f} or more",
+                    1e3 * *needed_mm));
+  }
   // The inner frames give the focus, which few places would not show to be uneven. All else is left to the
   // better half of the probes.
   std::ranges::stable_sort(sites, {},

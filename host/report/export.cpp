@@ -22,9 +22,21 @@ cv::Rect exported_area(const ResultFile& result, const std::vector<int>& region)
   return {region[0], region[1], region[2], region[3]};
 }
 
+/// The result with the focus on each z of an export.
+std::vector<ResultFile> exported_views(const ResultFile& result, const ExportOptions& options,
+                                       bool can_stack) {
+  if (options.plane != -1 && options.all_in_focus) fail("give --plane or --all-in-focus, not both");
+  if (options.plane != -1) return {result.in_plane(options.plane)};
+  if (!can_stack || options.all_in_focus || result.info.planes_m.empty()) return {result};
+  std::vector<ResultFile> views;
+  views.reserve(result.info.planes_m.size());
+  for (int plane = 0; plane < length(result.info.planes_m); ++plane) views.push_back(result.in_plane(plane));
+  return views;
+}
+
 /// With `as_picture`, an amplitude becomes RGB: in colour for three channels, and else grey.
-ExportedImage describe(const ResultFile& result, const ExportOptions& options, const cv::Rect& area,
-                       bool as_picture) {
+ExportedImage describe(const ResultFile& result, const std::vector<ResultFile>& views,
+                       const ExportOptions& options, const cv::Rect& area, bool as_picture) {
   const ResultInfo& info = result.info;
   ExportedImage image{result.file.path().stem().string() + " " + name_of(options.quantity),
                       area.size(),
@@ -33,24 +45,26 @@ ExportedImage describe(const ResultFile& result, const ExportOptions& options, c
                       info.channels,
                       {},
                       area.tl()};
+  if (views.size() > 1) image.z_m = info.planes_m;
   const int first = std::max(0, options.channel);
   if (options.channel >= 0 || image.quantity == Quantity::rgb) image.channels = {info.channels[first]};
   if (image.quantity == Quantity::rgb) {
     const bool grey =
         options.quantity != Quantity::rgb && (options.channel >= 0 || info.channels.size() != 3);
-    image.read = [&result, area, colour = grey ? ColourPicture(result, first) : ColourPicture(result)](
-                     int /*plane*/, const cv::Rect& part) {
+    image.read = [&views, area, colour = grey ? ColourPicture(result, first) : ColourPicture(result)](
+                     int plane, const cv::Rect& part) {
       cv::Mat1b unscanned = cv::Mat1b::zeros(part.size());
       cv::Mat picture = colour.compose([&](int channel) {
-        cv::Mat1f amplitude = result.read(Quantity::amplitude, channel, part + area.tl());
+        cv::Mat1f amplitude = views[plane].read(Quantity::amplitude, channel, part + area.tl());
         unscanned |= is_unscanned(amplitude);
         return amplitude;
       });
       return picture.setTo(cv::Scalar::all(UINT8_MAX), unscanned);
     };
   } else {
-    image.read = [&result, area, first, quantity = options.quantity](int plane, const cv::Rect& part) {
-      return result.read(quantity, first + plane, part + area.tl());
+    image.read = [&views, area, first, channels = length(image.channels), quantity = options.quantity](
+                     int plane, const cv::Rect& part) {
+      return views[plane / channels].read(quantity, first + plane % channels, part + area.tl());
     };
   }
   return image;
@@ -61,8 +75,9 @@ void export_zarr(const ResultFile& source, const fs::path& output, const ExportO
   if (const fs::path within = resolved(source.file.path()).lexically_relative(resolved(output));
       !within.empty() && *within.begin() != "..")
     refuse(output, "holds the result itself; choose another name for the output");
+  const std::vector<ResultFile> views = exported_views(source, options, true);
   OutputFolder folder(output, options.overwrite, is_exported_zarr_file);
-  const ExportedImage image = describe(source, options, area, false);
+  const ExportedImage image = describe(source, views, options, area, false);
   std::vector<DisplayRange> ranges;
   for (int plane = 0; plane < length(image.channels) && image.quantity != Quantity::rgb; ++plane)
     ranges.push_back(display_range(source, image.quantity, std::max(0, options.channel) + plane));
@@ -120,8 +135,9 @@ void export_image(const fs::path& result, const fs::path& output, const ExportOp
   if (ending == ".png" && static_cast<double>(area.width) * area.height > kMaxPngPixels)
     refuse(result, "{}x{} pixels are too many for a PNG; export a --region, or all as .ome.tif", area.width,
            area.height);
+  const std::vector<ResultFile> views = exported_views(source, options, ending != ".png" && ending != ".svs");
   OutputFile file(output, options.overwrite);
-  const ExportedImage image = describe(source, options, area, ending == ".svs");
+  const ExportedImage image = describe(source, views, options, area, ending == ".svs");
   if (ending == ".png") {
     export_png(image, file, run);
   } else {

@@ -116,7 +116,7 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
   const std::vector<cv::Point> corners = field_corners(options, pixel_um);
   cv::Rect canvas;
   for (const cv::Point& corner : corners) canvas |= cv::Rect(corner, grid.padded * grid.specimen_samples);
-  const double needed = (options.depth_um > 0 ? 192.0 : 64.0) * canvas.width * canvas.height;
+  const double needed = (options.depth_um > 0 ? 212.0 : 64.0) * canvas.width * canvas.height;
   if (needed > run.memory_bytes())
     fail("the simulation needs about {:.1f} GiB; use smaller frames or fewer positions",
          needed / kMebibyte / 1024);
@@ -163,6 +163,9 @@ void simulate(const SimulationOptions& options, const fs::path& output, bool ove
         canvas.size() - (grid.padded - cv::Size(info.cols, info.rows)) * grid.specimen_samples);
     truth.put("object", h5::shape_of(seen.height, seen.width),
               specimen.transmission(seen, info.channels[0].wavelength_m * 1e6)[0]);
+    if (options.depth_um > 0)
+      truth.put("depth_um", h5::shape_of(seen.height, seen.width),
+                specimen.depths_um(seen, options.depth_um)[0]);
     truth.put("field_origins_px", h5::shape_of(corners.size(), 2), &corners[0].x);
     writer.file().flush();
   }

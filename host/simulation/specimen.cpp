@@ -98,22 +98,65 @@ cv::Mat1f unstained_cells(cv::Size size, double pixel_um, double share, cv::RNG&
 SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double pixel_um)
     : pink_(size, 0.0F), blue_(size, 0.0F), path_um_(size, 0.0F), clear_(size, 1.0F) {
   cv::RNG random(options.seed + 1ULL);
-  cv::RNG for_depth(options.seed + 4ULL);
-  if (options.depth_um > 0) slice_ = cv::Mat1b(size, kSlices / 2);
+  cv::Mat1b slice;
+  if (options.depth_um > 0 && options.specimen != Specimen::smear) slice = cv::Mat1b(size, kSlices / 2);
   if (options.opaque > 0) clear_ -= 0.98 * islands(size, 120 / pixel_um, options.opaque, random);
   if (options.specimen == Specimen::target) {
     cv::Mat1f bars(size, 1.0F);
     draw_target(bars, pixel_um);
     clear_ = clear_.mul(bars);
-    return;
   }
-  if (options.specimen == Specimen::cells) {
-    path_um_ = unstained_cells(size, pixel_um, options.coverage, random, slice_);
-    return;
+  if (options.specimen == Specimen::cells)
+    path_um_ = unstained_cells(size, pixel_um, options.coverage, random, slice);
+  if (options.specimen == Specimen::tissue)
+    draw_tissue(options.coverage, pixel_um, random, options.seed + 4ULL, slice);
+  if (options.specimen == Specimen::smear) draw_smear(options.coverage, pixel_um, random);
+  if (options.depth_um == 0) shares_.clear();
+  for (int i = 0; i < kSlices && !slice.empty(); ++i) {
+    cv::Mat1f& share = shares_.emplace_back();
+    cv::Mat(slice == i).convertTo(share, CV_32F, 1.0 / 255);
+    cv::GaussianBlur(share, share, {}, 1);
   }
+}
+
+/// Whole cells with a grainy nucleus, strewn over each other, each in one slice.
+void SpecimenMap::draw_smear(double coverage, double pixel_um, cv::RNG& random) {
+  constexpr double kMeanAreaUm2 = kPi * 9 * 9;
+  const cv::Size size = pink_.size();
+  const cv::Mat1f grain = cv::max(1 + 0.3 * blobs(size, 1.2 / pixel_um, random), 0);
+  for (int i = 0; i < kSlices; ++i) shares_.emplace_back(size, 0.0F);
+  const double count =
+      -std::log(1 - std::min(coverage, 0.99)) * size.area() * square(pixel_um) / kMeanAreaUm2;
+  for (int i = 0; i < count; ++i) {
+    const cv::Point2d centre{random.uniform(0.0, 1.0) * size.width, random.uniform(0.0, 1.0) * size.height};
+    const cv::Point2d radii{random.uniform(6.0, 12.0) / pixel_um, random.uniform(6.0, 12.0) / pixel_um};
+    const cv::Rect box = cv::Rect(cv::Point(centre - radii), cv::Point(centre + radii) + cv::Point(1, 1)) &
+                         cv::Rect({0, 0}, size);
+    for (int row = box.y; row < box.br().y; ++row) {
+      for (int col = box.x; col < box.br().x; ++col) {
+        const double radius = std::hypot((col - centre.x) / radii.x, (row - centre.y) / radii.y);
+        const auto within = [&](double edge) {
+          return static_cast<float>(std::clamp(15 * (edge - radius), 0.0, 1.0)) * grain(row, col);
+        };
+        const float body = 0.1F * within(1);
+        const float nucleus = 0.6F * within(0.45);
+        pink_(row, col) += body;
+        blue_(row, col) += nucleus;
+        shares_[i % kSlices](row, col) += body + nucleus;
+      }
+    }
+  }
+  constexpr double kTrace = 1e-9;
+  for (cv::Mat1f& share : shares_) share = (share + kTrace) / (pink_ + blue_ + kSlices * kTrace);
+  path_um_ = 0.05 * pink_ + 0.03 * blue_;
+}
+
+void SpecimenMap::draw_tissue(double coverage, double pixel_um, cv::RNG& random, cv::RNG for_depth,
+                              cv::Mat1b& slice) {
+  const cv::Size size = pink_.size();
   // Cells with a membrane and a nucleus, on a jittered lattice, in islands of tissue.
   constexpr double kCellUm = 15;
-  const cv::Mat1f tissue = islands(size, 150 / pixel_um, options.coverage, random);
+  const cv::Mat1f tissue = islands(size, 150 / pixel_um, coverage, random);
   const double spacing = kCellUm / pixel_um;
   for (int i = 0; i * spacing < size.height; ++i) {
     for (int j = 0; j * spacing < size.width; ++j) {
@@ -124,7 +167,7 @@ SpecimenMap::SpecimenMap(const SimulationOptions& options, cv::Size size, double
       const cv::RotatedRect nucleus(centre, axes * random.uniform(0.25, 0.45), random.uniform(0.0F, 180.0F));
       cv::ellipse(pink_, cell, random.uniform(0.1, 0.25), cv::FILLED);
       cv::ellipse(pink_, cell, 0.55, std::max(1, round_to_int(1 / pixel_um)));
-      if (!slice_.empty()) cv::ellipse(slice_, cell, for_depth.uniform(0, kSlices), cv::FILLED);
+      if (!slice.empty()) cv::ellipse(slice, cell, for_depth.uniform(0, kSlices), cv::FILLED);
       cv::ellipse(blue_, nucleus, random.uniform(0.3, 0.7), cv::FILLED);
     }
   }
@@ -141,15 +184,19 @@ cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, do
 
 std::vector<cv::Mat_<std::complex<float>>> SpecimenMap::slices(const cv::Rect& area,
                                                                double wavelength_um) const {
-  if (slice_.empty()) return {transmission(area, wavelength_um)};
-  std::vector<cv::Mat_<std::complex<float>>> all;
-  for (int slice = 0; slice < kSlices; ++slice) {
-    cv::Mat1f share;
-    cv::Mat(slice_(area) == slice).convertTo(share, CV_32F, 1.0 / 255);
-    cv::GaussianBlur(share, share, {}, 1);
-    all.push_back(transmission(area, wavelength_um, share));
-  }
+  if (shares_.empty()) return {transmission(area, wavelength_um)};
+  std::vector<cv::Mat_<std::complex<float>>> all(shares_.size());
+  std::ranges::transform(shares_, all.begin(), [&](const cv::Mat1f& share) {
+    return transmission(area, wavelength_um, share(area));
+  });
   return all;
+}
+
+cv::Mat1f SpecimenMap::depths_um(const cv::Rect& area, double depth_um) const {
+  cv::Mat1f depths(area.size(), NAN);
+  for (int slice = 0; slice < length(shares_); ++slice)
+    depths.setTo(depth_um * (slice / (kSlices - 1.0) - 0.5), shares_[slice](area) > 0.999);
+  return depths.setTo(NAN, path_um_(area) == 0);
 }
 
 cv::Mat_<std::complex<float>> SpecimenMap::transmission(const cv::Rect& area, double wavelength_um,

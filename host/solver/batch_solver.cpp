@@ -61,7 +61,7 @@ void BatchSolver::begin(const SolvePlan& plan) {
   read_needed_frames();
   tiles_.clear();
   tiles_.reserve(problems_.size());
-  for (const TileProblem& problem : problems_) tiles_.emplace_back(problem, plan, model_);
+  for (const TileProblem& problem : problems_) tiles_.emplace_back(problem, plan, *shape_, model_);
   sequential_ = plan.recipe.sequential_pupil;
 }
 

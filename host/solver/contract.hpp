@@ -219,6 +219,10 @@ struct LayerSpectra {
   [[nodiscard]] const Complex* row(int layer, int fy) const {
     return values.data() + (static_cast<std::ptrdiff_t>(layer) * side() + fy + reach) * side() + reach;
   }
+  [[nodiscard]] bool is_empty(int layer) const {
+    return std::all_of(row(layer, 0) - reach, row(layer, 0) + reach + 1,
+                       [](Complex value) { return value == Complex(); });
+  }
   [[nodiscard]] Complex* row(int layer, int fy) {
     return const_cast<Complex*>(std::as_const(*this).row(layer, fy));
   }

@@ -34,6 +34,9 @@ constexpr int kPatternTurns = 4;
 constexpr int kMostShortPasses = 3;
 constexpr int kMostPasses = 40;
 constexpr int kMostCoolingPasses = 5;
+/// The change of layers says little of their sum's, so their passes are counted.
+constexpr int kLayeredInnerPasses = 8;
+constexpr int kMostLayeredHotPasses = 5;
 
 float nesterov(int passes, float most) {
   return passes < 2 ? 0 : std::min(most, static_cast<float>(passes) / static_cast<float>(passes + 2));
@@ -50,6 +53,12 @@ Schedule::Schedule(const SolvePlan& plan, const TileTraits& traits) : plan_(plan
 
 int Schedule::length_of(PassStage stage) const {
   const bool fixed = plan_.passes > 0;
+  if (traits_.layers > 1 && !fixed && plan_.recipe.inner_passes) {
+    if (stage == PassStage::inner) return kLayeredInnerPasses;
+    // The fewer frames there are for each layer, the more is left to the dimming.
+    if (stage == PassStage::hot)
+      return std::clamp(traits_.layers / (2 * traits_.redundancy), 2, kMostLayeredHotPasses);
+  }
   if (stage == PassStage::inner)
     return !plan_.recipe.inner_passes ? 0 : fixed ? plan_.inner_passes : kMostPasses;
   if (stage == PassStage::hot && fixed) return plan_.passes - cooling_;
@@ -101,13 +110,18 @@ ScheduledPass Schedule::pass() const {
   pass.inwards = pass.inwards && plan_.recipe.inward_passes;
   pass.is_last =
       stage_ == (cooling_ > 0 ? PassStage::cooling : PassStage::hot) && index_ + 1 == length_of(stage_);
+  // That takes longer than a pass over the inner frames.
+  pass.dims_blurred = traits_.layers > 1 && !pass.is_last &&
+                      (stage_ == PassStage::inner ? index_ > 0 && index_ % 2 == 0 : stage_ == PassStage::hot);
   if (!plan_.recipe.momentum) pass.momentum = 0;
   return pass;
 }
 
 bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
-  if (plan_.passes > 0 || stage_ == PassStage::cooling || index_ < 2 || pupil_moves) return false;
+  if (plan_.passes > 0 || (traits_.layers > 1 && plan_.recipe.inner_passes) || stage_ == PassStage::cooling ||
+      index_ < 2 || pupil_moves)
+    return false;
   if (stage_ == PassStage::inner && traits_.started) return true;
   // In the baseline, a change that no longer shrinks is the frames' disagreement. More passes at the full
   // step would only let its pupil wander off.

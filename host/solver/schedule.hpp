@@ -37,6 +37,8 @@ struct TileTraits {
   bool cautious = false;
   /// As in TileProblem.
   int redundancy = 1;
+  /// Several take some passes to draw their own detail from each other.
+  int layers = 1;
 };
 
 enum class PassStage { inner, hot, cooling, done };
@@ -50,6 +52,8 @@ struct ScheduledPass {
   /// The frames that are not inner ones take turns: each is in one of so many passes.
   int turns = 1;
   bool is_last = false;
+  /// Afterwards, what is out of focus in each layer is dimmed.
+  bool dims_blurred = false;
 };
 
 class Schedule {

@@ -5,6 +5,7 @@
 #include "solver/extended_source.hpp"
 #include "solver/formulas.hpp"
 #include "solver/glints.hpp"
+#include "solver/layer_focus.hpp"
 #include "support/numbers.hpp"
 
 namespace arcfpm {
@@ -46,11 +47,14 @@ constexpr double kMostTrust = 8;
 constexpr int kArcPasses = 4;
 /// A bright glint hides faint ones.
 constexpr int kMostScreenings = 2;
+/// In radii of the pupil. Few of the inner frames hold finer detail.
+constexpr double kInnerDetailReach = 1.5;
 
 }  // namespace
 
-TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, const PupilModel& model)
-    : problem_(&problem), plan_(plan), model_(&model) {
+TileIteration::TileIteration(const TileProblem& problem, const SolvePlan& plan, const TileShape& shape,
+                             const PupilModel& model)
+    : problem_(&problem), plan_(plan), shape_(&shape), model_(&model) {
   start();
 }
 
@@ -64,11 +68,13 @@ void TileIteration::start() {
   outcome_.aberration = problem_->aberration;
   pass_.restart = pass_.pupil_changed = true;
   pass_.pupil = model_->sample(outcome_.aberration);
+  pass_.layers_changed = false;
+  pass_.layer_shares.assign(shape_->size.layers, 1 / static_cast<float>(shape_->size.layers));
   pupil_velocity_.setZero();
   pupil_request_.setZero();
   pupil_trust_ = 1;
   schedule_.emplace(plan_, TileTraits{!problem_->input.start.empty(), problem_->multiplexed, cautious(),
-                                      problem_->redundancy});
+                                      problem_->redundancy, shape_->size.layers});
   now_ = schedule_->pass();
 }
 
@@ -78,7 +84,7 @@ TilePass& TileIteration::next_pass(bool waits) {
   const bool inner = now_.stage == PassStage::inner;
   pass_.momentum = now_.momentum;
   // Between its turns, momentum would carry a frame's part of the spectrum far past the mark.
-  pass_.momentum_reach = now_.turns > 1 ? square(model_->size().pupil_radius) : kEverywhere;
+  pass_.momentum_reach = now_.turns > 1 ? square(shape_->size.pupil_radius) : kEverywhere;
   pass_.inwards = now_.inwards;
   pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
                                            passes() < plan_.differentiated[1]);
@@ -104,7 +110,28 @@ TilePass& TileIteration::next_pass(bool waits) {
     mode.shift_x = std::round(mode.shift_x);
     mode.shift_y = std::round(mode.shift_y);
   }
+  pass_.layers_reach = shape_->size.layers > 1 && (now_.dims_blurred || now_.is_last) ? reach() : 0;
   return pass_;
+}
+
+int TileIteration::reach() const {
+  const TileSizes& size = shape_->size;
+  float shift = 0;
+  for (const int j : visits_of(pass_)) {
+    const Mode& mode = pass_.modes[volume(j, size.modes)];
+    shift = std::max({shift, std::abs(mode.shift_x), std::abs(mode.shift_y)});
+  }
+  const int all = std::min(size.spectrum / 2 - 1, ceil_to_int(shift) + size.window / 2);
+  return now_.stage == PassStage::inner ? std::min(all, floor_to_int(kInnerDetailReach * size.pupil_radius))
+                                        : all;
+}
+
+void TileIteration::sort_out_layers() {
+  LayerFocus focus(*shape_, pass_.layers, pass_.layers.reach);
+  // Only all frames can show that a layer is empty.
+  pass_.layer_shares = focus.shares(now_.stage != PassStage::inner);
+  focus.dim_blurred(pass_.layers);
+  pass_.layers_changed = true;
 }
 
 /// A frame that the last hot pass fitted worse than those whose windows overlap its own takes shorter steps.
@@ -116,8 +143,8 @@ void TileIteration::weigh_steps() {
       const double misfit =
           outcome_.frames[j].use == FrameUse::solve ? pass_.sums[j].misfit_at_best_gain() : 0;
       weights[j] = misfit > 0 ? static_cast<float>(std::pow(misfit, -kWeightPower)) : 0;
-      x[j] = problem_->input.frames[j].shift_x / (2 * model_->size().pupil_radius);
-      y[j] = problem_->input.frames[j].shift_y / (2 * model_->size().pupil_radius);
+      x[j] = problem_->input.frames[j].shift_x / (2 * shape_->size.pupil_radius);
+      y[j] = problem_->input.frames[j].shift_y / (2 * shape_->size.pupil_radius);
     }
     const Eigen::ArrayXf used = weights.sign();
     step_factors_.assign(count, 1);
@@ -142,7 +169,7 @@ bool TileIteration::has_diverged(double error) const {
 
 void TileIteration::absorb() {
   if (!pass_.active) return;
-  pass_.restart = pass_.pupil_changed = false;
+  pass_.restart = pass_.pupil_changed = pass_.layers_changed = false;
   double misfit = 0;
   double power = kTiny;
   for (int j = 0; j < length(outcome_.frames); ++j) {
@@ -153,13 +180,13 @@ void TileIteration::absorb() {
     power += count * pass_.sums[j].data_power();
     ++outcome_.updates;
   }
-  const double error = misfit / std::max(power, kOpaquePower * square(model_->size().grid));
+  const double error = misfit / std::max(power, kOpaquePower * square(shape_->size.grid));
   if (follows_arcs() && !pass_.gradients.empty() && std::isfinite(error)) {
     std::vector<int> arcs;
     for (int j = 0; j < length(outcome_.frames); ++j) {
       if (outcome_.frames[j].lighting == Lighting::boundary && pass_.frames[j].step > 0) arcs.push_back(j);
     }
-    follow_arcs(model_->size(), pass_, arcs, problem_->modes, outcome_.modes);
+    follow_arcs(shape_->size, pass_, arcs, problem_->modes, outcome_.modes);
   }
   // One that is yet to be learned may move too.
   const bool pupil_moves = learns_pupil() && std::isfinite(error)
@@ -172,6 +199,7 @@ void TileIteration::absorb() {
     if (!done()) start();
     return;
   }
+  if (now_.dims_blurred) sort_out_layers();
   outcome_.history.push_back(static_cast<float>(error));
   passes_ += now_.stage == PassStage::inner ? 0 : 1;
   const bool sees_levels = problem_->models_arcs ? schedule_->passes_made() >= 2 : passes() >= 2;
@@ -183,7 +211,7 @@ void TileIteration::absorb() {
 bool TileIteration::screen_glints() {
   if (!plan_.recipe.dust || screenings_ == kMostScreenings || problem_->multiplexed || problem_->models_arcs)
     return false;
-  const std::vector<CellSet> glints = find_glints(pass_, outcome_.frames, model_->size());
+  const std::vector<CellSet> glints = find_glints(pass_, outcome_.frames, shape_->size);
   if (std::ranges::count(glints, 0) == length(glints)) return false;
   for (int j = 0; j < length(glints); ++j) outcome_.frames[j].ignored |= glints[j];
   ++screenings_;
@@ -238,8 +266,10 @@ void TileIteration::learn_levels() {
 double TileIteration::learn_pupil(double error) {
   outcome_.pupil_information = model_->information(pass_);
   if (plan_.recipe.pupil_zernike) {
-    const ZernikeVector request = model_->low_order_step(pass_, outcome_.aberration - problem_->aberration,
-                                                         error, plan_.pupil == PupilLearning::focus);
+    ZernikeVector request = model_->low_order_step(pass_, outcome_.aberration - problem_->aberration, error,
+                                                   plan_.pupil == PupilLearning::focus);
+    // Layers have a focus for everything already.
+    if (shape_->size.layers > 1) request[kDefocusTerm] = 0;
     // A request that takes back much of the one before shows that the step overshot, and one that
     // nearly repeats it that the object hides most of the error, as a smooth one does.
     if (request.dot(pupil_request_) < -kOvershoot * pupil_request_.squaredNorm()) {
@@ -261,6 +291,7 @@ TileOutcome TileIteration::outcome() const {
   TileOutcome outcome = outcome_;
   outcome.sums = pass_.sums;
   outcome.cells = pass_.cells;
+  outcome.layers = pass_.layers;
   outcome.pupil = pass_.pupil.value;
   return outcome;
 }

@@ -110,12 +110,15 @@ struct TileOutcome {
   /// In radians RMS: a defocus that the cells' misfits have, and the image has not.
   double spare_defocus = 0;
   long long updates = 0;
+  /// If there are several.
+  LayerSpectra layers;
 };
 
 /// The algorithm for one tile: decides each pass from the sums of the one before.
 class TileIteration {
  public:
-  TileIteration(const TileProblem& problem, const SolvePlan& plan, const PupilModel& model);
+  TileIteration(const TileProblem& problem, const SolvePlan& plan, const TileShape& shape,
+                const PupilModel& model);
 
   /// The next pass, which is inactive once the tile is done, and while it `waits`.
   TilePass& next_pass(bool waits = false);
@@ -142,12 +145,16 @@ class TileIteration {
   /// Returns whether there are new ones.
   bool screen_glints();
   void weigh_steps();
+  /// The highest frequency of the layers that the pass is to hand back.
+  [[nodiscard]] int reach() const;
+  void sort_out_layers();
   void learn_levels();
   /// Returns how far it moves, in radians RMS.
   double learn_pupil(double error);
 
   const TileProblem* problem_;
   SolvePlan plan_;
+  const TileShape* shape_;
   const PupilModel* model_;
   std::optional<Schedule> schedule_;
   ScheduledPass now_;

@@ -12,9 +12,10 @@ struct Course {
 
 /// Plays the back end: `misfit` gives each pass's result from its number and its step.
 Course play(const std::function<float(int, float)>& misfit) {
-  const PupilModel model(make_shape({0.2, 0.1, 0}, 40, 2, 1, {}).size);
+  const TileShape shape = make_shape({0.2, 0.1, 0}, 40, 2, 1, {});
+  const PupilModel model(shape.size);
   const TileProblem problem{TileInput{{FrameInput{}}, {}}, {FramePrior{.lighting = Lighting::brightfield}}};
-  TileIteration iteration(problem, {.passes = 12}, model);
+  TileIteration iteration(problem, {.passes = 12}, shape, model);
   Course course;
   while (!iteration.done()) {
     TilePass& pass = iteration.next_pass();
@@ -31,9 +32,10 @@ Course play(const std::function<float(int, float)>& misfit) {
 }
 
 TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
-  const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, 3, {}).size);
+  const TileShape shape = make_shape({0.2, 2, 0}, 40, 2, 3, {});
+  const PupilModel model(shape.size);
   const TileProblem problem{TileInput{{{}, {.shift_x = 4}, {.shift_x = 60}}, {}}, std::vector<FramePrior>(3)};
-  TileIteration iteration(problem, {.recipe = {.led_gains = false}, .passes = 4}, model);
+  TileIteration iteration(problem, {.recipe = {.led_gains = false}, .passes = 4}, shape, model);
   std::vector<FrameControl> last;
   while (!iteration.done()) {
     TilePass& pass = iteration.next_pass();
@@ -51,11 +53,12 @@ TEST(TileIteration, AFrameThatFitsWorseThanItsNeighboursCoolsWithAShorterStep) {
 
 TEST(TileIteration, FramesThatTakeTurnsKeepTheirWeightsAndTheMisfitItsScale) {
   constexpr int kFrames = 200;
-  const PupilModel model(make_shape({0.2, 2, 0}, 40, 2, kFrames, {}).size);
+  const TileShape shape = make_shape({0.2, 2, 0}, 40, 2, kFrames, {});
+  const PupilModel model(shape.size);
   TileProblem problem{
       .input = TileInput{std::vector<FrameInput>(kFrames), {}}, .frames = {}, .redundancy = 10};
   for (int j = 0; j < kFrames; ++j) problem.frames.push_back({.number = j, .inner = j == 0});
-  TileIteration iteration(problem, {.recipe = {.led_gains = false}}, model);
+  TileIteration iteration(problem, {.recipe = {.led_gains = false}}, shape, model);
   std::vector<FrameControl> last;
   while (!iteration.done()) {
     TilePass& pass = iteration.next_pass();

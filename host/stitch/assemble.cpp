@@ -2,7 +2,7 @@
 
 #include "io/exports/result_writer.hpp"
 #include "optics/zernike.hpp"
-#include "stitch/mosaic.hpp"
+#include "stitch/depth_maps.hpp"
 #include "stitch/verdict.hpp"
 #include "store/preview.hpp"
 #include "store/tile_record.hpp"
@@ -75,31 +75,6 @@ std::vector<float> write_tile_table(const h5::Node& file, const TileStore& store
   return periods;
 }
 
-/// On a coarse grid that covers the result evenly. NaN where no focus was found.
-void write_focus_map(const h5::Node& file, const TileStore& store, const Layout& layout,
-                     const Mosaic& mosaic) {
-  const int cell =
-      std::max(layout.grid.size / 4, divide_up(std::max(mosaic.size().width, mosaic.size().height), 2048));
-  const cv::Size size(divide_up(mosaic.size().width, cell), divide_up(mosaic.size().height, cell));
-  const Vec2 scale = vector_of(size).cwiseQuotient(vector_of(mosaic.size()));
-  cv::Mat1f maps(layout.channels() * size.height, size.width, NAN);
-  for (int stack = 0; stack < layout.positions() * layout.channels(); ++stack) {
-    const int channel = stack % layout.channels();
-    const Microscope microscope = illumination_of(layout.info, channel, layout.pose).microscope();
-    for (int tile = 0; tile < layout.grid.count(); ++tile) {
-      const auto focus_m = focus_of(read_tile(store, stack * layout.grid.count() + tile, false), microscope);
-      const cv::Rect own = layout.grid.tile(tile) - layout.grid.area.tl();
-      const auto corner = [&](const cv::Point& at) {
-        return rounded((mosaic.origins()[stack] + Vec2(at.x, at.y)).cwiseProduct(scale));
-      };
-      if (focus_m)
-        maps((cv::Rect(corner(own.tl()), corner(own.br())) & cv::Rect({0, 0}, size)) +
-             cv::Point(0, channel * size.height)) = static_cast<float>(1e6 * *focus_m);
-    }
-  }
-  file.put("focus_map_um", h5::shape_of(layout.channels(), size.height, size.width), maps[0]);
-}
-
 void announce(const Quality& quality, Run& run) {
   if (quality.verdict == Grade::unknown) return;
   std::string text = "verdict: " + verdict_in_words(quality);
@@ -128,14 +103,21 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
   const Mosaic& mosaic = joined.value();
   const Quality quality = judge_result(store, layout, mosaic, file);
   // What nine tenths of the tiles reach.
-  const ResultInfo info{mosaic.size().height,
-                        mosaic.size().width,
-                        layout.pixel_size_m(),
-                        layout.info.channels,
-                        layout.pose,
-                        quantile(periods, 0.1),
-                        quality,
-                        layout.is_preview()};
+  ResultInfo info{mosaic.size().height,
+                  mosaic.size().width,
+                  layout.pixel_size_m(),
+                  layout.info.channels,
+                  layout.pose,
+                  quantile(periods, 0.1),
+                  quality,
+                  layout.is_preview()};
+  if (const Layering& layering = layout.layering; !layering.is_thin()) {
+    const double middle_m = middle_plane_m(store, layout);
+    write_depth_map(file, store, layout, mosaic, middle_m);
+    info.medium_index = layering.index;
+    for (int plane = 0; plane < layout.planes(); ++plane)
+      info.planes_m.push_back(middle_m + 1e-3 * (plane * layering.spacing_mm - layering.depth_mm() / 2));
+  }
   if (info.longest_phase_period_m > 0) {
     run.info(fmt::format("phase can be trusted up to periods of {:.0f} um; slower phase is too weak",
                          info.longest_phase_period_m * 1e6));
@@ -145,6 +127,14 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
   write_result_image(
       file, info,
       {[&](int channel, const cv::Rect& area) { return mosaic.render(channel, area); }, kStripRows}, run);
+  write_result_planes(
+      file, info,
+      [&](int plane) {
+        return Renderer{
+            [&, plane](int channel, const cv::Rect& area) { return mosaic.render(channel, area, plane); },
+            kStripRows};
+      },
+      run);
   file.put("field_origins_px", h5::shape_of(layout.positions(), layout.channels(), 2),
            mosaic.origins()[0].data());
   if (info.is_preview) write_focus_map(file, store, layout, mosaic);

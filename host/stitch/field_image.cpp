@@ -190,11 +190,11 @@ FieldImage::FieldImage(const TileStore& store, const Layout& layout, int positio
   }
   std::vector<PhaseLink> links;
   for (const std::vector<PhaseLink>& own : links_of) links.insert(links.end(), own.begin(), own.end());
-  planes_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
+  phases_ = solve_phases(centres, tile_area(0).width, links, layout.phase_ramps);
   parallel_for(count, [&](int tile) {
     const cv::Rect cells = cells_of(tile, cell);
     if (cells.empty()) return;
-    const PhasePlane& plane = planes_[tile];
+    const PhasePlane& plane = phases_[tile];
     ComplexImage part = means.field(cells);
     PhasePlane{plane.offset, plane.slope * cell, plane.centre / cell - Vec2(0.5, 0.5)}.apply(part,
                                                                                              cells.tl());
@@ -218,15 +218,15 @@ cv::Mat1f FieldImage::coarse_power() const {
   return power;
 }
 
-ComplexImage FieldImage::render(const cv::Rect& area) const {
+ComplexImage FieldImage::render(const cv::Rect& area, std::optional<int> plane) const {
   const TileGrid& grid = layout_->grid;
   Blend blend(area);
   for (int tile = 0; tile < grid.count(); ++tile) {
     const cv::Rect own = tile_area(tile);
     const cv::Rect wanted = own & area;
     if (wanted.empty()) continue;
-    ComplexImage part = store_->read_part(first_key_ + tile, wanted - own.tl());
-    planes_[tile].apply(part, wanted.tl());
+    ComplexImage part = store_->read_part(first_key_ + tile, wanted - own.tl(), plane);
+    phases_[tile].apply(part, wanted.tl());
     std::vector<float> down = down_[tile / grid.columns()];
     for (float& weight : down) weight *= trust_[tile];
     blend.add(part, wanted.tl(), &across_[tile % grid.columns()][wanted.x - own.x], &down[wanted.y - own.y]);

@@ -36,7 +36,8 @@ class FieldImage {
   /// Solves the tiles' phases and levels the glass; advances `run` once per tile.
   FieldImage(const TileStore& store, const Layout& layout, int position, int channel, Run& run);
 
-  [[nodiscard]] ComplexImage render(const cv::Rect& area) const;
+  /// All in focus, or with the focus on one plane.
+  [[nodiscard]] ComplexImage render(const cv::Rect& area, std::optional<int> plane = {}) const;
   [[nodiscard]] cv::Rect area() const { return {{0, 0}, layout_->field_size()}; }
   /// The camera's counts for an amplitude of 1; 0 if that is not known.
   [[nodiscard]] double white() const { return white_; }
@@ -56,7 +57,7 @@ class FieldImage {
   const TileStore* store_;
   const Layout* layout_;
   int first_key_;
-  std::vector<PhasePlane> planes_;
+  std::vector<PhasePlane> phases_;
   /// By tile: how far it is trusted. By column and by row of tiles: how they fade into their neighbours.
   std::vector<float> trust_;
   std::vector<std::vector<float>> across_, down_;

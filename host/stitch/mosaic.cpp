@@ -41,7 +41,7 @@ Mosaic::Mosaic(const TileStore& store, const Layout& layout, Run& run) : layout_
     fields[i].emplace(store, layout, i / layout.channels(), i % layout.channels(), run);
   });
   for (auto& field : fields) fields_.push_back(std::move(*field));
-  planes_.resize(fields_.size());
+  phases_.resize(fields_.size());
   scale_by_glass();
   place(run);
   scales_.assign(layout.channels(), 1);
@@ -213,21 +213,21 @@ void Mosaic::align(int channel, Run& run) {
         fmt::format("channel {} shows nothing in common with channel 0, and is left unregistered", channel));
 }
 
-ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area) const {
+ComplexImage Mosaic::moved(int position, int channel, const cv::Rect& area, std::optional<int> plane) const {
   const FieldImage& field = fields_[index(position, channel)];
   const double step = 1 / scales_[channel];
   const Vec2 unscaled = Vec2(area.x, area.y) - origins_[index(position, channel)];
   const Vec2 start = unscaled + (step - 1) * (unscaled - field_centre());
   const cv::Rect nearest(rounded(start), rounded(start) + rounded(step * Vec2(area.width, area.height)));
   if (step == 1 && start == Vec2(nearest.x, nearest.y) && (nearest & field.area()) == nearest)
-    return field.render(nearest);
+    return field.render(nearest, plane);
   constexpr int kReach = kResamplingReach + 1;
   const cv::Rect whole = field.area();
   const cv::Rect source(cv::Point(std::clamp(nearest.x - kReach, 0, whole.width - 1),
                                   std::clamp(nearest.y - kReach, 0, whole.height - 1)),
                         cv::Point(std::clamp(nearest.br().x + kReach, 1, whole.width),
                                   std::clamp(nearest.br().y + kReach, 1, whole.height)));
-  return resampled(field.render(source), start - Vec2(source.x, source.y), step, area.size());
+  return resampled(field.render(source, plane), start - Vec2(source.x, source.y), step, area.size());
 }
 
 void Mosaic::join_phases(int channel, Run& run) {
@@ -259,13 +259,13 @@ void Mosaic::join_phases(int channel, Run& run) {
   for (int i = 0; i < length(planes); ++i)
     glass += std::polar(fields_[index(i, channel)].glass_share() + 1e-9, planes[i].offset);
   for (int i = 0; i < length(planes); ++i) {
-    planes_[index(i, channel)] = planes[i];
-    planes_[index(i, channel)].offset -= std::arg(glass);
+    phases_[index(i, channel)] = planes[i];
+    phases_[index(i, channel)].offset -= std::arg(glass);
   }
 }
 
-ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {
-  if (layout_->positions() == 1) return moved(0, channel, area);
+ComplexImage Mosaic::render(int channel, const cv::Rect& area, std::optional<int> plane) const {
+  if (layout_->positions() == 1) return moved(0, channel, area, plane);
   const std::vector<float> across = feather(layout_->field_size().width, fade_, fade_);
   const std::vector<float> down = feather(layout_->field_size().height, fade_, fade_);
   Blend blend(area);
@@ -273,9 +273,9 @@ ComplexImage Mosaic::render(int channel, const cv::Rect& area) const {
     const cv::Rect own = footprint(position);
     const cv::Rect wanted = own & area;
     if (wanted.empty() || gains_[index(position, channel)] == 0) continue;
-    ComplexImage part(moved(position, channel, wanted) * gains_[index(position, channel)]);
+    ComplexImage part(moved(position, channel, wanted, plane) * gains_[index(position, channel)]);
     shadings_[channel].remove(part, wanted.tl() - own.tl());
-    planes_[index(position, channel)].apply(part, wanted.tl());
+    phases_[index(position, channel)].apply(part, wanted.tl());
     blend.add(part, wanted.tl(), &across[wanted.x - own.x], &down[wanted.y - own.y]);
   }
   return blend.finish();

@@ -10,7 +10,7 @@ class Mosaic {
   Mosaic(const TileStore& store, const Layout& layout, Run& run);
 
   [[nodiscard]] cv::Size size() const { return size_; }
-  [[nodiscard]] ComplexImage render(int channel, const cv::Rect& area) const;
+  [[nodiscard]] ComplexImage render(int channel, const cv::Rect& area, std::optional<int> plane = {}) const;
   /// Where each field's first pixel lies, by position and then channel.
   [[nodiscard]] const std::vector<Vec2>& origins() const { return origins_; }
   /// Why fields may not lie where they belong.
@@ -22,7 +22,8 @@ class Mosaic {
   }
   [[nodiscard]] Vec2 field_centre() const;
   [[nodiscard]] cv::Rect footprint(int position) const;
-  [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area) const;
+  [[nodiscard]] ComplexImage moved(int position, int channel, const cv::Rect& area,
+                                   std::optional<int> plane = {}) const;
   [[nodiscard]] SharedView shared_view(int overlap, int channel) const;
   void scale_by_glass();
   void scale_by_overlaps(int channel, Run& run);
@@ -35,7 +36,7 @@ class Mosaic {
   const Layout* layout_;
   std::vector<FieldImage> fields_;
   std::vector<Vec2> origins_;
-  std::vector<PhasePlane> planes_;
+  std::vector<PhasePlane> phases_;
   /// What takes each field's amplitude to the whole slide's scale. 0 for a field that is left out.
   std::vector<double> gains_;
   /// By channel: what its fields are enlarged by, about their centres, to match the first one's.

@@ -102,10 +102,12 @@ class StackJudge {
     verdict.findings.emplace_back(
         fmt::format(
             "the image misses its brightfield frames by {:.1f}% of their amplitude; {}", 100 * usual,
-            is_deep
+            is_deep && layout_.layering.is_thin()
                 ? "its parts move with the light's direction, so the specimen is deeper than one plane, and "
-                  "some "
-                  "of it is out of focus"
+                  "some of it is out of focus; solve it with --depth-um auto"
+            : !layout_.layering.is_thin()
+                ? "the specimen may be deeper than --depth-um, or so dense that it scatters light more than "
+                  "once"
                 : "check the LEDs' order, the optics and the gamma, and that the specimen is thin and still"),
         grade(1), grade(kPhaseLeeway));
   }

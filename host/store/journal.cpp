@@ -12,22 +12,27 @@
 namespace arcfpm {
 namespace {
 
-constexpr std::array<char, 8> kMagic{'a', 'r', 'c', 't', 'i', 'l', 'e', '1'};
+constexpr std::array<char, 7> kMagic{'a', 'r', 'c', 't', 'i', 'l', 'e'};
 /// A killed process loses nothing that it wrote; this bounds what a crashed machine loses.
 constexpr double kSecondsBetweenSyncs = 30;
 
-/// Followed by the notes as JSON, the pupil and the image.
+/// Followed by the notes as JSON, the pupil, and the image with its planes.
 struct Header {
-  std::array<char, 8> magic = kMagic;
+  std::array<char, 7> magic = kMagic;
+  /// Counted from the digit 1.
+  std::uint8_t planes_from_one = '1';
   std::int32_t key = 0;
   std::uint32_t checksum = 0;
   std::array<std::uint64_t, 3> bytes{};
+
+  [[nodiscard]] int planes() const { return static_cast<std::uint8_t>(planes_from_one - '1'); }
+  [[nodiscard]] std::uint64_t image_pixels() const { return bytes[2] / sizeof(Complex) / (1 + planes()); }
 };
 
-using Parts = std::array<std::span<const std::byte>, 3>;
+using Parts = std::vector<std::span<const std::byte>>;
 
-std::uint32_t checksum_of(int key, const Parts& parts) {
-  auto sum = static_cast<std::uint32_t>(key);
+std::uint32_t checksum_of(const Header& header, const Parts& parts) {
+  auto sum = static_cast<std::uint32_t>(header.key) + header.planes();
   for (const auto& part : parts) sum = part.empty() ? sum : libdeflate_crc32(sum, part.data(), part.size());
   return sum;
 }
@@ -45,7 +50,7 @@ Journal::Journal(const fs::path& path, bool resume) : file_(path, O_RDWR | O_CRE
       break;
     payload.resize(header.bytes[0] + header.bytes[1] + header.bytes[2]);
     file_.read(end_ + sizeof header, payload.data(), payload.size());
-    if (checksum_of(header.key, {payload}) != header.checksum) break;
+    if (checksum_of(header, {payload}) != header.checksum) break;
     offsets_[header.key] = end_;
   }
   file_.truncate(end_);
@@ -59,11 +64,16 @@ Journal::~Journal() {
 
 void Journal::append(int key, const Record& record) {
   const std::string notes = dump_json(record.notes);
-  const Parts parts{std::as_bytes(std::span(notes)), std::as_bytes(std::span(record.pupil)),
-                    std::as_bytes(std::span(record.image))};
-  const Header header{.key = key,
-                      .checksum = checksum_of(key, parts),
-                      .bytes = {parts[0].size(), parts[1].size(), parts[2].size()}};
+  Parts parts{std::as_bytes(std::span(notes)), std::as_bytes(std::span(record.pupil)),
+              std::as_bytes(std::span(record.image))};
+  for (const std::vector<Complex>& plane : record.planes) {
+    ARCFPM_CHECK(plane.size() == record.image.size());
+    parts.push_back(std::as_bytes(std::span(plane)));
+  }
+  Header header{.key = key,
+                .bytes = {parts[0].size(), parts[1].size(), parts[2].size() * (1 + record.planes.size())}};
+  header.planes_from_one += record.planes.size();
+  header.checksum = checksum_of(header, parts);
   std::unique_lock lock(mutex_);
   file_.write(end_, &header, sizeof header);
   std::uint64_t at = end_ + sizeof header;
@@ -119,12 +129,12 @@ Record Journal::read(int key, bool with_image) const {
   Record record{Json::parse(notes)};
   record.pupil.resize(header.bytes[1] / sizeof(Complex));
   next(record.pupil.data(), header.bytes[1]);
-  record.image.resize(with_image ? header.bytes[2] / sizeof(Complex) : 0);
+  record.image.resize(with_image ? header.image_pixels() : 0);
   next(record.image.data(), record.image.size() * sizeof(Complex));
   return record;
 }
 
-cv::Mat_<Complex> Journal::read_part(int key, const cv::Rect& part) const {
+cv::Mat_<Complex> Journal::read_part(int key, const cv::Rect& part, std::optional<int> plane) const {
   std::unique_lock lock(mutex_);
   std::uint64_t at = offsets_.at(key);
   lock.unlock();
@@ -132,7 +142,8 @@ cv::Mat_<Complex> Journal::read_part(int key, const cv::Rect& part) const {
   file_.read(at, &header, sizeof header);
   if (header.bytes[2] == 0 || part.empty()) return {};
   at += sizeof header + header.bytes[0] + header.bytes[1];
-  const std::uint64_t count = header.bytes[2] / sizeof(Complex);
+  const std::uint64_t count = header.image_pixels();
+  if (plane && *plane < header.planes()) at += (1 + *plane) * count * sizeof(Complex);
   cv::Mat_<Complex> rows(part.height, round_to_int(std::sqrt(count)));
   file_.read(at + part.y * rows.step, rows.data, rows.rows * rows.step);
   return rows.colRange(part.x, part.br().x);

@@ -24,7 +24,8 @@ class Journal final : public TileStore {
   void append(int key, const Record& record);
   [[nodiscard]] bool has(int key) const override;
   [[nodiscard]] Record read(int key, bool with_image) const override;
-  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const override;
+  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part,
+                                            std::optional<int> plane) const override;
   [[nodiscard]] int tile_count() const;
   [[nodiscard]] const fs::path& path() const { return file_.path(); }
   void discard();

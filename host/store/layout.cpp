@@ -29,6 +29,8 @@ void record_options(Options options, Json& into) {
   for_each_option(options, [&]<class T>(const char* name, const T& value, const char* /*help*/) {
     if constexpr (std::is_enum_v<T>) {
       into[name] = name_of(value);
+    } else if constexpr (std::is_same_v<T, Depth>) {
+      if (!value.is_thin()) into[name] = value.is_automatic ? Json("auto") : Json(value.um);
     } else {
       into[name] = value;
     }
@@ -86,6 +88,7 @@ Json result_options(const ReconstructionOptions& options) {
   record_options(options.calibration, all);
   for (const char* harmless : {"backend", "resume", "overwrite", "keep_tiles"}) all.erase(harmless);
   if (!options.preview) all.erase("preview");
+  if (!options.skip_planes) all.erase("skip_planes");
   all["pose"] = "auto";
   if (options.pose) all["pose"] = pose_to_json(without_remarks(*options.pose));
   return all;
@@ -150,27 +153,30 @@ DatasetInfo info_from_json(const Json& document) {
 
 Json layout_to_json(const Layout& layout) {
   const cv::Rect& area = layout.grid.area;
-  return {{"version", version()},
-          {"input", layout.input},
-          {"dataset", info_to_json(layout.info)},
-          {"options", layout.options},
-          {"pose", pose_to_json(layout.pose)},
-          {"area", {area.x, area.y, area.width, area.height}},
-          {"tile_size", layout.grid.size},
-          {"tile_lefts", layout.grid.lefts},
-          {"tile_tops", layout.grid.tops},
-          {"upsampling", layout.upsampling},
-          {"phase_ramps", layout.phase_ramps},
-          {"glass_levelling", layout.glass_levelling},
-          {"learned_at", layout.learned_at ? Json(*layout.learned_at) : Json()},
-          {"lead", layout.lead ? Json(*layout.lead) : Json()},
-          {"shard", layout.shard},
-          {"file_stamps", layout.file_stamps},
-          {"camera_frames", layout.camera_frames},
-          {"stack_files", layout.stack_files},
-          {"settled_at", layout.settled_at ? Json(*layout.settled_at) : Json()},
-          {"learned_from", layout.learned_from},
-          {"last_camera_frames", layout.last_camera_frames}};
+  Json document{{"version", version()},
+                {"input", layout.input},
+                {"dataset", info_to_json(layout.info)},
+                {"options", layout.options},
+                {"pose", pose_to_json(layout.pose)},
+                {"area", {area.x, area.y, area.width, area.height}},
+                {"tile_size", layout.grid.size},
+                {"tile_lefts", layout.grid.lefts},
+                {"tile_tops", layout.grid.tops},
+                {"upsampling", layout.upsampling},
+                {"phase_ramps", layout.phase_ramps},
+                {"glass_levelling", layout.glass_levelling},
+                {"learned_at", layout.learned_at ? Json(*layout.learned_at) : Json()},
+                {"lead", layout.lead ? Json(*layout.lead) : Json()},
+                {"shard", layout.shard},
+                {"file_stamps", layout.file_stamps},
+                {"camera_frames", layout.camera_frames},
+                {"stack_files", layout.stack_files},
+                {"settled_at", layout.settled_at ? Json(*layout.settled_at) : Json()},
+                {"learned_from", layout.learned_from},
+                {"last_camera_frames", layout.last_camera_frames}};
+  if (const auto& [count, spacing_mm, index] = layout.layering; count > 1)
+    document["layers"] = {{"count", count}, {"spacing_mm", spacing_mm}, {"index", index}};
+  return document;
 }
 
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
@@ -197,8 +203,11 @@ Layout layout_from_json(const Json& document, const std::filesystem::path& path)
     if (const Json at = document.value("settled_at", Json()); !at.is_null())
       layout.settled_at = at.get<int>();
     layout.learned_from = document.value("learned_from", std::vector<std::uint32_t>());
+    if (const Json layers = document.value("layers", Json()); !layers.is_null())
+      layout.layering = {layers.at("count"), layers.at("spacing_mm"), layers.at("index")};
     validate(layout.info, path);
-    if (grid.count() == 0 || grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
+    if (layout.layering.count < 1 || layout.layering.count > kMostLayers || grid.count() == 0 ||
+        grid.area.empty() || grid.size < 1 || layout.upsampling < 1)
       refuse(path, "its tiles' description is damaged; reconstruct it again");
     return layout;
   } catch (const Json::exception& error) {

@@ -40,9 +40,14 @@ struct Layout {
   std::vector<std::uint32_t> learned_from{};
   /// As `camera_frames`, of the last field. 0 if that may not have been there yet.
   std::uint32_t last_camera_frames = 0;
+  Layering layering{};
 
   [[nodiscard]] std::string name_of(int channel, int position) const;
   [[nodiscard]] bool is_preview() const { return options.contains("preview"); }
+  /// How many pictures a tile has besides the one that is all in focus.
+  [[nodiscard]] int planes() const {
+    return layering.is_thin() || options.contains("skip_planes") ? 0 : layering.count;
+  }
   [[nodiscard]] int channels() const { return static_cast<int>(info.channels.size()); }
   [[nodiscard]] int positions() const { return static_cast<int>(info.stage_positions_m.size()); }
   [[nodiscard]] int tile_count() const { return channels() * positions() * grid.count(); }

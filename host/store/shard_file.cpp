@@ -14,6 +14,8 @@ constexpr const char* kFormat = "arcfpm-shard";
 
 std::string record_name(int key) { return key == kPreviewKey ? "preview" : fmt::format("tile_{}", key); }
 
+std::string plane_name(int plane) { return fmt::format("plane_{}", plane); }
+
 void put_square(const h5::Node& group, const char* name, std::vector<Complex>& values) {
   const int side = as_square(values).rows;
   if (side > 0) group.put(name, h5::shape_of(side, side), values.data());
@@ -122,8 +124,10 @@ class ShardSet final : public TileStore {
             with_image ? get_square(group, "image") : std::vector<Complex>(), get_square(group, "pupil")};
   }
 
-  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const override {
-    const h5::Node array = file_of(key).child(record_name(key) + "/image");
+  [[nodiscard]] cv::Mat_<Complex> read_part(int key, const cv::Rect& part,
+                                            std::optional<int> plane) const override {
+    const h5::Node group = file_of(key).child(record_name(key));
+    const h5::Node array = group.child(plane && group.has(plane_name(*plane)) ? plane_name(*plane) : "image");
     cv::Mat_<Complex> rows(part.height, static_cast<int>(array.shape().at(1)));
     array.read_rows(part.y, part.height, h5::Type::complex64, rows.data);
     return rows.colRange(part.x, part.br().x);
@@ -178,6 +182,10 @@ void write_shard(const TileStore& store, const Layout& layout, const Provenance&
     group.set("notes", dump_json(record.notes));
     put_square(group, "image", record.image);
     put_square(group, "pupil", record.pupil);
+    const cv::Rect whole({0, 0}, as_square(record.image).size());
+    for (int plane = 0; record.notes.contains("depths") && plane < layout.planes(); ++plane)
+      group.put(plane_name(plane), h5::shape_of(whole.height, whole.width),
+                store.read_part(key, whole, plane)[0]);
   };
   if (store.has(kPreviewKey)) copy(kPreviewKey);
   for (int key = first; key < end; ++key) {

@@ -1,5 +1,6 @@
 #include "store/tile_record.hpp"
 
+#include "solver/layer_focus.hpp"
 #include "support/fail.hpp"
 #include "support/numbers.hpp"
 
@@ -8,6 +9,9 @@ namespace {
 
 /// Residuals are kept in whole steps of this, which keeps the notes short.
 constexpr float kResidualStep = 1e-3F;
+
+/// The same for depths, in layers.
+constexpr float kDepthStep = 0.05F;
 
 Json evidence_to_json(const TileEvidence& evidence) {
   std::vector<int> steps(evidence.residuals.size());
@@ -61,7 +65,9 @@ Record to_record(TileRecord tile) {
       notes["quality"]["prediction_error"] = *tile.quality->prediction_error;
   }
   if (tile.evidence) notes["evidence"] = evidence_to_json(*tile.evidence);
-  return {std::move(notes), std::move(tile.image), std::move(tile.pupil)};
+  for (const float depth : tile.depths)
+    notes["depths"].push_back(std::isnan(depth) ? Json() : Json(round_to_int(depth / kDepthStep)));
+  return {std::move(notes), std::move(tile.image), std::move(tile.pupil), std::move(tile.planes)};
 }
 
 TileRecord read_tile(const TileStore& store, int key, bool with_image) {
@@ -97,6 +103,9 @@ TileRecord read_tile(const TileStore& store, int key, bool with_image) {
         tile.quality->prediction_error = quality["prediction_error"].get<double>();
     }
     if (notes.contains("evidence")) tile.evidence = evidence_from_json(notes["evidence"]);
+    for (const Json& steps : notes.value("depths", Json::array()))
+      tile.depths.push_back(steps.is_null() ? NAN : kDepthStep * steps.get<float>());
+    if (!tile.depths.empty()) tile.depths.resize(square(kDepthCellsPerSide), NAN);
   } catch (const Json::exception& error) {
     fail("tile {} is damaged ({}); reconstruct its shard again", key, error.what());
   }

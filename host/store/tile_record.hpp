@@ -27,6 +27,9 @@ struct TileRecord {
   std::optional<TileEvidence> evidence{};
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
+  /// Of a tile that was solved in layers: as depths_of() gives them, and as in Record.
+  std::vector<float> depths{};
+  std::vector<std::vector<Complex>> planes{};
 };
 
 /// The distance from focus in metres, away from the LEDs, of a tile that shows a specimen.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <opencv2/core.hpp>
+#include <optional>
 
 #include "io/containers/json_file.hpp"
 #include "solver/contract.hpp"
@@ -13,6 +14,8 @@ struct Record {
   /// Square, or empty.
   std::vector<Complex> image{};
   std::vector<Complex> pupil{};
+  /// More images of the same size, which are read only in parts.
+  std::vector<std::vector<Complex>> planes{};
 };
 
 /// Tiles are numbered from 0, stack after stack. Other records have these keys.
@@ -33,8 +36,10 @@ class TileStore {
 
   [[nodiscard]] virtual bool has(int key) const = 0;
   [[nodiscard]] virtual Record read(int key, bool with_image) const = 0;
-  /// Of a record's image, within which it must lie; nothing if it has none.
-  [[nodiscard]] virtual cv::Mat_<Complex> read_part(int key, const cv::Rect& part) const = 0;
+  /// Of a record's image or of one of its planes, within which it must lie; nothing if it has no image. A
+  /// record without planes shows its image in all of them.
+  [[nodiscard]] virtual cv::Mat_<Complex> read_part(int key, const cv::Rect& part,
+                                                    std::optional<int> plane) const = 0;
 };
 
 /// A square array as a matrix that shares its memory.

@@ -21,7 +21,7 @@ inline std::vector<std::string> names_of(BackendChoice /*tag*/) {
   return {"auto", "cpu", "cuda", "reference"};
 }
 inline std::vector<std::string> names_of(Algorithm /*tag*/) { return {"standard", "baseline"}; }
-inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target", "cells"}; }
+inline std::vector<std::string> names_of(Specimen /*tag*/) { return {"tissue", "target", "cells", "smear"}; }
 inline std::vector<std::string> names_of(Quantity /*tag*/) {
   return {"amplitude", "phase", "rgb", "unwrapped-phase", "optical-path"};
 }
@@ -41,6 +41,7 @@ void for_each_option(CalibrationOptions& options, Visit visit) {
   visit("channel", options.channel, "The channel to calibrate on, from 0");
   visit("position", options.position, "The stage position to calibrate on, from 0");
   visit("seed", options.seed, "For RANSAC and annealing");
+  visit("depth_um", options.depth, "Solve a specimen of this depth in layers; 'auto' finds the depth");
 }
 
 template <class Visit>
@@ -59,6 +60,7 @@ void for_each_option(ReconstructionOptions& options, Visit visit) {
         "Only colour, rough phase and a focus map, from a few brightfield frames");
   visit("keep_tiles", options.keep_tiles,
         "Leave the tiles beside the output, to replace single fields later");
+  visit("skip_planes", options.skip_planes, "With a depth: keep only the picture that is all in focus");
   visit("resume", options.resume, "Go on from the tiles of an interrupted run, if there are any");
   visit("overwrite", options.overwrite, "Replace an existing output");
 }
@@ -94,6 +96,8 @@ void for_each_option(ExportOptions& options, Visit visit) {
   visit("quantity", options.quantity, "What to write; rgb needs three channels, and optical-path is in nm");
   visit("channel", options.channel, "From 0; -1 is all for OME-TIFF and OME-Zarr, and the first for PNG");
   visit("region", options.region, "Only x,y,width,height, in the result's pixels");
+  visit("all_in_focus", options.all_in_focus, "Of a result with planes: that picture, and no z axis");
+  visit("plane", options.plane, "Of a result with planes: only this one, from 0");
   visit("overwrite", options.overwrite, "Replace an existing output");
 }
 

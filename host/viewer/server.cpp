@@ -70,12 +70,15 @@ class Query {
       fail("'{}' must be a whole number under {}", name, end);
     return static_cast<int>(value);
   }
+  [[nodiscard]] std::optional<int> plane() const {
+    return request_->has_param("plane") ? std::optional(whole("plane")) : std::nullopt;
+  }
   [[nodiscard]] ViewedLayer layer(const ViewedSlide& slide) const {
     const std::vector<std::string> names = names_of(Quantity());
     const auto found = std::ranges::find(names, request_->get_param_value("quantity"));
     if (found == names.end()) fail("'quantity' must be one of {}", fmt::join(names, ", "));
     return {static_cast<Quantity>(found - names.begin()),
-            whole("channel", length(slide.result.info.channels)), request_->has_param("raw")};
+            whole("channel", length(slide.result.info.channels)), request_->has_param("raw"), plane()};
   }
 
  private:
@@ -98,7 +101,8 @@ std::optional<Answer> page_part(const std::string& path, const std::string& toke
 
 std::optional<Answer> slide_part(const ViewedSlide& slide, const std::string& path, const Query& query) {
   if (path == "/description") return Answer{dump_json(slide.description())};
-  if (path == "/values") return Answer{dump_json(slide.values({query.whole("x"), query.whole("y")}))};
+  if (path == "/values")
+    return Answer{dump_json(slide.values({query.whole("x"), query.whole("y")}, query.plane()))};
   if (path == "/range") {
     const auto [low, high] = slide.range(query.layer(slide));
     return Answer{dump_json({{"low", low}, {"high", high}})};

@@ -68,6 +68,7 @@ Json ViewedSlide::description() const {
           {"quality", quality_to_json(info.quality)},
           {"map_factor", maps_ ? map_factor() : 0},
           {"has_verdict_map", result.file.has(kVerdictMap)},
+          {"planes_m", info.planes_m},
           {"raw", raw_.has_value()}};
 }
 
@@ -91,7 +92,8 @@ std::string ViewedSlide::tile(const ViewedLayer& layer, int level, const cv::Poi
     fail("there is no such tile");
   const cv::Rect part = cv::Rect(index * kViewTile, cv::Size(kViewTile, kViewTile)) & whole;
   const auto values = [&](Quantity quantity, int channel) {
-    return layer.raw ? raw_->amplitude(channel, level, part) : result.reduced(quantity, channel, level, part);
+    return layer.raw ? raw_->amplitude(channel, level, part)
+                     : result.in_plane(layer.plane).reduced(quantity, channel, level, part);
   };
   cv::Mat picture =
       layer.quantity == Quantity::rgb
@@ -102,15 +104,20 @@ std::string ViewedSlide::tile(const ViewedLayer& layer, int level, const cv::Poi
   return encode_png(picture);
 }
 
-Json ViewedSlide::values(const cv::Point& pixel) const {
+Json ViewedSlide::values(const cv::Point& pixel, std::optional<int> plane) const {
+  const ResultFile shown = result.in_plane(plane);
+  const cv::Size cells = result.depth_map_size();
   Json all = Json::array();
   for (int channel = 0; channel < length(result.info.channels); ++channel) {
     Json own = Json::object();
     for (const Quantity quantity :
          {Quantity::amplitude, Quantity::phase, Quantity::unwrapped_phase, Quantity::optical_path}) {
       if (quantity == Quantity::amplitude || quantity == Quantity::phase || result.has_turns())
-        own[name_of(quantity)] = result.read(quantity, channel, {pixel, cv::Size(1, 1)})(0);
+        own[name_of(quantity)] = shown.read(quantity, channel, {pixel, cv::Size(1, 1)})(0);
     }
+    const cv::Point cell(floor_to_int((pixel.x + 0.5) * cells.width / result.info.cols),
+                         floor_to_int((pixel.y + 0.5) * cells.height / result.info.rows));
+    if (!cells.empty()) own["depth"] = result.depths(channel, {cell, cv::Size(1, 1)})(0);
     all.push_back(own);
   }
   return all;
@@ -120,10 +127,11 @@ Json ViewedSlide::profile(const ViewedLayer& layer, const cv::Point& from, const
   if (!result.area().contains(from) || !result.area().contains(to)) fail("the line leaves the image");
   const int steps =
       std::min(kMostProfilePoints - 1, std::max(std::abs(to.x - from.x), std::abs(to.y - from.y)));
+  const ResultFile shown = result.in_plane(layer.plane);
   std::vector<float> along;
   for (int i = 0; i <= steps; ++i) {
     const cv::Point pixel = from + cv::Point(cv::Point2d(to - from) * i / std::max(1, steps));
-    along.push_back(result.read(layer.quantity, layer.channel, {pixel, cv::Size(1, 1)})(0));
+    along.push_back(shown.read(layer.quantity, layer.channel, {pixel, cv::Size(1, 1)})(0));
   }
   return {{"length_um", cv::norm(to - from) * result.info.pixel_size_m * 1e6}, {"values", along}};
 }

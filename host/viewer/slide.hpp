@@ -11,6 +11,8 @@ struct ViewedLayer {
   int channel;
   /// The raw frames in the amplitude's place.
   bool raw = false;
+  /// Without one, all is in focus.
+  std::optional<int> plane{};
 };
 
 /// All that the page can ask of a result, without any HTTP. From any thread; wrong requests throw InputError.
@@ -24,8 +26,8 @@ class ViewedSlide {
   /// PNG.
   [[nodiscard]] std::string tile(const ViewedLayer& layer, int level, const cv::Point& index,
                                  const DisplayRange& range) const;
-  /// Each channel's amplitude and phases at a pixel.
-  [[nodiscard]] Json values(const cv::Point& pixel) const;
+  /// Each channel's amplitude and phases at a pixel, and its depth if it has one.
+  [[nodiscard]] Json values(const cv::Point& pixel, std::optional<int> plane) const;
   /// The file's own values at up to 512 pixels along a line.
   [[nodiscard]] Json profile(const ViewedLayer& layer, const cv::Point& from, const cv::Point& to) const;
   [[nodiscard]] TileMap map(MapKind kind, int channel) const;

@@ -16,6 +16,15 @@ enum class CalibrationMethod {
   annealing,  ///< SC-FPM: each LED is moved at random during a reconstruction.
 };
 
+/// How deep a specimen is, as the focus drive of a dry objective measures it. By default it is thin.
+struct Depth {
+  double um = 0;
+  /// Find it in the frames instead.
+  bool is_automatic = false;
+
+  [[nodiscard]] bool is_thin() const { return um == 0 && !is_automatic; }
+};
+
 struct CalibrationOptions {
   CalibrationMethod method = CalibrationMethod::automatic;
   /// Parameters held at a value, by their names in Pose: {"height_mm", 92}. "objective_na" holds the NA.
@@ -28,6 +37,8 @@ struct CalibrationOptions {
   unsigned seed = 0;
   /// Where calibrate() solves its probes. A reconstruction uses its own.
   BackendChoice backend = BackendChoice::automatic;
+  /// Probes are solved in layers over this depth, and so is the image of a reconstruction, whatever its pose.
+  Depth depth = Depth();
 };
 
 /// The board where the data set says it is, under a telecentric objective.

@@ -70,6 +70,8 @@ struct ReconstructionOptions {
   bool keep_tiles = false;
   /// Called from the thread that does the work, in the order in which fields are finished.
   std::function<void(const FieldReport&)> on_field{};
+  /// With `calibration.depth`: keep only the picture that is all in focus, and the map of depths.
+  bool skip_planes = false;
 };
 
 struct ReconstructionSummary {

@@ -38,6 +38,10 @@ struct ResultInfo {
   Quality quality = Quality();
   /// Made from a few brightfield frames alone.
   bool is_preview = false;
+  /// Each plane's distance from the objective's focus, away from the LEDs, in a medium of this index. Only
+  /// a specimen that was solved with a depth has any.
+  std::vector<double> planes_m{};
+  double medium_index = 1;
 };
 
 /// A rectangle of result pixels.
@@ -46,6 +50,13 @@ struct Region {
   int y = 0;
   int width = 0;
   int height = 0;
+};
+
+/// Values on a grid that covers a result evenly, row by row.
+struct CoarseMap {
+  int rows = 0;
+  int cols = 0;
+  std::vector<float> values{};
 };
 
 class ResultFile;
@@ -57,12 +68,17 @@ class Result {
 
   [[nodiscard]] const ResultInfo& info() const;
   [[nodiscard]] Region whole() const { return {0, 0, info().cols, info().rows}; }
+  /// The same result as it looks with the focus on one of its planes, and not all in focus.
+  [[nodiscard]] Result in_plane(int plane) const;
   /// About 1 on clear glass.
   [[nodiscard]] std::vector<float> amplitude(const Region& region, int channel = 0) const;
   /// Radians in [-pi, pi]; positive is a longer optical path.
   [[nodiscard]] std::vector<float> phase(const Region& region, int channel = 0) const;
   /// The same with whole turns added, so that it is continuous. Bare glass is at 0.
   [[nodiscard]] std::vector<float> unwrapped_phase(const Region& region, int channel = 0) const;
+  /// Each place's depth in micrometres, counted as the planes' are, and NaN where nothing is sharp. It is
+  /// empty for a thin specimen.
+  [[nodiscard]] CoarseMap depth_map_um(int channel = 0) const;
   /// A PNG of the amplitude, in colour for three channels, beside the phase; each at most `side` pixels wide.
   [[nodiscard]] std::string picture(int side = 512) const;
 
@@ -84,6 +100,9 @@ struct ExportOptions {
   bool overwrite = false;
   /// x, y, width and height in the result's pixels; empty for all of it.
   std::vector<int> region{};
+  /// OME-TIFF and OME-Zarr take all planes of a result that has some. These ask for one picture instead.
+  bool all_in_focus = false;
+  int plane = -1;
 };
 
 /// Writes a pyramid as OME-TIFF (.ome.tif), OME-Zarr (.ome.zarr) or a JPEG slide for OpenSlide (.svs); or a

@@ -8,7 +8,7 @@
 
 namespace arcfpm {
 
-enum class Specimen { tissue, target, cells };
+enum class Specimen { tissue, target, cells, smear };
 
 struct SimulationOptions {
   /// The microscope as its user would state it. Channels and stage positions are simulated too.

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._description import as_json, describe, require_axes
-from ._lazy import LazyImage
+from ._lazy import LazyImage, Reader
 
 Path = str | PathLike[str]
 
@@ -115,6 +115,17 @@ class Dataset:
         self._core.save(path, overwrite)
 
 
+Quantity = Literal["amplitude", "phase", "unwrapped_phase"]
+
+
+def _reader(core: _core.Result, quantity: Quantity) -> Reader:
+    if quantity == "unwrapped_phase":
+        return core.read_unwrapped
+    if quantity not in ("amplitude", "phase"):
+        raise _core.InputError(f"there is no '{quantity}'; use amplitude, phase or unwrapped_phase")
+    return partial(core.read, quantity == "phase")
+
+
 class Result:
     """A finished reconstruction. Pixels are read from its file when they are first asked for."""
 
@@ -127,6 +138,14 @@ class Result:
         self.quality: dict[str, Any] = info["quality"]
         self.is_preview: bool = info["is_preview"]
         self.pose = Pose(**info["pose"])
+        self.planes_m: NDArray[np.float64] = np.array(info["planes_m"], np.float64)
+        self.medium_index: float = info["medium_index"]
+
+    @cached_property
+    def depth_map_um(self) -> NDArray[np.float32] | None:
+        """[channel, row, col] on a coarse grid, and NaN where nothing is sharp. None for a thin specimen."""
+        maps = np.stack([self._core.depth_map_um(channel) for channel in range(self.shape[0])])
+        return maps if maps.size else None
 
     @cached_property
     def amplitude(self) -> NDArray[np.float32]:
@@ -143,13 +162,17 @@ class Result:
         """The phase with whole turns added, so that it is continuous. Bare glass is at 0."""
         return self.lazy("unwrapped_phase")[...]
 
-    def lazy(self, quantity: Literal["amplitude", "phase", "unwrapped_phase"] = "amplitude") -> LazyImage:
+    def lazy(self, quantity: Quantity = "amplitude") -> LazyImage:
         """The same arrays, read only where they are sliced: result.lazy("phase")[0, 2000:3000, ::4]."""
-        if quantity == "unwrapped_phase":
-            return LazyImage(self._core.read_unwrapped, self.shape)
-        if quantity not in ("amplitude", "phase"):
-            raise _core.InputError(f"there is no '{quantity}'; use amplitude, phase or unwrapped_phase")
-        return LazyImage(partial(self._core.read, quantity == "phase"), self.shape)
+        return LazyImage(_reader(self._core, quantity), self.shape)
+
+    def planes(self, quantity: Quantity = "amplitude") -> LazyImage:
+        """[channel, plane, row, col] with the focus at each of `planes_m`, read only where it is sliced."""
+        readers = [_reader(self._core.in_plane(i), quantity) for i in range(max(1, len(self.planes_m)))]
+        channels, rows, cols = self.shape
+        return LazyImage(
+            lambda channel, plane, area: readers[plane](channel, area), (channels, len(readers), rows, cols)
+        )
 
     def field(self, x: int, y: int, width: int, height: int, *, channel: int = 0) -> NDArray[np.complex64]:
         """The complex pixels of a region, for results that are too large to hold."""

@@ -6,6 +6,7 @@
 #include "arcfpm/result.hpp"
 #include "io/datasets/stack_names.hpp"
 #include "support/files.hpp"
+#include "support/numbers.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -15,18 +16,25 @@ struct DisplayRange {
   double low, high;
 };
 
-/// What is exported: planes of CV_32FC1, or one of CV_8UC3 for Quantity::rgb.
+/// What is exported: planes of CV_32FC1, or of CV_8UC3 for Quantity::rgb. There is one for each channel, and
+/// all that for each z.
 struct ExportedImage {
   std::string name;
   cv::Size size;
   double pixel_size_m;
   Quantity quantity;
-  /// One for each plane.
+  /// Only one for Quantity::rgb.
   std::vector<Channel> channels;
   /// From several threads.
   std::function<cv::Mat(int plane, const cv::Rect& area)> read;
   /// Of its first pixel, in the whole result.
   cv::Point origin{};
+  /// Evenly spaced; empty without a z axis.
+  std::vector<double> z_m{};
+
+  [[nodiscard]] int z_count() const { return std::max(1, length(z_m)); }
+  [[nodiscard]] double z_step_m() const { return z_m.size() > 1 ? z_m[1] - z_m[0] : pixel_size_m; }
+  [[nodiscard]] int plane_count() const { return z_count() * length(channels); }
 };
 
 inline constexpr std::array<std::pair<const char*, std::uint32_t>, 3> kRgbChannels{
@@ -40,7 +48,7 @@ void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::
                     Run& run);
 /// The same of an RGB image, with JPEG tiles and in the layout that OpenSlide knows as Aperio's.
 void write_svs(const ExportedImage& image, const fs::path& path, const fs::path& scratch_folder, Run& run);
-/// OME-Zarr 0.4, into an empty folder. `ranges` has one for each plane.
+/// OME-Zarr 0.4, into an empty folder. `ranges` has one for each channel.
 void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>& ranges,
                     const fs::path& folder, Run& run);
 /// Whether that, in this or an earlier release, wrote a file in a folder.

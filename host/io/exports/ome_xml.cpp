@@ -26,6 +26,15 @@ std::string ome_channels(const ExportedImage& image, bool in_tiff) {
   return all;
 }
 
+std::string ome_planes(const ExportedImage& image, int channels) {
+  std::string all;
+  for (int i = 0; i < channels * length(image.z_m); ++i) {
+    all += fmt::format(R"(<Plane TheZ="{}" TheT="0" TheC="{}" PositionZ="{:.9g}" PositionZUnit="&#181;m"/>)",
+                       i / channels, i % channels, image.z_m[i / channels] * 1e6);
+  }
+  return all;
+}
+
 }  // namespace
 
 std::string ome_xml(const ExportedImage& image, bool in_tiff) {
@@ -34,12 +43,15 @@ std::string ome_xml(const ExportedImage& image, bool in_tiff) {
   return fmt::format(
       R"(<?xml version="1.0" encoding="UTF-8"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" Creator="arcfpm {}">)"
       R"(<Image ID="Image:0" Name="{}"><Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="{}" Interleaved="{}" SizeX="{}" SizeY="{}" )"
-      R"(SizeC="{}" SizeZ="1" SizeT="1" PhysicalSizeX="{:.9g}" PhysicalSizeY="{:.9g}">{}{}</Pixels></Image></OME>)",
+      R"(SizeC="{}" SizeZ="{}" SizeT="1" PhysicalSizeX="{:.9g}" PhysicalSizeY="{:.9g}"{}>{}{}{}</Pixels></Image></OME>)",
       version(), escape_markup(image.name), rgb ? "uint8" : "float", rgb && in_tiff, image.size.width,
-      image.size.height, rgb ? 3 : length(image.channels), image.pixel_size_m * 1e6, image.pixel_size_m * 1e6,
+      image.size.height, rgb ? 3 : length(image.channels), image.z_count(), image.pixel_size_m * 1e6,
+      image.pixel_size_m * 1e6,
+      image.z_m.empty() ? "" : fmt::format(R"( PhysicalSizeZ="{:.9g}")", image.z_step_m() * 1e6),
       ome_channels(image, in_tiff),
-      in_tiff ? fmt::format(R"(<TiffData IFD="0" PlaneCount="{}"/>)", image.channels.size())
-              : "<MetadataOnly/>");
+      in_tiff ? fmt::format(R"(<TiffData IFD="0" PlaneCount="{}"/>)", image.plane_count())
+              : "<MetadataOnly/>",
+      ome_planes(image, rgb && !in_tiff ? 3 : length(image.channels)));
 }
 
 }  // namespace arcfpm

@@ -43,6 +43,17 @@ Json zarr_channels(const ExportedImage& image, const std::vector<DisplayRange>& 
   return channels;
 }
 
+/// A list with an entry for each axis, less that for z if the image has none.
+Json by_axis(const ExportedImage& image, Json all) {
+  if (image.z_m.empty()) all.erase(1);
+  return all;
+}
+
+fs::path row_folder(const ExportedImage& image, int level, int channel, int z, int row) {
+  return image.z_m.empty() ? fmt::format("{}/{}/{}", level, channel, row)
+                           : fmt::format("{}/{}/{}/{}", level, channel, z, row);
+}
+
 Json multiscales(const ExportedImage& image, int levels) {
   const double pixel_um = image.pixel_size_m * 1e6;
   Json datasets = Json::array();
@@ -50,20 +61,23 @@ Json multiscales(const ExportedImage& image, int levels) {
     const double step = std::ldexp(pixel_um, level);
     // A pixel's place is that of its centre.
     const auto start = [&](int origin) { return origin * pixel_um + (step - pixel_um) / 2; };
-    datasets.push_back({{"path", std::to_string(level)},
-                        {"coordinateTransformations",
-                         {{{"type", "scale"}, {"scale", {1.0, step, step}}},
-                          {{"type", "translation"},
-                           {"translation", {0.0, start(image.origin.y), start(image.origin.x)}}}}}});
+    datasets.push_back(
+        {{"path", std::to_string(level)},
+         {"coordinateTransformations",
+          {{{"type", "scale"}, {"scale", by_axis(image, {1.0, image.z_step_m() * 1e6, step, step})}},
+           {{"type", "translation"},
+            {"translation", by_axis(image, {0.0, image.z_m.empty() ? 0 : image.z_m[0] * 1e6,
+                                            start(image.origin.y), start(image.origin.x)})}}}}});
   }
   const auto space = [](const char* name) {
     return Json{{"name", name}, {"type", "space"}, {"unit", "micrometer"}};
   };
-  return Json::array({{{"version", "0.4"},
-                       {"name", image.name},
-                       {"axes", {{{"name", "c"}, {"type", "channel"}}, space("y"), space("x")}},
-                       {"datasets", datasets},
-                       {"type", image.quantity == Quantity::phase ? "circular mean" : "mean"}}});
+  return Json::array(
+      {{{"version", "0.4"},
+        {"name", image.name},
+        {"axes", by_axis(image, {{{"name", "c"}, {"type", "channel"}}, space("z"), space("y"), space("x")})},
+        {"datasets", datasets},
+        {"type", image.quantity == Quantity::phase ? "circular mean" : "mean"}}});
 }
 
 /// Nothing but what multiscales() and zarr_channels() give, under a name that ends in a quantity's.
@@ -90,33 +104,38 @@ void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>&
   const Json channels = zarr_channels(image, ranges);
   for (int level = 0; level < length(pyramid.sizes); ++level) {
     const cv::Size size = pyramid.sizes[level];
-    for (int channel = 0; channel < length(channels); ++channel) {
+    for (int i = 0; i < length(channels) * image.z_count(); ++i) {
       for (int row = 0; row < divide_up(size.height, kZarrChunk); ++row)
-        fs::create_directories(folder / fmt::format("{}/{}/{}", level, channel, row));
+        fs::create_directories(folder /
+                               row_folder(image, level, i % length(channels), i / length(channels), row));
     }
-    put_file(folder / std::to_string(level) / ".zarray",
-             dump_json({{"zarr_format", 2},
-                        {"shape", {channels.size(), size.height, size.width}},
-                        {"chunks", {1, kZarrChunk, kZarrChunk}},
-                        {"dtype", rgb ? "|u1" : "<f4"},
-                        {"compressor", {{"id", "zlib"}, {"level", 1}}},
-                        {"fill_value", 0},
-                        {"order", "C"},
-                        {"filters", nullptr},
-                        {"dimension_separator", "/"}},
-                       2));
+    put_file(
+        folder / std::to_string(level) / ".zarray",
+        dump_json({{"zarr_format", 2},
+                   {"shape", by_axis(image, {channels.size(), image.z_count(), size.height, size.width})},
+                   {"chunks", by_axis(image, {1, 1, kZarrChunk, kZarrChunk})},
+                   {"dtype", rgb ? "|u1" : "<f4"},
+                   {"compressor", {{"id", "zlib"}, {"level", 1}}},
+                   {"fill_value", 0},
+                   {"order", "C"},
+                   {"filters", nullptr},
+                   {"dimension_separator", "/"}},
+                  2));
   }
-  for (int plane = 0; plane < length(image.channels); ++plane) {
-    pyramid.write_plane(plane, {.encode = [&](int level, const cv::Point& corner, const cv::Mat& tile) {
-                          std::vector<cv::Mat> parts;
-                          cv::split(tile, parts);
-                          for (int i = 0; i < length(parts); ++i) {
-                            put_file(folder / fmt::format("{}/{}/{}/{}", level, plane + i,
-                                                          corner.y / kZarrChunk, corner.x / kZarrChunk),
-                                     deflated(parts[i]));
-                          }
-                          return std::string();
-                        }});
+  for (int plane = 0; plane < image.plane_count(); ++plane) {
+    const int z = plane / length(image.channels);
+    const int channel = plane % length(image.channels);
+    const auto encode = [&](int level, const cv::Point& corner, const cv::Mat& tile) {
+      std::vector<cv::Mat> parts;
+      cv::split(tile, parts);
+      for (int i = 0; i < length(parts); ++i) {
+        put_file(folder / row_folder(image, level, channel + i, z, corner.y / kZarrChunk) /
+                     std::to_string(corner.x / kZarrChunk),
+                 deflated(parts[i]));
+      }
+      return std::string();
+    };
+    pyramid.write_plane(plane, {.encode = encode});
   }
   // QuPath takes the pixel size only from here.
   fs::create_directory(folder / "OME");
@@ -129,7 +148,7 @@ void write_ome_zarr(const ExportedImage& image, const std::vector<DisplayRange>&
 }
 
 bool is_exported_zarr_file(const fs::path& folder, const fs::path& name) {
-  static const std::regex names(R"([0-9]+/(\.zarray|[0-9]+/[0-9]+/[0-9]+)|OME/METADATA\.ome\.xml)");
+  static const std::regex names(R"([0-9]+/(\.zarray|[0-9]+(/[0-9]+){2,3})|OME/METADATA\.ome\.xml)");
   if (std::regex_match(name.string(), names)) {
     // A killed job's folder has no group yet.
     return fs::exists(folder / ".zattrs") || folder.parent_path().extension() == ".work";

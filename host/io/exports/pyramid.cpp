@@ -56,7 +56,7 @@ Pyramid::Pyramid(const ExportedImage& image, int tile_side, fs::path scratch_fol
   long long tiles = 0;
   for (const cv::Size& size : sizes)
     tiles += 1LL * divide_up(size.width, tile) * divide_up(size.height, tile);
-  run.stage("export", tiles * length(image.channels));
+  run.stage("export", tiles * image.plane_count());
 }
 
 void Pyramid::write_plane(int plane, const Sink& sink) const {

@@ -17,16 +17,18 @@ std::vector<float> read_region(const ResultFile& file, Quantity quantity, const 
   return {pixels[0], pixels[0] + pixels.total()};
 }
 
-cv::Mat read_plainly(const h5::Node& array, int channel, const cv::Rect& part, int type) {
+/// `picture` is the indices before the row.
+cv::Mat read_plainly(const h5::Node& array, const h5::Shape& picture, const cv::Rect& part, int type) {
   cv::Mat pixels(part.size(), type);
-  array.read(h5::shape_of(channel, part.y, part.x), h5::shape_of(1, part.height, part.width),
+  array.read(in_picture(picture, part.y, part.x),
+             in_picture(h5::Shape(picture.size(), 1), part.height, part.width),
              type == CV_32S ? h5::Type::i32 : h5::Type::f32, pixels.data);
   return pixels;
 }
 
 /// In strips as wide as a chunk. HDF5 fetches any other shape with one system call for each row of each
 /// chunk.
-cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type) {
+cv::Mat read_block(const h5::Node& array, const h5::Shape& picture, const cv::Rect& part, int type) {
   const h5::Shape shape = array.shape();
   const int cols = shape.empty() ? 0 : static_cast<int>(shape.back());
   cv::Mat pixels(part.size(), type);
@@ -34,18 +36,19 @@ cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int
     // Where the array is too narrow, the read refuses it.
     const cv::Rect strip(left, part.y, std::min(kChunk, std::max(cols, part.br().x) - left), part.height);
     const cv::Rect wanted = strip & part;
-    read_plainly(array, channel, strip, type)(wanted - strip.tl()).copyTo(pixels(wanted - part.tl()));
+    read_plainly(array, picture, strip, type)(wanted - strip.tl()).copyTo(pixels(wanted - part.tl()));
   }
   return pixels;
 }
 
 /// The middle one of every `step` rows.
-cv::Mat read_block(const h5::Node& array, int channel, const cv::Rect& part, int type, int step) {
-  if (step == 1) return read_block(array, channel, part, type);
+cv::Mat read_block(const h5::Node& array, const h5::Shape& picture, const cv::Rect& part, int type,
+                   int step) {
+  if (step == 1) return read_block(array, picture, part, type);
   cv::Mat pixels(divide_up(part.height, step), part.width, type);
   for (int row = 0; row < pixels.rows; ++row) {
     const int y = part.y + std::min(row * step + step / 2, part.height - 1);
-    read_plainly(array, channel, {part.x, y, part.width, 1}, type).copyTo(pixels.row(row));
+    read_plainly(array, picture, {part.x, y, part.width, 1}, type).copyTo(pixels.row(row));
   }
   return pixels;
 }
@@ -70,6 +73,49 @@ ResultFile::ResultFile(const std::filesystem::path& path) : file(h5::Node::open(
   if (file.has_attribute("quality")) info.quality = quality_from_json(json("quality"), path);
   info.is_preview = file.has_attribute("preview");
   info.pose = pose_from_json(parse_json(file.child("pose").text("json"), path), path);
+  if (file.has(kDepthMap)) info.medium_index = file.child(kDepthMap).number("medium_index");
+  if (file.has(kPlanes)) read_plane_list();
+}
+
+void ResultFile::read_plane_list() {
+  constexpr double kMostPlanes = 1e4;
+  const h5::Node group = file.child(kPlanes);
+  const h5::Shape list = group.child("z_m").shape();
+  const h5::Shape shape =
+      h5::shape_of(info.channels.size(), list.size() == 1 ? list[0] : 0, info.rows, info.cols);
+  if (list.size() != 1 || group.child("amplitude").shape() != shape || group.child("phase").shape() != shape)
+    refuse(file.path(),
+           "/planes must be [channel, plane, row, col], with a z_m for each; reconstruct it again");
+  require_count(file.path(), "planes", static_cast<double>(list[0]), kMostPlanes);
+  info.planes_m.resize(list[0]);
+  group.child("z_m").read_rows(0, list[0], h5::Type::f64, info.planes_m.data());
+}
+
+ResultFile ResultFile::in_plane(std::optional<int> plane) const {
+  if (plane && info.planes_m.empty()) refuse(file.path(), "has no planes; reconstruct it with --depth-um");
+  if (plane && (*plane < 0 || *plane >= length(info.planes_m)))
+    refuse(file.path(), "has no plane {}; they count from 0 to {}", *plane, info.planes_m.size() - 1);
+  ResultFile other = *this;
+  other.plane_ = plane;
+  return other;
+}
+
+cv::Size ResultFile::depth_map_size() const {
+  if (!file.has(kDepthMap)) return {};
+  const h5::Shape shape = file.child(kDepthMap).shape();
+  if (shape.size() != 3 || std::cmp_greater(shape[1], info.rows) || std::cmp_greater(shape[2], info.cols))
+    refuse(file.path(), "/{} is damaged; reconstruct it again", kDepthMap);
+  return {static_cast<int>(shape[2]), static_cast<int>(shape[1])};
+}
+
+cv::Mat1f ResultFile::depths(int channel, const cv::Rect& part) const {
+  require_channel(channel);
+  return read_plainly(file.child(kDepthMap), h5::shape_of(channel), part, CV_32F);
+}
+
+void ResultFile::require_channel(int channel) const {
+  if (channel < 0 || channel >= length(info.channels))
+    refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
 }
 
 cv::Mat1f ResultFile::read(Quantity quantity, int channel, const cv::Rect& part) const {
@@ -81,20 +127,31 @@ double ResultFile::per_radian(Quantity quantity, int channel) const {
 }
 
 cv::Mat1f ResultFile::read_rows(Quantity quantity, int channel, const cv::Rect& part, int step) const {
-  if (channel < 0 || channel >= length(info.channels))
-    refuse(file.path(), "has no channel {}; they count from 0 to {}", channel, info.channels.size() - 1);
+  require_channel(channel);
   if (part.empty() || (part & area()) != part)
     refuse(file.path(), "the region is not inside its {}x{} pixels", info.cols, info.rows);
-  if (quantity == Quantity::amplitude || quantity == Quantity::rgb)
-    return read_block(file.uncached_array("amplitude"), channel, part, CV_32F, step);
-  cv::Mat1f phase = read_block(file.uncached_array("phase"), channel, part, CV_32F, step);
+  const auto stored = [&](const char* name, std::optional<int> plane) -> cv::Mat1f {
+    return plane ? read_block(file.child(kPlanes).uncached_array(name), h5::shape_of(channel, *plane), part,
+                              CV_32F, step)
+                 : read_block(file.uncached_array(name), h5::shape_of(channel), part, CV_32F, step);
+  };
+  if (quantity == Quantity::amplitude || quantity == Quantity::rgb) return stored("amplitude", plane_);
+  cv::Mat1f phase = stored("phase", plane_);
   if (quantity == Quantity::phase) return phase;
   if (!has_turns()) {
     refuse(file.path(),
            "holds no unwrapped phase; reconstruct it again, or add that with arcfpm refocus --distance-um 0");
   }
+  if (plane_) {
+    // A plane is a blurred copy of the picture that is all in focus, and takes its turns from that.
+    const cv::Mat1f sharp = stored("phase", {});
+    std::transform(phase.begin(), phase.end(), sharp.begin(), phase.begin(), [](float own, float near) {
+      return near + static_cast<float>(std::remainder(own - near, 2 * kPi));
+    });
+  }
   cv::Mat1f turns;
-  read_block(file.child("phase_turns"), channel, part, CV_32S, step).convertTo(turns, CV_32F, 2 * kPi);
+  read_block(file.child("phase_turns"), h5::shape_of(channel), part, CV_32S, step)
+      .convertTo(turns, CV_32F, 2 * kPi);
   return (phase + turns) * per_radian(quantity, channel);
 }
 
@@ -113,11 +170,11 @@ cv::Mat1f ResultFile::reduced(Quantity quantity, int channel, int level, const c
     const int factor = 1 << (level - finer);
     return cv::Rect(coarse.tl() * factor, coarse.size() * factor) & area_at(finer);
   };
-  int stored = file.has("pyramid") ? level : 0;
+  int stored = file.has("pyramid") && !plane_ ? level : 0;
   while (stored > 0 && !file.child("pyramid").has(pyramid_name(quantity, stored))) --stored;
   if (stored > 0) {
-    const cv::Mat means = read_block(file.child("pyramid").child(pyramid_name(quantity, stored)), channel,
-                                     under(part, stored), CV_32F);
+    const cv::Mat means = read_block(file.child("pyramid").child(pyramid_name(quantity, stored)),
+                                     h5::shape_of(channel), under(part, stored), CV_32F);
     cv::Mat1f values = shrunk(means, 1 << (level - stored), Quantity::amplitude);
     if (quantity != Quantity::phase) return values * per_radian(quantity, channel);
     for (float& value : values) value = static_cast<float>(std::remainder(value, 2 * kPi));
@@ -181,6 +238,17 @@ Result Result::open(const std::filesystem::path& path) {
 }
 
 const ResultInfo& Result::info() const { return file_->info; }
+Result Result::in_plane(int plane) const {
+  Result other;
+  other.file_ = std::make_shared<ResultFile>(file_->in_plane(plane));
+  return other;
+}
+CoarseMap Result::depth_map_um(int channel) const {
+  const cv::Size size = file_->depth_map_size();
+  if (size.empty()) return {};
+  const cv::Mat1f depths = file_->depths(channel, {{0, 0}, size});
+  return {size.height, size.width, {depths.begin(), depths.end()}};
+}
 std::vector<float> Result::amplitude(const Region& region, int channel) const {
   return read_region(*file_, Quantity::amplitude, region, channel);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <opencv2/core.hpp>
+#include <optional>
 
 #include "arcfpm/result.hpp"
 #include "io/containers/hdf5.hpp"
@@ -13,6 +14,12 @@ class ResultFile {
  public:
   explicit ResultFile(const std::filesystem::path& path);
 
+  /// The same file, with the pixels of one plane, or else those that are all in focus.
+  [[nodiscard]] ResultFile in_plane(std::optional<int> plane) const;
+  /// A part of the map of depths, in its own cells.
+  [[nodiscard]] cv::Mat1f depths(int channel, const cv::Rect& part) const;
+  /// Empty if there is none.
+  [[nodiscard]] cv::Size depth_map_size() const;
   [[nodiscard]] cv::Mat1f read(Quantity quantity, int channel, const cv::Rect& part) const;
   /// Means over `factor` x `factor` pixels. Phases are averaged on the circle.
   [[nodiscard]] cv::Mat1f overview(Quantity quantity, int channel, int factor) const;
@@ -32,10 +39,14 @@ class ResultFile {
   ResultInfo info;
 
  private:
+  void read_plane_list();
+  void require_channel(int channel) const;
   /// From the rows that lie `step` apart, the first of them `step / 2` below the part's top.
   [[nodiscard]] cv::Mat1f read_rows(Quantity quantity, int channel, const cv::Rect& part, int step) const;
   /// What turns an unwrapped phase into the quantity.
   [[nodiscard]] double per_radian(Quantity quantity, int channel) const;
+
+  std::optional<int> plane_;
 };
 
 /// Divides both sides by `factor`, rounding up. Phases are averaged on the circle.

@@ -15,12 +15,27 @@
 namespace arcfpm {
 namespace {
 
+constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
+
+cv::Size chunk_of(const ResultInfo& info) {
+  return {std::min(kChunk, info.cols), std::min(kChunk, info.rows)};
+}
+
+/// `picture` is the indices before the row.
+void write_chunks(const h5::Node& array, const cv::Size& size, const h5::Shape& picture,
+                  const cv::Rect& block, const cv::Mat& pixels) {
+  for_each_chunk(pixels, size, [&](const cv::Point& at, const cv::Mat& chunk) {
+    array.write_chunk(in_picture(picture, block.y + at.y, block.x + at.x),
+                      {chunk.ptr<char>(), chunk.total() * chunk.elemSize()});
+  });
+}
+
 /// A result's arrays of pixels. Threads copy and compress their chunks before they take HDF5's lock.
 class ImageArrays {
  public:
   ImageArrays(const h5::Node& file, const ResultInfo& info)
       : shape_(h5::shape_of(info.channels.size(), info.rows, info.cols)),
-        chunk_(std::min(kChunk, info.cols), std::min(kChunk, info.rows)),
+        chunk_(chunk_of(info)),
         amplitude_(file.make_array("amplitude", h5::Type::f32, shape_, {1, kChunk, kChunk})),
         phase_(file.make_array("phase", h5::Type::f32, shape_, {1, kChunk, kChunk})),
         turns_(file.make_array("phase_turns", h5::Type::i32, shape_, {1, kChunk, kChunk}, true)) {
@@ -30,11 +45,11 @@ class ImageArrays {
   /// Turns that are never written read as zero.
   void write(int channel, const cv::Rect& block, const PolarImage& image, const cv::Mat1i& turns) const {
     side_by_side({[&] {
-                    write_chunks(amplitude_, channel, block, image.amplitude);
+                    write_chunks(amplitude_, chunk_, h5::shape_of(channel), block, image.amplitude);
                     write_means(Quantity::amplitude, channel, block, image.amplitude);
                   },
                   [&] {
-                    write_chunks(phase_, channel, block, image.phase);
+                    write_chunks(phase_, chunk_, h5::shape_of(channel), block, image.phase);
                     write_turns(channel, block, image.phase, turns);
                   }});
   }
@@ -68,13 +83,6 @@ class ImageArrays {
                               h5::shape_of(1, chunk, chunk))});
       }
     }
-  }
-
-  void write_chunks(const h5::Node& array, int channel, const cv::Rect& block, const cv::Mat& pixels) const {
-    for_each_chunk(pixels, chunk_, [&](const cv::Point& at, const cv::Mat& chunk) {
-      array.write_chunk(h5::shape_of(channel, block.y + at.y, block.x + at.x),
-                        {chunk.ptr<char>(), chunk.total() * chunk.elemSize()});
-    });
   }
 
   void write_turns(int channel, const cv::Rect& block, const cv::Mat1f& phase, const cv::Mat1i& turns) const {
@@ -135,7 +143,6 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
   pose.set("json", dump_json(pose_to_json(info.pose)));
 
   const ImageArrays arrays(file, info);
-  constexpr double kBytesPerBlock = 64.0 * kBlock * kBlock;
   const int at_once = run.at_once(kBytesPerBlock);
   const File on_disk(file.path(), O_RDONLY);
   BlockUnwrapper unwrapper({info.cols, info.rows}, kBlock);
@@ -156,6 +163,40 @@ void write_result_image(const h5::Node& file, const ResultInfo& info, const Rend
       if (offsets[i] != 0) arrays.add_turns(channel, unwrapper.block(i), offsets[i]);
     };
     parallel_for(unwrapper.count(), join_block, at_once);
+  }
+}
+
+void write_result_planes(const h5::Node& file, const ResultInfo& info,
+                         const std::function<Renderer(int)>& renderer_of, Run& run) {
+  const int planes = length(info.planes_m);
+  if (planes == 0) return;
+  const h5::Node group = file.make_group(kPlanes);
+  group.put("z_m", h5::shape_of(planes), info.planes_m.data());
+  group.set("medium_index", info.medium_index);
+  const auto make = [&](const char* name) {
+    return group.make_array(name, h5::Type::f32,
+                            h5::shape_of(info.channels.size(), planes, info.rows, info.cols),
+                            {1, 1, kChunk, kChunk});
+  };
+  const h5::Node amplitude = make("amplitude");
+  const h5::Node phase = make("phase");
+  const File on_disk(file.path(), O_RDONLY);
+  const int across = divide_up(info.cols, kBlock);
+  const int blocks = across * divide_up(info.rows, kBlock);
+  run.stage("planes", 1LL * blocks * planes * length(info.channels));
+  for (int channel = 0; channel < length(info.channels); ++channel) {
+    const auto write_block = [&](int i) {
+      const int plane = i % planes;
+      const cv::Rect block =
+          cv::Rect(i / planes % across * kBlock, i / planes / across * kBlock, kBlock, kBlock) &
+          cv::Rect(0, 0, info.cols, info.rows);
+      const PolarImage image = rendered(renderer_of(plane), channel, block);
+      write_chunks(amplitude, chunk_of(info), h5::shape_of(channel, plane), block, image.amplitude);
+      write_chunks(phase, chunk_of(info), h5::shape_of(channel, plane), block, image.phase);
+      on_disk.start_sync();
+      run.advance();
+    };
+    parallel_for(blocks * planes, write_block, run.at_once(kBytesPerBlock));
   }
 }
 

@@ -19,5 +19,8 @@ struct Renderer {
 /// Writes the format's attributes, the pose, /amplitude, /phase, /phase_turns and /pyramid, a block at a
 /// time.
 void write_result_image(const h5::Node& file, const ResultInfo& info, const Renderer& render, Run& run);
+/// Writes /planes, if `info` has any.
+void write_result_planes(const h5::Node& file, const ResultInfo& info,
+                         const std::function<Renderer(int plane)>& renderer_of, Run& run);
 
 }  // namespace arcfpm

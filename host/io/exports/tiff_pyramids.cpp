@@ -134,7 +134,7 @@ void write_ome_tiff(const ExportedImage& image, const fs::path& path, const fs::
   const TiffPyramid file(image, path, kOmeTile,
                          image.quantity == Quantity::rgb ? COMPRESSION_ADOBE_DEFLATE : COMPRESSION_NONE,
                          scratch_folder, run);
-  for (int plane = 0; plane < length(image.channels); ++plane)
+  for (int plane = 0; plane < image.plane_count(); ++plane)
     file.write_plane(plane, true,
                      [&](int level) { return level == 0 && plane == 0 ? ome_xml(image, true) : ""; });
 }

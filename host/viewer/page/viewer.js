@@ -11,9 +11,11 @@ const NAMES = {
   "unwrapped-phase": "phase, rad",
   "optical-path": "optical path, nm",
   phase: "wrapped phase, rad",
+  depth: "depth, \u00b5m",
 };
 // A pixel is then 32 screen pixels wide.
 const CLOSEST_ZOOM = 5;
+const FOCUS_CONTROLS = ["plane", "fused"];
 
 async function ask(path, query) {
   const response = await fetch(address(path, query));
@@ -26,6 +28,7 @@ function append(parent, tag, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
 }
 
+const focus = () => (element("fused").checked ? {} : { plane: element("plane").value });
 const chosen = () => ({ quantity: element("quantity").value, channel: element("channel").value });
 
 function describe(slide) {
@@ -69,6 +72,20 @@ function makeMap(slide) {
   return [map, bounds];
 }
 
+// Its listeners come first, so the others see the focus that it leaves.
+function addFocus(slide) {
+  if (slide.planes_m.length === 0) return;
+  element("focusing").classList.remove("hidden");
+  element("plane").max = slide.planes_m.length - 1;
+  element("plane").value = Math.floor(slide.planes_m.length / 2);
+  const say = () => {
+    const um = 1e6 * slide.planes_m[element("plane").value];
+    element("z").textContent = element("fused").checked ? "" : `${um.toFixed(1)} \u00b5m from focus, away from the LEDs`;
+  };
+  element("plane").addEventListener("input", () => (element("fused").checked = false));
+  for (const id of FOCUS_CONTROLS) element(id).addEventListener("input", say);
+}
+
 function addPictures(slide, map, bounds) {
   const options = {
     bounds,
@@ -92,7 +109,7 @@ function addPictures(slide, map, bounds) {
     const range = { low: element("low").valueAsNumber, high: element("high").valueAsNumber };
     if (!(range.high > range.low)) return;
     const layer = chosen();
-    result.setUrl(tiles({ ...layer, ...range })).addTo(map);
+    result.setUrl(tiles({ ...layer, ...focus(), ...range })).addTo(map);
     const alike = layer.quantity === "amplitude" || layer.quantity === "rgb";
     raw.setUrl(tiles({ ...layer, raw: 1, ...(alike ? range : { quantity: "amplitude", low: 0, high: 1.1 }) }));
   };
@@ -116,6 +133,7 @@ function addPictures(slide, map, bounds) {
   };
   for (const id of ["low", "high"]) element(id).addEventListener("change", show);
   for (const id of ["quantity", "channel"]) element(id).addEventListener("change", reset);
+  for (const id of FOCUS_CONTROLS) element(id).addEventListener("input", show);
   element("auto").addEventListener("click", reset);
   element("swipe").addEventListener("input", swipe);
   map.on("move resize", swipe);
@@ -168,7 +186,7 @@ function addReadout(slide, map) {
       while (wanted) {
         const pixel = wanted;
         wanted = null;
-        const values = (await ask("values", pixel))[element("channel").value];
+        const values = (await ask("values", { ...pixel, ...focus() }))[element("channel").value];
         element("place").textContent = `column ${pixel.x}, row ${pixel.y}`;
         element("values").replaceChildren();
         for (const [quantity, value] of Object.entries(values)) {
@@ -191,7 +209,8 @@ function addProfile(slide, map) {
     element("plot").classList.toggle("hidden", ends.length < 2);
     if (ends.length < 2) return;
     const [from, to] = ends;
-    const { values, length_um } = await ask("profile", { ...chosen(), x0: from.x, y0: from.y, x1: to.x, y1: to.y });
+    const query = { ...chosen(), ...focus(), x0: from.x, y0: from.y, x1: to.x, y1: to.y };
+    const { values, length_um } = await ask("profile", query);
     const [low, high] = [Math.min(...values), Math.max(...values)];
     const point = (value, i) => `${(240 * i) / (values.length - 1 || 1)},${114 - (100 * (value - low)) / (high - low || 1)}`;
     element("curve").setAttribute("points", values.map(point).join(" "));
@@ -212,13 +231,13 @@ function addProfile(slide, map) {
     ends = ends.length === 1 ? [...ends, pixel] : [pixel];
     plot();
   });
-  for (const id of ["quantity", "channel"]) element(id).addEventListener("change", plot);
+  for (const id of ["quantity", "channel", ...FOCUS_CONTROLS]) element(id).addEventListener("change", plot);
 }
 
 addEventListener("unhandledrejection", (event) => (element("error").textContent = event.reason.message));
 ask("description").then((slide) => {
   describe(slide);
   const [map, bounds] = makeMap(slide);
-  for (const add of [addOverlay, addScaleBar, addReadout, addProfile]) add(slide, map);
+  for (const add of [addFocus, addOverlay, addScaleBar, addReadout, addProfile]) add(slide, map);
   return addPictures(slide, map, bounds);
 });
