@@ -20,7 +20,9 @@ void SingleTileBatch::pass(const std::vector<TilePass*>& tiles, PupilUpdate upda
     }
   };
   if (tile.layers_changed)
-    for_rows([&](int layer, int fy, const Complex* line) { write_row(layer, fy, layers.reach, line); });
+    for_rows([&](int layer, int fy, const Complex* line) {
+      if (tile.layer_shares[layer] > 0) write_row(layer, fy, layers.reach, line);
+    });
   pass_tile(tile, update);
   if (tile.layers_reach == 0) return;
   layers.reach = tile.layers_reach;

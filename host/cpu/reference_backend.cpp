@@ -61,7 +61,7 @@ class ReferenceBatch final : public SingleTileBatch {
       }
     }
     for (const int j : visits_of(tile)) apply_frame(tile, j, update);
-    tile.change = static_cast<float>(cv::norm(spectra_, previous_, cv::NORM_L2SQR));
+    tile.change = tile.remembers ? static_cast<float>(cv::norm(spectra_, previous_, cv::NORM_L2SQR)) : 0;
     if (update == PupilUpdate::sequential) tile.pupil = pupil_;
   }
 

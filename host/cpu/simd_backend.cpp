@@ -76,7 +76,8 @@ class SimdBatch final : public SingleTileBatch {
     if (tile.pupil_changed) set_pupil(tile.pupil);
     if (tile.restart) spectra_.restart(start_);
     spectra_.prepare_for(tile);
-    if (!tile.restart) spectra_.extrapolate(tile.momentum, tile.momentum_reach);
+    if (!tile.restart && (tile.remembers || tile.momentum != 0))
+      spectra_.extrapolate(tile.momentum, tile.momentum_reach);
     if (update == PupilUpdate::none) apply_frames<PupilUpdate::none>(tile);
     if (update == PupilUpdate::sequential) {
       apply_frames<PupilUpdate::sequential>(tile);
@@ -95,7 +96,7 @@ class SimdBatch final : public SingleTileBatch {
         tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
-    tile.change = spectra_.change();
+    tile.change = tile.remembers ? spectra_.change() : 0;
   }
 
   void set_pupil(const Pupil& pupil) {
@@ -226,8 +227,7 @@ class SimdBatch final : public SingleTileBatch {
       const V open_turn = open * turn;
       CV transfer = times(load_pair(pupil), {hn::NegMulAdd(open_turn, turn * splat(0.5F), open), open_turn});
       if (displaced) transfer = times(transfer, displacement_at(span));
-      const CV object{hn::LoadU(Tag(), origin + span.in_spectrum),
-                      hn::LoadU(Tag(), origin + span.in_spectrum + stride)};
+      const CV object = load_apart(origin + span.in_spectrum, stride);
       store_pair(transfer, transfers);
       store_pair(times(object, transfer), exit + span.in_strips);
       if constexpr (Update == PupilUpdate::sequential) {
@@ -262,10 +262,9 @@ class SimdBatch final : public SingleTileBatch {
       float* at = origin + span.in_spectrum;
       const CV correction = load_pair(corrections + span.in_strips);
       const V passed = frame.notch > 0 ? step * notch_weight_at(frame, shift, span) : step;
-      const CV object{hn::LoadU(Tag(), at), hn::LoadU(Tag(), at + stride)};
+      const CV object = load_apart(at, stride);
       const CV updated = add_scaled(conj_times(load_pair(transfers + i * kPair), correction), passed, object);
-      hn::StoreU(updated.re, Tag(), at);
-      hn::StoreU(updated.im, Tag(), at + stride);
+      store_apart(updated, at, stride);
       if constexpr (Update == PupilUpdate::sequential) {
         float* pupil = pupil_.data() + i * 2 * kPair;
         const V pupil_step =

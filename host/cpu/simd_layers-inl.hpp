@@ -43,7 +43,10 @@ class LayerWindow {
       const float* at = middle + span.row * spectra_.row_stride + span.col;
       const auto plus_layer = [&, share = share](CV sum, std::ptrdiff_t layer) ARCFPM_LAMBDA {
         if (share[layer] == 0) return sum;
-        const CV own = load_apart(at + 2 * stride * layer, stride);
+        const float* real = at + 2 * stride * layer;
+        // The processor does not foresee so many short lines.
+        for (const float* line : {real, real + stride}) __builtin_prefetch(line + spectra_.row_stride);
+        const CV own = load_apart(real, stride);
         return CV{sum.re + own.re, sum.im + own.im};
       };
       const CV turn = load_pair(std::exchange(turns, turns + kPair));
@@ -88,14 +91,6 @@ class LayerWindow {
   }
 
  private:
-  static HWY_INLINE CV load_apart(const float* real, std::ptrdiff_t stride) {
-    return {hn::LoadU(Tag(), real), hn::LoadU(Tag(), real + stride)};
-  }
-  static HWY_INLINE void store_apart(CV value, float* real, std::ptrdiff_t stride) {
-    hn::StoreU(value.re, Tag(), real);
-    hn::StoreU(value.im, Tag(), real + stride);
-  }
-
   /// The middle layer's window and share, and how far from it there are layers with one.
   struct Walk {
     float* middle;

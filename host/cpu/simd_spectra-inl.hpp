@@ -21,6 +21,15 @@ HWY_INLINE V notch_weights(float notch, float first_fx, float fy) {
   return fourth_power / (fourth_power + splat(square(notch)));
 }
 
+HWY_INLINE CV load_apart(const float* real, std::ptrdiff_t stride) {
+  return {hn::LoadU(Tag(), real), hn::LoadU(Tag(), real + stride)};
+}
+
+HWY_INLINE void store_apart(CV value, float* real, std::ptrdiff_t stride) {
+  hn::StoreU(value.re, Tag(), real);
+  hn::StoreU(value.im, Tag(), real + stride);
+}
+
 /// [row][layer] lines of real parts, each followed by its imaginary ones.
 class Spectra {
  public:
@@ -48,6 +57,7 @@ class Spectra {
       put(&start[volume(row, size_.spectrum)], size_.spectrum, values_.data() + at);
       std::copy_n(values_.data() + at, 2 * stride, previous_.data() + at);
     }
+    is_used_[middle] = true;
     reach_ = 0;
   }
 
@@ -99,8 +109,14 @@ class Spectra {
   }
 
   void read_row(int layer, int fy, int reach, Complex* line) const {
+    if (!is_used_[layer]) return std::fill(line - reach, line + reach + 1, 0);
     const float* real = values_.data() + place_of(layer, fy);
-    for (int fx = -reach; fx <= reach; ++fx) line[fx] = {real[fx], real[fx + stride]};
+    int fx = -reach;
+    for (; fx + kLanes <= reach; fx += kLanes) {
+      const CV value = load_apart(real + fx, stride);
+      hn::StoreInterleaved2(value.re, value.im, Tag(), reinterpret_cast<float*>(line + fx));
+    }
+    for (; fx <= reach; ++fx) line[fx] = {real[fx], real[fx + stride]};
   }
 
   void write_row(int layer, int fy, int reach, const Complex* line) {
@@ -121,7 +137,12 @@ class Spectra {
   }
 
   void put(const Complex* from, int count, float* real) const {
-    for (int i = 0; i < count; ++i) {
+    int i = 0;
+    for (CV value; i + kLanes <= count; i += kLanes) {
+      hn::LoadInterleaved2(Tag(), reinterpret_cast<const float*>(from + i), value.re, value.im);
+      store_apart(value, real + i, stride);
+    }
+    for (; i < count; ++i) {
       real[i] = from[i].real();
       real[i + stride] = from[i].imag();
     }

@@ -21,6 +21,12 @@ Layering Layering::covering(double depth_mm) const {
       spacing_mm, index};
 }
 
+Layering Layering::spanning(double depth_mm) const {
+  Layering layering = covering(depth_mm);
+  layering.spacing_mm = std::max(spacing_mm / 2, depth_mm / (layering.count - 1));
+  return layering;
+}
+
 Layering natural_layering(const DatasetInfo& info) {
   const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
   const Illumination light({info, static_cast<int>(shortest - info.channels.begin())},
@@ -31,21 +37,18 @@ Layering natural_layering(const DatasetInfo& info) {
 }
 
 Layering layering_over(const DatasetInfo& info, double depth_mm) {
-  Layering layering = natural_layering(info).covering(depth_mm);
-  if (layering.count == kMostLayers && layering.depth_mm() < depth_mm)
+  const Layering natural = natural_layering(info);
+  if (const double most_mm = natural.covering(HUGE_VAL).depth_mm(); depth_mm > most_mm)
     fail("depth_um is {:g}, and these optics allow at most {:.0f}; check the unit", 1e3 * depth_mm,
-         std::floor(1e3 * layering.depth_mm()));
-  layering.spacing_mm = std::max(layering.spacing_mm / 2, depth_mm / (layering.count - 1));
-  return layering;
+         std::floor(1e3 * most_mm));
+  return natural.spanning(depth_mm);
 }
 
 Layering inner_layering(const Layering& layering, const Illumination& light, double depth_mm) {
   if (layering.is_thin()) return layering;
   Layering inner = layering;
   inner.spacing_mm *= std::max(1.0, light.synthetic_na() / ((1 + kInnerReach) * light.na()));
-  inner = inner.covering(depth_mm);
-  inner.spacing_mm = depth_mm / (inner.count - 1);
-  return inner;
+  return inner.spanning(depth_mm);
 }
 
 double distance_mm(const Layering& layering, const Illumination& light, double defocus) {

@@ -18,6 +18,8 @@ struct Layering {
   [[nodiscard]] double depth_mm() const { return (count - 1) * spacing_mm; }
   /// The fewest of the same spacing that cover a depth, within the limit.
   [[nodiscard]] Layering covering(double depth_mm) const;
+  /// As many, with the outer ones that far apart, unless that would halve the spacing.
+  [[nodiscard]] Layering spanning(double depth_mm) const;
 };
 
 /// One layer, with the spacing that the stated optics can tell apart.

@@ -115,7 +115,12 @@ Layering find_layering(Scene scene, const Instrument& instrument, const Layering
   scene.layering = natural.covering(kWidestBlur * side_mm * natural.index / light.na());
   scene.recipe.focus_search = true;
   const Extent extent(all_depths(focused_sites(scene, scene.factory(instrument))));
-  return natural.covering(extent.depth() + natural.spacing_mm);
+  // Cells settle on the slide and cling to the cover, so layers lie at both ends, and one more beyond each.
+  // Whole steps let shards agree that round differently.
+  const double step_mm = natural.spacing_mm / 4;
+  const Layering between = natural.spanning(step_mm * std::round(extent.depth() / step_mm));
+  return between.covering(extent.depth() < natural.spacing_mm ? 0
+                                                              : between.depth_mm() + 2 * between.spacing_mm);
 }
 
 }  // namespace arcfpm

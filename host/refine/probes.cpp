@@ -60,6 +60,7 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
         });
     for (int i = 0; i < length(sites); ++i)
       sites[i].aberration[kDefocusTerm] = searched[i % searched.size()].aberration[kDefocusTerm];
+    if (!factory.layering.is_thin()) focus_on_the_middle(scene, factory, sites);
     return sites;
   };
   // The smallest grid is quick, and flat where a section is not. But a margin or a blur would leave little of
@@ -67,12 +68,10 @@ std::vector<ProbeSite> focused_sites(const Scene& scene, const TileFactory& fact
   int side = std::min(tiles.size, largest_tile(microscope.cutoff(), kMinGrid));
   while (side != tiles.size && side != cv::getOptimalDFTSize(side)) --side;
   if (factory.patterns || factory.is_blurred(ZernikeVector::Zero())) side = tiles.size;
-  std::vector<ProbeSite> sites = focused(side);
+  const std::vector<ProbeSite> sites = focused(side);
   const auto blurred = std::ranges::count_if(
       sites, [&](const ProbeSite& site) { return factory.is_blurred(site.aberration); });
-  if (side != tiles.size && 2 * blurred > length(sites)) sites = focused(tiles.size);
-  if (factory.recipe.focus_search && !factory.layering.is_thin()) focus_on_the_middle(scene, factory, sites);
-  return sites;
+  return side != tiles.size && 2 * blurred > length(sites) ? focused(tiles.size) : sites;
 }
 
 Probes::Probes(const TileFactory& factory, const std::vector<ProbeSite>& sites, const Field& field,

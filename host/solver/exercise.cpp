@@ -99,6 +99,7 @@ Tiles make_tiles(const Exercise& exercise) {
     pass.pools = tile % 3 != 2;
     pass.differentiate = true;
     pass.maps = tile % 4 != 1;
+    pass.remembers = tile % 4 != 2;
     pass.layer_shares.assign(exercise.layers, 1 / static_cast<float>(exercise.layers));
     if (exercise.layers > 1) pass.layers_reach = tile % 2 == 0 ? tiles.shape.size.spectrum / 2 - 1 : 5;
     tiles.inputs.push_back(std::move(input));
@@ -118,6 +119,7 @@ void make_pass(Batch& batch, const std::vector<TilePass*>& passes, PupilUpdate u
   batch.pass(passes, update);
   for (TilePass* pass : passes) {
     pass->restart = pass->pupil_changed = false;
+    if (!pass->remembers) pass->momentum = 0;
     if (!pass->active || pass->layers_reach == 0) continue;
     pass->layers_changed = true;
     for (int layer = 0; layer < length(pass->layer_shares); ++layer)

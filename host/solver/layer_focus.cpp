@@ -18,10 +18,9 @@ constexpr double kPowerBlur = 0.5;
 constexpr float kBlurred = 0.3F;
 constexpr float kMostLoss = 0.7F;
 /// In amplitudes of clear glass, RMS: a place with less detail has no depth.
-constexpr double kLeastSharp = 0.008;
+constexpr double kLeastSharp = 0.005;
 /// Of the usual power in layers and cells: fainter detail than that still keeps its layer, above this.
 constexpr double kAboveNoise = 10;
-constexpr double kTellingReach = 2;
 
 /// Pixels are pairs of floats.
 ARCFPM_WIDE void take_detail(const float* from, const float* coarse, float share, int count, float* to) {
@@ -152,7 +151,10 @@ cv::Mat1f LayerFocus::depths() const {
   cv::Mat1f depths(peak_.size(), NAN);
   const int last = length(powers_) - 1;
   for (int cell = 0; cell < peak_.size().area(); ++cell) {
-    if (!(peak_(cell) > square(kLeastSharp))) continue;
+    // The tile wraps around at its border, which looks like an edge.
+    const bool is_inside =
+        cv::Rect(1, 1, peak_.cols - 2, peak_.rows - 2).contains({cell % peak_.cols, cell / peak_.cols});
+    if (!is_inside || !(peak_(cell) > square(kLeastSharp))) continue;
     int best = 0;
     while (best < last && powers_[best](cell) < peak_(cell)) ++best;
     // What lies between two layers is shared by them as its distances are.
@@ -167,7 +169,7 @@ cv::Mat1f LayerFocus::depths() const {
 }
 
 cv::Mat1f depths_in(const TileShape& shape, const LayerSpectra& layers) {
-  return LayerFocus(shape, layers, floor_to_int(kTellingReach * shape.size.pupil_radius)).depths();
+  return LayerFocus(shape, layers, telling_reach(shape.size)).depths();
 }
 
 }  // namespace arcfpm

@@ -10,6 +10,9 @@ namespace arcfpm {
 /// Depth is judged in so many cells along each side of a grid of 128.
 inline constexpr int kDepthCellsPerSide = 32;
 
+/// The frequencies that fit on a tile's grid are enough to tell depths apart.
+inline int telling_reach(const TileSizes& size) { return size.grid / 2 - 1; }
+
 /// Where each layer of a tile shows fine detail.
 class LayerFocus {
  public:

@@ -34,9 +34,8 @@ constexpr int kPatternTurns = 4;
 constexpr int kMostShortPasses = 3;
 constexpr int kMostPasses = 40;
 constexpr int kMostCoolingPasses = 5;
-/// The change of layers says little of their sum's, so their passes are counted.
+/// The change of layers says little of their sum's, so their inner passes are counted.
 constexpr int kLayeredInnerPasses = 8;
-constexpr int kMostLayeredHotPasses = 5;
 
 float nesterov(int passes, float most) {
   return passes < 2 ? 0 : std::min(most, static_cast<float>(passes) / static_cast<float>(passes + 2));
@@ -53,14 +52,11 @@ Schedule::Schedule(const SolvePlan& plan, const TileTraits& traits) : plan_(plan
 
 int Schedule::length_of(PassStage stage) const {
   const bool fixed = plan_.passes > 0;
-  if (traits_.layers > 1 && !fixed && plan_.recipe.inner_passes) {
-    if (stage == PassStage::inner) return kLayeredInnerPasses;
-    // The fewer frames there are for each layer, the more is left to the dimming.
-    if (stage == PassStage::hot)
-      return std::clamp(traits_.layers / (2 * traits_.redundancy), 2, kMostLayeredHotPasses);
-  }
   if (stage == PassStage::inner)
-    return !plan_.recipe.inner_passes ? 0 : fixed ? plan_.inner_passes : kMostPasses;
+    return !plan_.recipe.inner_passes ? 0
+           : fixed                    ? plan_.inner_passes
+           : traits_.layers > 1       ? kLayeredInnerPasses
+                                      : kMostPasses;
   if (stage == PassStage::hot && fixed) return plan_.passes - cooling_;
   // After the inner frames, one pass outwards and one inwards are enough for single LEDs.
   if (stage == PassStage::hot) return plan_.recipe.inner_passes && !traits_.multiplexed ? 2 : kMostPasses;
@@ -113,6 +109,8 @@ ScheduledPass Schedule::pass() const {
   // That takes longer than a pass over the inner frames.
   pass.dims_blurred = traits_.layers > 1 && !pass.is_last &&
                       (stage_ == PassStage::inner ? index_ > 0 && index_ % 2 == 0 : stage_ == PassStage::hot);
+  const bool is_short_hot = stage_ == PassStage::hot && length_of(stage_) == 2 && !traits_.multiplexed;
+  pass.remembers = !pass.is_last && !is_short_hot;
   if (!plan_.recipe.momentum) pass.momentum = 0;
   return pass;
 }

@@ -47,8 +47,6 @@ constexpr double kMostTrust = 8;
 constexpr int kArcPasses = 4;
 /// A bright glint hides faint ones.
 constexpr int kMostScreenings = 2;
-/// In radii of the pupil. Few of the inner frames hold finer detail.
-constexpr double kInnerDetailReach = 1.5;
 
 }  // namespace
 
@@ -86,6 +84,7 @@ TilePass& TileIteration::next_pass(bool waits) {
   // Between its turns, momentum would carry a frame's part of the spectrum far past the mark.
   pass_.momentum_reach = now_.turns > 1 ? square(shape_->size.pupil_radius) : kEverywhere;
   pass_.inwards = now_.inwards;
+  pass_.remembers = now_.remembers;
   pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
                                            passes() < plan_.differentiated[1]);
   pass_.maps = now_.is_last;
@@ -122,8 +121,7 @@ int TileIteration::reach() const {
     shift = std::max({shift, std::abs(mode.shift_x), std::abs(mode.shift_y)});
   }
   const int all = std::min(size.spectrum / 2 - 1, ceil_to_int(shift) + size.window / 2);
-  return now_.stage == PassStage::inner ? std::min(all, floor_to_int(kInnerDetailReach * size.pupil_radius))
-                                        : all;
+  return now_.stage == PassStage::inner ? std::min(all, telling_reach(size)) : all;
 }
 
 void TileIteration::sort_out_layers() {
