@@ -278,7 +278,8 @@ class DeviceBatch final : public Batch {
     const CellSums* cells = cells_.host.data() + volume(index, size_.frames, kCells);
     tile.cells.assign(cells, cells + (tile.maps ? volume(size_.frames, kCells) : 0));
     const float* changes = column_changes_.host.data() + volume(index, size_.spectrum);
-    tile.change = tile.remembers ? std::accumulate(changes, changes + size_.spectrum, 0.0F) : 0;
+    tile.change =
+        tile.remembers && tile.measures_change ? std::accumulate(changes, changes + size_.spectrum, 0.0F) : 0;
     const ModeGradient* gradients = gradients_.host.data() + index * tile.modes.size();
     tile.gradients.assign(
         gradients, gradients + (update == PupilUpdate::pooled && tile.differentiate ? tile.modes.size() : 0));

@@ -61,7 +61,9 @@ class ReferenceBatch final : public SingleTileBatch {
       }
     }
     for (const int j : visits_of(tile)) apply_frame(tile, j, update);
-    tile.change = tile.remembers ? static_cast<float>(cv::norm(spectra_, previous_, cv::NORM_L2SQR)) : 0;
+    tile.change = tile.remembers && tile.measures_change
+                      ? static_cast<float>(cv::norm(spectra_, previous_, cv::NORM_L2SQR))
+                      : 0;
     if (update == PupilUpdate::sequential) tile.pupil = pupil_;
   }
 

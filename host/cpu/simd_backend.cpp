@@ -96,7 +96,7 @@ class SimdBatch final : public SingleTileBatch {
         tile.pupil_weight[pixel] = sums[kLanes];
       });
     }
-    tile.change = tile.remembers ? spectra_.change() : 0;
+    tile.change = tile.remembers && tile.measures_change ? spectra_.change() : 0;
   }
 
   void set_pupil(const Pupil& pupil) {

@@ -81,7 +81,7 @@ class FieldCheck {
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
     // word.
     if (checked.quality.prediction_error.value_or(factory.patterns ? 1 : 0) >
-        good_prediction(factory.light.is_multiplexed()))
+        good_prediction(factory.patterns || !factory.layering.is_thin()))
       checked.quality.prediction_error =
           prediction_error(factory, factory.patterns ? plan_probes(factory.light, grid.area) : grid,
                            trial_.field, scene_.solvers);

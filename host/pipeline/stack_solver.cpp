@@ -246,6 +246,12 @@ void StackSolver::keep_solved(int tile, const TileOutcome& outcome, std::vector<
   updates += outcome.updates;
   flagged += failed || outcome.status != TileStatus::converged ? 1 : 0;
   if (failed) return keep_unsolved(tile, TileStatus::failed);
+  std::vector<float> depths;
+  if (shape_.size.layers > 1) {
+    const LayerFocus focus(shape_, outcome.layers);
+    focus_between_layers(shape_, outcome.layers, focus, pixels);
+    depths = depths_of(focus, solved_.size, growth_);
+  }
   const ComplexImage turns =
       start.empty() ? start : slow_phase_turns(as_square(pixels), start, shape_.size.pupil_radius);
   const auto finished = [&](std::vector<Complex> solved) {
@@ -258,11 +264,11 @@ void StackSolver::keep_solved(int tile, const TileOutcome& outcome, std::vector<
   std::vector<std::vector<Complex>> planes(job_.layout.planes());
   for (int plane = 0; plane < length(planes); ++plane)
     planes[plane] = finished(plane_of(shape_, outcome.layers, plane));
-  keep(tile, outcome, finished(std::move(pixels)), std::move(planes));
+  keep(tile, outcome, finished(std::move(pixels)), std::move(planes), std::move(depths));
 }
 
 void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex> image,
-                       std::vector<std::vector<Complex>> planes) {
+                       std::vector<std::vector<Complex>> planes, std::vector<float> depths) {
   const bool own_pupil = growth_ == 0 && !outcome.pupil.empty();
   TileEvidence evidence = evidence_of(factory_, outcome, shape_.size, growth_, as_square(image));
   if (blocks_ && !outcome.cells.empty())
@@ -277,8 +283,8 @@ void StackSolver::keep(int tile, const TileOutcome& outcome, std::vector<Complex
                     .evidence = std::move(evidence),
                     .image = std::move(image),
                     .pupil = own_pupil ? outcome.pupil : kept_pupil_.sample(outcome.aberration).value,
+                    .depths = std::move(depths),
                     .planes = std::move(planes)};
-  if (outcome.layers.reach > 0) record.depths = depths_of(shape_, outcome.layers, growth_);
   std::ranges::copy(outcome.aberration, record.zernike.begin());
   job_.journal.append(first_key_ + tile, to_record(std::move(record)));
 }

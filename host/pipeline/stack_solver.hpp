@@ -70,7 +70,7 @@ class StackSolver {
   void keep_solved(int tile, const TileOutcome& outcome, std::vector<Complex>& pixels,
                    const ComplexImage& start);
   void keep(int tile, const TileOutcome& outcome, std::vector<Complex> image,
-            std::vector<std::vector<Complex>> planes = {});
+            std::vector<std::vector<Complex>> planes = {}, std::vector<float> depths = {});
 
   SolvingJob job_;
   std::shared_ptr<const OpenStack> open_;

@@ -46,7 +46,7 @@ void measure_depths(const Scene& scene, const TileFactory& factory, std::vector<
          solver.solve({.recipe = factory.recipe, .passes = 1, .cooling = 1, .inner_passes = kSurveyPasses})) {
       std::vector<double>& depths = sites[i++].depths_mm;
       if (outcome.status == TileStatus::failed) continue;
-      const cv::Mat1f found = depths_in(shape, outcome.layers);
+      const cv::Mat1f found = LayerFocus(shape, outcome.layers).depths();
       for (const float layers : found(inset({{0, 0}, found.size()}, found.rows / 8))) {
         // The outer layers collect what is sharp in none.
         if (2 * std::abs(layers) < static_cast<float>(wide.count - 2))

@@ -251,8 +251,9 @@ struct TilePass {
   bool differentiate = false;
   /// Asks for `cells`.
   bool maps = false;
-  /// Asks for `change`, and lets the next pass have momentum.
+  /// Lets the next pass have momentum, and with that asks for `change`.
   bool remembers = true;
+  bool measures_change = true;
   /// By layer: its share of each update. One that has none is emptied, and costs no time.
   std::vector<float> layer_shares{1};
   /// Asks for `layers` up to this frequency, if it is above 0. Only where there are several.

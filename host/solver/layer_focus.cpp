@@ -14,9 +14,8 @@ namespace {
 constexpr double kCoarse = 0.8;
 /// In cells.
 constexpr double kPowerBlur = 0.5;
-/// Of a place's most power: detail with less than this is out of focus, and loses up to so much of itself.
+/// Of a place's most power: detail with less than this is out of focus.
 constexpr float kBlurred = 0.3F;
-constexpr float kMostLoss = 0.7F;
 /// In amplitudes of clear glass, RMS: a place with less detail has no depth.
 constexpr double kLeastSharp = 0.005;
 /// Of the usual power in layers and cells: fainter detail than that still keeps its layer, above this.
@@ -45,12 +44,13 @@ ARCFPM_WIDE void weigh_between(const float* above, const float* below, float sha
   }
 }
 
-/// How much of the shape's light the middle layer holds.
-Complex light_level(const TileShape& shape, const LayerSpectra& layers, int reach) {
+/// How much of the shape's light a spectrum holds. `centre` points at its zero frequency.
+Complex light_level(const TileShape& shape, const Complex* centre, std::ptrdiff_t stride, int most_reach) {
+  const int reach = std::min(most_reach, ceil_to_int(shape.size.pupil_radius));
   const Complex* light = &shape.start[shape.size.spectrum / 2];
   Complex level = 0;
   for (int fy = -reach; fy <= reach; ++fy) {
-    const Complex* row = layers.row(shape.size.layers / 2, fy);
+    const Complex* row = centre + fy * stride;
     for (int fx = -reach; fx <= reach; ++fx) level += std::conj(light[fy] * light[fx]) * row[fx];
   }
   return level;
@@ -63,8 +63,7 @@ ComplexImage detail_image(const TileShape& shape, const LayerSpectra& layers, in
   for (int i = 0; i < length(coarse); ++i)
     coarse[i] = static_cast<float>(std::exp(-square((i - reach) / (kCoarse * shape.size.pupil_radius))));
   const bool is_lit = layer == shape.size.layers / 2;
-  const Complex level =
-      is_lit ? light_level(shape, layers, std::min(reach, ceil_to_int(shape.size.pupil_radius))) : 0;
+  const Complex level = is_lit ? light_level(shape, layers.row(layer, 0), layers.side(), reach) : 0;
   const Complex* light = &shape.start[shape.size.spectrum / 2 - reach];
   ComplexImage image(side, side, Complex());
   for (int y = 0; y < length(coarse); ++y) {
@@ -87,6 +86,8 @@ cv::Mat1f power_by_cell(const ComplexImage& image, int cells) {
   return power / cell;
 }
 
+}  // namespace
+
 void weigh_by_cell(ComplexImage& image, cv::Mat1f weights) {
   const int last = weights.rows - 1;
   cv::resize(weights, weights, {image.cols, weights.rows});
@@ -97,8 +98,6 @@ void weigh_by_cell(ComplexImage& image, cv::Mat1f weights) {
                   image.cols, image.ptr<float>(y));
   }
 }
-
-}  // namespace
 
 LayerFocus::LayerFocus(const TileShape& shape, const LayerSpectra& layers, int reach)
     : reach_(std::min(reach, layers.reach)), details_(shape.size.layers) {
@@ -119,7 +118,7 @@ void LayerFocus::dim_blurred(LayerSpectra& layers) {
     ComplexImage lost = std::exchange(details_[layer], {});
     if (lost.empty()) continue;
     cv::Mat1f losses(powers_[layer] / (kBlurred * peak_));
-    for (float& loss : losses) loss = kMostLoss / (1 + loss * loss * loss) / static_cast<float>(lost.total());
+    for (float& loss : losses) loss = 1 / (1 + loss * loss * loss) / static_cast<float>(lost.total());
     weigh_by_cell(lost, losses);
     fourier_transform(lost, false);
     for (int y = 0; y <= 2 * reach_; ++y) {
@@ -147,29 +146,65 @@ std::vector<float> LayerFocus::shares(bool drops) const {
   return shares;
 }
 
+float LayerFocus::depth_near(int layer, int cell) const {
+  const auto detail = [&](int of) {
+    return of < 0 || of >= length(powers_) ? 0 : std::sqrt(powers_[of](cell));
+  };
+  // What lies between two layers is shared by them as its distances are.
+  return static_cast<float>(layer) +
+         (detail(layer + 1) - detail(layer - 1)) / (detail(layer - 1) + detail(layer) + detail(layer + 1));
+}
+
 cv::Mat1f LayerFocus::depths() const {
   cv::Mat1f depths(peak_.size(), NAN);
-  const int last = length(powers_) - 1;
+  const int middle = length(powers_) / 2;
   for (int cell = 0; cell < peak_.size().area(); ++cell) {
     // The tile wraps around at its border, which looks like an edge.
     const bool is_inside =
         cv::Rect(1, 1, peak_.cols - 2, peak_.rows - 2).contains({cell % peak_.cols, cell / peak_.cols});
     if (!is_inside || !(peak_(cell) > square(kLeastSharp))) continue;
-    int best = 0;
-    while (best < last && powers_[best](cell) < peak_(cell)) ++best;
-    // What lies between two layers is shared by them as its distances are.
-    const auto detail = [&](int layer) {
-      return layer < 0 || layer > last ? 0 : std::sqrt(powers_[layer](cell));
-    };
-    const int from_middle = best - last / 2;
-    depths(cell) = static_cast<float>(from_middle) + (detail(best + 1) - detail(best - 1)) /
-                                                         (detail(best - 1) + detail(best) + detail(best + 1));
+    const auto best =
+        std::ranges::max_element(powers_, {}, [&](const cv::Mat1f& power) { return power(cell); });
+    depths(cell) = depth_near(static_cast<int>(best - powers_.begin()), cell) - static_cast<float>(middle);
   }
   return depths;
 }
 
-cv::Mat1f depths_in(const TileShape& shape, const LayerSpectra& layers) {
-  return LayerFocus(shape, layers, telling_reach(shape.size)).depths();
+std::vector<cv::Mat1f> LayerFocus::presence_by_half_step() const {
+  const int last = length(powers_) - 1;
+  std::vector<cv::Mat1f> presence(2 * last + 1);
+  for (int layer = 0; layer <= last; ++layer) {
+    for (int cell = 0; cell < peak_.size().area(); ++cell) {
+      const float power = powers_[layer](cell);
+      if (!(power > square(kLeastSharp) && power > square(kBlurred) * peak_(cell)) ||
+          (layer > 0 && powers_[layer - 1](cell) >= power) ||
+          (layer < last && powers_[layer + 1](cell) > power))
+        continue;
+      const float place = 2 * depth_near(layer, cell);
+      for (int step = std::max(0, floor_to_int(place)); step <= std::min(2 * last, ceil_to_int(place));
+           ++step) {
+        if (presence[step].empty()) presence[step] = cv::Mat1f::zeros(peak_.size());
+        presence[step](cell) += 1 - std::abs(place - static_cast<float>(step));
+      }
+    }
+  }
+  return presence;
+}
+
+void share_out_start(const TileShape& shape, const std::vector<Complex>& start, LayerSpectra& layers) {
+  const TileSizes& size = shape.size;
+  const std::ptrdiff_t stride = size.spectrum;
+  const Complex* centre = &start[size.spectrum / 2 * (stride + 1)];
+  const Complex* light = &shape.start[size.spectrum / 2];
+  const Complex level = light_level(shape, centre, stride, layers.reach);
+  const int reach = std::min(layers.reach, ceil_to_int(size.pupil_radius));
+  for (int layer = 0; layer < size.layers; ++layer) {
+    const float share = 1 / static_cast<float>(size.layers) - (layer == size.layers / 2 ? 1.0F : 0.0F);
+    for (int fy = -reach; fy <= reach; ++fy) {
+      for (int fx = -reach; fx <= reach; ++fx)
+        layers.row(layer, fy)[fx] += share * (centre[fy * stride + fx] - level * light[fy] * light[fx]);
+    }
+  }
 }
 
 }  // namespace arcfpm

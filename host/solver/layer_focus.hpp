@@ -16,7 +16,9 @@ inline int telling_reach(const TileSizes& size) { return size.grid / 2 - 1; }
 /// Where each layer of a tile shows fine detail.
 class LayerFocus {
  public:
-  /// From the frequencies up to `reach`.
+  /// From the frequencies up to `reach`, or as far as is telling.
+  LayerFocus(const TileShape& shape, const LayerSpectra& layers)
+      : LayerFocus(shape, layers, telling_reach(shape.size)) {}
   LayerFocus(const TileShape& shape, const LayerSpectra& layers, int reach);
 
   /// Dims what is out of focus in the layers that it was made from. It serves only once.
@@ -25,8 +27,13 @@ class LayerFocus {
   [[nodiscard]] std::vector<float> shares(bool drops) const;
   /// By cell, in layers from the middle one; NaN where nothing is sharp.
   [[nodiscard]] cv::Mat1f depths() const;
+  /// For each layer, and halfway to the next: how far each cell has something sharp there. Empty if none has.
+  [[nodiscard]] std::vector<cv::Mat1f> presence_by_half_step() const;
 
  private:
+  /// In layers from the first.
+  [[nodiscard]] float depth_near(int layer, int cell) const;
+
   int reach_;
   /// By layer: the image of its detail, which is empty if the layer is, and the mean square of that by cell.
   std::vector<ComplexImage> details_;
@@ -35,7 +42,11 @@ class LayerFocus {
   cv::Mat1f peak_;
 };
 
-/// By cell, as LayerFocus gives them, from no more frequencies than that needs.
-cv::Mat1f depths_in(const TileShape& shape, const LayerSpectra& layers);
+/// A first guess lies in the middle layer, and would make that look sharp. This deals it out evenly, but for
+/// its direct light.
+void share_out_start(const TileShape& shape, const std::vector<Complex>& start, LayerSpectra& layers);
+
+/// Multiplies an image by weights that lie at its cells' centres.
+void weigh_by_cell(ComplexImage& image, cv::Mat1f weights);
 
 }  // namespace arcfpm

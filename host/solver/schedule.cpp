@@ -111,6 +111,7 @@ ScheduledPass Schedule::pass() const {
                       (stage_ == PassStage::inner ? index_ > 0 && index_ % 2 == 0 : stage_ == PassStage::hot);
   const bool is_short_hot = stage_ == PassStage::hot && length_of(stage_) == 2 && !traits_.multiplexed;
   pass.remembers = !pass.is_last && !is_short_hot;
+  pass.measures_change = plan_.passes == 0 && (traits_.layers == 1 || stage_ != PassStage::inner);
   if (!plan_.recipe.momentum) pass.momentum = 0;
   return pass;
 }

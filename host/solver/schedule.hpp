@@ -54,8 +54,9 @@ struct ScheduledPass {
   bool is_last = false;
   /// Afterwards, what is out of focus in each layer is dimmed.
   bool dims_blurred = false;
-  /// Its change is looked at, or goes into the next pass's momentum.
+  /// As in TilePass.
   bool remembers = true;
+  bool measures_change = true;
 };
 
 class Schedule {

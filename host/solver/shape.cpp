@@ -1,7 +1,7 @@
 #include "solver/shape.hpp"
 
 #include <Eigen/Cholesky>
-#include <opencv2/imgproc.hpp>
+#include <opencv2/core.hpp>
 
 #include "solver/formulas.hpp"
 #include "support/fail.hpp"
@@ -151,22 +151,14 @@ TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, 
   return shape_on_grid(optics, camera_size, grid, upsampling, frames, 0.5 * margin / camera_size, recipe);
 }
 
-double blur_per_layer(const TileSizes& size) {
-  return size.layer_turn * square(size.sine_per_pixel) * size.pupil_radius / 2;
-}
-
 std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image) {
   ARCFPM_CHECK(image.rows == image.cols);
   const int side = image.rows;
   std::vector<Complex> light(side);
   for (int i = 0; i < side; ++i) light[i] = Complex(light_at(shape, i, side));
   ComplexImage field(side, side);
-  ComplexImage smooth = image;
-  // The usual layer lies a quarter of the depth from the middle one.
-  if (const double blur = blur_per_layer(shape.size) * (shape.size.layers - 1) / 4; blur > 0)
-    cv::GaussianBlur(image, smooth = ComplexImage(), {}, blur * side / (2 * kPi));
   for (int row = 0; row < side; ++row) {
-    for (int col = 0; col < side; ++col) field(row, col) = smooth(row, col) * light[row] * light[col];
+    for (int col = 0; col < side; ++col) field(row, col) = image(row, col) * light[row] * light[col];
   }
   transform_2d(field, field, cv::DFT_SCALE);
 

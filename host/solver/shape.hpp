@@ -49,13 +49,8 @@ TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, 
 TileShape make_block_shape(const TileOptics& optics, int camera_size, int grid, int margin, int frames,
                            const Recipe& recipe);
 
-/// In radians of a tile's side: the width of the Gaussian that has the second moment of the disc which one
-/// layer's defocus makes of a point.
-double blur_per_layer(const TileSizes& size);
-
 /// A tile's first guess from its image at any sampling. It stops at the pupil's radius: further out, a block
 /// with few darkfield frames can invent a grating to explain an arc's tail, and nothing may contradict it.
-/// Layers get only what is too coarse to need its depth.
 std::vector<Complex> spectrum_of(const TileShape& shape, const ComplexImage& image);
 
 /// Fills a row of a spectrum from -reach to reach. `line` points at zero frequency.

@@ -85,6 +85,7 @@ TilePass& TileIteration::next_pass(bool waits) {
   pass_.momentum_reach = now_.turns > 1 ? square(shape_->size.pupil_radius) : kEverywhere;
   pass_.inwards = now_.inwards;
   pass_.remembers = now_.remembers;
+  pass_.measures_change = now_.measures_change;
   pass_.differentiate = follows_arcs() || (!inner && passes() + 1 >= plan_.differentiated[0] &&
                                            passes() < plan_.differentiated[1]);
   pass_.maps = now_.is_last;
@@ -109,7 +110,8 @@ TilePass& TileIteration::next_pass(bool waits) {
     mode.shift_x = std::round(mode.shift_x);
     mode.shift_y = std::round(mode.shift_y);
   }
-  pass_.layers_reach = shape_->size.layers > 1 && (now_.dims_blurred || now_.is_last) ? reach() : 0;
+  pass_.layers_reach =
+      shape_->size.layers > 1 && (now_.dims_blurred || now_.is_last || shares_out_start()) ? reach() : 0;
   return pass_;
 }
 
@@ -122,6 +124,10 @@ int TileIteration::reach() const {
   }
   const int all = std::min(size.spectrum / 2 - 1, ceil_to_int(shift) + size.window / 2);
   return now_.stage == PassStage::inner ? std::min(all, telling_reach(size)) : all;
+}
+
+bool TileIteration::shares_out_start() const {
+  return shape_->size.layers > 1 && pass_.restart && !problem_->input.start.empty();
 }
 
 void TileIteration::sort_out_layers() {
@@ -167,7 +173,9 @@ bool TileIteration::has_diverged(double error) const {
 
 void TileIteration::absorb() {
   if (!pass_.active) return;
-  pass_.restart = pass_.pupil_changed = pass_.layers_changed = false;
+  pass_.layers_changed = shares_out_start();
+  if (pass_.layers_changed) share_out_start(*shape_, problem_->input.start, pass_.layers);
+  pass_.restart = pass_.pupil_changed = false;
   double misfit = 0;
   double power = kTiny;
   for (int j = 0; j < length(outcome_.frames); ++j) {

@@ -147,6 +147,7 @@ class TileIteration {
   void weigh_steps();
   /// The highest frequency of the layers that the pass is to hand back.
   [[nodiscard]] int reach() const;
+  [[nodiscard]] bool shares_out_start() const;
   void sort_out_layers();
   void learn_levels();
   /// Returns how far it moves, in radians RMS.

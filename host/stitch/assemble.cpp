@@ -113,7 +113,7 @@ Quality assemble(const TileStore& store, const Layout& layout, Provenance proven
                   layout.is_preview()};
   if (const Layering& layering = layout.layering; !layering.is_thin()) {
     const double middle_m = middle_plane_m(store, layout);
-    write_depth_map(file, store, layout, mosaic, middle_m);
+    write_depth_map(file, store, layout, mosaic);
     info.medium_index = layering.index;
     for (int plane = 0; plane < layout.planes(); ++plane)
       info.planes_m.push_back(middle_m + 1e-3 * (plane * layering.spacing_mm - layering.depth_mm() / 2));

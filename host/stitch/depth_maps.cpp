@@ -8,8 +8,9 @@ namespace arcfpm {
 namespace {
 
 /// Puts a stack's depths into some `rows` of a map whose cells are `cell` pixels of the result.
-void draw_depths(const TileStore& store, const Layout& layout, const Mosaic& mosaic, int stack,
-                 const Vec2& cell, const cv::Rect& rows, cv::Mat1f& band) {
+void draw_depths(const TileStore& store, const Layout& layout, const Mosaic& mosaic,
+                 const Microscope& microscope, int stack, const Vec2& cell, const cv::Rect& rows,
+                 cv::Mat1f& band) {
   const auto in_result = [&](const cv::Point& at) -> Vec2 {
     return mosaic.origins()[stack] + layout.upsampling * vector_of(at - layout.grid.area.tl());
   };
@@ -18,7 +19,9 @@ void draw_depths(const TileStore& store, const Layout& layout, const Mosaic& mos
     const cv::Rect cells = rows & cv::Rect(rounded(in_result(own.tl()).cwiseQuotient(cell)),
                                            rounded(in_result(own.br()).cwiseQuotient(cell)));
     if (cells.empty()) continue;
-    const std::vector<float> depths = read_tile(store, stack * layout.grid.count() + tile, false).depths;
+    const TileRecord record = read_tile(store, stack * layout.grid.count() + tile, false);
+    const std::vector<float>& depths = record.depths;
+    const double middle_um = 1e6 * layout.layering.index * focus_of(record, microscope).value_or(0);
     const Vec2 corner = in_result(layout.grid.tile(tile).tl());
     const auto within = [&](int index, int axis) {
       const double share =
@@ -28,7 +31,7 @@ void draw_depths(const TileStore& store, const Layout& layout, const Mosaic& mos
     for (int y = cells.y; y < cells.br().y && !depths.empty(); ++y) {
       for (int x = cells.x; x < cells.br().x; ++x) {
         if (const float depth = depths[within(y, 1) * kDepthCellsPerSide + within(x, 0)]; !std::isnan(depth))
-          band(y - rows.y, x) = depth;
+          band(y - rows.y, x) = static_cast<float>(middle_um + 1e3 * layout.layering.spacing_mm * depth);
       }
     }
   }
@@ -73,8 +76,8 @@ double middle_plane_m(const TileStore& store, const Layout& layout) {
   return layout.layering.index * median(foci);
 }
 
-void write_depth_map(const h5::Node& file, const TileStore& store, const Layout& layout, const Mosaic& mosaic,
-                     double middle_m) {
+void write_depth_map(const h5::Node& file, const TileStore& store, const Layout& layout,
+                     const Mosaic& mosaic) {
   const int side = divide_up(layout.grid.size * layout.upsampling, kDepthCellsPerSide);
   const cv::Size size(divide_up(mosaic.size().width, side), divide_up(mosaic.size().height, side));
   const Vec2 cell = vector_of(mosaic.size()).cwiseQuotient(vector_of(size));
@@ -82,12 +85,13 @@ void write_depth_map(const h5::Node& file, const TileStore& store, const Layout&
       file.make_array(kDepthMap, h5::Type::f32, h5::shape_of(layout.channels(), size.height, size.width));
   map.set("medium_index", layout.layering.index);
   for (int channel = 0; channel < layout.channels(); ++channel) {
+    const Microscope microscope = illumination_of(layout.info, channel, layout.pose).microscope();
     for (int top = 0; top < size.height; top += kChunk) {
       const cv::Rect rows(0, top, size.width, std::min(kChunk, size.height - top));
       cv::Mat1f band(rows.size(), NAN);
       for (int position = 0; position < layout.positions(); ++position)
-        draw_depths(store, layout, mosaic, position * layout.channels() + channel, cell, rows, band);
-      band.convertTo(band, CV_32F, 1e3 * layout.layering.spacing_mm, 1e6 * middle_m);
+        draw_depths(store, layout, mosaic, microscope, position * layout.channels() + channel, cell, rows,
+                    band);
       map.write(h5::shape_of(channel, top, 0), h5::shape_of(1, rows.height, rows.width), h5::Type::f32,
                 band.data);
     }

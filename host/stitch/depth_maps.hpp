@@ -11,12 +11,11 @@ namespace arcfpm {
 void write_focus_map(const h5::Node& file, const TileStore& store, const Layout& layout,
                      const Mosaic& mosaic);
 
-/// Where the middle layer of the usual tile lies, in metres from focus. Planes follow the tiles' foci, so for
-/// them and for the map of depths it stands for all.
+/// Where the middle layer of the usual tile lies, in metres from focus.
 double middle_plane_m(const TileStore& store, const Layout& layout);
 
-/// On a grid that covers the result evenly. NaN where nothing is sharp.
-void write_depth_map(const h5::Node& file, const TileStore& store, const Layout& layout, const Mosaic& mosaic,
-                     double middle_m);
+/// From the objective's focus, on a grid that covers the result evenly. NaN where nothing is sharp.
+void write_depth_map(const h5::Node& file, const TileStore& store, const Layout& layout,
+                     const Mosaic& mosaic);
 
 }  // namespace arcfpm

@@ -62,7 +62,9 @@ class StackJudge {
  private:
   void judge_prediction(double error) {
     // Tiles of earlier releases have no residuals to show.
-    const bool stands_alone = !layout_.info.patterns.empty() || !tiles_.begin()->second.evidence;
+    // Layers leave few, whether they are right or not.
+    const bool stands_alone =
+        !layout_.layering.is_thin() || !layout_.info.patterns.empty() || !tiles_.begin()->second.evidence;
     const Grade grade = grade_of(error, good_prediction(stands_alone), kPoorPrediction);
     if (grade == Grade::good) return;
     verdict.findings.emplace_back(
@@ -71,8 +73,11 @@ class StackJudge {
             100 * error,
             grade == Grade::poor ? "its detail is likely wrong; check the LEDs' order, that no frame is "
                                    "missing, the optics and the gamma"
-                                 : "its finest detail may be false; usual causes are a thick or moving "
-                                   "specimen, stray light, and a camera without a flat frame"),
+            : !layout_.layering.is_thin()
+                ? "its finest detail may be false; the frames are too few to tell the depths of so dense or "
+                  "so smooth a specimen apart"
+                : "its finest detail may be false; usual causes are a thick or moving "
+                  "specimen, stray light, and a camera without a flat frame"),
         grade);
   }
 
