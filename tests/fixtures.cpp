@@ -164,8 +164,9 @@ std::string utf16(std::string_view ascii, bool little_endian) {
 }
 
 std::string describe(const Exercise& exercise) {
-  return fmt::format("cutoff {}, {} pixels, {} tiles, update {}", exercise.cutoff, exercise.camera_size,
-                     exercise.tiles, static_cast<int>(exercise.update));
+  return fmt::format("cutoff {}, {} pixels, {} tiles, update {}, {} layers", exercise.cutoff,
+                     exercise.camera_size, exercise.tiles, static_cast<int>(exercise.update),
+                     exercise.layers);
 }
 
 }  // namespace arcfpm::test

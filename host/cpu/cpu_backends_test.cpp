@@ -81,6 +81,58 @@ TEST(ForwardModel, EqualsADirectSumWithAFractionalShiftAndAnAberration) {
   }
 }
 
+/// Each layer is one grating, whose order is summed with the phase of its way there and on.
+double layers_misfit_against_direct_sum(const Backend& backend, double depth_sign) {
+  constexpr int kSide = 64;
+  constexpr double kSinePerPixel = 0.03;
+  constexpr double kSpacingInWavelengths = 2.7;
+  const std::complex<double> tilt(7.3, -4.4);
+  const std::vector<cv::Point> gratings{{-13, 2}, {3, 9}, {0, 0}, {-4, -5}, {-9, 11}};
+  const auto amplitude = [](int layer) { return layer == 2 ? 1 : std::polar(0.3, 1.0 * layer); };
+  const auto cosine = [&](std::complex<double> k) { return std::sqrt(1 - std::norm(k * kSinePerPixel)); };
+  const auto read = [&](int /*frame*/, float* pixels) {
+    for (int i = 0; i < square(kSide); ++i) {
+      std::complex<double> field = 0;
+      for (int layer = 0; layer < length(gratings); ++layer) {
+        const std::complex<double> k = tilt + std::complex<double>(gratings[layer].x, gratings[layer].y);
+        const double across = cv::Point2d(k.real(), k.imag()).dot(cv::Point(i % kSide, i / kSide)) / kSide;
+        const double along = depth_sign * (layer - 2) * kSpacingInWavelengths * (cosine(tilt) - cosine(k));
+        field += amplitude(layer) * std::polar(1.0, 2 * kPi * (across + along));
+      }
+      pixels[i] = static_cast<float>(std::norm(field));
+    }
+  };
+  const TileShape shape = make_shape({.cutoff = 15.5 / kSide,
+                                      .max_shift = 0.3,
+                                      .layers = 5,
+                                      .layer_turn = 2 * kPi * kSpacingInWavelengths,
+                                      .sine_per_cycle = kSinePerPixel * kSide},
+                                     kSide, 1, 1, {.pixel_response = false});
+  const TileInput input{{FrameInput{}}, read};
+  const auto batch = backend.make_batch(0, shape, 1);
+  batch->load({&input}, {1});
+  TilePass pass;
+  pass.frames = {{.step = 0}};
+  pass.modes = {{static_cast<float>(tilt.real()), static_cast<float>(tilt.imag())}};
+  pass.pupil = PupilModel(shape.size).sample(ZernikeVector::Zero());
+  pass.layer_shares.assign(5, 0.2F);
+  pass.layers_reach = 14;
+  batch->pass({&pass}, PupilUpdate::none);
+  for (int layer = 0; layer < length(gratings); ++layer)
+    pass.layers.row(layer, gratings[layer].y)[gratings[layer].x] = Complex(amplitude(layer));
+  pass.restart = false;
+  pass.layers_changed = true;
+  batch->pass({&pass}, PupilUpdate::none);
+  return pass.sums[0].misfit / pass.sums[0].power;
+}
+
+TEST(ForwardModel, OfLayersEqualsADirectSum) {
+  for (const auto& backend : {make_reference_backend(1), make_simd_backend(1)}) {
+    EXPECT_LT(layers_misfit_against_direct_sum(*backend, 1), 1e-8) << backend->name();
+    EXPECT_GT(layers_misfit_against_direct_sum(*backend, -1), 1e-2) << "the depth's sign must matter";
+  }
+}
+
 /// With A the forward transform and r the correction of the field, an update adds step A'r to the spectrum.
 /// If A' is A's adjoint, <x, A'r> = <Ax, r>, which the pass reports as `cross`; and a small step lowers the
 /// misfit by 2 step |A'r|^2.

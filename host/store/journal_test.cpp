@@ -39,5 +39,20 @@ TEST_F(Files, AJournalCutOrCorruptedAnywhereKeepsTheRecordsBefore) {
   }
 }
 
+TEST_F(Files, AJournalKeepsPlanesAndShowsTheImageWhereThereAreNone) {
+  const auto filled = [](float value) { return std::vector<Complex>(9, value); };
+  {
+    Journal journal(folder / "journal", false);
+    journal.append(0, {Json::object(), filled(1), {Complex(7)}, {filled(2), filled(3)}});
+    journal.append(1, {Json::object(), filled(4)});
+  }
+  const Journal journal(folder / "journal", true);
+  EXPECT_EQ(journal.read(0, true).image, filled(1));
+  const cv::Rect corner(2, 2, 1, 1);
+  EXPECT_EQ(journal.read_part(0, corner, {})(0), Complex(1));
+  EXPECT_EQ(journal.read_part(0, corner, 1)(0), Complex(3));
+  EXPECT_EQ(journal.read_part(1, corner, 1)(0), Complex(4));
+}
+
 }  // namespace
 }  // namespace arcfpm::test

@@ -158,6 +158,28 @@ def large(dataset):
 
 
 @pytest.fixture(scope="session")
+def deep(tmp_path_factory, leds):
+    """A smear in two fields and three colours, with its data.h5 and pose.json beside it."""
+    folder = tmp_path_factory.mktemp("deep")
+    like = write_dataset(folder / "like.h5", np.ones((25, 64, 80), "u1"), 0.7 * leds)
+    specimen = ("--specimen", "smear", "--coverage", 0.5, "--depth-um", 100)
+    slide = ("--fields", 2, 1, "--wavelengths-nm", 630, 520, 465)
+    run("simulate", "-o", folder / "data.h5", "--like", like, *specimen, *slide)
+    run("calibrate", folder / "data.h5", "-o", folder / "pose.json", "--depth-um", 120)
+    run(
+        "reconstruct",
+        folder / "data.h5",
+        "-o",
+        folder / "deep.h5",
+        "--pose",
+        folder / "pose.json",
+        "--depth-um",
+        120,
+    )
+    return folder / "deep.h5"
+
+
+@pytest.fixture(scope="session")
 def scan(tmp_path_factory, leds):
     """2x2 fields of 80x64 in two colours, with their instrument and their result."""
     from scans import make_scan

@@ -209,3 +209,28 @@ def test_the_page_down_to_single_pixels(tmp_path, colour, browser):
         screenshot("profile")
         assert part("error").text == ""
         assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def test_the_slider_goes_through_the_planes(tmp_path, deep, browser):
+    def shown(condition):
+        images = f"[...document.images].every(i => i.complete && {condition})"
+        script = f"return document.body.dataset.state == 'shown' && {images}"
+        WebDriverWait(browser, 60, 0.05).until(lambda _: browser.execute_script(script))
+        return browser.find_element("id", "map").screenshot_as_png
+
+    with h5py.File(deep) as file:
+        z_um, amplitude = 1e6 * file["planes/z_m"][1], file["planes/amplitude"][0, 1, 60, 70]
+        depths = file["depth_map_um"][0]
+    with viewer(deep) as url:
+        browser.get(url.geturl())
+        fused = shown("!/plane=/.test(i.src)")
+        browser.execute_script("plane.value = 1; plane.dispatchEvent(new Event('input'))")
+        assert shown("/plane=1/.test(i.src)") != fused
+        browser.save_screenshot(tmp_path / "plane.png")
+        assert browser.find_element("id", "z").text.startswith(f"{z_um:.1f} ")
+        browser.find_element("id", "fused").click()
+        assert shown("!/plane=/.test(i.src)") == fused
+        values = json.loads(ask(url, f"/values?{url.query}&x=70&y=60&plane=1")[1])[0]
+        assert values["amplitude"] == pytest.approx(amplitude)
+        assert values["depth"] is None or np.float32(values["depth"]) in depths
+        assert ask(url, f"/values?{url.query}&x=70&y=60&plane=99")[0] == 400
