@@ -69,15 +69,17 @@ bool Arcs::agree_with(const Pose& pose, double least_share) const {
 }
 
 double Arcs::lighting_misfit(const Pose& pose) const {
-  const std::vector<double> misfits = lighting_misfits(pose);
-  return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));
+  const auto mean_with = [&](double blur) {
+    const std::vector<double> misfits = lighting_misfits(pose, blur);
+    return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));
+  };
+  // Under a soft edge alone, a pose would pay for each small LED that it rightly puts near it.
+  return std::min(mean_with(kWideLedBlur), mean_with(0));
 }
 
-std::vector<double> Arcs::lighting_misfits(const Pose& pose) const {
-  // Of the NA: about that of a large LED, so that neither a sharp edge nor a soft one is far from it.
-  constexpr double kBlur = 0.03;
+std::vector<double> Arcs::lighting_misfits(const Pose& pose, double blur) const {
   const Illumination light(microscope, pose);
-  const EdgeProfile profile(light.fresnel_width(), kBlur * microscope.na);
+  const EdgeProfile profile(light.fresnel_width(), blur * microscope.na);
   const int stride = std::max(1, survey.reference.cols / 32);
   std::vector<double> misfits;
   for (const LightingMap& map : maps) {
