@@ -16,10 +16,12 @@ from common import (
     calibrate,
     image_errors,
     measured,
+    pose_file,
     print_table,
     reconstruct,
     scratch,
     simulated,
+    true_pose,
 )
 from PIL import Image
 from scipy import ndimage
@@ -62,16 +64,17 @@ def depth_misses(dataset: Path) -> list[float]:
 
 def density_row(coverage: float) -> list[object]:
     flat, deep = smear(coverage, 0), smear(coverage, DEPTH_UM)
-    row: list[object] = [coverage, -np.log(1 - coverage), outcome(flat), outcome(deep)]
-    row += [outcome(deep, "--depth-um", "auto"), outcome(deep, "--depth-um", GIVEN_UM)]
+    pose = ("--pose", pose_file(true_pose(flat)))
+    row: list[object] = [coverage, -np.log(1 - coverage), outcome(flat, *pose), outcome(deep, *pose)]
+    row += [outcome(deep, *pose, "--depth-um", depth) for depth in ("auto", GIVEN_UM)]
     misses = depth_misses(deep)
     return [*row, f"{sum(miss <= 1.5 for miss in misses)} of {len(misses)}"]
 
 
 def cost() -> float:
-    calibrate(smear(0.3, 0))
+    calibrate(smear(0.6, 0))
     common = ("-o", scratch("result.h5"), "--overwrite", "--pose", scratch("pose.json"))
-    runs = [(smear(0.3, 0),), (smear(0.3, DEPTH_UM), "--depth-um", GIVEN_UM)]
+    runs = [(smear(0.6, 0),), (smear(0.6, DEPTH_UM), "--depth-um", GIVEN_UM)]
     thin, deep = np.median([[measured("reconstruct", *run, *common)[0] for run in runs] for _ in range(7)], 0)
     return float(deep / thin)
 

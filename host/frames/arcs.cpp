@@ -69,29 +69,32 @@ bool Arcs::agree_with(const Pose& pose, double least_share) const {
 }
 
 double Arcs::lighting_misfit(const Pose& pose) const {
-  const auto mean_with = [&](double blur) {
-    const std::vector<double> misfits = lighting_misfits(pose, blur);
-    return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));
-  };
-  // Under a soft edge alone, a pose would pay for each small LED that it rightly puts near it.
-  return std::min(mean_with(kWideLedBlur), mean_with(0));
+  const std::vector<double> misfits = lighting_misfits(pose);
+  return std::accumulate(misfits.begin(), misfits.end(), 0.0) / std::max(1, length(misfits));
 }
 
-std::vector<double> Arcs::lighting_misfits(const Pose& pose, double blur) const {
+std::vector<double> Arcs::lighting_misfits(const Pose& pose) const {
+  // Of the NA: about that of a large LED, or of a small one whose place is a little off. Each frame takes
+  // that edge or a sharp one, or a pose would pay for every small LED that it rightly puts near the edge.
+  constexpr double kBlur = 0.03;
+  constexpr double kSharpBlur = 0.003;
   const Illumination light(microscope, pose);
-  const EdgeProfile profile(light.fresnel_width(), blur * microscope.na);
+  const EdgeProfile soft(light.fresnel_width(), kBlur * microscope.na);
+  const EdgeProfile sharp(light.fresnel_width(), kSharpBlur * microscope.na);
   const int stride = std::max(1, survey.reference.cols / 32);
   std::vector<double> misfits;
   for (const LightingMap& map : maps) {
-    Vec2 sum(0, 1e-9);
+    Vec3 sum(0, 0, 1e-9);
     const auto incidence_at = light.incidence_field(map.led);
     for (int row = 0; row < map.smooth.rows; row += stride) {
       for (int col = 0; col < map.smooth.cols; col += stride) {
-        const double lit = profile.at(microscope.na - incidence_at(point(col, row)).norm()).value;
-        if (survey.usable(row, col) != 0) sum += Vec2(square(std::min(1.5F, map.smooth(row, col)) - lit), 1);
+        if (survey.usable(row, col) == 0) continue;
+        const double inside = microscope.na - incidence_at(point(col, row)).norm();
+        const double seen = std::min(1.5F, map.smooth(row, col));
+        sum += Vec3(square(seen - soft.at(inside).value), square(seen - sharp.at(inside).value), 1);
       }
     }
-    misfits.push_back(sum[0] / sum[1]);
+    misfits.push_back(std::min(sum[0], sum[1]) / sum[2]);
   }
   return misfits;
 }

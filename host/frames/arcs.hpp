@@ -4,9 +4,6 @@
 
 namespace arcfpm {
 
-/// Of the NA: about that of a large LED, so that neither a sharp edge nor a soft one is far from it.
-inline constexpr double kWideLedBlur = 0.03;
-
 struct ArcShapes {
   /// In NA; 0 without arcs.
   double blur = 0;
@@ -38,7 +35,7 @@ struct Arcs {
   /// The mean square by which the lighting differs from a pose's, over all frames near the pupil.
   [[nodiscard]] double lighting_misfit(const Pose& pose) const;
   /// The same for each of the maps.
-  [[nodiscard]] std::vector<double> lighting_misfits(const Pose& pose, double blur = kWideLedBlur) const;
+  [[nodiscard]] std::vector<double> lighting_misfits(const Pose& pose) const;
   /// The places and the blur that make the pose's edges most like the observed ones. A blur that is known is
   /// held.
   [[nodiscard]] ArcShapes shapes(const Pose& pose, double known_blur = 0) const;

@@ -33,6 +33,20 @@ TEST(Calibrate, ArcsPlaceAMisplacedBoard) {
   expect_within_four_sigma(arcs, truth.pose);
 }
 
+TEST(Calibrate, SmallLedsNearThePupilsEdgeDoNotFavourTheStatedBoard) {
+  SimulationOptions truth = patch_simulation();
+  truth.microscope.rows = truth.microscope.cols = 96;
+  truth.microscope.objective_na = 0.25;
+  truth.microscope.magnification = 10;
+  truth.microscope.led_height_m = 0.06;
+  truth.microscope.led_positions_m = grid_positions({11, 11, 4e-3});
+  truth.pose = {0.5, -0.4, 0, 0, 2, 60, 0.025};
+  truth.specimen = Specimen::smear;
+  truth.coverage = 0.4;
+  truth.defocus_um = truth.astigmatism_rad = truth.coma_rad = 0;
+  EXPECT_LT(miss(truth, calibrate(Dataset::open(simulated("near-edge", truth))).pose), 2e-3);
+}
+
 TEST(Calibrate, CirclesPlaceABoardFromAWideField) {
   const SimulationOptions truth = random_rig(3);
   const Verdict verdict = judge(
