@@ -6,6 +6,7 @@ With ARCFPM_DATA it also solves the real algae, and draws them into build/benchm
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -123,7 +124,7 @@ def main() -> None:
     print_table(header, map(density_row, (0.3, 0.6, 0.9, 0.99)))
     print(f"With a known instrument, layers take {cost():.1f} times as long as the flat smear.\n")
     deep = ("--depth-um", 100, "--coverage", 0.3)
-    cases = [
+    cases: list[tuple[Any, ...]] = [
         ("smear", 120, "--specimen", "smear", *deep),
         ("unstained", 120, "--specimen", "cells", *deep),
         ("uneven", 80, "--relief-um", 30),

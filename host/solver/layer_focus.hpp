@@ -3,6 +3,8 @@
 // Frames leave open much of how detail is shared among layers, and empty ones collect noise. But a place's
 // detail is strongest in the layer that it lies in, so between passes it is dimmed in the others.
 
+#include <opencv2/core.hpp>
+
 #include "solver/shape.hpp"
 
 namespace arcfpm {

@@ -26,7 +26,7 @@ class Points : public ::testing::Test {
   }
 
   TileShape shape = make_shape({.cutoff = 0.2, .max_shift = 0.3, .layers = 5}, 64, 2, 1, {});
-  LayerSpectra layers{30, std::vector<Complex>(volume(5, 61, 61))};
+  LayerSpectra layers = LayerSpectra{30, std::vector<Complex>(volume(5, 61, 61))};
   cv::Point near{4, 10}, far{11, 3};
 };
 
