@@ -27,10 +27,13 @@ Layering Layering::spanning(double depth_mm) const {
   return layering;
 }
 
+int finest_channel(const DatasetInfo& info) {
+  return static_cast<int>(std::ranges::min_element(info.channels, {}, &Channel::wavelength_m) -
+                          info.channels.begin());
+}
+
 Layering natural_layering(const DatasetInfo& info) {
-  const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
-  const Illumination light({info, static_cast<int>(shortest - info.channels.begin())},
-                           {.height_mm = 1e3 * info.led_height_m});
+  const Illumination light({info, finest_channel(info)}, {.height_mm = 1e3 * info.led_height_m});
   const double index = light.na() > kMostDryNa ? kOilIndex : 1;
   // From one to the next, the finest detail moves by a period between the middle of the pupil and its rim.
   return {1, index * light.microscope().wavelength_mm / (light.na() * light.synthetic_na()), index};

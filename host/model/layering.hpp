@@ -22,6 +22,9 @@ struct Layering {
   [[nodiscard]] Layering spanning(double depth_mm) const;
 };
 
+/// That of the shortest wavelength, which sets the sizes for all.
+int finest_channel(const DatasetInfo& info);
+
 /// One layer, with the spacing that the stated optics can tell apart.
 Layering natural_layering(const DatasetInfo& info);
 /// With its outer layers that far apart. Throws InputError if that takes too many.

@@ -12,7 +12,6 @@ class PupilModel {
  public:
   explicit PupilModel(const TileSizes& size);
 
-  [[nodiscard]] const TileSizes& size() const { return size_; }
   [[nodiscard]] Pupil sample(const ZernikeVector& aberration) const;
   /// The change of the low orders that a pooled pass asks for. Piston and tilt stay zero: a tilt would only
   /// shift the tile against its neighbours. What was `learned` so far is shrunk towards zero, the more the

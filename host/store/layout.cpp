@@ -95,8 +95,7 @@ Json result_options(const ReconstructionOptions& options) {
 }
 
 Layout make_layout(const DatasetInfo& info, const PoseEstimate& pose, const ReconstructionOptions& options) {
-  const auto shortest = std::ranges::min_element(info.channels, {}, &Channel::wavelength_m);
-  const Illumination light = illumination_of(info, static_cast<int>(shortest - info.channels.begin()), pose);
+  const Illumination light = illumination_of(info, finest_channel(info), pose);
   const cv::Rect area = area_of(info, options);
   for (int channel = 0; channel < length(info.channels); ++channel)
     require_plausible(illumination_of(info, channel, pose));
