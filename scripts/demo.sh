@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# demo.sh [INPUT]: installs what is missing, builds, and turns a data set or rig file into a result, pictures and a
-# report in demo/. Without one, it simulates a misplaced board, and also pictures what that does uncalibrated.
+# demo.sh [INPUT [OPTIONS]]: installs what is missing, builds, and turns a data set or rig file into a result, a picture
+# and a report in demo/. The options are those of "arcfpm reconstruct". Without an input, it simulates a misplaced
+# board, and also pictures what that does uncalibrated.
 set -euo pipefail
 input=${1:+$(realpath -e -- "$1")}
+caller=$PWD
 cd "$(dirname "$0")/.."
 
 scripts/install-dependencies.sh
@@ -16,16 +18,25 @@ cmake --preset default -B build-demo "${device[@]}"
 cmake --build build-demo --parallel "$(nproc)"
 
 mkdir -p demo
-arcfpm() { build-demo/bin/arcfpm "$@" --overwrite; }
-if [[ -z $input ]]; then
-  input=demo/data.h5
-  arcfpm simulate -o "$input" --specimen target --pose 1.5 -2 2 -1.5 6 72 --defocus-um 15 --astigmatism-rad 0.5
-  arcfpm reconstruct "$input" -o demo/before.h5 --pose nominal --quiet
+program=$PWD/build-demo/bin/arcfpm
+arcfpm() { "$program" "$@" --overwrite; }
+if [[ -n $input ]]; then
+  name=$(basename -- "${input%.*}")
+  result=demo/$name-result
+  report=demo/$name-report.html
+  output=$PWD/$result.h5
+  # A result of the user's own frames is replaced only if the options say so.
+  (cd "$caller" && "$program" reconstruct "$input" -o "$output" "${@:2}")
+else
+  result=demo/after
+  report=demo/report.html
+  arcfpm simulate -o demo/data.h5 --specimen target --pose 1.5 -2 2 -1.5 6 72 --defocus-um 15 --astigmatism-rad 0.5
+  arcfpm reconstruct demo/data.h5 -o demo/before.h5 --pose nominal --quiet
   arcfpm export demo/before.h5 -o demo/before.png --scale-bar --quiet
+  arcfpm reconstruct demo/data.h5 -o "$result.h5"
 fi
-arcfpm reconstruct "$input" -o demo/after.h5
-arcfpm export demo/after.h5 -o demo/after.png --scale-bar --quiet
-arcfpm report demo/after.h5 -o demo/report.html --quiet
-echo "Open demo/after.png and demo/report.html, or run: build-demo/bin/arcfpm view demo/after.h5"
+arcfpm export "$result.h5" -o "$result.png" --scale-bar --quiet
+arcfpm report "$result.h5" -o "$report" --quiet
+printf 'Open %s and %s, or run: build-demo/bin/arcfpm view %q\n' "$result.png" "$report" "$result.h5"
 echo "The program is build-demo/bin/arcfpm, built for this machine alone. For every supported GPU, run:"
 echo "  cmake --preset default && cmake --build --preset default"

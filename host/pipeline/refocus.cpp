@@ -19,16 +19,7 @@ ComplexImage propagated(const ResultFile& source, int channel, const cv::Rect& a
                         double distance_m) {
   const cv::Rect padded(area.x - halo, area.y - halo, cv::getOptimalDFTSize(area.width + 2 * halo),
                         cv::getOptimalDFTSize(area.height + 2 * halo));
-  const cv::Rect known = padded & source.area();
-  const cv::Mat1f amplitude = source.read(Quantity::amplitude, channel, known);
-  const cv::Mat1f phase = source.read(Quantity::phase, channel, known);
-  ComplexImage inner(known.size());
-  std::transform(amplitude[0], amplitude[0] + amplitude.total(), phase[0], inner[0],
-                 [](float modulus, float angle) { return std::polar(modulus, angle); });
-  ComplexImage field;
-  cv::copyMakeBorder(inner, field, known.y - padded.y, padded.br().y - known.br().y, known.x - padded.x,
-                     padded.br().x - known.br().x, cv::BORDER_REFLECT);
-
+  ComplexImage field = source.field(channel, padded);
   const double wavelength = source.info.channels[channel].wavelength_m;
   const Vec2 resolution = Vec2(1.0 / field.cols, 1.0 / field.rows) * wavelength / source.info.pixel_size_m;
   transform_2d(field, field, cv::DFT_SCALE);

@@ -1,11 +1,11 @@
 #include "report/brightfield.hpp"
 
+#include <cfloat>
 #include <opencv2/imgproc.hpp>
 
 #include "optics/colour.hpp"
 #include "store/layout.hpp"
 #include "support/fail.hpp"
-#include "support/rows.hpp"
 
 namespace arcfpm {
 namespace {
@@ -21,10 +21,8 @@ double natural_na(const ResultFile& result) {
   const ResultInfo& info = result.info;
   double synthetic =
       std::ranges::min(info.channels, {}, &Channel::wavelength_m).wavelength_m / (2 * info.pixel_size_m);
-  if (result.file.has_attribute("layout")) {
-    const Layout layout = layout_from_json(result.json("layout"), result.file.path());
-    synthetic = illumination_of(layout.info, 0, layout.pose).synthetic_na();
-  }
+  if (const std::optional<Layout> layout = layout_in(result.file))
+    synthetic = illumination_of(layout->info, 0, layout->pose).synthetic_na();
   return std::clamp(std::round(100 * kShareOfSynthetic * synthetic) / 100, kLeastBrightfieldNa, kMaxNa);
 }
 
@@ -59,21 +57,15 @@ cv::Mat1f BrightfieldPicture::intensity(const ResultFile& view, const Band& band
     const cv::Rect piece =
         cv::Rect(area.x + i % across * kSide, area.y + i / across * kSide, kSide, kSide) & area;
     const cv::Rect around = band.microscope.surroundings(piece.tl());
-    const cv::Rect known = around & view.area();
-    cv::Mat1f amplitude = view.read(Quantity::amplitude, band.channel, known);
-    cv::Mat1f phase = view.read(Quantity::phase, band.channel, known);
-    const cv::Mat1b unscanned = is_unscanned(amplitude);
+    ComplexImage field = view.field(band.channel, around);
+    cv::Mat1f power(around.size());
+    std::transform(field[0], field[0] + around.area(), power[0],
+                   [](Complex value) { return std::norm(value); });
+    const cv::Mat1b unscanned = is_unscanned(power);
     // Darkness there would spill over the scan's edge, and one bad number over all of the piece.
-    amplitude.setTo(band.glass, unscanned);
-    cv::patchNaNs(amplitude, band.glass);
-    cv::patchNaNs(phase);
-    ComplexImage field;
-    cv::merge(std::vector<cv::Mat>{amplitude, cv::Mat::zeros(known.size(), CV_32F)}, field);
-    turn_row(field[0], known.area(), phase[0]);
-    cv::copyMakeBorder(field, field, known.y - around.y, around.br().y - known.br().y, known.x - around.x,
-                       around.br().x - known.br().x, cv::BORDER_REFLECT);
+    field.setTo(cv::Scalar(band.glass, 0), ~((power > 0) & (power <= FLT_MAX)));
     cv::Mat1f own = band.microscope.intensity(field)({{0, 0}, piece.size()});
-    own.setTo(-1, unscanned(piece - known.tl())).copyTo(whole(piece - area.tl()));
+    own.setTo(-1, unscanned(piece - around.tl())).copyTo(whole(piece - area.tl()));
   }
   return whole;
 }

@@ -137,17 +137,15 @@ class Export {
     const fs::path& path = result_.file.path();
     struct stat status {};
     if (stat(path.c_str(), &status) != 0) refuse(path, "has gone while it was read; put it back");
+    const std::optional<Layout> layout = layout_in(result_.file);
     const bool is_fused = views_.size() == 1 && options_.plane == -1;
-    return {
-        completed(options_.identifiers, result_.file.has_attribute("layout")
-                                            ? layout_from_json(result_.json("layout"), path).info.identifiers
-                                            : Identifiers()),
-        fmt::format("FPM {}, verdict {}", name_of(options_.quantity), result_.verdict()),
-        options_.lossless,
-        brightfield_ ? brightfield_->na() : 0,
-        result_.area().size(),
-        is_fused ? result_.info.planes_m : std::vector<double>(),
-        status.st_mtime};
+    return {completed(options_.identifiers, layout ? layout->info.identifiers : Identifiers()),
+            fmt::format("FPM {}, verdict {}", name_of(options_.quantity), result_.verdict()),
+            options_.lossless,
+            brightfield_ ? brightfield_->na() : 0,
+            result_.area().size(),
+            is_fused ? result_.info.planes_m : std::vector<double>(),
+            status.st_mtime};
   }
 
  private:

@@ -26,8 +26,7 @@ Json row_of(const fs::path& path) {
     row["channels"] = info.channels.size();
     row["area_mm2"] = 1e6 * info.rows * info.cols * info.pixel_size_m * info.pixel_size_m;
     if (info.quality.resolution_m > 0) row["resolution_um"] = 1e6 * info.quality.resolution_m;
-    if (result.file.has_attribute("layout"))
-      row["fields"] = layout_from_json(result.json("layout"), path).positions();
+    if (const std::optional<Layout> layout = layout_in(result.file)) row["fields"] = layout->positions();
     if (result.file.has_attribute("provenance")) {
       const Json provenance = result.json("provenance");
       std::array<double, 2> seconds{};

@@ -184,6 +184,11 @@ Json layout_to_json(const Layout& layout) {
   return document;
 }
 
+std::optional<Layout> layout_in(const h5::Node& file) {
+  if (!file.has_attribute("layout")) return std::nullopt;
+  return layout_from_json(parse_json(file.text("layout"), file.path()), file.path());
+}
+
 Layout layout_from_json(const Json& document, const std::filesystem::path& path) {
   try {
     const auto area = document.at("area").get<std::array<int, 4>>();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "arcfpm/reconstruct.hpp"
+#include "io/containers/hdf5.hpp"
 #include "io/containers/json_file.hpp"
 #include "model/tiling.hpp"
 
@@ -73,6 +74,8 @@ Json result_options(const ReconstructionOptions& options);
 
 Json layout_to_json(const Layout& layout);
 Layout layout_from_json(const Json& document, const std::filesystem::path& path);
+/// That of a result or shard. A result from another program has none.
+std::optional<Layout> layout_in(const h5::Node& file);
 Json info_to_json(const DatasetInfo& info);
 DatasetInfo info_from_json(const Json& document);
 

@@ -45,6 +45,10 @@ FrameSource squared(FrameSource source) {
   return source;
 }
 
+double linearised(double stored, double gamma) {
+  return gamma == 1 ? stored : std::pow(std::max(0.0, stored), gamma);
+}
+
 cv::Mat1f linearised(const cv::Mat& stored, double gamma) {
   cv::Mat1f values;
   stored.convertTo(values, CV_32F);

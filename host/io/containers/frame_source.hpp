@@ -37,6 +37,8 @@ FrameSource squared(FrameSource source);
 /// Intensities from values that were stored to the power 1 / gamma.
 FrameSource linearised(FrameSource source, double gamma);
 cv::Mat1f linearised(const cv::Mat& stored, double gamma);
+/// Of a level, like the dark one.
+double linearised(double stored, double gamma);
 /// Bit 2 transposes first; then bit 0 flips the columns and bit 1 the rows.
 FrameSource oriented(FrameSource source, int orientation);
 /// Every second pixel, starting at `site`.

@@ -22,7 +22,7 @@ struct Stack {
 
   /// One of the data set's levels, in these counts.
   [[nodiscard]] std::optional<double> in_counts(std::optional<double> level) const {
-    return level && gamma != 1 ? std::pow(std::max(0.0, *level), gamma) : level;
+    return level ? linearised(*level, gamma) : level;
   }
 };
 

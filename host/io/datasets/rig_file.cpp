@@ -97,8 +97,7 @@ void RigFile::describe(const StoredFrames& stored, DatasetContents& contents) co
   if (!stored.order.exposures.empty()) info.exposures = stored.order.exposures;
   board_->apply(contents, stored.order.cells, true);
   const auto intensity = [&](double level) {
-    const double value = stored.amplitude ? square(level) : level;
-    return stored.gamma == 1 ? value : std::pow(std::max(0.0, value), stored.gamma);
+    return linearised(stored.amplitude ? square(level) : level, stored.gamma);
   };
   if (stored.black_level > 0) info.dark_level = intensity(stored.black_level);
   if (const auto level = frames.number("dark_level")) info.dark_level = intensity(*level);

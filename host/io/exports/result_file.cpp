@@ -8,6 +8,7 @@
 #include "optics/geometry.hpp"
 #include "support/numbers.hpp"
 #include "support/option_table.hpp"
+#include "support/rows.hpp"
 #include "support/run.hpp"
 
 namespace arcfpm {
@@ -223,6 +224,18 @@ cv::Mat shrunk(const cv::Mat& image, int factor, Quantity quantity) {
                        round_up(image.cols, factor) - image.cols, cv::BORDER_REPLICATE | cv::BORDER_ISOLATED);
   cv::resize(padded, padded, padded.size() / factor, 0, 0, cv::INTER_AREA);
   return padded;
+}
+
+cv::Mat_<std::complex<float>> ResultFile::field(int channel, const cv::Rect& part) const {
+  const cv::Rect known = part & area();
+  const cv::Mat1f amplitude = read(Quantity::amplitude, channel, known);
+  const cv::Mat1f phase = read(Quantity::phase, channel, known);
+  cv::Mat_<std::complex<float>> field(known.size());
+  std::copy_n(amplitude[0], known.area(), field[0]);
+  turn_row(field[0], known.area(), phase[0]);
+  cv::copyMakeBorder(field, field, known.y - part.y, part.br().y - known.br().y, known.x - part.x,
+                     part.br().x - known.br().x, cv::BORDER_REFLECT);
+  return field;
 }
 
 cv::Mat1f ResultFile::overview(Quantity quantity, int channel, int factor) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <opencv2/core.hpp>
 #include <optional>
 
@@ -26,6 +27,8 @@ class ResultFile {
   /// Empty if there is none.
   [[nodiscard]] cv::Size depth_map_size() const;
   [[nodiscard]] cv::Mat1f read(Quantity quantity, int channel, const cv::Rect& part) const;
+  /// Amplitude and phase together. Where the part reaches past the result's edges, it is mirrored in them.
+  [[nodiscard]] cv::Mat_<std::complex<float>> field(int channel, const cv::Rect& part) const;
   /// Means over `factor` x `factor` pixels. Phases are averaged on the circle.
   [[nodiscard]] cv::Mat1f overview(Quantity quantity, int channel, int factor) const;
   /// A part of the picture whose sides are halved `level` times, for showing. Its cost hardly depends on the
