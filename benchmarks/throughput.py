@@ -148,6 +148,12 @@ def device_rows(field: Path) -> list[list[object]]:
     return rows
 
 
+def job_row(job: Path, two_s: float) -> list[object]:
+    one_s = bench(job, "--threads", 1)["total_seconds"]
+    others = (bench(job, "--threads", 2, program=Path(other))["total_seconds"] for other in sys.argv[1:])
+    return [job.stem, one_s, two_s, one_s / two_s, *(two_s / other_s for other_s in others)]
+
+
 def main() -> None:
     pose = ("--pose", 1.5, -2, 2, -1.5, 4)
     jobs = [
@@ -158,19 +164,8 @@ def main() -> None:
         jobs.append(ROOT / "datasets" / "elfpie-usaf.toml")
     tables = [bench(job, "--threads", 2) for job in jobs]
     print_table(
-        ["job", "seconds", "one thread over two", "over the other build"],
-        (
-            [
-                job.stem,
-                table["total_seconds"],
-                bench(job, "--threads", 1)["total_seconds"] / table["total_seconds"],
-                *(
-                    table["total_seconds"] / bench(job, "--threads", 2, program=Path(other))["total_seconds"]
-                    for other in sys.argv[1:]
-                ),
-            ]
-            for job, table in zip(jobs, tables, strict=True)
-        ),
+        ["job", "one thread, s", "two, s", "one over two", "over the other build"],
+        (job_row(job, table["total_seconds"]) for job, table in zip(jobs, tables, strict=True)),
     )
     glass = simulated("glass", "--preset", "slide", *pose, 71, "--coverage", 0)
     print_table(
