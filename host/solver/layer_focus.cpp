@@ -160,8 +160,8 @@ cv::Mat1f LayerFocus::depths() const {
   const int middle = length(powers_) / 2;
   for (int cell = 0; cell < peak_.size().area(); ++cell) {
     // The tile wraps around at its border, which looks like an edge.
-    const bool is_inside =
-        cv::Rect(1, 1, peak_.cols - 2, peak_.rows - 2).contains({cell % peak_.cols, cell / peak_.cols});
+    const bool is_inside = cv::Rect(1, 1, peak_.cols - 2, peak_.rows - 2)
+                               .contains(cv::Point(cell % peak_.cols, cell / peak_.cols));
     if (!is_inside || !(peak_(cell) > square(kLeastSharp))) continue;
     const auto best =
         std::ranges::max_element(powers_, {}, [&](const cv::Mat1f& power) { return power(cell); });

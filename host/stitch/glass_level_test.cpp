@@ -12,7 +12,7 @@ TEST(GlassLevel, RemovesBroadBlobsAndKeepsAFlatToppedStep) {
   for (int y = 0; y < 100; ++y) {
     for (int x = 0; x < 120; ++x) {
       const double blobs = 2 + std::sin(2 * kPi * x / 70) * std::cos(2 * kPi * y / 90);
-      means.field(y, x) = std::polar(1.0, blobs + (step.contains({x, y}) ? 1.2 : 0));
+      means.field(y, x) = std::polar(1.0, blobs + (step.contains(cv::Point(x, y)) ? 1.2 : 0));
     }
   }
   ComplexImage levelled = means.field.clone();
@@ -20,7 +20,8 @@ TEST(GlassLevel, RemovesBroadBlobsAndKeepsAFlatToppedStep) {
   double worst = 0;
   for (int y = 0; y < 100; ++y) {
     for (int x = 0; x < 120; ++x)
-      worst = std::max(worst, std::abs(std::arg(levelled(y, x)) - (step.contains({x, y}) ? 1.2 : 0)));
+      worst =
+          std::max(worst, std::abs(std::arg(levelled(y, x)) - (step.contains(cv::Point(x, y)) ? 1.2 : 0)));
   }
   EXPECT_LT(worst, 0.1);
 }

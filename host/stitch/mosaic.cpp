@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 
+#include <atomic>
 #include <opencv2/core.hpp>
 
 #include "stitch/brightness.hpp"

@@ -29,7 +29,7 @@ class DicomSet {
   }
 
   template <class Key>
-  DicomSet& numbers(std::initializer_list<double> values) {
+  DicomSet& numbers(const std::vector<double>& values) {
     using Value = typename Key::ArrayType;
     if (Key::GetVR() == gdcm::VR::DS || Key::GetVR() == gdcm::VR::IS)
       return text<Key>(fmt::format("{:.10g}", fmt::join(values, "\\")));
