@@ -31,8 +31,10 @@ else
   result=demo/after
   report=demo/report.html
   arcfpm simulate -o demo/data.h5 --specimen target --pose 1.5 -2 2 -1.5 6 72 --defocus-um 15 --astigmatism-rad 0.5
+  echo "For comparison, demo/before.png trusts the board to be in its place, and is rightly warned of:"
   arcfpm reconstruct demo/data.h5 -o demo/before.h5 --pose nominal --quiet
   arcfpm export demo/before.h5 -o demo/before.png --scale-bar --quiet
+  echo "Now as arcfpm does it by default:"
   arcfpm reconstruct demo/data.h5 -o "$result.h5"
 fi
 arcfpm export "$result.h5" -o "$result.png" --scale-bar --quiet
