@@ -18,10 +18,8 @@ constexpr double kWideSource = 0.35;
 constexpr int kBlockFrames = 12;
 constexpr int kAxialFrames = 2;
 constexpr int kMinBlockGrid = 128;
-/// Before the last, which cools. More would mostly turn what the model gets wrong about the arcs into phase,
-/// and it gets more wrong about a wide source.
+/// Before the last, which cools. More would mostly turn what the model gets wrong about the arcs into phase.
 constexpr int kBlockPasses = 7;
-constexpr int kWideSourcePasses = 5;
 
 /// In camera pixels, for an optical band that reaches `cutoff` cycles per pixel.
 int block_side(double cutoff, int grid) {
@@ -144,10 +142,7 @@ SolvePlan BlockFactory::plan() const {
   Recipe recipe = tiles_->recipe;
   // All of a block's frames are inner ones.
   recipe.inner_passes = true;
-  return {.recipe = recipe,
-          .passes = 1,
-          .cooling = 1,
-          .inner_passes = modes_ > 2 ? kWideSourcePasses : kBlockPasses};
+  return {.recipe = recipe, .passes = 1, .cooling = 1, .inner_passes = kBlockPasses};
 }
 
 ComplexImage BlockFactory::measured_part(std::vector<Complex>& image) const {

@@ -119,5 +119,27 @@ TEST(WideSource, ItsHalvesKeepItsLightItsMiddleAndItsSpread) {
   EXPECT_LT((moments - Vec3(1, 0, square(12 / kWidthPerSigma))).norm(), 1e-3);
 }
 
+TEST(WideSource, ItsHalvesPartOrSoftenAsTheFramesAskAndItsMiddleStays) {
+  const TileSizes size{
+      .grid = 128, .window = 120, .spectrum = 256, .pupil_radius = 50, .modes = 4, .edge_width = 18};
+  const std::vector<Mode> stated = source_modes({50, 0, 1, 12}, 4);
+  const auto followed = [&](float parting, float softening) {
+    TilePass pass;
+    pass.sums.resize(1);
+    for (int mode = 0; mode < 4; ++mode) {
+      // Unit curvatures, so that a step is its stride times twice the descent.
+      pass.gradients.push_back({.descent = {mode % 2 == 0 ? -parting : parting, 0, softening, 0},
+                                .products = {1, 0, 1, 0, 0, 1, 0, 0, 0, 1}});
+    }
+    std::vector<Mode> modes = stated;
+    follow_arcs(size, pass, {0}, stated, modes);
+    EXPECT_NEAR(modes[0].shift_x + modes[1].shift_x, 100, 1e-4);
+    return Vec2((modes[1].shift_x - modes[0].shift_x) / (stated[1].shift_x - stated[0].shift_x),
+                modes[0].edge_width / stated[0].edge_width);
+  };
+  EXPECT_LT((followed(0.05F, 0) - Vec2(std::exp(0.2 / (stated[1].shift_x - 50)), 1)).norm(), 1e-4);
+  EXPECT_LT((followed(0, -0.01F) - Vec2(1, std::exp(-0.16))).norm(), 1e-4);
+}
+
 }  // namespace
 }  // namespace arcfpm::test

@@ -17,12 +17,56 @@ constexpr double kLongestWidening = 0.3;
 /// A mean field and its rim change against each other, so their sum changes less than their products suggest.
 constexpr double kWideningStride = 2;
 
-/// What source_modes() was given.
-Mode whole_source(const Mode* modes, int count) {
-  if (count == 2) return modes[0];
-  return {(modes[0].shift_x + modes[1].shift_x) / 2, (modes[0].shift_y + modes[1].shift_y) / 2, 1,
-          std::hypot(modes[0].shift_x - modes[1].shift_x, modes[0].shift_y - modes[1].shift_y) /
-              (2 * kHalvesApart)};
+/// A source along the pupil's radius: whole, or as two halves.
+struct Source {
+  float shift_x, shift_y;
+  /// Of each part.
+  float edge_width;
+  /// From the middle to each half.
+  float apart;
+};
+
+Source source_of(const Mode* modes, int count) {
+  const Mode& inner = modes[0];
+  const Mode& outer = modes[count / 2 - 1];
+  return {(inner.shift_x + outer.shift_x) / 2, (inner.shift_y + outer.shift_y) / 2, inner.edge_width,
+          std::hypot(inner.shift_x - outer.shift_x, inner.shift_y - outer.shift_y) / 2};
+}
+
+std::vector<Mode> modes_of(const Source& source, int count) {
+  const int parts = count / 2;
+  const float apart = source.apart / (std::hypot(source.shift_x, source.shift_y) + 1e-6F);
+  std::vector<Mode> modes(count);
+  for (int part = 0; part < parts; ++part) {
+    const float scale = part == 0 ? 1 - apart : 1 + apart;
+    const auto pair = extended_source(scale * source.shift_x, scale * source.shift_y, source.edge_width);
+    // The rims come last, as they may have no weight.
+    std::tie(modes[part], modes[parts + part]) = std::tie(pair[0], pair[1]);
+  }
+  for (Mode& mode : modes) mode.weight /= std::sqrt(static_cast<float>(parts));
+  return modes;
+}
+
+Eigen::Vector3d outwards_of(const Source& source) {
+  return Eigen::Vector3d(source.shift_x, source.shift_y, 0) /
+         (std::hypot(source.shift_x, source.shift_y) + 1e-6);
+}
+
+/// The descent and the curvature by the logarithm of the distance between a frame's two halves.
+Eigen::Vector2d by_parting(std::span<const ModeGradient> gradients, const Source& source) {
+  Eigen::Vector2d sum = Eigen::Vector2d::Zero();
+  for (const int half : {0, 1}) {
+    const OpeningEquations own(std::array{gradients[half], gradients[2 + half]});
+    const Eigen::Vector3d move = (half == 0 ? -source.apart : source.apart) * outwards_of(source);
+    sum += Eigen::Vector2d(move.dot(own.descent), move.dot(own.normal * move));
+  }
+  return sum;
+}
+
+/// The factor on a width, from the descent and the curvature by its logarithm.
+float growth(const Eigen::Vector2d& equation, double stride) {
+  return static_cast<float>(
+      std::exp(std::clamp(stride * equation[0] / equation[1], -kLongestWidening, kLongestWidening)));
 }
 
 }  // namespace
@@ -34,52 +78,54 @@ std::array<Mode, 2> extended_source(float shift_x, float shift_y, float edge_wid
 }
 
 std::vector<Mode> source_modes(const Mode& whole, int count) {
-  const int parts = count / 2;
-  const float apart =
-      parts == 1 ? 0 : kHalvesApart * whole.edge_width / (std::hypot(whole.shift_x, whole.shift_y) + 1e-6F);
-  std::vector<Mode> modes(count);
-  for (int part = 0; part < parts; ++part) {
-    const float scale = part == 0 ? 1 - apart : 1 + apart;
-    const auto pair = extended_source(scale * whole.shift_x, scale * whole.shift_y,
-                                      std::max(kSharpEdge, whole.edge_width / static_cast<float>(parts)));
-    // The rims come last, as they may have no weight.
-    std::tie(modes[part], modes[parts + part]) = std::tie(pair[0], pair[1]);
-  }
-  for (Mode& mode : modes) mode.weight /= std::sqrt(static_cast<float>(parts));
-  return modes;
+  const bool is_halved = count > 2;
+  return modes_of(
+      {whole.shift_x, whole.shift_y, std::max(kSharpEdge, whole.edge_width / (is_halved ? 2.0F : 1.0F)),
+       is_halved ? kHalvesApart * whole.edge_width : 0},
+      count);
 }
 
 void follow_arcs(const TileSizes& size, const TilePass& pass, const std::vector<int>& arcs,
                  const std::vector<Mode>& stated, std::vector<Mode>& modes) {
-  const auto equations = [&](int frame) {
-    return OpeningEquations(std::span(pass.gradients).subspan(volume(frame, size.modes), size.modes));
+  const auto gradients = [&](int frame) {
+    return std::span(pass.gradients).subspan(volume(frame, size.modes), size.modes);
   };
+  const auto source = [&](const std::vector<Mode>& all, int frame) {
+    return source_of(&all[volume(frame, size.modes)], size.modes);
+  };
+  const int parts = size.modes / 2;
   Eigen::Vector2d by_width(0, 1e-30);
-  for (const int frame : arcs)
-    by_width += Eigen::Vector2d(equations(frame).descent.z(), equations(frame).normal(2, 2));
-  const double widening =
-      std::clamp(kWideningStride * by_width[0] / by_width[1], -kLongestWidening, kLongestWidening);
-  const double fresnel_width = std::sqrt(std::abs(size.sweep) * static_cast<float>(size.grid) / 2);
-  const double limit =
-      (size.spectrum - size.window - 1) / 2.0 - (size.modes > 2 ? kHalvesApart * size.edge_width : 0);
+  Eigen::Vector2d by_distance(0, 1e-30);
   for (const int frame : arcs) {
-    const Mode now = whole_source(&modes[volume(frame, size.modes)], size.modes);
-    const Mode first = whole_source(&stated[volume(frame, size.modes)], size.modes);
+    const OpeningEquations own(gradients(frame));
+    by_width += Eigen::Vector2d(own.descent.z(), own.normal(2, 2));
+    if (parts > 1) by_distance += by_parting(gradients(frame), source(modes, frame));
+  }
+  // The narrower a part, the more of its change its rim takes back.
+  const float softening = growth(by_width, kWideningStride * square(parts));
+  const float parting = growth(by_distance, kWideningStride);
+  const double fresnel_width = std::sqrt(std::abs(size.sweep) * static_cast<float>(size.grid) / 2);
+  const float most_apart = parts > 1 ? kHalvesApart * size.edge_width : 0;
+  const double limit = (size.spectrum - size.window - 1) / 2.0 - most_apart;
+  for (const int frame : arcs) {
+    const Source now = source(modes, frame);
+    const Source first = source(stated, frame);
     const double radius = std::hypot(first.shift_x, first.shift_y) + 1e-6;
-    const Eigen::Vector3d outwards = Eigen::Vector3d(first.shift_x, first.shift_y, 0) / radius;
+    const Eigen::Vector3d outwards = outwards_of(first);
     // The edge with its first fringe. A frame whose arc is hardly in view stays where it is.
-    const double reach = std::hypot(now.edge_width, 2 * fresnel_width);
+    const double reach = std::hypot(now.edge_width, kWidthPerSigma * now.apart, 2 * fresnel_width);
     const double damping = 2 * pass.sums[frame].misfit / square(size.grid * reach) + 1e-30;
-    const OpeningEquations own = equations(frame);
+    const OpeningEquations own(gradients(frame));
     const double step = outwards.dot(own.descent) / (outwards.dot(own.normal * outwards) + damping);
     const double offset =
         std::hypot(now.shift_x, now.shift_y) - radius + std::clamp(step, -reach / 3, reach / 3);
     const double most = kMostOffset * size.pupil_radius;
     const double scale = std::min(limit, radius + std::clamp(offset, -most, most)) / radius;
-    const Mode whole{
-        static_cast<float>(scale * first.shift_x), static_cast<float>(scale * first.shift_y), 1,
-        std::clamp(static_cast<float>(now.edge_width * std::exp(widening)), kSharpEdge, size.edge_width)};
-    std::ranges::copy(source_modes(whole, size.modes), &modes[volume(frame, size.modes)]);
+    const Source next{static_cast<float>(scale * first.shift_x), static_cast<float>(scale * first.shift_y),
+                      std::max(kSharpEdge, std::min(now.edge_width * softening,
+                                                    size.edge_width / static_cast<float>(parts))),
+                      std::min(now.apart * parting, most_apart)};
+    std::ranges::copy(modes_of(next, size.modes), &modes[volume(frame, size.modes)]);
   }
 }
 
