@@ -119,26 +119,35 @@ TEST(WideSource, ItsHalvesKeepItsLightItsMiddleAndItsSpread) {
   EXPECT_LT((moments - Vec3(1, 0, square(12 / kWidthPerSigma))).norm(), 1e-3);
 }
 
-TEST(WideSource, ItsHalvesPartOrSoftenAsTheFramesAskAndItsMiddleStays) {
+TEST(WideSource, EachArcsHalvesPartOrSoftenAsItsFrameAsksAndTheirMiddleStays) {
   const TileSizes size{
       .grid = 128, .window = 120, .spectrum = 256, .pupil_radius = 50, .modes = 4, .edge_width = 18};
-  const std::vector<Mode> stated = source_modes({50, 0, 1, 12}, 4);
-  const auto followed = [&](float parting, float softening) {
-    TilePass pass;
-    pass.sums.resize(1);
-    for (int mode = 0; mode < 4; ++mode) {
-      // Unit curvatures, so that a step is its stride times twice the descent.
-      pass.gradients.push_back({.descent = {mode % 2 == 0 ? -parting : parting, 0, softening, 0},
-                                .products = {1, 0, 1, 0, 0, 1, 0, 0, 0, 1}});
-    }
-    std::vector<Mode> modes = stated;
-    follow_arcs(size, pass, {0}, stated, modes);
-    EXPECT_NEAR(modes[0].shift_x + modes[1].shift_x, 100, 1e-4);
-    return Vec2((modes[1].shift_x - modes[0].shift_x) / (stated[1].shift_x - stated[0].shift_x),
-                modes[0].edge_width / stated[0].edge_width);
-  };
-  EXPECT_LT((followed(0.05F, 0) - Vec2(std::exp(0.2 / (stated[1].shift_x - 50)), 1)).norm(), 1e-4);
-  EXPECT_LT((followed(0, -0.01F) - Vec2(1, std::exp(-0.16))).norm(), 1e-4);
+  // Each frame's descents by parting and by softening. The last one's arc is not in view.
+  const std::vector<std::array<float, 2>> asked{{0.05F, 0}, {0, -0.01F}, {0, 0}};
+  const std::vector<Mode> one = source_modes({50, 0, 1, 12}, 4);
+  std::vector<Mode> stated;
+  TilePass pass;
+  pass.sums.resize(3);
+  for (int i = 0; i < 12; ++i) {
+    const auto [parting, softening] = asked[i / 4];
+    const float seen = i < 8 ? 1 : 0;
+    stated.push_back(one[i % 4]);
+    pass.gradients.push_back({.descent = {i % 2 == 0 ? -parting : parting, 0, softening, 0},
+                              .products = {seen, 0, seen, 0, 0, seen, 0, 0, 0, seen}});
+  }
+  std::vector<Mode> modes = stated;
+  follow_arcs(size, pass, {0, 1, 2}, stated, modes);
+  std::vector<Vec2> changes;
+  for (const int first : {0, 4, 8}) {
+    EXPECT_NEAR(modes[first].shift_x + modes[first + 1].shift_x, 100, 1e-4);
+    changes.emplace_back(std::log((modes[first + 1].shift_x - 50) / (one[1].shift_x - 50)),
+                         std::log(modes[first].edge_width / one[0].edge_width));
+  }
+  // Newton's steps, times their strides.
+  const Vec2 steps(2 * 0.1 / (one[1].shift_x - 50), 8 * -0.02);
+  EXPECT_LT((changes[0] - Vec2(steps.x(), 0)).norm(), 0.01);
+  EXPECT_LT((changes[1] - Vec2(0, steps.y())).norm(), 0.01);
+  EXPECT_LT((changes[2] - steps / 2).norm(), 1e-3);
 }
 
 }  // namespace

@@ -16,6 +16,8 @@ constexpr double kMostOffset = 0.1;
 constexpr double kLongestWidening = 0.3;
 /// A mean field and its rim change against each other, so their sum changes less than their products suggest.
 constexpr double kWideningStride = 2;
+/// The weight of all arcs' mean in the shape of one, which settles those that are hardly in view.
+constexpr double kSharedShape = 0.1;
 
 /// A source along the pupil's radius: whole, or as two halves.
 struct Source {
@@ -52,21 +54,23 @@ Eigen::Vector3d outwards_of(const Source& source) {
          (std::hypot(source.shift_x, source.shift_y) + 1e-6);
 }
 
-/// The descent and the curvature by the logarithm of the distance between a frame's two halves.
-Eigen::Vector2d by_parting(std::span<const ModeGradient> gradients, const Source& source) {
-  Eigen::Vector2d sum = Eigen::Vector2d::Zero();
-  for (const int half : {0, 1}) {
+/// The descent and the curvature by the logarithms of the parts' width and of their distance, a column for
+/// each.
+Eigen::Matrix2d shape_equations(std::span<const ModeGradient> gradients, const Source& source) {
+  const OpeningEquations all(gradients);
+  Eigen::Matrix2d equations{{all.descent.z(), 0}, {all.normal(2, 2), 0}};
+  for (int half = 0; half < 2 && gradients.size() > 2; ++half) {
     const OpeningEquations own(std::array{gradients[half], gradients[2 + half]});
     const Eigen::Vector3d move = (half == 0 ? -source.apart : source.apart) * outwards_of(source);
-    sum += Eigen::Vector2d(move.dot(own.descent), move.dot(own.normal * move));
+    equations.col(1) += Eigen::Vector2d(move.dot(own.descent), move.dot(own.normal * move));
   }
-  return sum;
+  return equations;
 }
 
 /// The factor on a width, from the descent and the curvature by its logarithm.
 float growth(const Eigen::Vector2d& equation, double stride) {
-  return static_cast<float>(
-      std::exp(std::clamp(stride * equation[0] / equation[1], -kLongestWidening, kLongestWidening)));
+  return static_cast<float>(std::exp(
+      std::clamp(stride * equation[0] / (equation[1] + 1e-30), -kLongestWidening, kLongestWidening)));
 }
 
 }  // namespace
@@ -94,16 +98,9 @@ void follow_arcs(const TileSizes& size, const TilePass& pass, const std::vector<
     return source_of(&all[volume(frame, size.modes)], size.modes);
   };
   const int parts = size.modes / 2;
-  Eigen::Vector2d by_width(0, 1e-30);
-  Eigen::Vector2d by_distance(0, 1e-30);
-  for (const int frame : arcs) {
-    const OpeningEquations own(gradients(frame));
-    by_width += Eigen::Vector2d(own.descent.z(), own.normal(2, 2));
-    if (parts > 1) by_distance += by_parting(gradients(frame), source(modes, frame));
-  }
-  // The narrower a part, the more of its change its rim takes back.
-  const float softening = growth(by_width, kWideningStride * square(parts));
-  const float parting = growth(by_distance, kWideningStride);
+  Eigen::Matrix2d usual_shape = Eigen::Matrix2d::Zero();
+  for (const int frame : arcs)
+    usual_shape += shape_equations(gradients(frame), source(modes, frame)) / length(arcs);
   const double fresnel_width = std::sqrt(std::abs(size.sweep) * static_cast<float>(size.grid) / 2);
   const float most_apart = parts > 1 ? kHalvesApart * size.edge_width : 0;
   const double limit = (size.spectrum - size.window - 1) / 2.0 - most_apart;
@@ -121,6 +118,12 @@ void follow_arcs(const TileSizes& size, const TilePass& pass, const std::vector<
         std::hypot(now.shift_x, now.shift_y) - radius + std::clamp(step, -reach / 3, reach / 3);
     const double most = kMostOffset * size.pupil_radius;
     const double scale = std::min(limit, radius + std::clamp(offset, -most, most)) / radius;
+    // A square LED has another profile in each direction, which only a wide one shows.
+    const Eigen::Matrix2d shape =
+        parts > 1 ? shape_equations(gradients(frame), now) + kSharedShape * usual_shape : usual_shape;
+    // The narrower a part, the more of its change its rim takes back.
+    const float softening = growth(shape.col(0), kWideningStride * square(parts));
+    const float parting = growth(shape.col(1), kWideningStride);
     const Source next{static_cast<float>(scale * first.shift_x), static_cast<float>(scale * first.shift_y),
                       std::max(kSharpEdge, std::min(now.edge_width * softening,
                                                     size.edge_width / static_cast<float>(parts))),

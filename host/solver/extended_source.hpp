@@ -17,8 +17,8 @@ std::array<Mode, 2> extended_source(float shift_x, float shift_y, float edge_wid
 std::vector<Mode> source_modes(const Mode& whole, int count);
 
 /// A Gauss-Newton step on the frames with source_modes(), after a pass that differentiates: each LED along
-/// the pupil's radius, and the width of all. Halves part and soften separately, as an LED need not shine
-/// evenly. `stated` are the modes that they began with.
+/// the pupil's radius, and the width of all. Halves part and soften by themselves, in each frame. `stated`
+/// are the modes that they began with.
 void follow_arcs(const TileSizes& size, const TilePass& pass, const std::vector<int>& arcs,
                  const std::vector<Mode>& stated, std::vector<Mode>& modes);
 
