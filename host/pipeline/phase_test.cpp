@@ -10,8 +10,6 @@ namespace {
 using ::testing::Contains;
 using ::testing::HasSubstr;
 
-using Phase = Picture;
-
 SimulationOptions cells_simulation() {
   SimulationOptions options = small_simulation();
   options.specimen = Specimen::cells;
@@ -24,16 +22,16 @@ cv::Mat1f unwrapped(const fs::path& result) {
   return cv::Mat1f(opened.unwrapped_phase(opened.whole()), true).reshape(1, opened.info().rows);
 }
 
-TEST_F(Phase, CellsKeepTheirMassOnGlassAtZeroWhichTilesAloneLose) {
-  const fs::path path = simulated("cells", cells_simulation());
-  const Image object = truth_of(path);
-  cv::Mat1f fine(object.size());
-  std::transform(object.begin(), object.end(), fine.begin(), [](auto value) { return std::arg(value); });
-  const auto mass_and_glass = [&](const ReconstructionOptions& options) {
+class Phase : public Picture {
+ protected:
+  /// The cells' mass over their true one, and the RMS phase of the glass.
+  std::pair<double, double> mass_and_glass(const fs::path& path, const ReconstructionOptions& options) {
+    const Image object = truth_of(path);
+    cv::Mat1f truth(object.size());
+    std::transform(object.begin(), object.end(), truth.begin(), [](auto value) { return std::arg(value); });
     solve(Dataset::open(path), options, path);
     cv::Mat1f phase = unwrapped(result);
-    cv::Mat1f truth;
-    cv::resize(fine, truth, phase.size(), 0, 0, cv::INTER_AREA);
+    cv::resize(truth, truth, phase.size(), 0, 0, cv::INTER_AREA);
     // A cell that the border cuts has no glass around it.
     const cv::Rect inner(phase.cols / 12, phase.rows / 12, 5 * phase.cols / 6, 5 * phase.rows / 6);
     phase = phase(inner);
@@ -43,15 +41,27 @@ TEST_F(Phase, CellsKeepTheirMassOnGlassAtZeroWhichTilesAloneLose) {
     const double mass = (cv::mean(phase, ~glass)[0] - level) / cv::mean(truth, ~glass)[0];
     const double rms = std::sqrt(cv::mean(phase.mul(phase), glass)[0]);
     std::cout << fmt::format("mass {:.3f}, glass {:.3f} rad\n", mass, rms);
-    return std::pair(mass, rms);
-  };
-  const auto [mass, glass] = mass_and_glass({});
+    return {mass, rms};
+  }
+};
+
+TEST_F(Phase, CellsKeepTheirMassOnGlassAtZeroWhichTilesAloneLose) {
+  const fs::path path = simulated("cells", cells_simulation());
+  const auto [mass, glass] = mass_and_glass(path, {});
   EXPECT_NEAR(mass, 1, 0.1);
   EXPECT_LT(glass, 0.1);
   const double period_m = Result::open(result).info().longest_phase_period_m;
   EXPECT_GT(period_m, 50e-6);
-  EXPECT_LT(mass_and_glass({.pose = summary.pose, .without = {"slow-phase"}}).first, 0.7);
+  EXPECT_LT(mass_and_glass(path, {.pose = summary.pose, .without = {"slow-phase"}}).first, 0.7);
   EXPECT_LT(Result::open(result).info().longest_phase_period_m, 0.7 * period_m);
+}
+
+TEST_F(Phase, CellsKeepTheirMassUnderAWideLed) {
+  SimulationOptions options = cells_simulation();
+  options.led_size_mm = 0.6;
+  const auto [mass, glass] = mass_and_glass(simulated("cells-wide-led", options), {});
+  EXPECT_NEAR(mass, 1, 0.1);
+  EXPECT_LT(glass, 0.1);
 }
 
 TEST_F(Phase, WithNoLedNearTheEdgeSlowPhaseIsNotInventedAndThePeriodSaysSo) {
