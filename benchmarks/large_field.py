@@ -1,7 +1,8 @@
 """large_field.py SIMULATED.h5 FOLDER [OTHER_PROGRAM]: time and memory up to 441 frames of 5472x3648.
 
 The field is a simulated one of `--preset paper-crop`, repeated, so its image means nothing. A second stack
-shows arcs over the whole field, for the calibration. Each takes 17.6 GB in FOLDER while it is measured.
+shows arcs over the whole field, for the calibration; no specimen explains its frames. Each takes
+17.6 GB in FOLDER while it is measured.
 """
 
 import os

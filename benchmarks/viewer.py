@@ -4,6 +4,7 @@ The result is a small one, repeated. It is shown as arcfpm 0.1 wrote results, an
 takes 8 bytes for a pixel on disk. Needs Debian's chromium and chromium-driver.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -43,6 +44,13 @@ def measure(result: Path, browser: webdriver.Chrome) -> list[float]:
     return [first, float(np.median(steps)), max(steps), int(status.split("VmHWM:")[1].split()[0]) / 1024]
 
 
+def cold_and_warm(name: str, result: Path, browser: webdriver.Chrome) -> list[list[object]]:
+    os.sync()
+    with result.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return [[name, source, *measure(result, browser)] for source in ("the disk", "the page cache")]
+
+
 def main() -> None:
     reconstruct(simulated("viewed"), "--pose", "nominal")
     old = enlarged(scratch("result.h5"), int(sys.argv[1]) if len(sys.argv) > 1 else 32768)
@@ -52,12 +60,12 @@ def main() -> None:
         options.add_argument(flag)
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        rows = [["without a pyramid", *measure(old, browser)]]
+        rows = cold_and_warm("without a pyramid", old, browser)
         arcfpm("refocus", old, "-o", new, "--distance-um", 0, "--overwrite")
         old.unlink()
-        rows.append(["with one", *measure(new, browser)])
+        rows += cold_and_warm("with one", new, browser)
     new.unlink()
-    print_table(["result", "first view, s", "a jump, median", "slowest", "server's peak, MiB"], rows)
+    print_table(["result", "from", "first view, s", "a jump, median", "slowest", "server's peak, MiB"], rows)
 
 
 if __name__ == "__main__":

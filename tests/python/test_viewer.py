@@ -345,6 +345,30 @@ def test_several_results_are_listed_with_their_verdicts(tmp_path, result, colour
         screenshot("overview")
 
 
+def test_the_histogram_follows_the_view_with_new_tiles_or_without(result, browser, page):
+    _, until, screenshot = page
+
+    def drawn():
+        return browser.execute_script("return histogram.toDataURL()")
+
+    with viewer(result) as url:
+        browser.get(url.geturl())
+        screenshot("first")
+        until(
+            lambda: browser.execute_script(
+                "return histogram.getContext('2d').getImageData(0, 0, 99, 99).data.some(Boolean)"
+            )
+        )
+        for change in (
+            "location.hash = '4/100/100'",
+            "location.hash = '4/110/100'",
+            "high.value = 2; high.dispatchEvent(new Event('change'))",
+        ):
+            before = drawn()
+            browser.execute_script(change)
+            until(lambda before=before: drawn() != before)
+
+
 def test_an_outline_weighs_a_cell_and_a_snapshot_shows_it(tmp_path, browser, page):
     part, until, screenshot = page
     specimen = ("--specimen", "cells", "--coverage", 0.12, "--size", 288, 288)

@@ -1,4 +1,4 @@
-// What is shown. The map fires "look" whenever that changes.
+// What is shown. The map fires "look" whenever that changes, and "settled" once all of a view's tiles are there.
 
 function addPictures(slide, map, bounds) {
   const options = {
@@ -16,6 +16,10 @@ function addPictures(slide, map, bounds) {
   const raw = L.tileLayer("", { ...options, pane: "raw" });
   result.on("loading", () => (document.body.dataset.state = "loading"));
   result.on("load", () => (document.body.dataset.state = "shown"));
+  const settle = () => result.isLoading() || map.fire("settled");
+  result.on("load", settle);
+  // After the layer has asked for its tiles.
+  map.on("look moveend", () => setTimeout(settle));
   result.on("tileerror", () => (element("error").textContent = "A tile did not come. Is arcfpm view still running?"));
   const tiles = (query) => `${address("tile", query)}&level={level}&x={x}&y={y}`;
 
@@ -121,7 +125,7 @@ function addHistogram(slide, map) {
   const BEYOND = 0.2;
   const BAR = 12;
   const canvas = element("histogram");
-  map.on("look moveend", latestOnly(async (isLatest) => {
+  map.on("settled", latestOnly(async (isLatest) => {
     const { low, high } = contrast();
     if (!(high > low)) return;
     const range = { low: low - BEYOND * (high - low), high: high + BEYOND * (high - low) };
