@@ -28,6 +28,10 @@ constexpr double kMostResolvedShare = 0.04;
 constexpr double kNearEdge = 0.3;
 /// A tile that starts from a block has those frequencies already, and its notch is wider by this factor.
 constexpr float kStartedNotch = 2;
+/// One fully bright frame sets a tile's brightness, which is all that such a tile needs. Any other also has to
+/// find its phase and its pupil, and that takes direct light from three directions.
+constexpr int kBrightFramesOfStarted = 1;
+constexpr int kBrightFrames = 3;
 /// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.
 constexpr double kPedestal = 0.5;
 /// Grid samples ignored where a tile is cut out of the frames, so that the object is free to wrap around.
@@ -49,13 +53,13 @@ bool far_rim_is_covered(const Vec2& shift, const std::vector<Vec2>& shifts, doub
   });
 }
 
-/// Some frame must set the tile's overall brightness, so without a fully bright one the notch is lifted.
-void keep_a_brightness_reference(std::vector<FramePrior>& frames) {
-  const auto sets_it = [](const FramePrior& frame) {
-    return frame.lighting == Lighting::brightfield && frame.use == FrameUse::solve;
-  };
-  if (std::ranges::any_of(frames, sets_it)) return;
-  for (FramePrior& frame : frames) frame.notch = frame.anchor > 0 ? 0 : frame.notch;
+/// With fewer fully bright frames than `needed`, those on the boundary's bright side have to stand in.
+void notch_boundary_frames(TileProblem& problem, float notch, int needed) {
+  const bool stand_in = std::ranges::count_if(problem.frames, [](const FramePrior& frame) {
+                          return frame.lighting == Lighting::brightfield && frame.use == FrameUse::solve;
+                        }) < needed;
+  for (FramePrior& frame : problem.frames)
+    frame.notch = frame.lighting == Lighting::boundary && !(stand_in && frame.anchor > 0) ? notch : 0;
 }
 
 Recipe suited_to(const Illumination& light, const Layering& layering, Recipe recipe) {
@@ -212,8 +216,6 @@ void TileFactory::add_frame(TileProblem& problem, int led, const cv::Rect& tile,
   frame.is_near_edge = frame.lighting == Lighting::boundary || std::abs(inside) < kNearEdge * radius;
   frame.inner = shifts[led].norm() < kInnerReach * radius;
   if (std::abs(inside) > band / 2 && contradicts(led, tile, inside > 0)) frame.use = FrameUse::skip;
-  if (frame.lighting == Lighting::boundary && recipe.boundary_frames)
-    frame.notch = static_cast<float>(square(kNotch * width));
   if (frame.use == FrameUse::solve && inside > 0) frame.anchor = static_cast<float>(square(inside));
   const bool checked =
       frame.lighting != Lighting::boundary ||
@@ -264,7 +266,8 @@ TileProblem TileFactory::problem(const cv::Rect& tile, const Field& field, RawRe
   constexpr double kEnoughOverlap = 10;
   problem.redundancy = floor_to_int(std::clamp(overlap_ / kEnoughOverlap, 1.0, 1e3));
   for (const int led : order) add_frame(problem, led, tile, boundary, shifts, field);
-  keep_a_brightness_reference(problem.frames);
+  if (recipe.boundary_frames) problem.notch = static_cast<float>(square(kNotch * boundary.width));
+  notch_boundary_frames(problem, problem.notch, kBrightFrames);
   attach_pixels(problem, tile, measured_part(tile, blur_px(problem.aberration)), std::move(read));
   return problem;
 }
@@ -282,7 +285,7 @@ void TileFactory::drop_silent_frames(TileProblem& problem, const cv::Rect& tile)
 void TileFactory::start_from(TileProblem& problem, const TileShape& shape, const ComplexImage& image) {
   if (image.empty()) return;
   problem.input.start = spectrum_of(shape, image);
-  for (FramePrior& frame : problem.frames) frame.notch *= square(kStartedNotch);
+  notch_boundary_frames(problem, square(kStartedNotch) * problem.notch, kBrightFramesOfStarted);
 }
 
 int TileFactory::blur_px(const ZernikeVector& aberration) const {

@@ -68,6 +68,8 @@ struct TileProblem {
   bool models_arcs = false;
   /// The outer frames could be dealt into so many sets, of which each leaves no frequency in doubt.
   int redundancy = 1;
+  /// What a boundary frame gets, unless it has to stand in for bright ones.
+  float notch = 0;
 };
 
 inline constexpr int kMultiplexedEffort = 3;
