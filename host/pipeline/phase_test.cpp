@@ -64,6 +64,18 @@ TEST_F(Phase, CellsKeepTheirMassUnderAWideLed) {
   EXPECT_LT(glass, 0.1);
 }
 
+TEST_F(Phase, ARingAtThePupilsEdgeGivesThePupilAndThePhaseWithoutBlocks) {
+  SimulationOptions options = cells_simulation();
+  options.microscope.led_positions_m = ring_positions({{1, 0}, {10, 6.6e-3}, {14, 13e-3}, {18, 19.5e-3}});
+  options.pose = {0.1, -0.15, 0, 0, 3, 70.5, 1 / 25.0};
+  const fs::path path = simulated("cells-under-rings", options);
+  const Errors errors = solve(Dataset::open(path), {}, path);
+  EXPECT_LT(errors.amplitude, kGoodAmplitude);
+  EXPECT_LT(errors.phase_detail, 0.03);
+  EXPECT_LT(solve(Dataset::open(path), {.pose = summary.pose, .without = {"slow-phase"}}, path).phase_detail,
+            0.04);
+}
+
 TEST_F(Phase, WithNoLedNearTheEdgeSlowPhaseIsNotInventedAndThePeriodSaysSo) {
   SimulationOptions options = tiny_simulation();
   options.microscope.led_positions_m = grid_positions({5, 5, 4.3e-3});

@@ -20,13 +20,20 @@ struct ScaleScan {
   std::vector<double> scores = std::vector<double>(2 * each_side + 1, 0);
 
   [[nodiscard]] double scale(double trial) const { return centre * std::exp(log_step * (trial - each_side)); }
+  [[nodiscard]] int leader() const {
+    return static_cast<int>(std::ranges::max_element(scores) - scores.begin());
+  }
   /// The best, if it is not at an end and is ahead of a typical one by `lead`.
   [[nodiscard]] std::optional<double> best(double lead) const {
-    const int at = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
+    const int at = leader();
     if (at == 0 || at == 2 * each_side || !(scores[at] > median(scores) + lead)) return std::nullopt;
     return scale(at + parabola_vertex(scores[at - 1], scores[at], scores[at + 1]));
   }
 };
+
+Vec2 offset_in_square(int index, int reach) {
+  return Eigen::Vector2i(index % (2 * reach + 1) - reach, index / (2 * reach + 1) - reach).cast<double>();
+}
 
 struct Patch {
   cv::Rect area;
@@ -53,48 +60,67 @@ ScaleScan rough_scan() { return {1, 0.02, 21}; }
 /// Each disc wherever it fits best, in the best patch.
 std::optional<double> scale_of_free_discs(const Patch& patch, const Microscope& microscope) {
   const int side = patch.area.width;
-  const int pairs = length(patch.spectra) / 2;
   ScaleScan scan = rough_scan();
   parallel_for(length(scan.scores), [&](int trial) {
     const cv::Mat1f filter = rim_filter(side, scan.scale(trial) * microscope.cutoff() * side);
-    for (int i = 0; i < pairs; ++i) {
-      for (const cv::Mat1f& scores : rim_scores(patch.spectra[i], patch.spectra[pairs + i], filter))
-        scan.scores[trial] += *std::max_element(scores[0], scores[0] + scores.total()) / (2.0 * pairs);
-    }
+    for (const cv::Mat1f& scores : rim_scores(patch.spectra, filter))
+      scan.scores[trial] += as_array(scores).maxCoeff() / length(patch.spectra);
   });
   return scan.best(kLeastDiscLead);
 }
 
-/// Each disc where the arcs put it, in the two best patches.
-std::optional<double> scale_of_placed_discs(std::span<const Patch> patches, const Illumination& light) {
-  const int side = patches[0].area.width;
-  const double radius = light.microscope().cutoff() * side;
-  const cv::Mat1f filter = rim_filter(side, radius);
-  ScaleScan scan = rough_scan();
-  int count = 0;
-  for (const Patch& patch : patches.first(std::min(2, length(patches)))) {
-    for (const BrightSpectrum& spectrum : patch.spectra) {
-      cv::Mat2f filtered;
-      cv::merge(std::vector<cv::Mat>{filter, filter}, filtered);
-      // By Parseval's theorem, the RMS of the sums over all centres. It falls with the root of the radius.
-      const double chance = cv::norm(filtered.mul(spectrum.transformed)) / square(side) + 1e-30;
-      const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
-      parallel_for(length(scan.scores), [&](int trial) {
-        const double scale = scan.scale(trial);
-        scan.scores[trial] +=
-            std::sqrt(scale) / chance *
-            rim_sum(side, scale * centre, scale * radius, kRimWidth,
-                    [&](const Vec2&, const cv::Point& at) { return spectrum.log_power(at); });
-      });
-      ++count;
-    }
+/// The likeliest way from `centre` to a disc, if discs stray by `spread`. All are in pixels.
+Vec2 likeliest_offset(const CircleMap& map, const Vec2& centre, double spread) {
+  const int reach = floor_to_int(3 * spread);
+  Vec2 best = Vec2::Zero();
+  double most = -HUGE_VAL;
+  for (int i = 0; i < square(2 * reach + 1); ++i) {
+    const Vec2 offset = offset_in_square(i, reach);
+    const double score = map.at(centre + offset);
+    const double likelihood = score * std::abs(score) - offset.squaredNorm() / (square(spread) + 1e-9);
+    if (likelihood > most) best = offset;
+    most = std::max(most, likelihood);
   }
-  return scan.best(kChanceScore * std::sqrt(count));
+  return best;
+}
+
+struct Discs {
+  std::optional<double> scale;
+  /// By LED, in pixels before that scale: from where the board puts its disc.
+  std::map<int, Vec2> offsets{};
+};
+
+/// Each disc about where the arcs put it, in the two best patches. `stray` is in NA. Discs that were held to
+/// a rigid board would each fit best at another scale.
+Discs placed_discs(std::span<const Patch> patches, const Illumination& light, double stray) {
+  patches = patches.first(std::min(2, length(patches)));
+  const int side = patches[0].area.width;
+  const double pixels_per_na = light.microscope().pixels_per_na(side);
+  ScaleScan scan = rough_scan();
+  std::vector<std::map<int, Vec2>> offsets(scan.scores.size());
+  parallel_for(length(scan.scores), [&](int trial) {
+    const double scale = scan.scale(trial);
+    const cv::Mat1f filter = rim_filter(side, scale * light.na() * pixels_per_na);
+    for (const Patch& patch : patches) {
+      const std::vector<cv::Mat1f> scores = rim_scores(patch.spectra, filter);
+      for (int i = 0; i < length(scores); ++i) {
+        const CircleMap map{patch.spectra[i].led, Vec2::Zero(), scores[i], 1};
+        const Vec2 centre = scale * tile_shift(light, map.led, patch.area);
+        const Vec2 offset = likeliest_offset(map, centre, stray * pixels_per_na);
+        scan.scores[trial] += map.at(centre + offset);
+        offsets[trial].try_emplace(map.led, offset / scale);
+      }
+    }
+  });
+  double count = 0;
+  for (const Patch& patch : patches) count += length(patch.spectra);
+  return {scan.best(kChanceScore * std::sqrt(count)), offsets[scan.leader()]};
 }
 
 /// The logarithm makes much of a blurred rim's outer tail, and puts it too far out. Here the power is taken
 /// over the specimen's own at that frequency, and only where the other disc does not overlap.
-void add_rim_scores(const Patch& patch, const Illumination& light, double edge_blur, ScaleScan& scan) {
+void add_rim_scores(const Patch& patch, const Illumination& light, const Discs& discs, double edge_blur,
+                    ScaleScan& scan) {
   // In pixels of the spectrum.
   constexpr double kClearance = 4;
   constexpr double kFineWidth = 1;
@@ -103,14 +129,17 @@ void add_rim_scores(const Patch& patch, const Illumination& light, double edge_b
   constexpr double kHalfPower = 0.54;
   const double radius = (light.na() - kHalfPower * edge_blur) * light.microscope().pixels_per_na(side);
   const double found = scan.centre * radius;
+  const auto centre_of_disc = [&](int led) -> Vec2 {
+    return tile_shift(light, led, patch.area) +
+           (discs.offsets.contains(led) ? discs.offsets.at(led) : Vec2::Zero());
+  };
   // By distance from zero frequency.
   std::vector<Vec2> sums(volume(2, side), Vec2::Zero());
   const int reach = floor_to_int(found - kClearance);
   for (const BrightSpectrum& spectrum : patch.spectra) {
-    const Vec2 centre = (scan.centre * tile_shift(light, spectrum.led, patch.area)).array().round();
+    const Vec2 centre = (scan.centre * centre_of_disc(spectrum.led)).array().round();
     for (int i = 0; i < square(2 * reach + 1); ++i) {
-      const Vec2 offset =
-          Eigen::Vector2i(i % (2 * reach + 1) - reach, i / (2 * reach + 1) - reach).cast<double>();
+      const Vec2 offset = offset_in_square(i, reach);
       const Eigen::Vector2i k = (centre + offset).cast<int>();
       if (offset.norm() < reach)
         sums.at(floor_to_int((centre + offset).norm())) +=
@@ -125,7 +154,7 @@ void add_rim_scores(const Patch& patch, const Illumination& light, double edge_b
   parallel_for(length(scan.scores), [&](int trial) {
     const double scale = scan.scale(trial);
     for (const BrightSpectrum& spectrum : patch.spectra) {
-      const Vec2 centre = tile_shift(light, spectrum.led, patch.area);
+      const Vec2 centre = centre_of_disc(spectrum.led);
       scan.scores[trial] +=
           rim_sum(side, scale * centre, scale * radius, kFineWidth, [&](const Vec2& k, const cv::Point& at) {
             // Undersampled frames fold the rim back onto other frequencies.
@@ -143,21 +172,23 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
                        const std::optional<BoardEstimate>& from_arcs) {
   const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
   if (patches.empty()) return microscope.na;
-  const std::optional<double> rough = from_arcs
-                                          ? scale_of_placed_discs(patches, {microscope, from_arcs->pose})
-                                          : scale_of_free_discs(patches[0], microscope);
+  // The arcs show only a part of how far LEDs stray.
+  const double stray = from_arcs ? 2 * from_arcs->scatter_mm / from_arcs->pose.height_mm : 0;
+  const Discs discs = from_arcs ? placed_discs(patches, {microscope, from_arcs->pose}, stray)
+                                : Discs{scale_of_free_discs(patches[0], microscope)};
+  const std::optional<double>& rough = discs.scale;
   if (!rough) return microscope.na;
   double scale = *rough;
   double error = kFreeCentresError;
   if (from_arcs) {
     const double edge_blur = Arcs(survey, microscope).shapes(from_arcs->pose).blur;
     ScaleScan fine{*rough, 0.007, 5};
-    for (const Patch& patch : patches) add_rim_scores(patch, {microscope, from_arcs->pose}, edge_blur, fine);
+    for (const Patch& patch : patches)
+      add_rim_scores(patch, {microscope, from_arcs->pose}, discs, edge_blur, fine);
     scale = fine.best(0).value_or(*rough);
     // The rim is smeared by the source, by the wave vector's change across a patch, and by LEDs that stray.
     const double sweep =
         std::abs(wavefront_curvature(from_arcs->pose)) * patches[0].area.width * microscope.pixel_mm;
-    const double stray = 2 * from_arcs->scatter_mm / from_arcs->pose.height_mm;
     error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2, stray) / microscope.na);
     // What else is wrong shows in the two scans' disagreement.
     error = std::hypot(error, (scale - *rough) / 2);

@@ -23,5 +23,22 @@ TEST(Aperture, IsReadFromTheSpectraWithAndWithoutArcsAndARightOneIsKept) {
   EXPECT_EQ(found(1, true), 1);
 }
 
+TEST(Aperture, IsTheSameWhereTheLedsStray) {
+  SimulatedScene small;
+  Microscope sound = small.microscope;
+  sound.na *= 1.15;
+  BoardEstimate board{PoseEstimate{small.truth.pose}};
+  board.pose.height_mm /= 1.15;
+  board.pose.pupil_curvature_per_mm *= 1.15;
+  const double expected = na_from_spectra(small.stack, small.survey, sound, board);
+  board.scatter_mm = 0.15;
+  for (int seed = 1; seed <= 8; ++seed) {
+    Microscope stated = sound;
+    cv::RNG random(seed);
+    for (Vec3& led : stated.board) led += Vec3{random.gaussian(0.3), random.gaussian(0.3), 0};
+    EXPECT_NEAR(na_from_spectra(small.stack, small.survey, stated, board) / expected, 1, 0.01) << seed;
+  }
+}
+
 }  // namespace
 }  // namespace arcfpm::test

@@ -26,6 +26,23 @@ BrightSpectrum spectrum_of_frame(int led, const cv::Mat& frame) {
   return {led, power, log_power};
 }
 
+/// One complex transform gives both.
+std::pair<cv::Mat1f, cv::Mat1f> scores_of_pair(const BrightSpectrum& first, const BrightSpectrum& second,
+                                               const cv::Mat1f& filter) {
+  cv::Mat2f both(filter.size());
+  const cv::Vec2f* a = first.transformed[0];
+  const cv::Vec2f* b = second.transformed[0];
+  cv::Vec2f* product = both[0];
+  const float* weights = filter[0];
+  for (int i = 0, end = filter.size().area(); i < end; ++i)
+    product[i] = {weights[i] * (a[i][0] - b[i][1]), weights[i] * (a[i][1] + b[i][0])};
+  transform_2d(both, both, cv::DFT_INVERSE);
+  std::array<cv::Mat1f, 2> scores;
+  cv::split(both, scores.data());
+  for (cv::Mat1f& own : scores) own /= cv::norm(own) / own.cols + 1e-30;
+  return {scores[0], scores[1]};
+}
+
 }  // namespace
 
 int spectrum_patch_side(const Microscope& microscope) {
@@ -65,19 +82,13 @@ cv::Mat1f rim_filter(int side, double radius) {
   return filter;
 }
 
-std::array<cv::Mat1f, 2> rim_scores(const BrightSpectrum& first, const BrightSpectrum& second,
-                                    const cv::Mat1f& filter) {
-  cv::Mat2f both(filter.size());
-  const cv::Vec2f* a = first.transformed[0];
-  const cv::Vec2f* b = second.transformed[0];
-  cv::Vec2f* product = both[0];
-  const float* weights = filter[0];
-  for (int i = 0, end = filter.size().area(); i < end; ++i)
-    product[i] = {weights[i] * (a[i][0] - b[i][1]), weights[i] * (a[i][1] + b[i][0])};
-  transform_2d(both, both, cv::DFT_INVERSE);
-  std::array<cv::Mat1f, 2> scores;
-  cv::split(both, scores.data());
-  for (cv::Mat1f& own : scores) own /= cv::norm(own) / own.cols + 1e-30;
+std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, const cv::Mat1f& filter) {
+  std::vector<cv::Mat1f> scores(spectra.size());
+  parallel_for(divide_up(length(spectra), 2), [&](int pair) {
+    const int first = 2 * pair;
+    const int second = std::min(first + 1, length(spectra) - 1);
+    std::tie(scores[first], scores[second]) = scores_of_pair(spectra[first], spectra[second], filter);
+  });
   return scores;
 }
 

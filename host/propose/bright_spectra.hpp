@@ -54,9 +54,8 @@ inline double rim_weight(double distance, double radius, double width) {
 /// Transformed, and real as it is symmetric.
 cv::Mat1f rim_filter(int side, double radius);
 
-/// For CircleMap, with unit variance. One complex transform gives those of two spectra.
-std::array<cv::Mat1f, 2> rim_scores(const BrightSpectrum& first, const BrightSpectrum& second,
-                                    const cv::Mat1f& filter);
+/// For CircleMap, with unit variance.
+std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, const cv::Mat1f& filter);
 
 /// The filter's sum at one centre, in pixels of the spectrum, over level(frequency, index in the spectrum).
 template <class Level>

@@ -7,18 +7,18 @@
 namespace arcfpm::test {
 namespace {
 
-TEST(BrightSpectra, TheSumAtOneCentreIsThatOfTheWholeMapForBothSpectraOfAPair) {
+TEST(BrightSpectra, TheSumAtOneCentreIsThatOfTheWholeMapForAPairAndAnOddOne) {
   constexpr int kSide = 45;
   constexpr double kRadius = 11.3;
   cv::RNG random(1);
-  std::array<BrightSpectrum, 2> spectra{};
+  std::vector<BrightSpectrum> spectra(3);
   for (BrightSpectrum& spectrum : spectra) {
     spectrum.log_power.create(kSide, kSide);
     random.fill(spectrum.log_power, cv::RNG::NORMAL, 0, 1);
     cv::dft(spectrum.log_power, spectrum.transformed, cv::DFT_COMPLEX_OUTPUT);
   }
-  const auto scores = rim_scores(spectra[0], spectra[1], rim_filter(kSide, kRadius));
-  for (const int i : {0, 1}) {
+  const auto scores = rim_scores(spectra, rim_filter(kSide, kRadius));
+  for (const int i : {0, 1, 2}) {
     cv::Mat1f sums(kSide, kSide);
     for (int at = 0; at < square(kSide); ++at) {
       sums(at) = static_cast<float>(

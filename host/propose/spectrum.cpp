@@ -21,13 +21,9 @@ std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, con
   const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
   const cv::Mat1f filter = rim_filter(patch.width, microscope.na * pixels_per_na);
   const std::vector<BrightSpectrum> spectra = bright_spectra(stack, survey, patch);
+  const std::vector<cv::Mat1f> scores = rim_scores(spectra, filter);
   std::vector<CircleMap> maps(spectra.size());
-  parallel_for(divide_up(length(spectra), 2), [&](int pair) {
-    const std::array both{2 * pair, std::min(2 * pair + 1, length(spectra) - 1)};
-    const auto scores = rim_scores(spectra[both[0]], spectra[both[1]], filter);
-    for (const int i : {0, 1})
-      maps[both.at(i)] = {spectra[both.at(i)].led, point, scores.at(i), pixels_per_na};
-  });
+  for (int i = 0; i < length(maps); ++i) maps[i] = {spectra[i].led, point, scores[i], pixels_per_na};
   return maps;
 }
 
