@@ -40,7 +40,7 @@ inline constexpr double kSmearError = 0.4;
 inline constexpr double kMostShiftDoubt = 0.12;
 /// A pose explains the arcs of patterns if it leaves less than this share of what even lighting would.
 inline constexpr double kMostUnexplainedPatterns = 0.6;
-/// A tilt within so many of its sigmas from zero may be chance.
+/// A tilt, or another NA's lead over the stated one, may be chance within so many of its sigmas.
 inline constexpr double kTellingSigmas = 2;
 
 // Ranking.

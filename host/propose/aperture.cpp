@@ -20,12 +20,9 @@ struct ScaleScan {
   std::vector<double> scores = std::vector<double>(2 * each_side + 1, 0);
 
   [[nodiscard]] double scale(double trial) const { return centre * std::exp(log_step * (trial - each_side)); }
-  [[nodiscard]] int leader() const {
-    return static_cast<int>(std::ranges::max_element(scores) - scores.begin());
-  }
   /// The best, if it is not at an end and is ahead of a typical one by `lead`.
   [[nodiscard]] std::optional<double> best(double lead) const {
-    const int at = leader();
+    const int at = static_cast<int>(std::ranges::max_element(scores) - scores.begin());
     if (at == 0 || at == 2 * each_side || !(scores[at] > median(scores) + lead)) return std::nullopt;
     return scale(at + parabola_vertex(scores[at - 1], scores[at], scores[at + 1]));
   }
@@ -54,96 +51,97 @@ std::vector<Patch> textured_patches(const Stack& stack, const Survey& survey, co
   return patches;
 }
 
-/// From 0.66 to 1.5, in steps that the rim filter's width bridges.
-ScaleScan rough_scan() { return {1, 0.02, 21}; }
+/// Where the arcs put the discs, and how far these stray from there, in NA.
+struct Expectation {
+  Illumination light;
+  double stray;
+};
 
-/// Each disc wherever it fits best, in the best patch.
-std::optional<double> scale_of_free_discs(const Patch& patch, const Microscope& microscope) {
-  const int side = patch.area.width;
-  ScaleScan scan = rough_scan();
-  parallel_for(length(scan.scores), [&](int trial) {
-    const cv::Mat1f filter = rim_filter(side, scan.scale(trial) * microscope.cutoff() * side);
-    for (const cv::Mat1f& scores : rim_scores(patch.spectra, filter))
-      scan.scores[trial] += as_array(scores).maxCoeff() / length(patch.spectra);
-  });
-  return scan.best(kLeastDiscLead);
+/// In pixels of the spectrum.
+struct Disc {
+  Vec2 centre;
+  double score;
+};
+
+Disc best_disc(const cv::Mat1f& scores) {
+  cv::Point at;
+  double score = 0;
+  cv::minMaxLoc(scores, nullptr, &score, nullptr, &at);
+  return {Vec2(signed_frequency(at.x, scores.cols), signed_frequency(at.y, scores.rows)), score};
 }
 
-/// The likeliest way from `centre` to a disc, if discs stray by `spread`. All are in pixels.
-Vec2 likeliest_offset(const CircleMap& map, const Vec2& centre, double spread) {
+/// Discs that were held to a rigid board would each fit best at another scale.
+Disc likeliest_disc(const cv::Mat1f& scores, const Vec2& expected, double spread) {
+  const CircleMap map{0, Vec2::Zero(), scores, 1};
   const int reach = floor_to_int(3 * spread);
-  Vec2 best = Vec2::Zero();
+  Disc best{expected, 0};
   double most = -HUGE_VAL;
   for (int i = 0; i < square(2 * reach + 1); ++i) {
     const Vec2 offset = offset_in_square(i, reach);
-    const double score = map.at(centre + offset);
+    const double score = map.at(expected + offset);
     const double likelihood = score * std::abs(score) - offset.squaredNorm() / (square(spread) + 1e-9);
-    if (likelihood > most) best = offset;
+    if (likelihood > most) best = {expected + offset, score};
     most = std::max(most, likelihood);
   }
   return best;
 }
 
-struct Discs {
-  std::optional<double> scale;
-  /// By LED, in pixels before that scale: from where the board puts its disc.
-  std::map<int, Vec2> offsets{};
-};
-
-/// Each disc about where the arcs put it, in the two best patches. `stray` is in NA. Discs that were held to
-/// a rigid board would each fit best at another scale.
-Discs placed_discs(std::span<const Patch> patches, const Illumination& light, double stray) {
-  patches = patches.first(std::min(2, length(patches)));
+/// By patch and spectrum, for `scale` times the stated NA.
+std::vector<std::vector<Disc>> find_discs(std::span<const Patch> patches, const Microscope& microscope,
+                                          double scale, const std::optional<Expectation>& expected) {
   const int side = patches[0].area.width;
-  const double pixels_per_na = light.microscope().pixels_per_na(side);
-  ScaleScan scan = rough_scan();
-  std::vector<std::map<int, Vec2>> offsets(scan.scores.size());
+  const cv::Mat1f filter = rim_filter(side, scale * microscope.cutoff() * side);
+  std::vector<std::vector<Disc>> found;
+  for (const auto& [area, spectra] : patches) {
+    std::vector<Disc>& discs = found.emplace_back();
+    for (const cv::Mat1f& scores : rim_scores(spectra, filter)) {
+      discs.push_back(
+          expected
+              ? likeliest_disc(scores, scale * tile_shift(expected->light, spectra[discs.size()].led, area),
+                               expected->stray * microscope.pixels_per_na(side))
+              : best_disc(scores));
+    }
+  }
+  return found;
+}
+
+/// From 0.66 to 1.5, in steps that the rim filter's width bridges. None if the stated NA does about as well.
+std::optional<double> rough_scale(std::span<const Patch> patches, const Microscope& microscope,
+                                  const std::optional<Expectation>& expected) {
+  patches = patches.first(std::min(expected ? 2 : 1, length(patches)));
+  ScaleScan scan{1, 0.02, 21};
   parallel_for(length(scan.scores), [&](int trial) {
-    const double scale = scan.scale(trial);
-    const cv::Mat1f filter = rim_filter(side, scale * light.na() * pixels_per_na);
-    for (const Patch& patch : patches) {
-      const std::vector<cv::Mat1f> scores = rim_scores(patch.spectra, filter);
-      for (int i = 0; i < length(scores); ++i) {
-        const CircleMap map{patch.spectra[i].led, Vec2::Zero(), scores[i], 1};
-        const Vec2 centre = scale * tile_shift(light, map.led, patch.area);
-        const Vec2 offset = likeliest_offset(map, centre, stray * pixels_per_na);
-        scan.scores[trial] += map.at(centre + offset);
-        offsets[trial].try_emplace(map.led, offset / scale);
-      }
+    for (const std::vector<Disc>& discs : find_discs(patches, microscope, scan.scale(trial), expected)) {
+      for (const Disc& disc : discs) scan.scores[trial] += disc.score;
     }
   });
   double count = 0;
   for (const Patch& patch : patches) count += length(patch.spectra);
-  return {scan.best(kChanceScore * std::sqrt(count)), offsets[scan.leader()]};
+  // A faint specimen gives a broad peak, whose top lies anywhere.
+  if (std::ranges::max(scan.scores) < scan.scores[scan.each_side] + kTellingSigmas * std::sqrt(count))
+    return std::nullopt;
+  return scan.best(expected ? kChanceScore * std::sqrt(count) : kLeastDiscLead * count);
 }
 
 /// The logarithm makes much of a blurred rim's outer tail, and puts it too far out. Here the power is taken
 /// over the specimen's own at that frequency, and only where the other disc does not overlap.
-void add_rim_scores(const Patch& patch, const Illumination& light, const Discs& discs, double edge_blur,
-                    ScaleScan& scan) {
+void add_rim_scores(const Patch& patch, const std::vector<Disc>& discs, double radius, ScaleScan& scan) {
   // In pixels of the spectrum.
   constexpr double kClearance = 4;
   constexpr double kFineWidth = 1;
   const int side = patch.area.width;
-  // An extended source softens the rim's amplitude, so its power falls to half this many sigmas further in.
-  constexpr double kHalfPower = 0.54;
-  const double radius = (light.na() - kHalfPower * edge_blur) * light.microscope().pixels_per_na(side);
   const double found = scan.centre * radius;
-  const auto centre_of_disc = [&](int led) -> Vec2 {
-    return tile_shift(light, led, patch.area) +
-           (discs.offsets.contains(led) ? discs.offsets.at(led) : Vec2::Zero());
-  };
   // By distance from zero frequency.
   std::vector<Vec2> sums(volume(2, side), Vec2::Zero());
   const int reach = floor_to_int(found - kClearance);
-  for (const BrightSpectrum& spectrum : patch.spectra) {
-    const Vec2 centre = (scan.centre * centre_of_disc(spectrum.led)).array().round();
+  for (int j = 0; j < length(discs); ++j) {
+    const Vec2 centre = discs[j].centre.array().round();
     for (int i = 0; i < square(2 * reach + 1); ++i) {
       const Vec2 offset = offset_in_square(i, reach);
       const Eigen::Vector2i k = (centre + offset).cast<int>();
       if (offset.norm() < reach)
         sums.at(floor_to_int((centre + offset).norm())) +=
-            Vec2(spectrum.power(wrapped(k.y(), side), wrapped(k.x(), side)), 1);
+            Vec2(patch.spectra[j].power(wrapped(k.y(), side), wrapped(k.x(), side)), 1);
     }
   }
   std::vector<double> typical(sums.size(), HUGE_VAL);
@@ -153,15 +151,16 @@ void add_rim_scores(const Patch& patch, const Illumination& light, const Discs& 
   }
   parallel_for(length(scan.scores), [&](int trial) {
     const double scale = scan.scale(trial);
-    for (const BrightSpectrum& spectrum : patch.spectra) {
-      const Vec2 centre = centre_of_disc(spectrum.led);
+    for (int j = 0; j < length(discs); ++j) {
+      const Vec2& centre = discs[j].centre;
       scan.scores[trial] +=
-          rim_sum(side, scale * centre, scale * radius, kFineWidth, [&](const Vec2& k, const cv::Point& at) {
-            // Undersampled frames fold the rim back onto other frequencies.
-            if ((k + scan.centre * centre).norm() < found + kClearance || 2 * k.cwiseAbs().maxCoeff() >= side)
-              return 0.0;
-            return std::log1p(spectrum.power(at) / typical[floor_to_int(k.norm())]);
-          });
+          rim_sum(side, scale / scan.centre * centre, scale * radius, kFineWidth,
+                  [&](const Vec2& k, const cv::Point& at) {
+                    // Undersampled frames fold the rim back onto other frequencies.
+                    if ((k + centre).norm() < found + kClearance || 2 * k.cwiseAbs().maxCoeff() >= side)
+                      return 0.0;
+                    return std::log1p(patch.spectra[j].power(at) / typical[floor_to_int(k.norm())]);
+                  });
     }
   });
 }
@@ -172,27 +171,29 @@ double na_from_spectra(const Stack& stack, const Survey& survey, const Microscop
                        const std::optional<BoardEstimate>& from_arcs) {
   const std::vector<Patch> patches = textured_patches(stack, survey, microscope);
   if (patches.empty()) return microscope.na;
-  // The arcs show only a part of how far LEDs stray.
-  const double stray = from_arcs ? 2 * from_arcs->scatter_mm / from_arcs->pose.height_mm : 0;
-  const Discs discs = from_arcs ? placed_discs(patches, {microscope, from_arcs->pose}, stray)
-                                : Discs{scale_of_free_discs(patches[0], microscope)};
-  const std::optional<double>& rough = discs.scale;
-  if (!rough) return microscope.na;
-  double scale = *rough;
+  const int side = patches[0].area.width;
+  std::optional<Expectation> expected;
+  double edge_blur = 0;
   double error = kFreeCentresError;
   if (from_arcs) {
-    const double edge_blur = Arcs(survey, microscope).shapes(from_arcs->pose).blur;
-    ScaleScan fine{*rough, 0.007, 5};
-    for (const Patch& patch : patches)
-      add_rim_scores(patch, {microscope, from_arcs->pose}, discs, edge_blur, fine);
-    scale = fine.best(0).value_or(*rough);
-    // The rim is smeared by the source, by the wave vector's change across a patch, and by LEDs that stray.
-    const double sweep =
-        std::abs(wavefront_curvature(from_arcs->pose)) * patches[0].area.width * microscope.pixel_mm;
-    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2, stray) / microscope.na);
-    // What else is wrong shows in the two scans' disagreement.
-    error = std::hypot(error, (scale - *rough) / 2);
+    // The arcs show only a part of how far LEDs stray.
+    expected = {{microscope, from_arcs->pose}, 2 * from_arcs->scatter_mm / from_arcs->pose.height_mm};
+    edge_blur = Arcs(survey, microscope).shapes(from_arcs->pose).blur;
+    // The rim is smeared by the source, and by the wave vector's change across a patch.
+    const double sweep = std::abs(wavefront_curvature(from_arcs->pose)) * side * microscope.pixel_mm;
+    error = std::max(kSharpRimError, kSmearError * std::hypot(edge_blur, sweep / 2) / microscope.na);
   }
+  const std::optional<double> rough = rough_scale(patches, microscope, expected);
+  if (!rough) return microscope.na;
+  // An extended source softens the rim's amplitude, so its power falls to half this many sigmas further in.
+  constexpr double kHalfPower = 0.54;
+  const double radius = (microscope.na - kHalfPower * edge_blur) * microscope.pixels_per_na(side);
+  ScaleScan fine{*rough, 0.007, 5};
+  const std::vector<std::vector<Disc>> discs = find_discs(patches, microscope, *rough, expected);
+  for (int i = 0; i < length(patches); ++i) add_rim_scores(patches[i], discs[i], radius, fine);
+  const double scale = fine.best(0).value_or(*rough);
+  // What else is wrong shows in the two scans' disagreement.
+  error = std::hypot(error, (scale - *rough) / 2);
   return std::min(kMaxNa, microscope.na * (std::abs(scale - 1) > error ? scale : 1));
 }
 
