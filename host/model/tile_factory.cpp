@@ -28,8 +28,8 @@ constexpr double kMostResolvedShare = 0.04;
 constexpr double kNearEdge = 0.3;
 /// A tile that starts from a block has those frequencies already, and its notch is wider by this factor.
 constexpr float kStartedNotch = 2;
-/// One fully bright frame sets a tile's brightness, which is all that such a tile needs. Any other also has to
-/// find its phase and its pupil, and that takes direct light from three directions.
+/// One fully bright frame sets a tile's brightness, which is all that such a tile needs. Any other must also
+/// find its phase and its pupil, which takes direct light from three directions.
 constexpr int kBrightFramesOfStarted = 1;
 constexpr int kBrightFrames = 3;
 /// In standard deviations of a dark pixel's noise. A higher one would slow the faintest frames down.

@@ -132,14 +132,14 @@ void add_rim_scores(const Patch& patch, const std::vector<Disc>& discs, double r
   const int side = patch.area.width;
   const double found = scan.centre * radius;
   // By distance from zero frequency.
-  std::vector<Vec2> sums(volume(2, side), Vec2::Zero());
+  std::vector<Vec2> sums(side, Vec2::Zero());
   const int reach = floor_to_int(found - kClearance);
   for (int j = 0; j < length(discs); ++j) {
     const Vec2 centre = discs[j].centre.array().round();
     for (int i = 0; i < square(2 * reach + 1); ++i) {
       const Vec2 offset = offset_in_square(i, reach);
       const Eigen::Vector2i k = (centre + offset).cast<int>();
-      if (offset.norm() < reach)
+      if (offset.norm() < reach && (centre + offset).norm() < side)
         sums.at(floor_to_int((centre + offset).norm())) +=
             Vec2(patch.spectra[j].power(wrapped(k.y(), side), wrapped(k.x(), side)), 1);
     }
