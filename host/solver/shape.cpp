@@ -17,10 +17,13 @@ namespace {
 constexpr double kNaturalFill = 0.48;
 constexpr double kResampledFill = 0.58;
 constexpr double kFullFill = 0.94;
+/// A tile that has grown a little may be this full, since the next grid would take four times as long.
+constexpr double kGrownFill = 0.72;
 
 int grid_size(double cutoff, int camera_size) {
   for (int grid = kMinGrid; grid <= kMaxGrid; grid *= 2) {
-    if (camera_size <= largest_tile(cutoff, grid)) return grid;
+    if (camera_size <= largest_tile(cutoff, grid) || 2 * cutoff * camera_size <= kGrownFill * grid)
+      return grid;
   }
   fail("a tile of {} pixels is too large for these optics; choose at most {}", camera_size,
        largest_tile(cutoff, kMaxGrid));

@@ -38,7 +38,7 @@ struct TileOptics {
 /// Camera pixels per grid sample that the optics call for: over 1 for oversampled frames.
 double natural_step(double cutoff);
 
-/// The most camera pixels that a grid of `samples` can stand for.
+/// The most camera pixels that are planned for a grid of `samples`.
 int largest_tile(double cutoff, int samples);
 
 TileShape make_shape(const TileOptics& optics, int camera_size, int upsampling, int frames,

@@ -20,5 +20,16 @@ TEST(Resampler, RecoversABandLimitedImageFromIntegratingPixels) {
   }
 }
 
+TEST(Shape, AnOversampledTileThatGrowsByAFifthKeepsItsGrid) {
+  const auto grid_of = [](double cutoff, double growth) {
+    const int side = round_to_int(growth * largest_tile(cutoff, 128));
+    return make_shape({.cutoff = cutoff, .max_shift = 0.4}, side, 2, 1, {}).size.grid;
+  };
+  EXPECT_EQ(grid_of(0.15, 1.2), 128);
+  EXPECT_EQ(grid_of(0.15, 1.3), 256);
+  // Frames that are not oversampled fill their grid already.
+  EXPECT_EQ(grid_of(0.35, 1.2), 256);
+}
+
 }  // namespace
 }  // namespace arcfpm::test
