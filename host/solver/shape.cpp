@@ -21,9 +21,10 @@ constexpr double kFullFill = 0.94;
 constexpr double kGrownFill = 0.72;
 
 int grid_size(double cutoff, int camera_size) {
+  // Frames that are not oversampled would be blurred by resampling.
+  const double least_grid = natural_step(cutoff) > 1 ? 2 * cutoff * camera_size / kGrownFill : HUGE_VAL;
   for (int grid = kMinGrid; grid <= kMaxGrid; grid *= 2) {
-    if (camera_size <= largest_tile(cutoff, grid) || 2 * cutoff * camera_size <= kGrownFill * grid)
-      return grid;
+    if (camera_size <= largest_tile(cutoff, grid) || grid >= least_grid) return grid;
   }
   fail("a tile of {} pixels is too large for these optics; choose at most {}", camera_size,
        largest_tile(cutoff, kMaxGrid));

@@ -28,7 +28,7 @@ TEST(Shape, AnOversampledTileThatGrowsByAFifthKeepsItsGrid) {
   EXPECT_EQ(grid_of(0.15, 1.2), 128);
   EXPECT_EQ(grid_of(0.15, 1.3), 256);
   // Frames that are not oversampled fill their grid already.
-  EXPECT_EQ(grid_of(0.35, 1.2), 256);
+  EXPECT_EQ(grid_of(0.3, 1.1), 256);
 }
 
 }  // namespace
