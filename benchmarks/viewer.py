@@ -44,11 +44,11 @@ def measure(result: Path, browser: webdriver.Chrome) -> list[float]:
     return [first, float(np.median(steps)), max(steps), int(status.split("VmHWM:")[1].split()[0]) / 1024]
 
 
-def cold_and_warm(name: str, result: Path, browser: webdriver.Chrome) -> list[list[object]]:
+def cold_and_again(name: str, result: Path, browser: webdriver.Chrome) -> list[list[object]]:
     os.sync()
     with result.open("rb") as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    return [[name, source, *measure(result, browser)] for source in ("the disk", "the page cache")]
+    return [[name, visit, *measure(result, browser)] for visit in ("cold", "again")]
 
 
 def main() -> None:
@@ -60,12 +60,12 @@ def main() -> None:
         options.add_argument(flag)
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        rows = cold_and_warm("without a pyramid", old, browser)
+        rows = cold_and_again("without a pyramid", old, browser)
         arcfpm("refocus", old, "-o", new, "--distance-um", 0, "--overwrite")
         old.unlink()
-        rows += cold_and_warm("with one", new, browser)
+        rows += cold_and_again("with one", new, browser)
     new.unlink()
-    print_table(["result", "from", "first view, s", "a jump, median", "slowest", "server's peak, MiB"], rows)
+    print_table(["result", "visit", "first view, s", "a jump, median", "slowest", "server's peak, MiB"], rows)
 
 
 if __name__ == "__main__":
