@@ -26,6 +26,9 @@ constexpr double kConverged = 0.008;
 constexpr double kAveraged = 0.02;
 /// Of the change before.
 constexpr double kStalled = 0.95;
+/// A misfit is flat if it keeps this share over so many passes, which outlast the ripples of momentum.
+constexpr double kFlatMisfit = 0.99;
+constexpr int kFlatPasses = 3;
 /// Patterns show phase only in the difference of their LEDs, so they need all the passes and more momentum.
 /// Their darkfield frames add little from one pass to the next.
 constexpr float kPatternMomentum = 0.92F;
@@ -116,12 +119,17 @@ ScheduledPass Schedule::pass() const {
   return pass;
 }
 
+bool Schedule::misfit_is_flat() const {
+  return index_ > kFlatPasses && misfits_.back() > kFlatMisfit * misfits_.rbegin()[kFlatPasses];
+}
+
 bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   if (index_ >= length_of(stage_)) return true;
   if (plan_.passes > 0 || (traits_.layers > 1 && plan_.recipe.inner_passes) || stage_ == PassStage::cooling ||
       index_ < 2 || pupil_moves)
     return false;
-  if (stage_ == PassStage::inner && traits_.started) return true;
+  // What the frames do not ask for is slow phase that drifts under a flaw of the model.
+  if (stage_ == PassStage::inner && (traits_.started || misfit_is_flat())) return true;
   // In the baseline, a change that no longer shrinks is the frames' disagreement. More passes at the full
   // step would only let its pupil wander off.
   if (plan_.recipe.sequential_pupil && change > kStalled * last_change_) return true;
@@ -129,8 +137,9 @@ bool Schedule::stage_is_over(double change, bool pupil_moves) const {
   return change < (traits_.multiplexed ? kConverged / 4 : kConverged);
 }
 
-void Schedule::advance(double change, bool pupil_moves) {
+void Schedule::advance(double change, double misfit, bool pupil_moves) {
   ++made_;
+  misfits_.push_back(misfit);
   // What the first shorter step changes is the frames' disagreement, whose share falls with the step's root.
   if (++index_ == 1 && stage_ == PassStage::cooling && plan_.passes == 0) {
     averaging_ = ceil_to_int(std::clamp<double>(square(change / kAveraged), 2, kMostAveraging));

@@ -7,6 +7,7 @@
 
 #include <array>
 #include <optional>
+#include <vector>
 
 #include "solver/recipe.hpp"
 
@@ -64,8 +65,8 @@ class Schedule {
   Schedule(const SolvePlan& plan, const TileTraits& traits);
 
   [[nodiscard]] ScheduledPass pass() const;
-  /// Takes the RMS by which that pass has changed the image, in amplitudes of clear glass.
-  void advance(double change, bool pupil_moves);
+  /// Takes the RMS by which that pass has changed the image, in amplitudes of clear glass, and its misfit.
+  void advance(double change, double misfit, bool pupil_moves);
   [[nodiscard]] int passes_made() const { return made_; }
   /// In a tile's few passes, what a darkfield frame still lacks of its detail would pass for a wrong gain.
   [[nodiscard]] bool settles_darkfield() const { return plan_.passes > 0 || length_of(PassStage::hot) > 2; }
@@ -74,6 +75,7 @@ class Schedule {
   [[nodiscard]] int turns() const;
   [[nodiscard]] ScheduledPass hot_pass() const;
   [[nodiscard]] ScheduledPass cooling_pass() const;
+  [[nodiscard]] bool misfit_is_flat() const;
   [[nodiscard]] bool stage_is_over(double change, bool pupil_moves) const;
   [[nodiscard]] int length_of(PassStage stage) const;
   void enter(PassStage stage);
@@ -88,6 +90,7 @@ class Schedule {
   int cooling_ = 2;
   int averaging_ = 2;
   double last_change_ = 0;
+  std::vector<double> misfits_;
 };
 
 }  // namespace arcfpm

@@ -9,14 +9,18 @@ using ::testing::ElementsAre;
 using ::testing::FloatEq;
 using ::testing::Pair;
 
-/// `change` gives the image's change from a pass's stage and its number within that.
-std::vector<ScheduledPass> passes_of(const SolvePlan& plan, const TileTraits& traits,
-                                     const std::function<double(PassStage, int)>& change) {
+using ByPass = std::function<double(PassStage, int)>;
+
+double falling(PassStage /*stage*/, int made) { return 1.0 / made; }
+
+/// The image's change and the misfit follow from a pass's stage and its number within that.
+std::vector<ScheduledPass> passes_of(const SolvePlan& plan, const TileTraits& traits, const ByPass& change,
+                                     const ByPass& misfit = falling) {
   std::vector<ScheduledPass> passes;
   for (Schedule schedule(plan, traits); schedule.pass().stage != PassStage::done;) {
     const PassStage stage = passes.emplace_back(schedule.pass()).stage;
-    schedule.advance(
-        change(stage, static_cast<int>(std::ranges::count(passes, stage, &ScheduledPass::stage))), false);
+    const auto made = static_cast<int>(std::ranges::count(passes, stage, &ScheduledPass::stage));
+    schedule.advance(change(stage, made), misfit(stage, made), false);
   }
   return passes;
 }
@@ -62,6 +66,17 @@ TEST(Schedule, InnerPassesGoOnWhileTheImageChanges) {
         passes_of({}, {}, [=](PassStage, int made) { return made < settled_after ? 0.05 : 0.001; });
     EXPECT_EQ(count_of(passes, PassStage::inner), settled_after);
   }
+}
+
+TEST(Schedule, AnImageThatDriftsWithoutFittingBetterEndsItsInnerPasses) {
+  const auto inner_passes = [](const ByPass& misfit) {
+    return count_of(passes_of(
+                        {}, {}, [](PassStage, int) { return 0.01; }, misfit),
+                    PassStage::inner);
+  };
+  EXPECT_EQ(inner_passes([](PassStage, int made) { return 1.0 / std::min(made, 10); }), 13);
+  // One pass that momentum sets back is no end.
+  EXPECT_EQ(inner_passes([](PassStage, int made) { return 1.0 / (made == 7 ? 5 : made); }), 40);
 }
 
 TEST(Schedule, FramesThatDisagreeEndOnAShorterStepAfterAtMostFivePasses) {

@@ -198,7 +198,7 @@ void TileIteration::absorb() {
   const bool pupil_moves = learns_pupil() && std::isfinite(error)
                                ? learn_pupil(error) > kStillPupil
                                : now_.stage == PassStage::inner && plan_.pupil != PupilLearning::none;
-  schedule_->advance(std::sqrt(pass_.change), pupil_moves);
+  schedule_->advance(std::sqrt(pass_.change), error, pupil_moves);
   if (!pass_.cells.empty() && screen_glints()) return start();
   if (has_diverged(error)) {
     outcome_.status = cautious() ? TileStatus::failed : TileStatus::retried;
