@@ -11,6 +11,8 @@ namespace {
 
 /// A held parameter is one with a prior this tight.
 constexpr double kHeld = 1e30;
+/// For derivatives by differences.
+constexpr double kNudge = 1e-5;
 /// Where an LED's own three parameters stand among its six.
 constexpr std::array<int, 3> kOwn{0, 1, 5};
 
@@ -18,6 +20,10 @@ double precision(double sigma) { return sigma > 0 ? 1 / square(sigma) : kHeld; }
 
 Vec3 own_precision(const BoardPrior& prior) {
   return {precision(prior.placement_mm), precision(prior.placement_mm), precision(prior.gain)};
+}
+
+Eigen::Matrix3d with_prior(const Eigen::Matrix3d& own_normal, const BoardPrior& prior) {
+  return own_normal + own_precision(prior).asDiagonal().toDenseMatrix();
 }
 
 GlobalMatrix precision_of(const BoardPrior& prior) {
@@ -117,7 +123,6 @@ BoardFit::Linearised BoardFit::linearise(const BoardState& state, const BoardEqu
     Eigen::Matrix<double, kLocalCount, kGlobalCount> chain = decltype(chain)::Zero();
     const Led here = microscope_->led(state.pose, leds_[j]);
     for (int i = kDx; i <= kHeight; ++i) {
-      constexpr double kNudge = 1e-5;
       Pose nudged = state.pose;
       nudged.*kPoseParameters[i].value += kNudge;
       const Led there = microscope_->led(nudged, leds_[j]);
@@ -145,7 +150,7 @@ BoardFit::System BoardFit::reduce(const BoardState& state, const Linearised& lin
                 {}};
   const Vec3 precisions = own_precision(prior);
   for (int j = 0; j < length(linear.own); ++j) {
-    const Eigen::Matrix3d normal = linear.own[j].normal + precisions.asDiagonal().toDenseMatrix();
+    const Eigen::Matrix3d normal = with_prior(linear.own[j].normal, prior);
     const Eigen::Matrix3d inverse = normal.inverse();
     const Vec3 descent = linear.own[j].descent - precisions.cwiseProduct(state.own[j]);
     system.own_step.emplace_back(inverse * descent);
@@ -158,37 +163,63 @@ BoardFit::System BoardFit::reduce(const BoardState& state, const Linearised& lin
   return system;
 }
 
-double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_steps) const {
-  state.own.resize(leds_.size(), Vec3::Zero());
-  auto equations = evaluate_(state, place(state));
-  double cost = total_cost(state, equations, prior);
-  double damping = 1e-4;
-  double own_share = 1;
-  for (int i = 0; i < max_steps; ++i) {
-    System system = reduce(state, linearise(state, equations), prior);
-    system.normal.diagonal() *= 1 + damping;
-    const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.descent), 0);
-    BoardState trial = state;
-    for (int k = 0; k < length(kPoseParameters); ++k) trial.pose.*kPoseParameters[k].value += step[k];
-    trial.log_blur += std::clamp(step[kLogBlur], -0.5, 0.5);
-    trial.stretch += step.tail<2>();
+/// A step that trades the pose against the LEDs' own places leaves their directions as they are to first
+/// order only, and the rest may be more than an arc is wide. So the LEDs make up for it, as far as they are
+/// free.
+BoardState BoardFit::stepped(const BoardState& state, const Linearised& linear, const System& system,
+                             const BoardPrior& prior, double share) const {
+  const GlobalVector step = (prior.sigma.array() > 0).select(system.normal.ldlt().solve(system.descent), 0);
+  const auto after = [&](double part) {
+    BoardState moved = state;
+    for (int k = 0; k < length(kPoseParameters); ++k) moved.pose.*kPoseParameters[k].value += part * step[k];
+    moved.log_blur += part * std::clamp(step[kLogBlur], -0.5, 0.5);
+    moved.stretch += part * step.tail<2>();
     for (int j = 0; j < length(leds_); ++j)
-      trial.own[j] += own_share * system.own_step[j] - system.own_response[j] * step;
-    const bool possible = step.allFinite() && trial.pose.height_mm > 0;
-    BoardEquations trial_equations = possible ? evaluate_(trial, place(trial)) : BoardEquations();
+      moved.own[j] += part * (system.own_step[j] - system.own_response[j] * step);
+    return moved;
+  };
+  BoardState moved = after(share);
+  if (prior.placement_mm == 0) return moved;
+  const std::vector<Led> from = place(state);
+  const std::vector<Led> nudged = place(after(kNudge * share));
+  const std::vector<Led> to = place(moved);
+  for (int j = 0; j < length(leds_); ++j) {
+    const auto slope = [&](const std::vector<Led>& leds) -> Vec2 { return leds[j].xy / leds[j].depth; };
+    const Vec2 miss = to[j].depth * (slope(from) + (slope(nudged) - slope(from)) / kNudge - slope(to));
+    const Eigen::Matrix3d& measured = linear.own[j].normal;
+    moved.own[j] += with_prior(measured, prior).inverse() * (measured.leftCols<2>() * miss);
+  }
+  return moved;
+}
+
+double BoardFit::improve(BoardState& state, const BoardPrior& prior, int max_steps) const {
+  constexpr double kLeastShare = 0.1;
+  state.own.resize(leds_.size(), Vec3::Zero());
+  const BoardEquations equations = evaluate_(state, place(state));
+  double cost = total_cost(state, equations, prior);
+  Linearised linear = linearise(state, equations);
+  double damping = 1e-4;
+  double share = 1;
+  for (int steps = 0; share > kLeastShare;) {
+    System system = reduce(state, linear, prior);
+    system.normal.diagonal() *= 1 + damping;
+    BoardState trial = stepped(state, linear, system, prior, share);
+    const bool possible =
+        std::isfinite(trial.log_blur) && offset_from(prior, trial).allFinite() && trial.pose.height_mm > 0;
+    const BoardEquations trial_equations = possible ? evaluate_(trial, place(trial)) : BoardEquations();
     const double trial_cost = possible ? total_cost(trial, trial_equations, prior) : HUGE_VAL;
     if (!(trial_cost <= cost)) {
       damping = std::max(10 * damping, 1e-2);
-      own_share /= 2;
+      share /= 2;
       continue;
     }
     const bool settled = cost - trial_cost < 1e-2 + 1e-5 * cost;
     state = std::move(trial);
-    equations = std::move(trial_equations);
     cost = trial_cost;
+    if (settled || ++steps == max_steps) break;
+    linear = linearise(state, trial_equations);
     damping /= 10;
-    own_share = 1;
-    if (settled) break;
+    share = 1;
   }
   return cost;
 }

@@ -101,7 +101,8 @@ class BoardFit {
 
   BoardFit(const Microscope& microscope, std::vector<int> leds, Evaluate evaluate);
 
-  /// Damped Gauss-Newton steps. Returns the cost that it reaches.
+  /// Damped Gauss-Newton steps, of which only those count that lower the cost. Returns the cost that it
+  /// reaches.
   double improve(BoardState& state, const BoardPrior& prior, int max_steps) const;
   [[nodiscard]] std::vector<Led> place(const BoardState& state) const;
   /// How far LEDs stray from a rigid board, as the posterior RMS. It also takes up what the model gets wrong
@@ -117,6 +118,8 @@ class BoardFit {
   [[nodiscard]] Linearised linearise(const BoardState& state, const BoardEquations& equations) const;
   [[nodiscard]] static System reduce(const BoardState& state, const Linearised& linear,
                                      const BoardPrior& prior);
+  [[nodiscard]] BoardState stepped(const BoardState& state, const Linearised& linear, const System& system,
+                                   const BoardPrior& prior, double share) const;
 
   const Microscope* microscope_;
   std::vector<int> leds_;

@@ -1,5 +1,6 @@
 #include "fit/edge_fit.hpp"
 
+#include "propose/arc_fit.hpp"
 #include "scene.hpp"
 
 namespace arcfpm::test {
@@ -27,6 +28,21 @@ TEST(EdgeFit, PutsTheArcsOfAShiftedBoardInPlaceAndBringsTheOtherLedsNearer) {
   EXPECT_GE(arcs, 3);
   const double source = small.truth.led_size_mm / std::sqrt(12) / shifted.height_mm;
   EXPECT_NEAR(placed.source_blur / source, 1, 0.5);
+}
+
+TEST(EdgeFit, GivesUpTheTiltThatStoodInForStrayLeds) {
+  constexpr double kScatterMm = 0.3;
+  SimulatedScene small;
+  cv::RNG random(1);
+  for (int board = 0; board < 6; ++board) {
+    Microscope stated = small.microscope;
+    for (int led = 0; led < stated.led_count(); ++led)
+      stated.offsets.emplace_back(random.gaussian(kScatterMm), random.gaussian(kScatterMm));
+    const Arcs arcs(small.survey, stated);
+    const BoardEstimate found = fit_edges(arcs, search_pose(arcs).pose, {}, small.run);
+    EXPECT_LT(std::hypot(found.pose.theta_x_deg, found.pose.theta_y_deg), 3) << board;
+    EXPECT_NEAR(found.scatter_mm / kScatterMm, 1, 0.5) << board;
+  }
 }
 
 }  // namespace
