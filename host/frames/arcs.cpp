@@ -85,7 +85,7 @@ std::vector<double> Arcs::lighting_misfits(const Pose& pose) const {
   const int stride = std::max(1, survey.reference.cols / 32);
   std::vector<double> misfits;
   for (const LightingMap& map : maps) {
-    Eigen::Array4d sum = Eigen::Array4d::Zero();
+    Eigen::Array<double, 4, 2> sum = decltype(sum)::Zero();
     double count = 1e-9;
     const auto incidence_at = light.incidence_field(map.led);
     for (int row = 0; row < map.smooth.rows; row += stride) {
@@ -94,8 +94,9 @@ std::vector<double> Arcs::lighting_misfits(const Pose& pose) const {
         const double inside = microscope.na - incidence_at(point(col, row)).norm();
         const double seen = std::min(1.5F, map.smooth(row, col));
         const auto sharply = [&](double deeper) { return sharp.at(inside + deeper * microscope.na).value; };
-        sum += (seen - Eigen::Array4d(soft.at(inside).value, sharply(0), sharply(-kSlack), sharply(kSlack)))
-                   .square();
+        const Eigen::Array4d expected(soft.at(inside).value, sharply(0), sharply(-kSlack), sharply(kSlack));
+        sum.col(0) += (seen - expected).square();
+        sum.col(1) += (seen / map.weak_level - expected).square();
         ++count;
       }
     }

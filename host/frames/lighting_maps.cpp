@@ -28,10 +28,13 @@ LightingMap lighting_map(const Survey& survey, int led, const cv::Mat1f& clear, 
   LightingMap map{led, bridged(survey.frames[led].thumbnail.mul(clear)) / weight};
   const auto values = sample_of(map.smooth, survey.usable);
   const double high = quantile(values, 0.99);
-  if (high <= kClearlyBright) return map;
+  if (high <= kBrightLighting) return map;
   const double top = median(sample_of(map.smooth, survey.usable & (map.smooth > kClearlyBright * high)));
   // A frame that lies wholly within a soft edge shows neither its LED's level nor where that edge is.
-  if (top <= kClearlyBright) return map;
+  if (top <= kClearlyBright) {
+    if (top > kBrightLighting) map.weak_level = top;
+    return map;
+  }
   map.level = top;
   map.smooth /= map.level;
   const double low = quantile(values, 0.01) / map.level;

@@ -45,6 +45,8 @@ struct LightingMap {
   double level = 1;
   /// Both a bright and a dark region are in view.
   bool has_arc = false;
+  /// A frame that is only half bright lies within a soft edge, or else has a weak LED of this level.
+  double weak_level = 1;
 };
 
 /// What one read of a stack tells. Calibration needs nothing else, whatever the frames' size.

@@ -51,6 +51,18 @@ TEST_F(Order, SwappedFramesArePutBackAndNamed) {
   }
 }
 
+TEST_F(Order, TheFrameOfAHalfBrightLedIsKeptAndThatOfAFainterOneLeftOut) {
+  const SimulationOptions truth = small_simulation();
+  for (const auto& [level, warnings] : {std::pair(0.53, 0), {0.35, 1}}) {
+    const std::vector<float> frames = changed_frames([&, share = level](int led, cv::Mat1f& frame) {
+      if (led == 39) frame = truth.dark_level + share * (frame - truth.dark_level);
+    });
+    EXPECT_LT(solve(Dataset::from_memory(truth.microscope, frames), {}).phase_detail, kGoodPhase);
+    EXPECT_THAT(summary.warnings, ::testing::SizeIs(warnings)) << level;
+    EXPECT_EQ(summary.quality.verdict, Grade::good) << level;
+  }
+}
+
 TEST_F(Order, ADoubledFrameIsLeftOutAndNamed) {
   std::vector<int> shown = in_order();
   shown[42] = 41;
