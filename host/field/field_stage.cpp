@@ -11,19 +11,14 @@
 #include "model/thresholds.hpp"
 #include "refine/learn.hpp"
 #include "refine/prediction.hpp"
-#include "refine/refinement.hpp"
-#include "refine/trial.hpp"
 
 namespace arcfpm {
 namespace {
 
 class FieldCheck {
  public:
-  FieldCheck(const Scene& scene, const PoseEstimate& known, Trial trial)
-      : scene_(scene),
-        known_(known),
-        instrument_(instrument_of(known, scene.stated)),
-        trial_(std::move(trial)) {}
+  FieldCheck(const Scene& scene, const PoseEstimate& known, FieldTrial trial)
+      : scene_(scene), known_(known), tried_(std::move(trial)) {}
 
   void check_geometry(Geometry geometry, const CalibrationOptions& options) {
     if (geometry == Geometry::learned_here) return;
@@ -31,16 +26,16 @@ class FieldCheck {
       announce(*found, scene_.run);
       return adopt(*found);
     }
-    const Illumination asked(instrument_.light.microscope(), trial_.pose);
+    const Illumination asked(tried_.instrument.light.microscope(), tried_.trial.pose);
     std::vector<std::string> signs;
-    if (trial_.move > kNotableMove) {
-      signs = changes_of_light(instrument_.light, asked);
+    if (tried_.trial.move > kNotableMove) {
+      signs = changes_of_light(tried_.instrument.light, asked);
     } else if (Arcs(scene_.survey, asked.microscope())
-                   .shapes(instrument_.light.pose(), instrument_.source_blur)
+                   .shapes(tried_.instrument.light.pose(), tried_.instrument.source_blur)
                    .typical_move() > kNotableMove * asked.na()) {
       signs = {"the board has shifted, as its arcs show"};
     } else if (!asked.is_multiplexed() &&
-               length(frames_on_wrong_side(scene_.survey, instrument_.light)) >= kTellingWrongFrames) {
+               length(frames_on_wrong_side(scene_.survey, tried_.instrument.light)) >= kTellingWrongFrames) {
       signs = {"the board or the objective has changed, as other frames are bright"};
     }
     if (geometry == Geometry::learned && !signs.empty() && learn_again(options)) return;
@@ -52,39 +47,40 @@ class FieldCheck {
 
   void check_pupil_and_drift(Geometry geometry) {
     const Recipe& recipe = scene_.recipe;
-    if (!trial_.drifts &&
-        !(recipe.pupil_zernike && trial_.aberration.cwiseAbs().maxCoeff() > kSuspectAberration))
+    if (!tried_.trial.drifts &&
+        !(recipe.pupil_zernike && tried_.trial.aberration.cwiseAbs().maxCoeff() > kSuspectAberration))
       return;
-    const Refined refined = refine_pupil(scene_, instrument_);
+    const TriedInstrument& followed = tried_.followed();
     const Vec2 middle = centre_of(scene_.stated, scene_.area);
     if (geometry == Geometry::learned && recipe.pupil_zernike)
-      report(changes_of_pupil(refined.instrument.pupil.at(middle) - instrument_.pupil.at(middle)));
-    instrument_ = refined.instrument;
-    trial_ = Trial(scene_, instrument_, refined.drift, refined.sites);
+      report(changes_of_pupil(followed.instrument.pupil.at(middle) - tried_.instrument.pupil.at(middle)));
+    tried_.instrument = followed.instrument;
+    tried_.trial = followed.trial;
   }
 
   CheckedField finish(const TileGrid& grid) {
-    const TileFactory factory = scene_.factory(instrument_);
-    CheckedField checked{instrument_, trial_.field, trial_.quality, uneven_tiles(factory, grid), relearned_};
+    const TileFactory factory = scene_.factory(tried_.instrument);
+    CheckedField checked{tried_.instrument, tried_.trial.field, tried_.trial.quality,
+                         uneven_tiles(factory, grid), relearned_};
     std::ranges::move(doubts_, std::back_inserter(checked.quality.doubts));
     doubt_a_loose_board(checked.quality);
     scene_.run.stage("test");
     if (factory.patterns && factory.light.lacks_darkfield()) {
-      StackQuality linear = check_phase_contrast(factory, scene_.area, trial_.field);
+      StackQuality linear = check_phase_contrast(factory, scene_.area, tried_.trial.field);
       std::ranges::move(checked.quality.doubts, std::back_inserter(linear.doubts));
       checked.quality = std::move(linear);
       return checked;
     }
     if (!scene_.follows_a_lead)
-      checked.quality.resolution_m =
-          half_set_resolution(factory, trial_.sites[trial_.typical_site], trial_.field, scene_.solvers);
+      checked.quality.resolution_m = half_set_resolution(
+          factory, tried_.trial.sites[tried_.trial.typical_site], tried_.trial.field, scene_.solvers);
     // Small probes have more of their light on the pupil's rim, and overstate the error. Tiles have the last
     // word.
     if (checked.quality.prediction_error.value_or(factory.patterns ? 1 : 0) >
         good_prediction(factory.patterns || !factory.layering.is_thin()))
       checked.quality.prediction_error =
           prediction_error(factory, factory.patterns ? plan_probes(factory.light, grid.area) : grid,
-                           trial_.field, scene_.solvers);
+                           tried_.trial.field, scene_.solvers);
     return checked;
   }
 
@@ -122,15 +118,15 @@ class FieldCheck {
 
   void adopt(const PoseEstimate& found) {
     relearned_ = found;
-    instrument_ = instrument_of(found, scene_.stated);
-    trial_ = Trial(scene_, instrument_);
+    tried_ = {scene_, instrument_of(found, scene_.stated)};
   }
 
   /// Returns whether the frames gave a pose.
   bool learn_again(const CalibrationOptions& options) {
     const std::optional<PoseEstimate> found = learned(options, known_);
     if (!found) return false;
-    const std::vector<std::string> changes = changes_of(instrument_, instrument_of(*found, scene_.stated));
+    const std::vector<std::string> changes =
+        changes_of(tried_.instrument, instrument_of(*found, scene_.stated));
     report(changes);
     if (!changes.empty()) adopt(*found);
     return true;
@@ -139,14 +135,14 @@ class FieldCheck {
   [[nodiscard]] std::vector<cv::Rect> uneven_tiles(const TileFactory& factory, const TileGrid& grid) const {
     // Parts of a tile must lie within the frames, and far out of focus they would be all border.
     if (!factory.recipe.relief || tile_learning(factory.recipe) == PupilLearning::none ||
-        trial_.unevenness < kHarmlessRelief || (grid.tile(0) & grid.area) != grid.tile(0) ||
-        factory.is_blurred(factory.aberration(grid.area, trial_.field)))
+        tried_.trial.unevenness < kHarmlessRelief || (grid.tile(0) & grid.area) != grid.tile(0) ||
+        factory.is_blurred(factory.aberration(grid.area, tried_.trial.field)))
       return {};
     // As many as a small field has tell whether it is uneven, and the first have most detail.
     constexpr int kMostSamples = 9;
     std::vector<cv::Rect> tiles;
     for (const ProbeSite& site :
-         std::span(trial_.sites).first(std::min(kMostSamples, length(trial_.sites)))) {
+         std::span(tried_.trial.sites).first(std::min(kMostSamples, length(tried_.trial.sites)))) {
       const cv::Point corner = site.area.tl() - cv::Point(1, 1) * ((grid.size - site.area.width) / 2);
       tiles.emplace_back(std::clamp(corner.x, grid.lefts.front(), grid.lefts.back()),
                          std::clamp(corner.y, grid.tops.front(), grid.tops.back()), grid.size, grid.size);
@@ -156,15 +152,14 @@ class FieldCheck {
 
   const Scene& scene_;
   const PoseEstimate& known_;
-  Instrument instrument_;
-  Trial trial_;
+  FieldTrial tried_;
   std::optional<PoseEstimate> relearned_;
   std::vector<Finding> doubts_;
 };
 
 }  // namespace
 
-CheckedField check_field(const Scene& scene, const PoseEstimate& known, Trial trial, Geometry geometry,
+CheckedField check_field(const Scene& scene, const PoseEstimate& known, FieldTrial trial, Geometry geometry,
                          const TileGrid& grid, const CalibrationOptions& options) {
   FieldCheck check(scene, known, std::move(trial));
   check.check_geometry(geometry, options);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arcfpm/calibrate.hpp"
-#include "refine/trial.hpp"
+#include "field/field_trial.hpp"
 
 namespace arcfpm {
 
@@ -31,7 +31,7 @@ struct CheckedField {
 /// From the trial of a known instrument: finds a field's focus and stray light, and checks the instrument
 /// against it. Drift, relief and the instrument itself are learned only if the check calls for them. Nothing
 /// depends on the threads or the shard.
-CheckedField check_field(const Scene& scene, const PoseEstimate& known, Trial trial, Geometry geometry,
+CheckedField check_field(const Scene& scene, const PoseEstimate& known, FieldTrial trial, Geometry geometry,
                          const TileGrid& grid, const CalibrationOptions& options);
 
 }  // namespace arcfpm

@@ -8,7 +8,6 @@
 #include "frames/slips.hpp"
 #include "model/thresholds.hpp"
 #include "refine/learn.hpp"
-#include "refine/refinement.hpp"
 #include "support/text.hpp"
 
 namespace arcfpm {
@@ -57,14 +56,12 @@ double lighting_misfit_of(const Scene& scene, const Illumination& light) {
 
 /// A drift spoils the prediction too. It is followed first if each other order would need its own
 /// calibration.
-bool is_predicted(const Scene& scene, const Instrument& instrument, const Trial& trial,
-                  bool orders_are_costly) {
+bool is_predicted(FieldTrial& tried, bool orders_are_costly) {
   const auto is_sound = [](const Trial& own) {
     return own.quality.prediction_error.value_or(0) <= kSoundPrediction;
   };
-  if (is_sound(trial) || !trial.drifts || !orders_are_costly) return is_sound(trial);
-  const Refined still = refine_pupil(scene, instrument);
-  return is_sound(Trial(scene, still.instrument, still.drift, still.sites));
+  return is_sound(tried.trial) ||
+         (tried.trial.drifts && orders_are_costly && is_sound(tried.followed().trial));
 }
 
 class OrderSearch {
@@ -194,12 +191,12 @@ void MendedOrder::apply(const Microscope& microscope, Stack& stack, Survey& surv
   survey.findings.insert(survey.findings.end(), findings.begin(), findings.end());
 }
 
-std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument& instrument,
-                                            const Trial& trial,
+std::optional<MendedOrder> mend_frame_order(const Scene& scene, FieldTrial& field_trial,
                                             const std::optional<CalibrationOptions>& learned_here) {
+  const Instrument& instrument = field_trial.instrument;
+  const Trial& trial = field_trial.trial;
   if (instrument.light.is_multiplexed() || !scene.recipe.frame_order) return std::nullopt;
-  if (!(std::ranges::max(trial.oddness) > kOddFrame) &&
-      is_predicted(scene, instrument, trial, learned_here.has_value()))
+  if (!(std::ranges::max(trial.oddness) > kOddFrame) && is_predicted(field_trial, learned_here.has_value()))
     return std::nullopt;
   const OrderSearch as_taken(scene, instrument, trial, learned_here);
   const auto mended = [](OrderSearch search, int most, bool may_learn) {

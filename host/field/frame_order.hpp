@@ -4,7 +4,7 @@
 // if the probes show that the frames then fit.
 
 #include "arcfpm/calibrate.hpp"
-#include "refine/trial.hpp"
+#include "field/field_trial.hpp"
 
 namespace arcfpm {
 
@@ -18,8 +18,7 @@ struct MendedOrder {
 
 /// Nothing if all frames fit in the trial, or too many do not. `learned_here` is given if the instrument
 /// comes from these frames, and so may be as wrong as their order.
-std::optional<MendedOrder> mend_frame_order(const Scene& scene, const Instrument& instrument,
-                                            const Trial& trial,
+std::optional<MendedOrder> mend_frame_order(const Scene& scene, FieldTrial& field_trial,
                                             const std::optional<CalibrationOptions>& learned_here);
 
 }  // namespace arcfpm

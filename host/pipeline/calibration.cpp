@@ -20,7 +20,8 @@ std::optional<MendedOrder> better_order(const Scene& scene, const PoseEstimate& 
                                         const CalibrationOptions& options) {
   if (!estimate.instrument || scene.stated.is_multiplexed()) return std::nullopt;
   const Instrument instrument = instrument_of(estimate, scene.stated);
-  return mend_frame_order(scene, instrument, Trial(scene, instrument), options);
+  FieldTrial trial(scene, instrument);
+  return mend_frame_order(scene, trial, options);
 }
 
 /// `learn` gives an estimate from a scene, and does so again if the frames turn out not to be linear.

@@ -59,13 +59,13 @@ CheckedField FieldChecks::checked(const Layout& layout, int position, int channe
                       (channel >= length(layout.learned_from) || layout.learned_from[channel] == 0 ||
                        layout.learned_from[channel] == seen.survey.digest);
   job_.run.stage("check");
-  Trial trial(seen, instrument);
+  FieldTrial trial(seen, instrument);
   const CalibrationOptions& calibration = job_.options.calibration;
   // Once the instrument is settled, it is that of the mended frames.
   const bool may_mislead = taught && !keeps_geometry() && (settles || channel != calibration.channel);
   if (!stacks_.shared()->is_mended) {
-    if (const auto mended = mend_frame_order(seen, instrument, trial,
-                                             may_mislead ? std::optional(calibration) : std::nullopt)) {
+    if (const auto mended =
+            mend_frame_order(seen, trial, may_mislead ? std::optional(calibration) : std::nullopt)) {
       stacks_.mend(*mended);
       return checked(layout, position, channel, settles);
     }
