@@ -72,13 +72,12 @@ Disc best_disc(const cv::Mat1f& scores) {
 
 /// Discs that were held to a rigid board would each fit best at another scale.
 Disc likeliest_disc(const cv::Mat1f& scores, const Vec2& expected, double spread) {
-  const CircleMap map{0, Vec2::Zero(), scores, 1};
   const int reach = floor_to_int(3 * spread);
   Disc best{expected, 0};
   double most = -HUGE_VAL;
   for (int i = 0; i < square(2 * reach + 1); ++i) {
     const Vec2 offset = offset_in_square(i, reach);
-    const double score = map.at(expected + offset);
+    const double score = score_at(scores, expected + offset);
     const double likelihood = score * std::abs(score) - offset.squaredNorm() / (square(spread) + 1e-9);
     if (likelihood > most) best = {expected + offset, score};
     most = std::max(most, likelihood);

@@ -8,6 +8,18 @@
 
 namespace arcfpm {
 
+/// Between the pixels of a map that wraps around.
+inline double score_at(const cv::Mat1f& score, const Vec2& position) {
+  const int col = floor_to_int(position.x());
+  const int row = floor_to_int(position.y());
+  const auto along = [&](int y) {
+    const float* line = score[wrapped(y, score.rows)];
+    return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)],
+                             position.x() - col);
+  };
+  return std::lerp(along(row), along(row + 1), position.y() - row);
+}
+
 /// How much a frame's spectrum looks like the pupil, for every centre. Periodic, as aliased spectra are.
 struct CircleMap {
   int led;
@@ -15,17 +27,7 @@ struct CircleMap {
   cv::Mat1f score;
   double pixels_per_na;
 
-  [[nodiscard]] double at(const Vec2& direction) const {
-    const Vec2 position = direction * pixels_per_na;
-    const int col = floor_to_int(position.x());
-    const int row = floor_to_int(position.y());
-    const auto along = [&](int y) {
-      const float* line = score[wrapped(y, score.rows)];
-      return std::lerp<double>(line[wrapped(col, score.cols)], line[wrapped(col + 1, score.cols)],
-                               position.x() - col);
-    };
-    return std::lerp(along(row), along(row + 1), position.y() - row);
-  }
+  [[nodiscard]] double at(const Vec2& direction) const { return score_at(score, direction * pixels_per_na); }
 };
 
 struct BrightSpectrum {
