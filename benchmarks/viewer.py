@@ -15,6 +15,8 @@ import numpy as np
 from common import PROGRAMS, arcfpm, enlarged, print_table, reconstruct, scratch, simulated
 from selenium import webdriver
 
+SIDE = int(sys.argv[1]) if len(sys.argv) > 1 else 32768
+
 
 def measure(result: Path, browser: webdriver.Chrome) -> list[float]:
     def wait() -> None:
@@ -34,7 +36,7 @@ def measure(result: Path, browser: webdriver.Chrome) -> list[float]:
             steps: list[float] = []
             for zoom in np.repeat(range(-4, 2), 3):
                 start = time.perf_counter()
-                place = f"{zoom}/{1000 + 1500 * len(steps)}/{2000 + 9000 * (len(steps) % 3)}"
+                place = f"{zoom}/{SIDE * (1 + len(steps)) // 22}/{SIDE * (1 + 4 * (len(steps) % 3)) // 15}"
                 browser.execute_script(f"document.body.dataset.state = ''; location.hash = '{place}'")
                 wait()
                 steps.append(time.perf_counter() - start)
@@ -53,7 +55,7 @@ def cold_and_again(name: str, result: Path, browser: webdriver.Chrome) -> list[l
 
 def main() -> None:
     reconstruct(simulated("viewed"), "--pose", "nominal")
-    old = enlarged(scratch("result.h5"), int(sys.argv[1]) if len(sys.argv) > 1 else 32768)
+    old = enlarged(scratch("result.h5"), SIDE)
     new = scratch("gigapixel-pyramid.h5")
     options = webdriver.ChromeOptions()
     for flag in ("--headless", "--no-sandbox", "--disable-background-networking", "--window-size=1600,1200"):
