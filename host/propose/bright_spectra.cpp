@@ -1,5 +1,6 @@
 #include "propose/bright_spectra.hpp"
 
+#include <numbers>
 #include <opencv2/imgproc.hpp>
 #include "support/transform.hpp"
 
@@ -26,6 +27,41 @@ BrightSpectrum spectrum_of_frame(int led, const cv::Mat& frame) {
   return {led, power, log_power};
 }
 
+void scale_to_unit_variance(cv::Mat1f& scores) { scores /= cv::norm(scores) / scores.cols + 1e-30; }
+
+/// The rim's weights, turning in phase `turns` times around it.
+cv::Mat2f transformed_rim(int side, double radius, int turns) {
+  cv::Mat_<std::complex<float>> rim(side, side, 0.0F);
+  const int reach = ceil_to_int(radius + kRimReach * kRimWidth);
+  for (int y = -reach; y <= reach; ++y) {
+    for (int x = -reach; x <= reach; ++x) {
+      const auto weight = static_cast<float>(rim_weight(std::sqrt(x * x + y * y), radius, kRimWidth));
+      rim(wrapped(y, side), wrapped(x, side)) +=
+          turns == 0 ? weight : weight * std::polar(1.0F, static_cast<float>(turns * std::atan2(y, x)));
+    }
+  }
+  cv::Mat2f transformed;
+  transform_2d(rim, transformed);
+  return transformed;
+}
+
+/// For every centre: a Fourier coefficient of the part of its rim that lies outside the opposite disc.
+cv::Mat2f outer_rim_coefficients(int side, double radius, int turns) {
+  cv::Mat2f coefficients(side, side);
+  for (int row = 0; row < side; ++row) {
+    for (int col = 0; col < side; ++col) {
+      const Vec2 centre(signed_frequency(col, side), signed_frequency(row, side));
+      const double covered = std::acos(std::min(1.0, centre.norm() / radius));
+      const std::complex<double> value =
+          turns == 0 ? 1 - covered / std::numbers::pi
+                     : -2 * std::sin(turns * covered) / (turns * std::numbers::pi) *
+                           std::polar(1.0, turns * std::atan2(centre.y(), centre.x()));
+      coefficients(row, col) = cv::Vec2d(value.real(), value.imag());
+    }
+  }
+  return coefficients;
+}
+
 /// One complex transform gives both.
 std::pair<cv::Mat1f, cv::Mat1f> scores_of_pair(const BrightSpectrum& first, const BrightSpectrum& second,
                                                const cv::Mat1f& filter) {
@@ -39,7 +75,7 @@ std::pair<cv::Mat1f, cv::Mat1f> scores_of_pair(const BrightSpectrum& first, cons
   transform_2d(both, both, cv::DFT_INVERSE);
   std::array<cv::Mat1f, 2> scores;
   cv::split(both, scores.data());
-  for (cv::Mat1f& own : scores) own /= cv::norm(own) / own.cols + 1e-30;
+  std::ranges::for_each(scores, scale_to_unit_variance);
   return {scores[0], scores[1]};
 }
 
@@ -70,15 +106,8 @@ std::vector<BrightSpectrum> bright_spectra(const Stack& stack, const Survey& sur
 }
 
 cv::Mat1f rim_filter(int side, double radius) {
-  cv::Mat1f filter = cv::Mat1f::zeros(side, side);
-  const int reach = ceil_to_int(radius + kRimReach * kRimWidth);
-  for (int y = -reach; y <= reach; ++y) {
-    for (int x = -reach; x <= reach; ++x) {
-      filter(wrapped(y, side), wrapped(x, side)) +=
-          static_cast<float>(rim_weight(std::sqrt(x * x + y * y), radius, kRimWidth));
-    }
-  }
-  transform_2d(filter, filter, cv::DFT_REAL_OUTPUT);
+  cv::Mat1f filter;
+  cv::extractChannel(transformed_rim(side, radius, 0), filter, 0);
   return filter;
 }
 
@@ -89,6 +118,25 @@ std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, co
     const int second = std::min(first + 1, length(spectra) - 1);
     std::tie(scores[first], scores[second]) = scores_of_pair(spectra[first], spectra[second], filter);
   });
+  return scores;
+}
+
+std::vector<cv::Mat1f> outer_rim_scores(const std::vector<BrightSpectrum>& spectra, int side, double radius) {
+  // The part that counts turns with the centre, so it is a series in the angle and no single filter.
+  constexpr int kHarmonics = 3;
+  std::vector<cv::Mat1f> scores(spectra.size());
+  for (cv::Mat1f& own : scores) own = cv::Mat1f::zeros(side, side);
+  for (int turns = 0; turns <= kHarmonics; ++turns) {
+    const cv::Mat2f rim = transformed_rim(side, radius, turns);
+    const cv::Mat2f coefficients = outer_rim_coefficients(side, radius, turns);
+    parallel_for(length(spectra), [&](int i) {
+      cv::Mat2f sums;
+      cv::mulSpectrums(spectra[i].transformed, rim, sums, 0);
+      transform_2d(sums, sums, cv::DFT_INVERSE);
+      for (int at = 0; at < square(side); ++at) scores[i](at) += sums(at).dot(coefficients(at));
+    });
+  }
+  std::ranges::for_each(scores, scale_to_unit_variance);
   return scores;
 }
 

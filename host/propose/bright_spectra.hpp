@@ -56,8 +56,11 @@ inline double rim_weight(double distance, double radius, double width) {
 /// Transformed, and real as it is symmetric.
 cv::Mat1f rim_filter(int side, double radius);
 
-/// For CircleMap, with unit variance.
+/// For every centre, with unit variance.
 std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, const cv::Mat1f& filter);
+/// The same for that part of the rim alone which lies outside the opposite disc. Within it the two discs add
+/// up if the specimen absorbs but cancel if it is clear, and the step at the rim has either sign.
+std::vector<cv::Mat1f> outer_rim_scores(const std::vector<BrightSpectrum>& spectra, int side, double radius);
 
 /// The filter's sum at one centre, in pixels of the spectrum, over level(frequency, index in the spectrum).
 template <class Level>

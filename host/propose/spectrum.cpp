@@ -19,9 +19,8 @@ std::vector<CircleMap> circle_maps(const Stack& stack, const Survey& survey, con
                                    const cv::Rect& patch) {
   const double pixels_per_na = microscope.pixels_per_na(patch.width);
   const Vec2 point = microscope.point(patch.x + patch.width / 2.0, patch.y + patch.height / 2.0);
-  const cv::Mat1f filter = rim_filter(patch.width, microscope.na * pixels_per_na);
   const std::vector<BrightSpectrum> spectra = bright_spectra(stack, survey, patch);
-  const std::vector<cv::Mat1f> scores = rim_scores(spectra, filter);
+  const std::vector<cv::Mat1f> scores = outer_rim_scores(spectra, patch.width, microscope.na * pixels_per_na);
   std::vector<CircleMap> maps(spectra.size());
   for (int i = 0; i < length(maps); ++i) maps[i] = {spectra[i].led, point, scores[i], pixels_per_na};
   return maps;
