@@ -71,13 +71,16 @@ Disc best_disc(const cv::Mat1f& scores) {
 }
 
 /// Discs that were held to a rigid board would each fit best at another scale.
-Disc likeliest_disc(const cv::Mat1f& scores, const Vec2& expected, double spread) {
+Disc likeliest_disc(const BrightSpectrum& spectrum, const LocalRim& rim, const Vec2& expected,
+                    double spread) {
   const int reach = floor_to_int(3 * spread);
+  const cv::Point corner(floor_to_int(expected.x()) - reach, floor_to_int(expected.y()) - reach);
+  const cv::Mat1f scores = rim.scores(spectrum, {corner, cv::Size(2 * reach + 2, 2 * reach + 2)});
   Disc best{expected, 0};
   double most = -HUGE_VAL;
   for (int i = 0; i < square(2 * reach + 1); ++i) {
     const Vec2 offset = offset_in_square(i, reach);
-    const double score = score_at(scores, expected + offset);
+    const double score = score_at(scores, expected + offset - Vec2(corner.x, corner.y));
     const double likelihood = score * std::abs(score) - offset.squaredNorm() / (square(spread) + 1e-9);
     if (likelihood > most) best = {expected + offset, score};
     most = std::max(most, likelihood);
@@ -89,16 +92,21 @@ Disc likeliest_disc(const cv::Mat1f& scores, const Vec2& expected, double spread
 std::vector<std::vector<Disc>> find_discs(std::span<const Patch> patches, const Microscope& microscope,
                                           double scale, const std::optional<Expectation>& expected) {
   const int side = patches[0].area.width;
-  const cv::Mat1f filter = rim_filter(side, scale * microscope.cutoff() * side);
-  std::vector<std::vector<Disc>> found;
-  for (const auto& [area, spectra] : patches) {
-    std::vector<Disc>& discs = found.emplace_back();
-    for (const cv::Mat1f& scores : rim_scores(spectra, filter)) {
-      discs.push_back(
-          expected
-              ? likeliest_disc(scores, scale * tile_shift(expected->light, spectra[discs.size()].led, area),
-                               expected->stray * microscope.pixels_per_na(side))
-              : best_disc(scores));
+  const double radius = scale * microscope.cutoff() * side;
+  std::vector<std::vector<Disc>> found(patches.size());
+  if (!expected) {
+    const cv::Mat1f filter = rim_filter(side, radius);
+    for (int i = 0; i < length(patches); ++i)
+      std::ranges::transform(rim_scores(patches[i].spectra, filter), std::back_inserter(found[i]), best_disc);
+    return found;
+  }
+  const LocalRim rim(side, radius);
+  // The search's cost grows with its area, so it ends at half the disc's radius.
+  const double spread = std::min(expected->stray * microscope.pixels_per_na(side), radius / 6);
+  for (int i = 0; i < length(patches); ++i) {
+    for (const BrightSpectrum& spectrum : patches[i].spectra) {
+      const Vec2 centre = scale * tile_shift(expected->light, spectrum.led, patches[i].area);
+      found[i].push_back(likeliest_disc(spectrum, rim, centre, spread));
     }
   }
   return found;

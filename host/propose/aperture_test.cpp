@@ -1,6 +1,8 @@
 #include "propose/aperture.hpp"
 
+#include "propose/bright_spectra.hpp"
 #include "scene.hpp"
+#include "support/work.hpp"
 
 namespace arcfpm::test {
 namespace {
@@ -21,6 +23,16 @@ TEST(Aperture, IsReadFromTheSpectraWithAndWithoutArcsAndARightOneIsKept) {
   EXPECT_NEAR(found(1.15, true), 1, 0.02);
   EXPECT_NEAR(found(0.87, false), 1, 0.04);
   EXPECT_EQ(found(1, true), 1);
+}
+
+TEST(Aperture, TakesNoTransformForEachDiscAndScaleWhereArcsPlaceTheDiscs) {
+  SimulatedScene small;
+  const BoardEstimate board{PoseEstimate{small.truth.pose}};
+  const int side = spectrum_patch_side(small.microscope);
+  const long long before = work_so_far().transforms[side];
+  na_from_spectra(small.stack, small.survey, small.microscope, board);
+  // At most two for each of 48 spectra, and one for each of 44 filters.
+  EXPECT_LE(work_so_far().transforms[side] - before, 140);
 }
 
 TEST(Aperture, IsTheSameWhereTheLedsStray) {

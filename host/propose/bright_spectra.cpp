@@ -62,6 +62,20 @@ cv::Mat2f outer_rim_coefficients(int side, double radius, int turns) {
   return coefficients;
 }
 
+cv::Mat1f wrapped_part(const cv::Mat1f& map, const cv::Rect& area) {
+  cv::Mat1f part(area.size());
+  for (int row = 0; row < part.rows; ++row) {
+    const float* line = map[wrapped(area.y + row, map.rows)];
+    for (int col = 0; col < part.cols;) {
+      const int from = wrapped(area.x + col, map.cols);
+      const int count = std::min(map.cols - from, part.cols - col);
+      std::copy_n(line + from, count, part[row] + col);
+      col += count;
+    }
+  }
+  return part;
+}
+
 /// One complex transform gives both.
 std::pair<cv::Mat1f, cv::Mat1f> scores_of_pair(const BrightSpectrum& first, const BrightSpectrum& second,
                                                const cv::Mat1f& filter) {
@@ -119,6 +133,45 @@ std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, co
     std::tie(scores[first], scores[second]) = scores_of_pair(spectra[first], spectra[second], filter);
   });
   return scores;
+}
+
+LocalRim::LocalRim(int side, double radius) : reach_(ceil_to_int(radius + kRimReach * kRimWidth)) {
+  for (int y = -reach_; y <= reach_; ++y) {
+    for (int x = -reach_; x <= reach_; ++x) {
+      const double distance = std::sqrt(x * x + y * y);
+      if (std::abs(distance - radius) <= kRimReach * kRimWidth)
+        weights_.emplace_back(cv::Point(reach_ + x, reach_ + y), rim_weight(distance, radius, kRimWidth));
+    }
+  }
+  cv::Mat1f filter = rim_filter(side, radius);
+  filter = filter.mul(filter);
+  cv::merge(std::vector<cv::Mat>{filter, filter}, squared_filter_);
+}
+
+cv::Mat1f LocalRim::scores(const BrightSpectrum& spectrum, const cv::Rect& centres) const {
+  const int side = spectrum.log_power.cols;
+  // The sums of a block stay in registers.
+  using Block = Eigen::Array<float, 2, 8, Eigen::RowMajor>;
+  const auto block_at = [](cv::Mat1f& image, const cv::Point& at) {
+    return Eigen::Map<Block, 0, Eigen::OuterStride<>>(&image(at), Eigen::OuterStride<>(image.cols));
+  };
+  cv::Mat1f sums(round_up(centres.height, Block::RowsAtCompileTime),
+                 round_up(centres.width, Block::ColsAtCompileTime));
+  cv::Mat1f around = wrapped_part(spectrum.log_power, {centres.tl() - cv::Point(reach_, reach_),
+                                                       sums.size() + cv::Size(2 * reach_, 2 * reach_)});
+  for (int row = 0; row < sums.rows; row += Block::RowsAtCompileTime) {
+    for (int col = 0; col < sums.cols; col += Block::ColsAtCompileTime) {
+      Block sum = Block::Zero();
+      for (const auto& [at, weight] : weights_) sum += weight * block_at(around, at + cv::Point(col, row));
+      block_at(sums, {col, row}) = sum;
+    }
+  }
+  // By Parseval's theorem, the RMS of the sums over all centres.
+  const auto floats = [](const cv::Mat& image) {
+    return Eigen::ArrayXf::Map(image.ptr<float>(), static_cast<Eigen::Index>(2 * image.total()));
+  };
+  const double power = (floats(spectrum.transformed).square() * floats(squared_filter_)).sum();
+  return sums(cv::Rect({}, centres.size())) / (std::sqrt(power) / square(side) + 1e-30);
 }
 
 std::vector<cv::Mat1f> outer_rim_scores(const std::vector<BrightSpectrum>& spectra, int side, double radius) {

@@ -62,6 +62,18 @@ std::vector<cv::Mat1f> rim_scores(const std::vector<BrightSpectrum>& spectra, co
 /// up if the specimen absorbs but cancel if it is clear, and the step at the rim has either sign.
 std::vector<cv::Mat1f> outer_rim_scores(const std::vector<BrightSpectrum>& spectra, int side, double radius);
 
+/// Gives a small part of rim_scores' maps, which costs far less than the whole.
+class LocalRim {
+ public:
+  LocalRim(int side, double radius);
+  [[nodiscard]] cv::Mat1f scores(const BrightSpectrum& spectrum, const cv::Rect& centres) const;
+
+ private:
+  int reach_;
+  std::vector<std::pair<cv::Point, float>> weights_;
+  cv::Mat2f squared_filter_;
+};
+
 /// The filter's sum at one centre, in pixels of the spectrum, over level(frequency, index in the spectrum).
 template <class Level>
 double rim_sum(int side, const Vec2& centre, double radius, double width, Level level) {

@@ -26,6 +26,11 @@ TEST(BrightSpectra, TheSumAtOneCentreIsThatOfTheWholeMapForAPairAndAnOddOne) {
                   [&](const Vec2&, const cv::Point& pixel) { return spectra.at(i).log_power(pixel); }));
     }
     EXPECT_LT(cv::norm(sums * (kSide / cv::norm(sums)), scores.at(i), cv::NORM_INF), 0.01);
+    // These centres cross the map's border.
+    const cv::Rect centres(-3, 40, 7, 9);
+    EXPECT_LT(cv::norm(LocalRim(kSide, kRadius).scores(spectra.at(i), centres),
+                       cv::repeat(scores.at(i), 2, 2)(centres + cv::Point(kSide, 0)), cv::NORM_INF),
+              0.01);
   }
 }
 
