@@ -1,6 +1,5 @@
 #include "propose/bright_spectra.hpp"
 
-#include <numbers>
 #include <opencv2/imgproc.hpp>
 #include "support/transform.hpp"
 
@@ -53,8 +52,8 @@ cv::Mat2f outer_rim_coefficients(int side, double radius, int turns) {
       const Vec2 centre(signed_frequency(col, side), signed_frequency(row, side));
       const double covered = std::acos(std::min(1.0, centre.norm() / radius));
       const std::complex<double> value =
-          turns == 0 ? 1 - covered / std::numbers::pi
-                     : -2 * std::sin(turns * covered) / (turns * std::numbers::pi) *
+          turns == 0 ? 1 - covered / kPi
+                     : -2 * std::sin(turns * covered) / (turns * kPi) *
                            std::polar(1.0, turns * std::atan2(centre.y(), centre.x()));
       coefficients(row, col) = cv::Vec2d(value.real(), value.imag());
     }
